@@ -1,0 +1,1 @@
+"""Plan, flash, monitor and drill a redundant wireless sensor network."""

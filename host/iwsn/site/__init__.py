@@ -1,0 +1,1 @@
+"""Sensor tables, site.toml and coordinates, read into a Site."""

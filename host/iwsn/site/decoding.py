@@ -1,0 +1,49 @@
+"""From a text file's bytes to its text, in the one place that does it."""
+
+import codecs
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from iwsn.errors import InputError
+
+Note = Callable[[str], None]
+
+# UTF-32's marks begin with UTF-16's, so they are tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes, path: Path, encoding: str | None, note: Note) -> str:
+    """The text, with every kind of line ending as a newline.
+
+    A code page cannot be told from the bytes. Windows-1252 is assumed where the result looks like
+    Western text, and the user is told.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    if encoding is None and (zeros := data[:200].count(0)) > len(data[:200]) / 4:
+        encoding = "utf-16-be" if data[:200:2].count(0) > zeros / 2 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        text = data.decode("cp1252", "replace")
+        foreign = re.search(r"[^\x00-\x7f]{3}|[\ufffd\x00]", text)
+        if encoding or foreign:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: this is not {encoding or 'UTF-8'} text. Save it as UTF-8, "
+                "or name its code page, as in --encoding cp1251."
+            ) from error
+        word = re.findall(r"[\w-]*[^\x00-\x7f][\w-]*", text)[0]
+        note(
+            f"{path} is not UTF-8 and was read as Windows-1252. If {word!r} is wrong, use --encoding."
+        )
+    if "\x00" in text.rstrip("\x00"):
+        raise InputError(f"{path}: this is not a text file. Give a table, GeoJSON or KML.")
+    # Files that were joined carry marks inside, and DOS tools end a file with Ctrl-Z.
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x00\x1a"))

@@ -1,0 +1,52 @@
+"""The settings that every node of one network shares."""
+
+from dataclasses import dataclass
+
+from iwsn.errors import InputError
+
+# The lowest, highest and default channel. XBee's default, 0x0F, lies between Wi-Fi's 1 and 6.
+CHANNELS = {"espnow": (1, 13, 1), "xbee": (0x0B, 0x1A, 0x0F)}
+XBEE_BAUDS = (19200, 38400, 57600, 115200)
+PERIOD_LIMITS_S = (0.1, 86_400.0)
+MAX_QUEUE = 1024
+
+
+@dataclass(frozen=True)
+class NetworkSettings:
+    """Radio and timing. The PAN id, the UART, its pins and its baud rate concern XBee alone."""
+
+    radio: str = "espnow"
+    period: float = 10.0
+    queue: int = 256
+    channel: int | None = None
+    pan_id: int = 0x1A5E
+    uart: int = 1
+    tx_pin: int = 4
+    rx_pin: int = 5
+    baud: int = 115200
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.radio, str) or self.radio not in CHANNELS:
+            raise InputError(f"radio is {self.radio!r}. Choose {' or '.join(CHANNELS)}.")
+        shortest, longest = PERIOD_LIMITS_S
+        if type(self.period) not in (int, float) or not shortest <= self.period <= longest:
+            raise InputError(f"period is {self.period!r}. Give {shortest} to {longest:g} seconds.")
+        if self.baud not in XBEE_BAUDS:
+            raise InputError(f"baud is {self.baud!r}. Choose one of {XBEE_BAUDS}.")
+        for name, value, low, high in (
+            ("queue", self.queue, 1, MAX_QUEUE),
+            (f"the {self.radio} channel", self.radio_channel, *CHANNELS[self.radio][:2]),
+            ("pan_id", self.pan_id, 0, 0xFFFE),
+            ("uart", self.uart, 1, 2),
+            ("tx_pin", self.tx_pin, 0, 48),
+            ("rx_pin", self.rx_pin, 0, 48),
+        ):
+            if type(value) is not int or not low <= value <= high:
+                raise InputError(f"{name} is {value!r}. Give a whole number from {low} to {high}.")
+        if self.tx_pin == self.rx_pin:
+            raise InputError(f"tx_pin and rx_pin are both {self.tx_pin}. Give two different pins.")
+
+    @property
+    def radio_channel(self) -> int:
+        """The channel in force: the one chosen, or the radio's default."""
+        return CHANNELS[self.radio][2] if self.channel is None else self.channel

@@ -1,0 +1,39 @@
+"""Keeping users' text plain text, wherever it goes."""
+
+import hashlib
+import re
+from collections.abc import Collection
+from itertools import islice
+
+_PLAIN_NAME = re.compile(r"[A-Z0-9][A-Z0-9_-]{0,63}")
+_WINDOWS_DEVICE = re.compile(r"CON|PRN|AUX|NUL|COM\d|LPT\d")
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out, so that a terminal shows and never obeys it."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def spreadsheet_cell(text: str) -> str:
+    """The text with an apostrophe in front if a spreadsheet would take it for a formula."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r", "'"))
+    return f"'{text}" if risky else text
+
+
+def file_stem(node_id: str) -> str:
+    """A file name for a node that is safe and distinct, also where file names ignore case."""
+    if _PLAIN_NAME.fullmatch(node_id) and not _WINDOWS_DEVICE.fullmatch(node_id):
+        return node_id
+    readable = re.sub(r"[^A-Za-z0-9-]", "_", node_id)[:40].lstrip("-")
+    return f"{readable}~{hashlib.sha256(node_id.encode()).hexdigest()[:8]}"
+
+
+def listing(names: Collection[str], most: int = 8) -> str:
+    """A few of the names, and a count of the rest."""
+    shown = ", ".join(islice(names, most))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 head', '2 heads'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
