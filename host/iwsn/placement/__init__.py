@@ -1,0 +1,1 @@
+"""Models, evaluator, solvers and routes: from a Site to a Plan."""

@@ -1,0 +1,44 @@
+"""How long a solver may go on."""
+
+import math
+import threading
+import time
+
+
+class Budget:
+    """Seconds from now, moves for each worker, both or neither; and Ctrl-C."""
+
+    def __init__(
+        self,
+        seconds: float | None = None,
+        moves: int | None = None,
+        stop: threading.Event | None = None,
+    ) -> None:
+        self._started, self._seconds, self._most_moves = time.monotonic(), seconds, moves
+        self.moves = 0
+        self._stop = stop
+
+    @property
+    def interrupted(self) -> bool:
+        return self._stop is not None and self._stop.is_set()
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def fraction(self) -> float:
+        """How much of the budget is used."""
+        return max(
+            self.moves / (self._most_moves or math.inf), self.elapsed / (self._seconds or math.inf)
+        )
+
+    def spent(self, share: float = 1.0) -> str | None:
+        """The reason to stop, once this share of the budget is used."""
+        if self.interrupted:
+            return "interrupted"
+        if self._most_moves is not None and self.moves >= share * self._most_moves:
+            return "iteration limit"
+        if self._seconds is not None and self.elapsed >= share * self._seconds:
+            return "time limit"
+        return None

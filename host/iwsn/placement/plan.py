@@ -1,0 +1,86 @@
+"""A plan: where the heads go, and who talks through whom."""
+
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from iwsn.arrays import Floats
+from iwsn.site.model import Point, Site, positions
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Heads for a site. `site.gateways` includes any gateway that the planner proposed."""
+
+    site: Site
+    heads: tuple[Point, ...]
+    # For each sensor and head: its working head or gateway, then its redundant ones in order.
+    choices: Mapping[str, tuple[str, ...]]
+    model: str = "field"
+    assignment: str = "nearest"
+    lower_bound: int | None = None
+    # How the plan was found (solver, seed and so on), as JSON values, for the record.
+    search: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def points(self) -> dict[str, Point]:
+        """Every node by id: gateways, then heads, then sensors."""
+        return {p.id: p for p in (*self.site.gateways, *self.heads, *self.site.sensors)}
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        """'gateway', 'head' or 'sensor' for every id, in the order of `points`."""
+        groups = {"gateway": self.site.gateways, "head": self.heads, "sensor": self.site.sensors}
+        return {point.id: role for role, points in groups.items() for point in points}
+
+    @cached_property
+    def loads(self) -> dict[str, int]:
+        """The number of sensors working through each head."""
+        counts = Counter(self.choices[sensor.id][0] for sensor in self.site.sensors)
+        return {head.id: counts[head.id] for head in self.heads}
+
+    def first_live(self, node: str, dead: str | None = None) -> str | None:
+        """The head or gateway that `node` sends to while `dead` is out."""
+        return next((choice for choice in self.choices[node] if choice != dead), None)
+
+    def route(self, node: str, dead: str | None = None) -> list[str] | None:
+        """The heads after `node` and then the gateway, or None on a loop or a dead end."""
+        passed: dict[str, None] = {}
+        step: str | None = node
+        while step is not None and step in self.choices:
+            step = self.first_live(step, dead)
+            if step is None or step in passed:
+                return None
+            passed[step] = None
+        return list(passed) if self.roles.get(step or "") == "gateway" else None
+
+    @cached_property
+    def hops(self) -> dict[str, int]:
+        """For each head whose working route reaches a gateway, the number of links on it."""
+        children = defaultdict(list)
+        for head in self.heads:
+            children[self.choices[head.id][0]].append(head.id)
+        hops: dict[str, int] = {}
+        level, count = [gateway.id for gateway in self.site.gateways], 0
+        while level := [child for node in level for child in children.pop(node, [])]:
+            count += 1
+            hops |= dict.fromkeys(level, count)
+        return hops
+
+    @property
+    def load_sd(self) -> float:
+        """The sample standard deviation of the loads: the paper's equation 8."""
+        return statistics.stdev(self.loads.values()) if len(self.heads) > 1 else 0.0
+
+    def link_lengths(self, links: Sequence[tuple[str, str]]) -> Floats:
+        """The effective distance between each pair of nodes."""
+        a, b = (positions([self.points[link[end]] for link in links]) for end in (0, 1))
+        return self.site.layout.distances(a, b)
+
+    @cached_property
+    def mount_names(self) -> dict[tuple[float, float, float], str]:
+        """The site's mounting points, by their x, y and z."""
+        return {(mount.x, mount.y, mount.z or 0.0): mount.id for mount in self.site.mounts}

@@ -1,0 +1,163 @@
+"""plan.json. People edit it by hand, so reading it trusts nothing."""
+
+import json
+from collections import Counter
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import shapely
+from shapely.geometry import mapping
+
+from iwsn.errors import InputError
+from iwsn.fields import Fields
+from iwsn.files import read_versioned
+from iwsn.placement.plan import Plan
+from iwsn.site.layout import Layout, Obstacle, Zone
+from iwsn.site.model import FloorPlan, Point, Rules, Site
+from iwsn.site.network import NetworkSettings
+from iwsn.text import listing
+
+FORMAT = 1
+
+
+def plan_to_json(plan: Plan) -> str:
+    """The file's text, with one node on each line so that it can be read, edited and compared."""
+
+    def node(point: Point) -> dict[str, Any]:
+        working, *redundant = plan.choices[point.id]
+        return _point(point) | {"working": working, "redundant": redundant}
+
+    site = plan.site
+    settings = {
+        "format": FORMAT,
+        "model": plan.model,
+        "assignment": plan.assignment,
+        "rules": _given(asdict(site.rules)),
+        "network": _given(asdict(site.network)),
+        "lower_bound": plan.lower_bound,
+        "search": dict(plan.search),
+        "site": _site(site),
+    }
+    nodes = {
+        "gateways": map(_point, site.gateways),
+        "heads": map(node, plan.heads),
+        "sensors": map(node, site.sensors),
+    }
+    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+    entries = [f' "{key}": {encode(value)}' for key, value in settings.items()]
+    for key, records in nodes.items():
+        lines = ",\n".join(f"  {encode(record)}" for record in records)
+        entries.append(f' "{key}": [\n{lines}\n ]')
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+def _given(record: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in record.items() if value is not None and value != []}
+
+
+def _point(p: Point) -> dict[str, Any]:
+    return _given({"id": p.id, "x": p.x, "y": p.y, "z": p.z, "lat": p.lat, "lon": p.lon})
+
+
+def _site(site: Site) -> dict[str, Any]:
+    layout, picture = site.layout, site.floor_plan
+    return _given(
+        {
+            "grid": site.grid,
+            "area": site.area,
+            "crs": site.crs,
+            "head_height": site.head_height,
+            "floors": list(site.floors),
+            "boundary": None if layout.boundary is None else mapping(layout.boundary),
+            "keep_out": [{"name": z.name, "shape": mapping(z.shape)} for z in layout.keep_out],
+            "obstacles": [
+                {"name": o.name, "range_factor": o.range_factor, "shape": mapping(o.shape)}
+                for o in layout.obstacles
+            ],
+            "mounts": [_point(point) for point in site.mounts],
+            "fixed_heads": [_point(point) for point in site.fixed_heads],
+            "floor_plan": picture and {"image": picture.image.name, "bounds": picture.bounds},
+        }
+    )
+
+
+def read_plan(path: Path) -> Plan:
+    """The plan in a file. Whether it obeys its rules is for `check_plan` to say."""
+    top = Fields(read_versioned(path, FORMAT), str(path))
+    sensors, heads = top.tables("sensors"), top.tables("heads")
+    points = {
+        role: tuple(map(_read_point, records))
+        for role, records in (
+            ("sensors", sensors),
+            ("heads", heads),
+            ("gateways", top.tables("gateways")),
+        )
+    }
+    ids = Counter(point.id for group in points.values() for point in group)
+    if repeated := [name for name, count in ids.items() if count > 1]:
+        raise InputError(f"{path}: more than one node is named {listing(repeated)}. Rename them.")
+    rules, network, site = (
+        top.table("rules", required=True),
+        top.table("network"),
+        top.table("site"),
+    )
+    rules.only(f.name for f in fields(Rules))
+    network.only(f.name for f in fields(NetworkSettings))
+    for key in ("sensor_range", "head_range", "max_load"):
+        rules.number(key)
+    return Plan(
+        site=top.build(
+            Site,
+            sensors=points["sensors"],
+            gateways=points["gateways"],
+            rules=rules.build(Rules, **rules.values),
+            network=network.build(NetworkSettings, **network.values),
+            **_read_site(site, path.parent),
+        ),
+        heads=points["heads"],
+        choices={r.name("id"): (r.name("working"), *r.names("redundant")) for r in heads + sensors},
+        model=top.choice("model", ("field", "paper")),
+        assignment=top.choice("assignment", ("nearest", "balanced")),
+        lower_bound=int(top.number("lower_bound")) if top.has("lower_bound") else None,
+        search=top.table("search").values,
+    )
+
+
+def _read_point(record: Fields) -> Point:
+    z, lat, lon = (record.number(key) if record.has(key) else None for key in ("z", "lat", "lon"))
+    return Point(record.name("id"), record.number("x"), record.number("y"), z, lat, lon)
+
+
+def _read_site(site: Fields, folder: Path) -> dict[str, Any]:
+    def shape(record: Fields, key: str = "shape") -> shapely.Geometry:
+        try:
+            return shapely.from_geojson(json.dumps(record.table(key, required=True).values))
+        except shapely.errors.ShapelyError as error:
+            raise record.error(key, f"is not a GeoJSON geometry ({error})", "Correct it") from error
+
+    layout = Layout(
+        shape(site, "boundary") if site.has("boundary") else None,
+        tuple(Zone(zone.text("name"), shape(zone)) for zone in site.tables("keep_out")),
+        tuple(
+            o.build(
+                Obstacle, name=o.text("name"), shape=shape(o), range_factor=o.number("range_factor")
+            )
+            for o in site.tables("obstacles")
+        ),
+    )
+    given: dict[str, Any] = {
+        key: site.number(key) for key in ("grid", "head_height") if site.has(key)
+    }
+    if site.has("floor_plan"):
+        picture = site.table("floor_plan")
+        image = folder / Path(picture.text("image")).name
+        given["floor_plan"] = FloorPlan(image, picture.area("bounds"))
+    return given | {
+        "layout": layout,
+        "area": site.area("area") if site.has("area") else None,
+        "crs": site.text("crs") if site.has("crs") else None,
+        "floors": site.numbers("floors") if site.has("floors") else (),
+        "mounts": tuple(map(_read_point, site.tables("mounts"))),
+        "fixed_heads": tuple(map(_read_point, site.tables("fixed_heads"))),
+    }

@@ -1,0 +1,127 @@
+"""Two workers side by side. After each lap, the one behind takes over the leader's plan."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from iwsn.arrays import Ints
+from iwsn.placement.budget import Budget
+from iwsn.placement.problem import Problem, Solution
+from iwsn.placement.search.state import Geometry
+from iwsn.placement.search.worker import Found, Worker
+from iwsn.site.model import Point, Site
+
+# Fixed, not the number of cores, so that a seed gives the same plan on every machine.
+WORKERS = 2
+_LAP = 40_000
+_SHARE_FOR_HEADS = 0.93
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why there is no plan: sensors in trouble, or spots whose heads could not be linked up."""
+
+    sensors: Ints
+    stranded: Ints
+
+
+class Race:
+    def __init__(
+        self, problem: Problem, budget: Budget, seed: int, installed: Ints | None = None
+    ) -> None:
+        if installed is None:
+            installed = np.empty((0, problem.rules.sensor_heads), dtype=np.int32)
+        geometry = Geometry.of(problem)
+        self._workers = [Worker(problem, geometry, installed, (seed, n)) for n in range(WORKERS)]
+        self.problem, self._budget = problem, budget
+        self._replanning = len(installed) > 0
+        self._lap = max(_LAP, 4 * len(problem.sensors))
+        self.best: Found | None = None
+
+    def reach(self, share: float, patience: int) -> Failure | None:
+        """Find a first plan within a share of the budget, giving up after moves without progress."""
+        self._each(Worker.construct)
+        fewest, idle = math.inf, 0
+        while True:
+            self._run(lambda worker: worker.search(self._lap // 4, floor=2**31), self._lap // 4)
+            if self.best:
+                return None
+            faults = min(worker.fewest_faults for worker in self._workers)
+            fewest, idle = faults, 0 if faults != fewest else idle + self._lap // 4
+            stranded = np.concatenate([worker.stranded for worker in self._workers])
+            if len(stranded) or idle > patience or self._budget.spent(share):
+                blame = sum(worker.blame for worker in self._workers)
+                return Failure(np.flatnonzero(blame > np.max(blame) / 3), stranded)
+
+    def shrink(self, bound: int, report: Callable[[int], None]) -> str:
+        """Take heads away until there is a reason to stop, and return that reason."""
+        assert self.best
+        improved_at = self._budget.moves
+        while self.best.heads > bound and not self._replanning:
+            report(before := self.best.heads)
+            if reason := self._budget.spent(_SHARE_FOR_HEADS):
+                return reason
+            idle = self._budget.moves - improved_at
+            if idle > max(min(20_000 * before**2, 15_000_000), improved_at):
+                return "stalled"
+            self._run(lambda worker: worker.search(self._lap, bound), self._lap)
+            if self.best.heads < before:
+                improved_at = self._budget.moves
+        report(self.best.heads)
+        return "optimal" if self.best.heads <= bound else "stalled"
+
+    def polish(self) -> Solution:
+        """Even out the load, or keep more of the installed plan, until that stops improving."""
+        assert self.best
+        idle, lap = 0, self._lap if self.best.heads > 8 or self._replanning else self._lap // 8
+        while (
+            idle < (12 if self._replanning else 6) and not self._even() and not self._budget.spent()
+        ):
+            before = self.best
+            self._run(lambda worker: worker.polish(lap), lap)
+            idle = idle + 1 if self.best is before else 0
+        return self.best.solution
+
+    def add_head(self) -> bool:
+        """Move on to a plan with one more head. False if none is found."""
+        self._each(Worker.add_head)
+        self.best = None
+        self._run(lambda worker: worker.search(self._lap, floor=2**31), self._lap)
+        return self.best is not None
+
+    def _even(self) -> bool:
+        assert self.best
+        each, over = divmod(len(self.problem.sensors), self.best.heads)
+        least = over * (each + 1) ** 2 + (self.best.heads - over) * each**2
+        return self.best.score[1] == least and not self._replanning
+
+    def _each(self, job: Callable[[Worker], None]) -> None:
+        with ThreadPoolExecutor(WORKERS) as pool:
+            list(pool.map(job, self._workers))
+
+    def _run(self, job: Callable[[Worker], None], moves: int) -> None:
+        def catch_up_and_run(worker: Worker) -> None:
+            if self.best and (worker.best is None or self.best.score[0] < worker.best.score[0]):
+                worker.adopt(self.best)
+            job(worker)
+
+        self._each(catch_up_and_run)
+        self._budget.moves += moves
+        found = [f for f in (self.best, *(worker.best for worker in self._workers)) if f]
+        self.best = min(found, key=lambda f: f.score, default=None)
+
+
+@cache
+def compile_search() -> None:
+    """Compile the inner loops, or load them from the cache, by solving a tiny problem."""
+    site = Site((Point("a", 0, 0),), gateways=(Point("g", 0, 0),))
+    problem = Problem.build(site, "field", "nearest", np.array([[1.0, 0, 0], [2, 0, 0], [3, 0, 0]]))
+    worker = Worker(problem, Geometry.of(problem), np.empty((0, 2), dtype=np.int32), (0, 0))
+    worker.construct()
+    while not worker.best:
+        worker.search(1000, floor=3)
+    worker.polish(1)
