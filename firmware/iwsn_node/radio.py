@@ -1,0 +1,30 @@
+"""What the board needs of a radio."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def reply_ms(settings: "dict[str, Any]") -> int:
+    """How long to wait for an answer. With an XBee, frame and answer each cross two UARTs."""
+    return 25 + 4_000_000 // int(settings["baud"]) if settings["kind"] == "xbee" else 30
+
+
+class Radio:
+    """A radio may lose frames, and counts it when it knows. It raises OSError only from `start`."""
+
+    errors = 0
+    # Set when the radio needs to be started again.
+    broken = True
+    # What to poll for something to receive.
+    stream: "Any" = None
+
+    def start(self) -> None:
+        raise NotImplementedError
+
+    def send(self, address: int, handle: "bytes | None", frame: bytes) -> None:
+        raise NotImplementedError
+
+    def receive(self) -> "tuple[bytes, bytes | None, int] | None":
+        """A frame, a handle for answering its sender and its strength in dBm; or None, at once."""
+        raise NotImplementedError

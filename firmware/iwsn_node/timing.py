@@ -1,0 +1,28 @@
+"""Milliseconds that wrap, as an ESP32's do every 12.4 days, and the intervals of the protocol."""
+
+TICKS_MASK = 0x3FFFFFFF
+_HALF = 0x1FFFFFFF
+
+MAX_SILENCE_S = 600
+# A gateway whose host has been quiet for this long takes no more readings.
+HOST_TIMEOUT_MS = 3000
+
+
+def after(ticks: int, ms: int) -> int:
+    return (ticks + ms) & TICKS_MASK
+
+
+def since(now: int, ticks: int) -> int:
+    """Milliseconds from `ticks` to `now`, negative if that is still to come. Good for 6 days."""
+    elapsed = (now - ticks) & TICKS_MASK
+    return elapsed - TICKS_MASK - 1 if elapsed > _HALF else elapsed
+
+
+def probe_interval_ms(period_ms: int) -> int:
+    """How long a link may lie idle before it is tested."""
+    return min(max(3 * period_ms, 3000), 30000)
+
+
+def status_interval_ms(period_ms: int) -> int:
+    """How long a node with no news goes between reports on itself."""
+    return min(max(6 * period_ms, 5000), 60000)

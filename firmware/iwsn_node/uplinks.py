@@ -1,0 +1,255 @@
+"""A sensor's or a head's links toward the gateway, and the choice among them.
+
+A radio's own acknowledgement comes even from a board whose program has stopped, so only an answer
+from the far node counts. Each link has one exchange under way at a time: a batch of messages on
+the link in use, or an empty probe on any link that has lain idle.
+"""
+
+from iwsn_node import messages, wire
+from iwsn_node.node import Node
+from iwsn_node.timing import after, since
+
+# A route this long is a loop, which takes two failures: its hop count has been counting up.
+MAX_HOPS = 250
+_TRIES = 5
+# Giving up the last live link cuts off everything behind this node, so it gets more tries.
+_LAST_LINK_TRIES = 10
+# A better head takes a node back after this many answers in a row, this far apart.
+_STEADY_ANSWERS = 4
+_STEADY_GAP_MS = 500
+_FIRST_BACK_OFF_MS = 125
+
+
+class Link:
+    def __init__(self, name: str, address: int, token: bytes, due: int) -> None:
+        self.name = name
+        self.address = address
+        self.handle: bytes | None = None
+        self.start_session(token, False)
+        self.live = False
+        self.open = False
+        self.hops = 0
+        self.rssi = 0
+        self.answers = 0  # in a row
+        self.back_off_ms = _FIRST_BACK_OFF_MS
+        self.round_trip_ms = 0
+        self.transit_ms = 0
+        self.resting = False  # the far node was busy
+        self.due = due  # of the next try, or the next probe
+        # The exchange under way, if `tries` is not 0.
+        self.tries = 0
+        self.batch = 0
+        self.carrying = 0
+        self.started = due
+
+    def start_session(self, token: bytes, welcomed: bool) -> None:
+        self.token = token
+        self.welcomed = welcomed
+        self.sent = 0
+        self.seen = 0
+
+
+class Uplinks:
+    def __init__(self, node: Node, now: int) -> None:
+        self._node = node
+        config = node.config
+        self._role_flag = wire.SENSOR if config["role"] == "sensor" else 0
+        names = [config["working"]] + config["redundant"]
+        # After a power cut: heads first, each at a moment of its own, and backups last.
+        start = node.jitter(1500) + 500 if self._role_flag else node.jitter(300)
+        self.links = [
+            Link(name, config["addresses"][name], node.token(), after(now, start + 700 * rank))
+            for rank, name in enumerate(names)
+        ]
+        self.current: Link | None = None
+        self.open = False
+        self.queue: list[tuple[bytes, int]] = []  # messages, and when each was queued
+        self._suspect = 0  # a head that a child has found dead
+        self._found_dead = 0  # one that this node has, until the next head has been told
+
+    def summary(self) -> "tuple[int, int, int]":
+        """The address in use, a bit for each live link, and the signal of the link in use."""
+        live = sum(link.live << rank for rank, link in enumerate(self.links)) & 0xFF
+        return (self.current.address, live, self.current.rssi) if self.current else (0, live, 0)
+
+    def suspect(self, address: int) -> None:
+        """A child has just given up on this head. If it is ours too, one try settles the matter."""
+        if self.current and self.current.address == address:
+            self._suspect = address
+
+    def tick(self, now: int) -> int:
+        wait = 60000
+        for link in self.links:
+            left = -since(now, link.due)
+            sending = link is self.current and self.open and bool(self.queue)
+            if link.tries and left <= 0 and link.tries >= self._tries_allowed(link):
+                self._give_up(link, now)
+                return self.tick(now)
+            if not link.tries and (left <= 0 or (sending and not link.resting)):
+                link.batch, link.started, link.resting = link.batch + 1 & 0xFF, now, False
+                link.carrying = self._messages_that_fit() if sending else 0
+                left = 0
+            if left <= 0:
+                left = self._transmit(link, now)
+            wait = min(wait, left)
+        return wait
+
+    def receive(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
+        for link in self.links:
+            if link.address == frame.source and link.token == frame.token:
+                if frame.kind == wire.WELCOME and len(frame.payload) == 4:
+                    link.start_session(frame.payload, True)
+                    link.handle = handle
+                    if link.tries:
+                        link.tries = 0
+                        self._transmit(link, now)
+                    return
+                if frame.kind == wire.DOWN and frame.counter > link.seen:
+                    link.seen, link.handle, link.rssi = (
+                        frame.counter,
+                        handle,
+                        max(-128, min(rssi, 0)),
+                    )
+                    self._heard(link, frame, now)
+                    for message in messages.split(frame.payload, False):
+                        self._node.on_message(message, now)
+                    return
+        # Several tries can each be welcomed, and all but the first welcome come late.
+        self._node.wire.replayed += frame.kind != wire.WELCOME
+
+    def _messages_that_fit(self) -> int:
+        count = size = 0
+        for message, _ in self.queue:
+            size += len(message)
+            if size > wire.MAX_PAYLOAD:
+                break
+            count += 1
+        return count
+
+    def _tries_allowed(self, link: Link) -> int:
+        if not link.live:
+            return 2
+        if link is not self.current:
+            return _TRIES
+        if not any(other.live for other in self.links if other is not link):
+            return _LAST_LINK_TRIES
+        return 1 if link.address == self._suspect else _TRIES
+
+    def _transmit(self, link: Link, now: int) -> int:
+        node = self._node
+        if link.sent == wire.MAX_COUNTER:
+            link.start_session(node.token(), False)
+        link.sent += 1
+        node.retries += link.tries > 0 and link.live
+        kind = wire.UP | self._role_flag | (0 if link.welcomed else wire.NEW)
+        kind |= wire.PLANNED if link is self.links[0] else 0
+        kind |= wire.USING if link is self.current else 0
+        payload = b""
+        for message, queued in self.queue[: link.carrying]:
+            payload += messages.delayed(message, since(now, queued) + link.transit_ms, False)
+        found_dead = self._found_dead if link is self.current else 0
+        frame = node.wire.seal(
+            kind, link.address, link.token, link.sent, link.batch, found_dead, payload
+        )
+        # A dead head's board may have been replaced, so look for it without the old handle too.
+        node.frames.append(
+            (link.address, None if link.tries and not link.live else link.handle, frame)
+        )
+        link.tries += 1
+        least = node.board.reply_ms
+        timeout = min(max(least, 2 * link.round_trip_ms), 8 * least) + node.jitter(least // 6)
+        link.due = after(now, timeout)
+        return timeout
+
+    def _heard(self, link: Link, frame: wire.Frame, now: int) -> None:
+        node, was_live = self._node, link.live
+        serving = bool(frame.flags & wire.SERVING) and frame.detail < MAX_HOPS
+        link.open, link.hops = bool(frame.flags & wire.OPEN), frame.detail
+        if link.address == self._suspect:
+            self._suspect = 0
+        if frame.flags & wire.ANSWER and link.tries and frame.batch == link.batch:
+            took = since(now, link.started)
+            link.round_trip_ms = (3 * link.round_trip_ms + took) // 4
+            if link.tries == 1:
+                link.transit_ms = (took + 1) // 2
+            if frame.flags & wire.TAKEN:
+                del self.queue[: link.carrying]
+            if link is self.current and link.carrying:
+                self._found_dead = 0
+            link.resting = bool(link.carrying) and not frame.flags & wire.TAKEN
+            link.tries = link.carrying = 0
+            if serving:
+                link.live, link.answers = True, min(link.answers + 1, _STEADY_ANSWERS)
+                self._rest(link, now)
+            else:
+                self._mark_dead(link, now)
+        elif link.live and not serving:
+            self._mark_dead(link, now)
+        elif serving and not link.live and not link.tries:
+            link.due = after(now, node.jitter(200))
+        self._choose(link.live != was_live, now)
+
+    def _rest(self, link: Link, now: int) -> None:
+        """Set when a live link is next used."""
+        node = self._node
+        if link.resting:
+            self._back_off(link, now)
+            return
+        link.back_off_ms = _FIRST_BACK_OFF_MS
+        better = self.current and self.links.index(link) < self.links.index(self.current)
+        link.due = after(
+            now, _STEADY_GAP_MS if better else node.probe_ms - node.jitter(node.probe_ms // 8)
+        )
+
+    def _back_off(self, link: Link, now: int) -> None:
+        link.due = after(now, link.back_off_ms // 2 + self._node.jitter(link.back_off_ms))
+        link.back_off_ms = min(2 * link.back_off_ms, max(1000, self._node.probe_ms // 12))
+
+    def _mark_dead(self, link: Link, now: int) -> None:
+        link.live = link.resting = False
+        link.answers = link.tries = link.carrying = 0
+        self._back_off(link, now)
+
+    def _give_up(self, link: Link, now: int) -> None:
+        was_live = link.live
+        if link is self.current:
+            self._found_dead, self._suspect = link.address, 0
+        self._mark_dead(link, now)
+        self._choose(was_live, now)
+
+    def _choose(self, changed: bool, now: int) -> None:
+        old = new = self.current
+        if not (old and old.live and old.carrying):
+            new = None
+            for link in self.links:
+                if link.live and (
+                    link is old or not (old and old.live) or link.answers >= _STEADY_ANSWERS
+                ):
+                    new = link
+                    break
+        is_open = bool(new and new.open)
+        if changed or new is not old:
+            self._node.news(now)
+        if new is old and is_open == self.open:
+            return
+        self.current, self.open = new, is_open
+        if new is not old:
+            self._hand_over(old, new, now)
+        if not is_open:
+            # The sensors still have every reading, and will send them when there is a way.
+            self.queue.clear()
+            for link in self.links:
+                link.carrying = 0
+        self._node.on_route(now)
+
+    def _hand_over(self, old: "Link | None", new: "Link | None", now: int) -> None:
+        if old and not old.live:
+            self.queue = [
+                (messages.delayed(message, 0, True), queued) for message, queued in self.queue
+            ]
+        if not new or not old or old.live:
+            self._found_dead = 0
+        # The next frame to each tells it whether it is in use, which takes or frees a slot there.
+        for link in (old, new):
+            if link and link.live:
+                link.due, link.tries = now, 0
