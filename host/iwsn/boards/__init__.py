@@ -1,0 +1,1 @@
+"""Serial ports, esptool and mpremote: getting a node onto a board."""

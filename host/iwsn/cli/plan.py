@@ -1,0 +1,117 @@
+"""iwsn plan"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from iwsn.cli.output import progress, say, show_rows
+from iwsn.cli.site_options import PATH, read_site, site_options
+from iwsn.cli.swarm_options import swarm_options, take_swarm_options
+
+if TYPE_CHECKING:
+    from iwsn.placement.plan import Plan
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=PATH,
+    required=True,
+    metavar="DIR",
+    help="The deployment folder.",
+)
+@click.option(
+    "--solver",
+    type=click.Choice(["search", "ampbpso", "dbpso", "ga"]),
+    default="search",
+    help="[default: search]",
+)
+@click.option(
+    "--time-limit", type=float, metavar="SECONDS", help="[default: 20, and more past 8,000 sensors]"
+)
+@click.option(
+    "--iterations",
+    type=int,
+    metavar="N",
+    help="Moves for the search. With a seed, this repeats exactly.",
+)
+@click.option("--fresh", is_flag=True, help="Start over, although boards have been flashed.")
+@site_options
+@swarm_options
+def plan(
+    source: Path,
+    folder: Path,
+    model: str,
+    assign: str | None,
+    solver: str,
+    time_limit: float | None,
+    iterations: int | None,
+    seed: int,
+    fresh: bool,
+    **flags: Any,
+) -> None:
+    """Place the fewest heads, and write the deployment folder.
+
+    INPUT is a sensor table or a site.toml. Ctrl-C keeps the best plan so far. If boards have been
+    flashed from DIR, its heads stay and as few nodes as possible change.
+    """
+    from iwsn.deployment.save import installed_plan, refuse_foreign_folder
+    from iwsn.placement.options import Listener, PlanOptions
+
+    weights, parameters = take_swarm_options(flags)
+    options = PlanOptions(
+        model=model,
+        assignment=assign,
+        solver=solver,
+        time_limit=time_limit,
+        iterations=iterations,
+        seed=seed,
+        weights=weights,
+        parameters=parameters,
+    )
+    refuse_foreign_folder(folder)
+    installed = None if fresh else installed_plan(folder)
+    site = read_site(source, flags, installed.site if installed else None)
+
+    from iwsn.placement.planner import plan_site
+
+    with progress() as update:
+        made = plan_site(site, options, installed=installed, listener=Listener(say, update))
+    fitness = weights.objective(len(made.heads), made.load_sd)
+    rows = [("Fitness", f"{fitness:.2f}"), ("Stopped", made.search["stopped"])]
+    save_and_show(made, folder, rows + (_changes(installed, made) if installed else []))
+
+
+def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) -> None:
+    from iwsn.deployment.airtime import capacity_warnings
+    from iwsn.deployment.save import save_plan
+    from iwsn.deployment.summary import summary
+
+    save_plan(plan, folder)
+    files = [("Map", str(folder / "map.png")), ("Report", str(folder / "report.html"))]
+    show_rows(summary(plan) + more_rows + files)
+    for warning in capacity_warnings(plan):
+        say(f"warning: {warning}")
+
+
+def _changes(old: "Plan", new: "Plan") -> list[tuple[str, str]]:
+    from iwsn.deployment.save import Changes
+    from iwsn.deployment.summary import whereabouts
+
+    changes = Changes.between(old, new)
+    heads = [
+        ("Head to add", f"{head} at {whereabouts(new, head)}") for head in changes.heads_to_add
+    ]
+    lists = {
+        "New nodes": changes.new_nodes,
+        "Nodes to reflash": changes.nodes_to_reflash,
+        "Nodes to remove": changes.nodes_to_remove,
+    }
+    rows = [
+        (heading, f"{len(ids)}: {', '.join(ids)}" if ids else "none")
+        for heading, ids in lists.items()
+    ]
+    return (heads or [("Heads to add", "none")]) + rows

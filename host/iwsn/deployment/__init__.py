@@ -1,0 +1,1 @@
+"""The folder that holds everything about one network."""

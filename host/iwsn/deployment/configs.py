@@ -1,0 +1,76 @@
+"""The config of each node: its role, its heads, its load limit, its period and its radio."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from iwsn.fields import Fields, is_number
+from iwsn.files import read_versioned
+from iwsn.placement.plan import Plan
+from iwsn.site.network import NetworkSettings
+
+FORMAT = 1
+Config = dict[str, Any]
+
+
+def node_configs(plan: Plan) -> dict[str, Config]:
+    """Every node's config, by id. Each holds no more than its node needs, so few change at once."""
+    network = plan.site.network
+    radio: Config = {"kind": network.radio, "channel": network.radio_channel}
+    if network.radio == "xbee":
+        for name in ("pan_id", "uart", "tx_pin", "rx_pin", "baud"):
+            radio[name] = getattr(network, name)
+
+    configs = {}
+    for node, role in plan.roles.items():
+        config: Config = {"format": FORMAT, "id": node, "role": role}
+        if role != "gateway":
+            working, *redundant = plan.choices[node]
+            config |= {"working": working, "redundant": redundant}
+        if role == "head":
+            config["max_load"] = plan.site.rules.max_load
+        if role == "sensor":
+            config["queue"] = network.queue
+        configs[node] = config | {"period": float(network.period), "radio": radio}
+    return configs
+
+
+def digest(config: Config) -> str:
+    """A short fingerprint of a config's content."""
+    return hashlib.sha256(json.dumps(config, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def config_text(config: Config) -> str:
+    """A config's file. Its digest shows later whether someone has edited it."""
+    return json.dumps(config | {"digest": digest(config)}, ensure_ascii=False) + "\n"
+
+
+def read_edited(path: Path, planned: Config) -> Config | None:
+    """The config in a file, if it has been edited by hand. An untouched one follows the plan."""
+    if not path.exists():
+        return None
+    config = dict(read_versioned(path, FORMAT))
+    if config.pop("digest", None) == digest(config) or config == planned:
+        return None
+    fields = Fields(config, str(path))
+    fields.only(planned)
+    for key in planned:
+        if key in ("id", "role"):
+            fields.choice(key, [planned[key]])
+        elif key == "working":
+            fields.name(key)
+        elif key == "redundant":
+            fields.names(key)
+    radio = fields.table("radio", required=True)
+    radio.only(planned["radio"])
+    settings = {key: radio.get(key, lambda value: True, "a value") for key in planned["radio"]}
+    settings["radio"] = radio.choice("kind", [planned["radio"]["kind"]])
+    del settings["kind"]
+    settings |= {
+        key: fields.get(key, is_number, "a number") for key in ("period", "queue") if key in planned
+    }
+    fields.build(NetworkSettings, **settings)
+    if "max_load" in planned:
+        fields.get("max_load", lambda value: type(value) is int and 0 <= value <= 250, "0 to 250")
+    return config

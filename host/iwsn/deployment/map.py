@@ -1,0 +1,141 @@
+"""The plan as a picture."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import shapely
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from iwsn.arrays import Floats
+from iwsn.placement.plan import Plan
+from iwsn.site.model import Point, positions
+from iwsn.text import counted, printable
+
+# The report's style sheet uses the same colours.
+SENSOR, HEAD, GATEWAY, KEEP_OUT, OBSTACLE = "#2a78b5", "#d9690f", "#1c7c4c", "#c62f3e", "#4a4f57"
+_MOST_HEAD_LABELS = 150
+_MOST_SENSOR_LABELS = 30
+_MOST_VECTORS = 12_000
+
+
+def outlines(shape: shapely.Geometry) -> Iterator[tuple[list[Floats], bool]]:
+    """Each part of a shape, as its rings or its line, and whether it is an area."""
+    for part in shapely.get_parts(shapely.get_parts(shapely.orient_polygons(shape))):
+        is_area = part.geom_type == "Polygon"
+        yield (
+            [
+                shapely.get_coordinates(line)
+                for line in (shapely.get_rings(part) if is_area else [part])
+            ],
+            is_area,
+        )
+
+
+def draw_map(plan: Plan) -> tuple[bytes, bytes]:
+    """The map as SVG and as PNG."""
+    site = plan.site
+    width, height = (
+        np.ptp(positions(list(plan.points.values()))[:, :2], axis=0) + site.rules.sensor_range / 5
+    )
+    figure = Figure(figsize=(10, float(np.clip(9 * height / width, 2.5, 10)) + 1.4))
+    settings = {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "iwsn",
+        "text.parse_math": False,
+        "agg.path.chunksize": 5000,
+    }
+    with rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        inches = figure.get_figheight()
+        axes = figure.add_axes((0.08, 0.95 / inches, 0.9, 1 - 1.4 / inches))
+        _draw(axes, plan)
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.set_title(
+            f"{counted(len(plan.heads), 'head')} for {counted(len(site.sensors), 'sensor')}",
+            loc="left",
+        )
+        figure.legend(loc="lower center", ncols=8, frameon=False, fontsize=8)
+        svg, png = io.BytesIO(), io.BytesIO()
+        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
+        figure.savefig(png, format="png", dpi=150)
+    return svg.getvalue(), png.getvalue()
+
+
+def _draw(axes: Axes, plan: Plan) -> None:
+    site, layout = plan.site, plan.site.layout
+    scale = float(np.clip(12 / np.sqrt(len(site.sensors)), 0.06, 1))
+    raster = len(site.sensors) > _MOST_VECTORS
+
+    def links(nodes: Sequence[Point], ranks: slice, colour: str, width: float, label: str) -> None:
+        ends = [
+            end
+            for n in nodes
+            for choice in plan.choices[n.id][ranks]
+            for end in (n, plan.points[choice])
+        ]
+        xy = np.insert(positions(ends).reshape(-1, 2, 3), 2, np.nan, axis=1).reshape(-1, 3)
+        style, alpha = ("-", 0.8) if ranks.start == 0 else ((0, (3, 3)), 0.4)
+        axes.plot(
+            *xy.T[:2],
+            color=colour,
+            lw=width * scale**0.6,
+            ls=style,
+            alpha=alpha,
+            label=label,
+            rasterized=raster,
+        )
+
+    def nodes(
+        points: Sequence[Point], marker: str, size: float, colour: str, label: str, named: int
+    ) -> None:
+        axes.plot(
+            *positions(points).T[:2],
+            marker,
+            ms=size,
+            mew=0,
+            color=colour,
+            label=label,
+            rasterized=raster,
+        )
+        for point in points if len(points) <= named else ():
+            text, font = printable(point.id), 5 + 3 * scale
+            axes.annotate(
+                text,
+                (point.x, point.y),
+                (3, 4),
+                textcoords="offset points",
+                size=font,
+                color="#222",
+            )
+
+    shapes = [(layout.boundary, OBSTACLE, 0.0, "boundary")] if layout.boundary else []
+    shapes += [(zone.shape, KEEP_OUT, 0.15, "keep-out") for zone in layout.keep_out]
+    shapes += [(obstacle.shape, OBSTACLE, 0.35, "obstacle") for obstacle in layout.obstacles]
+    labelled = set()
+    for shape, colour, fill, label in shapes:
+        for lines, is_area in outlines(shape):
+            path = Path.make_compound_path(*(Path(line, closed=is_area) for line in lines))
+            patch = PathPatch(
+                path, fc=(colour, fill * is_area), ec=colour, lw=0.8 if is_area else 2.5
+            )
+            patch.set_label("" if label in labelled else label)
+            labelled.add(label)
+            axes.add_patch(patch)
+
+    if len(site.sensors) <= 2000:
+        links(site.sensors, slice(1, None), SENSOR, 0.6, "redundant")
+        links(plan.heads, slice(1, None), HEAD, 0.9, "")
+    links(site.sensors, slice(0, 1), SENSOR, 0.8, "working")
+    links(plan.heads, slice(0, 1), HEAD, 1.5, "head's route")
+    nodes(site.sensors, "o", 5 * scale, SENSOR, "sensor", _MOST_SENSOR_LABELS)
+    nodes(plan.heads, "s", 9 * scale, HEAD, "head", _MOST_HEAD_LABELS)
+    if site.gateways:
+        nodes(site.gateways, "D", 5 + 6 * scale, GATEWAY, "gateway", _MOST_HEAD_LABELS)

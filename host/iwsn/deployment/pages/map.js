@@ -1,0 +1,142 @@
+// The map: drawing, zooming and picking. Names only ever go into the page as text.
+"use strict";
+
+const byId = (id) => document.getElementById(id);
+const plan = JSON.parse(byId("plan").textContent);
+const nodes = plan.nodes.map(([id, role, x, y, , place]) => ({ id, role, x, y: -y, place }));
+nodes.forEach((node, n) => (node.choices = plan.nodes[n][4].map((choice) => nodes[choice])));
+const named = new Map(nodes.map((node) => [node.id, node]));
+const sensors = nodes.filter((node) => node.role === "sensor");
+const heads = nodes.filter((node) => node.role === "head");
+
+const map = (() => {
+  const svg = byId("map");
+  const view = { x: 0, y: 0, scale: 1 };
+  const MOST_LABELS = 200;
+  let onPick = () => {};
+
+  function add(parent, name, attributes, text) {
+    const element = document.createElementNS(svg.namespaceURI, name);
+    for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+    if (text !== undefined) element.textContent = text;
+    return parent.appendChild(element);
+  }
+
+  const dotPath = (list) => list.map((node) => `M${node.x} ${node.y}h0`).join("");
+  const drawDots = (id, list) => byId(id).setAttribute("d", dotPath(list));
+  const drawLinks = (id, pairs) =>
+    byId(id).setAttribute("d", pairs.map(([a, b]) => `M${a.x} ${a.y}L${b.x} ${b.y}`).join(""));
+
+  // Draw each node's link to the head it uses. Those not on their working head stand out.
+  function drawNetwork(headOf) {
+    const links = nodes.map((node) => [node, headOf(node)]).filter(([, head]) => head);
+    const planned = links.filter(([node, head]) => head === node.choices[0]);
+    drawLinks("sensor-working", planned.filter(([node]) => node.role === "sensor"));
+    drawLinks("head-working", planned.filter(([node]) => node.role === "head"));
+    drawLinks("moved", links.filter(([node, head]) => head !== node.choices[0]));
+  }
+
+  function drawGround() {
+    if (plan.floor) {
+      const [x0, y0, x1, y1] = plan.floor.bounds;
+      const box = { x: x0, y: -y1, width: x1 - x0, height: y1 - y0 };
+      add(byId("ground"), "image", { href: plan.floor.source, preserveAspectRatio: "none", opacity: 0.6, ...box });
+    }
+    for (const { kind, name, area, lines } of plan.shapes) {
+      const d = lines.map((line) => "M" + line.map(([x, y]) => `${x} ${-y}`).join("L")).join("");
+      add(add(byId("ground"), "path", { d, class: `shape ${kind} ${area ? "area" : ""}` }), "title", {}, name);
+    }
+  }
+
+  const onScreen = (node) => [node.x * view.scale + view.x, node.y * view.scale + view.y];
+
+  function render() {
+    const { width, height } = svg.getBoundingClientRect();
+    const visible = nodes.filter((node) => {
+      const [x, y] = onScreen(node);
+      return x > 0 && x < width && y > 0 && y < height;
+    });
+    byId("world").setAttribute("transform", `translate(${view.x} ${view.y}) scale(${view.scale})`);
+    svg.style.setProperty("--size", Math.max(0.2, Math.min(1, 18 / Math.sqrt(visible.length + 1))));
+    const labelled = [visible, visible.filter((n) => n.role !== "sensor"), visible.filter((n) => n.role === "gateway")];
+    byId("labels").replaceChildren();
+    for (const node of labelled.find((list) => list.length <= MOST_LABELS) ?? []) {
+      const [x, y] = onScreen(node);
+      add(byId("labels"), "text", { x: x + 7, y: y - 6, class: node.role }, node.id);
+    }
+    const power = 10 ** Math.floor(Math.log10(140 / view.scale));
+    const metres = power * [5, 2, 1].find((step) => step * power * view.scale <= 141);
+    byId("scale").style.width = `${metres * view.scale}px`;
+    byId("scale").textContent = `${Number(metres.toPrecision(1))} m`;
+  }
+
+  function fit(list = nodes) {
+    const { width, height } = svg.getBoundingClientRect();
+    const span = (axis) =>
+      list.reduce(([low, high], n) => [Math.min(low, n[axis]), Math.max(high, n[axis])], [Infinity, -Infinity]);
+    const [[x0, x1], [y0, y1]] = [span("x"), span("y")];
+    view.scale = Math.min((width * 0.85) / (x1 - x0 + 1), (height * 0.82) / (y1 - y0 + 1));
+    view.x = (width - (x0 + x1) * view.scale) / 2;
+    view.y = (height - (y0 + y1) * view.scale) / 2;
+    render();
+  }
+
+  function zoom(factor, x = svg.clientWidth / 2, y = svg.clientHeight / 2) {
+    view.x = x - (x - view.x) * factor;
+    view.y = y - (y - view.y) * factor;
+    view.scale *= factor;
+    render();
+  }
+
+  function pointOf(event) {
+    const { left, top } = svg.getBoundingClientRect();
+    return [event.clientX - left, event.clientY - top];
+  }
+
+  function nearest([x, y]) {
+    let [best, least] = [null, 14];
+    for (const node of nodes) {
+      const [nx, ny] = onScreen(node);
+      // A head wins over a sensor that is about as near: it is the larger mark.
+      const distance = Math.hypot(nx - x, ny - y) - (node.role === "sensor" ? 0 : 3);
+      if (distance < least) [best, least] = [node, distance];
+    }
+    return best;
+  }
+
+  let dragged = 0;
+  svg.addEventListener("pointerdown", () => (dragged = 0));
+  svg.addEventListener("pointermove", (event) => {
+    if (!event.buttons) return;
+    dragged += Math.hypot(event.movementX, event.movementY);
+    view.x += event.movementX;
+    view.y += event.movementY;
+    render();
+  });
+  svg.addEventListener("click", (event) => dragged < 5 && onPick(nearest(pointOf(event))));
+  svg.addEventListener("wheel", (event) => {
+    event.preventDefault();
+    zoom(Math.exp(-event.deltaY / (event.deltaMode ? 12 : 400)), ...pointOf(event));
+  });
+  byId("zoom-in").onclick = () => zoom(1.6);
+  byId("zoom-out").onclick = () => zoom(1 / 1.6);
+  byId("fit").onclick = () => fit();
+  window.addEventListener("resize", render);
+
+  const toggle = byId("show-redundant");
+  toggle.checked = sensors.length <= 1000;
+  toggle.onchange = () => svg.classList.toggle("with-redundant", toggle.checked);
+  toggle.onchange();
+
+  drawGround();
+  drawDots("sensors", sensors);
+  for (const [id, list] of [["sensor-redundant", sensors], ["head-redundant", heads]]) {
+    drawLinks(id, list.flatMap((node) => node.choices.slice(1).map((choice) => [node, choice])));
+  }
+  for (const node of nodes.filter((n) => n.role !== "sensor")) {
+    add(byId("heads"), "path", { d: dotPath([node]), class: `dot ${node.role}`, "data-id": node.id });
+  }
+  fit();
+
+  return { drawNetwork, drawLinks, drawDots, fit, whenPicked: (handler) => (onPick = handler) };
+})();

@@ -1,0 +1,174 @@
+"""The report, with its map, and the sheet to install from."""
+
+import base64
+import json
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+
+from iwsn.deployment.airtime import capacity_warnings
+from iwsn.deployment.html import Markup, asset, page, table, tag
+from iwsn.deployment.map import outlines
+from iwsn.deployment.summary import summary, whereabouts
+from iwsn.files import read_bytes
+from iwsn.placement.check import check_plan
+from iwsn.placement.plan import Plan
+from iwsn.site.pictures import picture_type
+from iwsn.text import counted
+
+_WEAKEST_LINKS = 10
+_MOST_FAULTS = 20
+
+
+def report_page(plan: Plan, *, live: bool = False) -> str:
+    """The page. A live one also follows the monitor that serves it."""
+    title = f"{counted(len(plan.heads), 'head')} for {counted(len(plan.site.sensors), 'sensor')}"
+    alerts = [f"Fails the check. {fault}" for fault in check_plan(plan)[:_MOST_FAULTS]]
+    # With "<" escaped, no name can close the script element.
+    data = json.dumps(_map_data(plan), separators=(",", ":")).replace("<", "\\u003c")
+    panel = tag(
+        "aside",
+        tag("h1", title),
+        *(tag("p", text, class_="alert") for text in alerts + capacity_warnings(plan)),
+        tag("section", id="live") if live else "",
+        tag("section", id="selection", aria_live="polite"),
+        tag("h2", "Plan"),
+        table((), summary(plan)),
+        tag("h2", "Loads"),
+        _bars(Counter(plan.loads.values()), "sensor"),
+        *(
+            [tag("h2", "Hops to a gateway"), _bars(Counter(plan.hops.values()), "hop")]
+            if plan.hops
+            else []
+        ),
+        tag("h2", "Weakest links"),
+        table(("From", "To", "Use", "Length", "Of range"), _weakest_links(plan)),
+        tag(
+            "p",
+            "Lengths are effective distances. Ranges are planning figures: survey the weakest links.",
+            class_="fine",
+        ),
+    )
+    scripts = ["map.js", "report.js", *(["live.js"] if live else [])]
+    return page(
+        title,
+        asset("map.html"),
+        panel,
+        tag("script", Markup(data), id="plan", type="application/json"),
+        *(tag("script", asset(name)) for name in scripts),
+        kind="report",
+    )
+
+
+def _map_data(plan: Plan) -> dict[str, Any]:
+    site, layout = plan.site, plan.site.layout
+    number = {node: n for n, node in enumerate(plan.points)}
+    # Browsers draw in single precision, which UTM's millions of metres would exhaust.
+    origin = np.array([site.sensors[0].x, site.sensors[0].y])
+    x0, y0 = origin.tolist()
+    shapes = [("boundary", "boundary", layout.boundary)] if layout.boundary else []
+    shapes += [("keep-out", zone.name, zone.shape) for zone in layout.keep_out]
+    shapes += [("obstacle", obstacle.name, obstacle.shape) for obstacle in layout.obstacles]
+    data = {
+        "field": plan.model == "field",
+        "maxLoad": site.rules.max_load,
+        "nodes": [
+            [
+                p.id,
+                plan.roles[p.id],
+                round(p.x - x0, 2),
+                round(p.y - y0, 2),
+                [number[c] for c in plan.choices.get(p.id, ())],
+                whereabouts(plan, p.id),
+            ]
+            for p in plan.points.values()
+        ],
+        "shapes": [
+            {
+                "kind": kind,
+                "name": name,
+                "area": is_area,
+                "lines": [(line - origin).round(2).tolist() for line in lines],
+            }
+            for kind, name, shape in shapes
+            for lines, is_area in outlines(shape)
+        ],
+    }
+    if picture := site.floor_plan:
+        kind = picture_type(picture.image).replace("svg", "svg+xml")
+        source = f"data:image/{kind};base64,{base64.b64encode(read_bytes(picture.image)).decode()}"
+        data["floor"] = {"source": source, "bounds": (picture.bounds - np.tile(origin, 2)).tolist()}
+    return data
+
+
+def _bars(counts: Counter[int], noun: str) -> Markup:
+    most = max(counts.values(), default=1)
+    rows = [
+        (
+            counted(value, noun),
+            tag("span", class_="bar", style=f"width:{count / most * 9:.2f}em"),
+            counted(count, "head"),
+        )
+        for value, count in sorted(counts.items())
+    ]
+    return table((), rows)
+
+
+def _weakest_links(plan: Plan) -> list[tuple[object, ...]]:
+    rules = plan.site.rules
+    links = [(node, choice) for node, choices in plan.choices.items() for choice in choices]
+    lengths = plan.link_lengths(links)
+    shares = lengths / [
+        rules.sensor_range if plan.roles[node] == "sensor" else rules.head_range
+        for node, _ in links
+    ]
+    rows: list[tuple[object, ...]] = []
+    for index in np.argsort(-shares, kind="stable")[:_WEAKEST_LINKS]:
+        node, choice = links[index]
+        use = "working" if plan.choices[node][0] == choice else "redundant"
+        buttons = (tag("button", name, class_="node", data_node=name) for name in (node, choice))
+        rows.append((*buttons, use, f"{lengths[index]:.1f} m", f"{shares[index]:.0%}"))
+    return rows
+
+
+def install_sheet(plan: Plan) -> str:
+    """A checklist to print: every node, where it goes and what it links to."""
+    network, members = plan.site.network, defaultdict(list)
+    for sensor in plan.site.sensors:
+        members[plan.choices[sensor.id][0]].append(sensor.id)
+    blanks = ("", "\u2610", "\u2610")
+    to_fill = ("Board MAC", "Flashed", "Mounted")
+
+    def row(node: str) -> tuple[str, ...]:
+        working, *redundant = plan.choices[node]
+        return node, whereabouts(plan, node), working, ", ".join(redundant)
+
+    radio = (
+        f"{network.radio} on channel {network.radio_channel}, a reading every {network.period:g} s."
+    )
+    if network.radio == "xbee":
+        radio += f" Wire GPIO {network.tx_pin} to the module's DIN, and GPIO {network.rx_pin} to its DOUT."
+    links = ("Write on it", "Where (m or degrees)", "Working", "Redundant")
+    return page(
+        "Install sheet",
+        tag("h1", "Install sheet"),
+        tag(
+            "p",
+            radio
+            if plan.model == "field"
+            else "A paper-model plan: it is for study, and cannot be flashed.",
+        ),
+        tag("h2", f"Gateways ({len(plan.site.gateways)})"),
+        table(
+            (*links[:2], *to_fill),
+            [(g.id, whereabouts(plan, g.id), *blanks) for g in plan.site.gateways],
+        ),
+        tag("h2", f"Heads ({len(plan.heads):,})"),
+        table(
+            (*links, "Sensors", *to_fill),
+            [(*row(h.id), ", ".join(members[h.id]) or "none", *blanks) for h in plan.heads],
+        ),
+        tag("h2", f"Sensors ({len(plan.site.sensors):,})"),
+        table((*links, *to_fill), [(*row(sensor.id), *blanks) for sensor in plan.site.sensors]),
+    )

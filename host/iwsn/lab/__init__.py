@@ -1,0 +1,1 @@
+"""Networks without hardware: virtual boards, virtual air and the simulator."""

@@ -1,0 +1,1 @@
+"""A running network, seen through its gateways: monitor, drill and outputs."""
