@@ -51,8 +51,10 @@ class Evaluator:
         self.problem, self.weights = problem, weights or Weights()
         self._spots = len(problem.spots)
         self._links, self._uplinks = problem.links(problem.spots)
-        self._link_matrix = self._links.matrix(self._spots)
-        self._reach_matrix = problem.reach.matrix(self._spots)
+        # Counting neighbours is the largest cost, and narrow integers halve it.
+        self._count_type = np.int16 if self._spots < 2**14 else np.int32
+        self._link_matrix = self._links.matrix(self._spots).astype(self._count_type)
+        self._reach_matrix = problem.reach.matrix(self._spots).astype(self._count_type)
 
     def score(self, population: Flags, choices: Ints | None = None) -> Scores:
         """Score each row. `choices`, by rank, sensor and row, overrides the problem's assignment."""
@@ -63,17 +65,19 @@ class Evaluator:
         loads, heads = self._loads(choices[0]), placed.sum(axis=0)
 
         # Equations 8 and 9. One head has no spread.
-        mean = loads.sum(axis=0) / np.maximum(heads, 1)
-        load_sd = np.sqrt((placed * (loads - mean) ** 2).sum(axis=0) / np.maximum(heads - 1, 1))
+        squares = np.einsum("ij,ij->j", loads, loads) - loads.sum(axis=0) ** 2 / np.maximum(
+            heads, 1
+        )
+        load_sd = np.sqrt(np.maximum(squares, 0) / np.maximum(heads - 1, 1))
 
         # Equations 24 to 26, with the counts of equations 4 and 5 and the limits of 3 and 6.
-        ones = placed.astype(np.float32)
+        ones = placed.astype(self._count_type)
         in_range = self._reach_matrix @ ones
-        linked = self._link_matrix @ ones + self._uplinks.counts[:, None].astype(np.float32)
+        linked = self._link_matrix @ ones + self._uplinks.counts[:, None].astype(self._count_type)
         violations = {
             "p1": np.maximum(0, rules.sensor_heads - in_range).sum(axis=0),
             "p2": (ones * np.maximum(0, rules.head_links - linked)).sum(axis=0),
-            "p3": np.maximum(0, loads + 1 - rules.max_load).sum(axis=0),
+            "p3": np.maximum(0, loads - (rules.max_load - 1)).sum(axis=0),
         }
         if self.problem.field:
             violations |= {

@@ -165,7 +165,9 @@ class Job:
         options, generations = self.options, self.options.parameters.generations
         problem = next(problems(self.site, options.model, options.assignment or "nearest"))
         refuse_uncovered(problem)
-        swarms.refuse_if_too_large(len(problem.spots), len(problem.sensors), options.parameters)
+        swarms.refuse_if_too_large(
+            max(len(problem.spots), len(problem.sensors)), options.parameters
+        )
         evaluator = Evaluator(problem, options.weights)
 
         def report(generation: int, fitness: float) -> None:

@@ -152,8 +152,9 @@ class Run:
     history: list[float]
 
 
-def refuse_if_too_large(spots: int, sensors: int, parameters: Parameters) -> None:
-    if (bits := max(spots, sensors) * parameters.particles) > MAX_BITS:
+def refuse_if_too_large(size: int, parameters: Parameters) -> None:
+    """`size` is the number of spots or of sensors, whichever is greater."""
+    if (bits := size * parameters.particles) > MAX_BITS:
         raise InputError(
             f"the population would hold {bits:,} bits, over the limit of {MAX_BITS:,}. "
             "Use the default solver, a coarser grid or fewer particles."

@@ -1,5 +1,6 @@
 """The plant's geometry: where a head may go, and what stands between two radios."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from iwsn.arrays import Flags, Floats
 from iwsn.errors import InputError
 
 _LINKS_AT_ONCE = 200_000
+# GEOS builds a geometry's index at its first use, and crashes if two threads do so at once.
+_GEOS_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,8 @@ class Layout:
         links = shapely.linestrings(np.stack([a, b], axis=1))
         # The tree prepares the geometries that it is asked about, so ask about the obstacles.
         shapes = [obstacle.shape for obstacle in self.obstacles]
-        obstacle, link = shapely.STRtree(links).query(shapes, predicate="intersects")
+        with _GEOS_LOCK:
+            obstacle, link = shapely.STRtree(links).query(shapes, predicate="intersects")
         kept = np.ones(len(a))
         np.multiply.at(kept, link, np.array([o.range_factor for o in self.obstacles])[obstacle])
         return kept

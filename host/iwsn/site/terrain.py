@@ -8,7 +8,6 @@ rest lie on the ground, which is interpolated between the lowest of them.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import KDTree, QhullError
 
 from iwsn.arrays import Flags, Floats
@@ -71,6 +70,10 @@ class Terrain:
     def head_z(self, places: Floats) -> Floats:
         """The z of a head above the ground at each row of x, y."""
         xy, z = self._ground[:, :2], self._ground[:, 2]
+        if np.ptp(z) == 0:
+            return np.full(len(places), round(z[0] + self._head_height, 3))
+        from scipy.interpolate import LinearNDInterpolator  # Slow to import, and seldom needed.
+
         try:
             ground = LinearNDInterpolator(xy, z, rescale=True)(places)
         except (QhullError, ValueError):  # Too few sensors for a surface, or all in a line.

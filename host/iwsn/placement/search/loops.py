@@ -29,7 +29,7 @@ def set_up(geometry: Geometry, state: State, spots: Ints) -> None:
         count_in(state, sensor, 1)
     for sensor in range(len(state.sensors)):
         choose(geometry, state, sensor, False)
-    judge(state)
+    judge(geometry, state)
     keep(state)
 
 
@@ -60,7 +60,7 @@ def _attempt(
         far = added != 0 or geometry.cell[spot] != geometry.cell[old_spot]
         rank_afresh = totals.watch_network and (added > 0 or chance(state) < (0.6 if far else 0.2))
         try_move(geometry, state, slot, spot, rank_afresh)
-    judge(state)
+    judge(geometry, state)
     cost: float = prices[0] * totals.weighted + prices[1] * totals.squares
     cost += prices[2] * totals.changes + prices[3] * added
     if cost <= most:

@@ -6,6 +6,8 @@ from iwsn.placement.search.network import link_fault, link_in
 from iwsn.placement.search.sensors import count_in, follow_head, load_fault
 from iwsn.placement.search.state import Geometry, State, touch
 
+_FEW_TROUBLES = 24
+
 
 @kernel_part
 def put(geometry: Geometry, state: State, slot: int, spot: int, rank_afresh: bool) -> None:
@@ -39,16 +41,21 @@ def _missing(state: State, sensor: int) -> int:
 
 
 @kernel_part
-def judge(state: State) -> None:
+def judge(geometry: Geometry, state: State) -> None:
     """Work out how the move under trial changes the faults, plain and weighted."""
     totals = state.totals[0]
     totals.weighted, totals.new_faults = 0.0, 0
+    if totals.watch_network and totals.troubles <= _FEW_TROUBLES:
+        # A head out of range may have come nearer to one that lacks a link.
+        for i in range(totals.troubles):
+            if state.troubles[i] >= len(state.sensors):
+                touch(state, state.troubles[i] - len(state.sensors))
     for i in range(totals.touched):
         slot = state.touched[i]
         head = state.heads[slot]
         head.new_fault = load_fault(state, slot)
         if totals.watch_network and head.spot != NOBODY:
-            head.new_fault += link_fault(state, slot)
+            head.new_fault += link_fault(geometry, state, slot)
         totals.new_faults += head.new_fault - head.fault
         totals.weighted += head.weight * (head.new_fault - head.fault)
     for i in range(totals.logged):

@@ -5,12 +5,15 @@ head carries the rank at which `backbone` last found it safe, and the search onl
 has two neighbours of no higher rank. That steers well, and `worker` has the last word.
 """
 
+import math
+
 from iwsn.arrays import Floats
 from iwsn.placement.compiled import kernel_part
 from iwsn.placement.problem import NOBODY
-from iwsn.placement.search.state import Geometry, State, chance, touch
+from iwsn.placement.search.state import HORIZON, Geometry, State, chance, touch
 
 _UNRANKED = 1e12
+_SLOPE = 12
 
 
 @kernel_part
@@ -49,13 +52,21 @@ def _range_kept(
 
 
 @kernel_part
-def linked(geometry: Geometry, state: State, a: int, b: int) -> bool:
-    places, reach = geometry.places, state.totals[0].head_range
+def _ranges_apart(geometry: Geometry, state: State, a: int, b: int, horizon: float) -> float:
+    """The effective distance between two places, in head ranges. Past the horizon, roughly."""
+    places = geometry.places
     ax, ay, bx, by = places[a, 0], places[a, 1], places[b, 0], places[b, 1]
-    squared = (ax - bx) ** 2 + (ay - by) ** 2 + (places[a, 2] - places[b, 2]) ** 2
-    if squared <= reach * reach and len(geometry.obstacles):
-        reach *= _range_kept(geometry.edges, geometry.obstacles, ax, ay, bx, by)
-    return bool(squared <= reach * reach and reach > 0)
+    metres = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2 + (places[a, 2] - places[b, 2]) ** 2)
+    ranges: float = metres / state.totals[0].head_range
+    if ranges <= horizon and len(geometry.obstacles):
+        kept = _range_kept(geometry.edges, geometry.obstacles, ax, ay, bx, by)
+        return ranges / kept if kept else math.inf
+    return ranges
+
+
+@kernel_part
+def linked(geometry: Geometry, state: State, a: int, b: int) -> bool:
+    return _ranges_apart(geometry, state, a, b, 1.0) <= 1
 
 
 @kernel_part
@@ -126,9 +137,29 @@ def _rank_after_neighbours(state: State, slot: int, found: int) -> None:
 
 
 @kernel_part
-def link_fault(state: State, slot: int) -> int:
+def link_fault(geometry: Geometry, state: State, slot: int) -> int:
+    """The links that a head lacks. Each counts for more, the farther off its best candidate is.
+
+    Without that slope, nothing would draw the two sides of a gap in a chain of relays together.
+    """
     totals, head = state.totals[0], state.heads[slot]
-    fault: int = max(0, totals.head_links - head.degree - head.gateways)
-    if totals.field and not head.gateways:
-        fault = max(fault, 2 - head.supports) + (head.parents == 0)
-    return fault
+    routed = totals.field and not head.gateways
+    supports = max(0, 2 - head.supports) if routed else 0
+    lacking: int = max(supports, totals.head_links - head.degree - head.gateways)
+    fault: int = lacking + (routed and head.parents == 0)
+    if not lacking:
+        return fault
+    nearest = second = HORIZON
+    columns, middle = totals.cell_columns, geometry.cell[head.spot]
+    for row in range(middle - columns, middle + columns + 1, columns):
+        for cell in range(row - 1, row + 2):
+            other = state.first_in_cell[cell]
+            while other != NOBODY:
+                if not supports or state.heads[other].rank <= head.rank:
+                    apart = _ranges_apart(
+                        geometry, state, head.spot, state.heads[other].spot, HORIZON
+                    )
+                    if apart > 1:
+                        nearest, second = min(nearest, apart), min(second, max(nearest, apart))
+                other = state.heads[other].next_in_cell
+    return fault + int(_SLOPE * (nearest - 1 + (lacking > 1) * (second - 1)))

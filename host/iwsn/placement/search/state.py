@@ -14,6 +14,8 @@ from iwsn.site.layout import Layout
 
 Records = NDArray[Any]
 ANY_TIER = 2**30
+# How far, in head ranges, a head looks for the links that it lacks.
+HORIZON = 1.5
 _SLIDE_CHOICES = 12
 
 
@@ -88,7 +90,7 @@ class Geometry(NamedTuple):
     spot_sensors: Ints  # rows of sensor and tier, nearest first
     slides: Ints  # each spot's nearest spots
     places: Floats  # the spots, then the gateways
-    cell: Ints  # each spot's square, one head range wide or more
+    cell: Ints  # each spot's square, as wide as the horizon or more
     edges: Floats  # of obstacles: x0, y0, x1, y1
     obstacles: Floats  # x0, y0, x1, y1 of the box, range factor, end of its edges
 
@@ -119,7 +121,7 @@ def _tiers(reach: Neighbours) -> Ints:
 def _cells(problem: Problem) -> tuple[Ints, int]:
     """Each spot's cell, and the cells in a row. An empty rim gives every cell eight neighbours."""
     xy = problem.spots[:, :2] - problem.spots[:, :2].min(axis=0)
-    size = max(problem.rules.head_range + 2 * EPSILON_M, xy.max() / 2000)
+    size = max(HORIZON * problem.rules.head_range, xy.max() / 2000)
     column, row = (xy // size).astype(np.int32).T + 1
     columns = int(column.max()) + 2
     return row * columns + column, columns

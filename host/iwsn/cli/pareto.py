@@ -1,0 +1,78 @@
+"""iwsn pareto"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from iwsn.cli.output import console, progress, say, table
+from iwsn.cli.plan import save_and_show
+from iwsn.cli.site_options import PATH, read_site, site_options
+from iwsn.errors import InputError
+from iwsn.files import write_atomic
+
+
+@click.command()
+@click.option(
+    "--plot", type=PATH, default="pareto.png", metavar="FILE", help="[default: pareto.png]"
+)
+@click.option(
+    "--steps",
+    type=click.IntRange(0, 100),
+    default=8,
+    help="Head counts beyond the fewest.  [default: 8]",
+)
+@click.option(
+    "--iterations", type=int, metavar="N", help="Moves for the search.  [default: 600000]"
+)
+@click.option(
+    "--pick",
+    type=click.IntRange(1),
+    metavar="POINT",
+    help="Write this point of the table as a plan.",
+)
+@click.option(
+    "-o", "--output", "folder", type=PATH, metavar="DIR", help="The deployment folder for --pick."
+)
+@site_options
+def pareto(
+    source: Path,
+    plot: Path,
+    steps: int,
+    iterations: int | None,
+    pick: int | None,
+    folder: Path | None,
+    model: str,
+    assign: str | None,
+    seed: int,
+    **flags: Any,
+) -> None:
+    """Show the trade between head count, load balance and hops.
+
+    The same flags give the same table, so run it again with --pick and -o to write a point.
+    """
+    from iwsn.deployment.save import installed_plan
+    from iwsn.placement.options import Listener, PlanOptions
+    from iwsn.study.pareto import draw_front, objectives, pareto_front
+
+    if (pick is None) != (folder is None):
+        raise click.UsageError("--pick and -o go together.")
+    if folder and installed_plan(folder):
+        raise InputError(f"boards have been flashed from {folder}. Name another folder.")
+    options = PlanOptions(model=model, assignment=assign, iterations=iterations, seed=seed)
+    site = read_site(source, flags)
+    with progress() as update:
+        front = pareto_front(site, options, steps, Listener(say, update))
+    columns = 5 if model == "field" else 4
+    rows = [
+        (number, heads, f"{spread:.3f}", max(plan.loads.values()), hops)[:columns]
+        for number, plan in enumerate(front, 1)
+        for heads, spread, hops in [objectives(plan)]
+    ]
+    console().print(table(("Point", "Heads", "Load SD", "Most load", "Most hops")[:columns], rows))
+    write_atomic(plot, draw_front(front))
+    say(f"The plot is {plot}.")
+    if pick and folder:
+        if pick > len(front):
+            raise InputError(f"there is no point {pick}. Pick one from 1 to {len(front)}.")
+        save_and_show(front[pick - 1], folder, [])
