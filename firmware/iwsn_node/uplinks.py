@@ -58,7 +58,7 @@ class Uplinks:
         # After a power cut: heads first, each at a moment of its own, and backups last.
         start = node.jitter(1500) + 500 if self._role_flag else node.jitter(300)
         self.links = [
-            Link(name, config["addresses"][name], node.token(), after(now, start + 700 * rank))
+            Link(name, config["addresses"][name], node.token(), after(now, start + 300 * rank))
             for rank, name in enumerate(names)
         ]
         self.current: Link | None = None

@@ -16,6 +16,15 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
 
 
+def _positive(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise ValueError(f"{text} is not a positive number.")
+    return float(text)
+
+
+SECONDS = click.types.FuncParamType(_positive)
+
+
 class Numbers(click.ParamType):
     """Finite numbers between commas."""
 

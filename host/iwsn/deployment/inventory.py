@@ -14,6 +14,8 @@ from iwsn.files import read_versioned, write_atomic
 
 FORMAT = 1
 INVENTORY_FILE = "boards.json"
+# Locally administered, so no factory MAC starts with it.
+LAB_MAC_PREFIX = b"\x02\x1a"
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class BoardRecord:
     micropython: str = ""
     image: str = ""  # the SHA-256 of the MicroPython image, if iwsn installed it
     flashed: str = ""
+
+
+def is_virtual(mac: str) -> bool:
+    return mac.startswith(LAB_MAC_PREFIX.hex(":"))
 
 
 def read_inventory(folder: Path) -> dict[str, BoardRecord]:

@@ -1,0 +1,39 @@
+"""Flashing boards as they are plugged in, one after another."""
+
+import time
+from collections.abc import Callable, Iterator
+
+from iwsn.boards.ports import PortInfo, attached
+from iwsn.deployment.folder import Deployment
+
+_LOOK_EVERY_S = 0.2
+
+
+def nodes_to_flash(deployment: Deployment) -> list[str]:
+    """Gateways, then heads, then sensors: so each finds its head running when it is mounted."""
+    return [node for node, status in deployment.status().items() if status != "current"]
+
+
+def arrivals(
+    pattern: str | None = None, waiting: Callable[[], None] = lambda: None
+) -> Iterator[PortInfo]:
+    """Each port that is there now, then each as it is plugged in. None is opened."""
+    seen: set[tuple[str, str | None]] = set()
+
+    def key(port: PortInfo) -> tuple[str, str | None]:
+        # A board that takes another name while it is flashed is still in the same socket.
+        return ("", port.location) if port.location else (port.device, None)
+
+    announced = False
+    while True:
+        present = attached(pattern)
+        seen &= set(map(key, present))
+        if new := [port for port in present if key(port) not in seen]:
+            seen.add(key(new[0]))
+            announced = False
+            yield new[0]
+            continue
+        if not announced:
+            announced = True
+            waiting()
+        time.sleep(_LOOK_EVERY_S)

@@ -1,0 +1,83 @@
+"""Putting a node's files on a board, so that a cut at any moment leaves the old node or the new.
+
+The files go into the one of two folders that is not in use, and are checked there. Renaming one
+small file, which littlefs does atomically, then makes that folder the node.
+"""
+
+import base64
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.resources import files
+
+from iwsn.boards.repl import Repl
+from iwsn.deployment.release import Release, firmware_file
+from iwsn.errors import IwsnError
+
+_FOLDERS = ("/iwsn-a", "/iwsn-b")
+_POINTER = "/iwsn.txt"
+_CHUNK = 1536
+# In force until the restart. A watchdog survives Ctrl-C, and would reset the board halfway.
+_WATCHDOG_MS = 600_000
+
+
+@dataclass(frozen=True)
+class BoardFacts:
+    mac: str
+    version: tuple[int, ...]
+    mpy: int
+    has_espnow: bool
+    # The folder that it boots from, and the node and network in that folder's config.
+    folder: str | None
+    node: str | None
+    network: str | None
+
+
+def inspect(repl: Repl) -> BoardFacts:
+    """Make the board ready for `upload`, and say what it is."""
+    repl.exec(f"import machine\nif hasattr(machine, 'WDT'): machine.WDT(timeout={_WATCHDOG_MS})")
+    repl.soft_reset()
+    repl.exec(files("iwsn.boards").joinpath("on_board", "helpers.py").read_bytes())
+    mac, version, mpy, has_espnow, folder, identity = repl.value(f"describe({_POINTER!r})")
+    node, network = json.loads(identity)
+    return BoardFacts(mac.hex(":"), version, mpy, has_espnow, folder, node, network)
+
+
+def upload(
+    repl: Repl, facts: BoardFacts, release: Release, progress: Callable[[float], None]
+) -> None:
+    new, old = _FOLDERS[::-1] if facts.folder == _FOLDERS[0] else _FOLDERS
+    repl.exec(f"remove_tree({new!r})\nos.mkdir({new!r})\nos.mkdir({new + '/iwsn_node'!r})")
+    total, done = sum(map(len, release.files.values())), 0
+    for name, content in release.files.items():
+        _write(repl, f"{new}/{name}", content)
+        done += len(content)
+        progress(done / total)
+    _replace(repl, _POINTER, new.encode())
+    main = firmware_file("main.py")
+    if repl.value("digest('/main.py')") != hashlib.sha256(main).digest():
+        repl.exec(f"keep_users_main({_POINTER!r})")
+        _replace(repl, "/main.py", main)
+    repl.exec(f"remove_tree({old!r})")
+
+
+def restart(repl: Repl) -> None:
+    repl.exec_raw_no_follow("import machine, time\ntime.sleep_ms(50)\nmachine.reset()")
+
+
+def _write(repl: Repl, path: str, content: bytes) -> None:
+    # In base 64, so that nothing in a file can be taken for code.
+    for start in range(0, len(content) or 1, _CHUNK):
+        chunk = base64.b64encode(content[start : start + _CHUNK])
+        repl.exec(f"write({path!r}, {'ab' if start else 'wb'!r}, {chunk!r})")
+    if repl.value(f"digest({path!r})") != hashlib.sha256(content).digest():
+        raise IwsnError(
+            f"{repl.device_name}: {path} arrived damaged, and the board keeps its old node. "
+            "Try another cable, then another board."
+        )
+
+
+def _replace(repl: Repl, path: str, content: bytes) -> None:
+    _write(repl, "/iwsn.new", content)
+    repl.exec(f"os.rename('/iwsn.new', {path!r})")

@@ -1,0 +1,156 @@
+"""iwsn drill"""
+
+import contextlib
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from iwsn.cli.output import say, show, show_json
+from iwsn.cli.site_options import PATH
+from iwsn.errors import IwsnError
+from iwsn.files import write_atomic
+from iwsn.text import counted, listing
+
+if TYPE_CHECKING:
+    from iwsn.deployment.folder import Deployment
+    from iwsn.network.drill import Verdict
+    from iwsn.network.source import Network
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=PATH)
+@click.option(
+    "--port", "ports", multiple=True, metavar="PORT", help="A gateway's. Repeat for several."
+)
+@click.option(
+    "--simulate", is_flag=True, help="Run the same node code in virtual time, with no boards."
+)
+@click.option(
+    "--head", "heads", multiple=True, metavar="ID", help="The head to take out. Repeatable."
+)
+@click.option("--all", "every", is_flag=True, help="Each head in turn.")
+@click.option("--manual", is_flag=True, help="Wait for you to cut the head's power.")
+@click.option("--json", "as_json", is_flag=True, help="One JSON object for each head.")
+@click.option(
+    "--report", type=PATH, metavar="FILE", help="The acceptance report.  [default: in DIR/drills]"
+)
+@click.option(
+    "--loss",
+    type=float,
+    metavar="SHARE",
+    help="With --simulate: of frames on every link, such as 0.1.",
+)
+@click.option(
+    "--delay", type=float, metavar="MS", help="With --simulate: mean extra delay of a frame."
+)
+@click.option("--seed", type=int, metavar="N", help="With --simulate.  [default: 0]")
+def drill(
+    folder: Path,
+    ports: tuple[str, ...],
+    simulate: bool,
+    heads: tuple[str, ...],
+    every: bool,
+    manual: bool,
+    as_json: bool,
+    report: Path | None,
+    loss: float | None,
+    delay: float | None,
+    seed: int | None,
+) -> None:
+    """Take a head out, and prove from the traffic that nothing is lost."""
+    from iwsn.deployment.folder import Deployment
+
+    if bool(ports) == simulate or bool(heads) == every:
+        raise click.UsageError("Give one of --port and --simulate, and one of --head and --all.")
+    if (manual and simulate) or (ports and (loss, delay, seed) != (None, None, None)):
+        raise click.UsageError(
+            "--manual goes with --port; --loss, --delay and --seed go with --simulate."
+        )
+    deployment = Deployment(folder)
+    for head in heads:
+        deployment.require_node(head, "head")
+    chosen = heads or [head.id for head in deployment.plan.heads]
+    if simulate:
+        from iwsn.lab.simulator import Simulation
+
+        network = Simulation(deployment, seed=seed or 0, loss=loss or 0.0, delay_ms=delay or 0.0)
+        how = f"the simulator, with no boards: seed {seed or 0}, loss {loss or 0:.0%}, delay {delay or 0:g} ms"
+        run_and_show(deployment, network, chosen, how, report=report, as_json=as_json)
+    else:
+        drill_live(deployment, ports, chosen, manual=manual, report=report, as_json=as_json)
+
+
+def _record_path(deployment: "Deployment", suffix: str) -> Path:
+    stem = deployment.path / "drills" / datetime.now().strftime("%Y%m%d-%H%M%S")
+    names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}{suffix}") for n in range(1, 1000))
+    return next(path for path in names if not path.exists())
+
+
+def drill_live(
+    deployment: "Deployment",
+    ports: Sequence[str],
+    heads: Sequence[str],
+    *,
+    manual: bool = False,
+    report: Path | None = None,
+    as_json: bool = False,
+) -> None:
+    from iwsn.deployment.inventory import is_virtual
+    from iwsn.network.logs import Log
+    from iwsn.network.sharing import attach
+
+    deployment.require_network()
+    virtual = any(map(is_virtual, deployment.boards()))
+    how = f"{'virtual boards in the lab' if virtual else 'boards'}, through {', '.join(ports)}; "
+    how += "power cut by hand" if manual else "heads silenced by command"
+    # The drill confirms the readings that it sees, so they must be kept somewhere.
+    path = _record_path(deployment, ".jsonl")
+    with contextlib.closing(Log(path)) as log, attach(deployment, ports, [log]) as network:
+        say(f"The traffic, with every reading, goes to {path}.")
+        run_and_show(deployment, network, heads, how, manual=manual, report=report, as_json=as_json)
+
+
+def run_and_show(
+    deployment: "Deployment",
+    network: "Network",
+    heads: Sequence[str],
+    how: str,
+    *,
+    manual: bool = False,
+    report: Path | None,
+    as_json: bool,
+) -> None:
+    from iwsn.network.acceptance import acceptance_report, conclusion
+    from iwsn.network.drill import run_drills
+
+    started, verdicts = datetime.now().astimezone(), []
+    report = report or _record_path(deployment, ".html")
+    try:
+        for verdict in run_drills(network, heads, manual=manual, note=say):
+            verdicts.append(verdict)
+            if as_json:
+                show_json(verdict.event())
+            else:
+                show(_in_words(verdict))
+    finally:
+        if verdicts:
+            write_atomic(report, acceptance_report(deployment, verdicts, len(heads), started, how))
+            say(f"The acceptance report is {report}.")
+    (say if as_json else show)(conclusion(verdicts, len(heads)))
+    if failed := [verdict.head for verdict in verdicts if not verdict.passed]:
+        raise IwsnError(f"the drill failed for {listing(failed)}. See iwsn check and iwsn health.")
+
+
+def _in_words(verdict: "Verdict") -> str:
+    if not verdict.outage_s:
+        return f"{verdict.head}: FAILED: {'; '.join(verdict.reasons)}"
+    moves = (
+        ", ".join(f"{node} -> {head}" for node, head in sorted(verdict.moved.items())) or "nobody"
+    )
+    figures = f"failover {verdict.failover_ms} ms, {counted(verdict.lost, 'reading')} lost, peak load {verdict.peak_load}"
+    back = "" if verdict.return_s is None else f", all back in {verdict.return_s:g} s"
+    outcome = "passed" if verdict.passed else f"FAILED: {'; '.join(verdict.reasons)}"
+    return f"{verdict.head}: {outcome}; {figures}{back}\n  moved: {moves}"

@@ -1,0 +1,88 @@
+"""iwsn lab"""
+
+import contextlib
+import json
+import os
+import signal
+import sys
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from iwsn.cli.output import say
+from iwsn.cli.site_options import PATH
+from iwsn.errors import InputError
+from iwsn.files import write_atomic
+from iwsn.interrupts import stop_request
+from iwsn.text import counted
+
+if TYPE_CHECKING:
+    from iwsn.lab.lab import Lab
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=PATH)
+@click.option(
+    "--ports",
+    "ports_file",
+    type=PATH,
+    required=True,
+    metavar="FILE",
+    help="Gets each node's port, as JSON, once all are up.",
+)
+@click.option(
+    "--blank", metavar="CHIP", help="Boards of this chip, such as esp32c3, with no MicroPython."
+)
+@click.option(
+    "--heap",
+    type=click.IntRange(64, 8192),
+    default=160,
+    metavar="KB",
+    help="For each board.  [default: 160]",
+)
+def lab(folder: Path, ports_file: Path, blank: str | None, heap: int) -> None:
+    """Run a virtual board for each node, until interrupted.
+
+    Type "off NODE" or "on NODE" to switch a board's power. Killing its process switches it off too.
+    """
+    if os.name != "posix":
+        raise InputError("the lab needs Linux or macOS. Use WSL, or iwsn drill --simulate.")
+    from iwsn.deployment.folder import Deployment
+    from iwsn.lab.lab import Lab
+
+    with (
+        stop_request() as stop,
+        Lab(Deployment(folder), blank=blank, heap_kb=heap, note=say) as running,
+    ):
+        write_atomic(ports_file, json.dumps(running.ports, indent=1) + "\n")
+        try:
+            say(
+                f"{counted(len(running.ports), 'virtual board')} up. Next: iwsn flash {folder} --ports {ports_file}"
+            )
+            # In the background, reading the terminal must fail and not stop the lab.
+            signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+            threading.Thread(target=_obey_commands, args=(running,), daemon=True).start()
+            stop.wait()
+        finally:
+            # The system gives these ports to the next terminal that opens.
+            ports_file.unlink(missing_ok=True)
+
+
+def _obey_commands(running: "Lab") -> None:
+    switches = {"on": running.power_on, "off": running.power_off}
+    # Unbuffered, because Python cannot exit while a thread holds the lock of sys.stdin.
+    with (
+        contextlib.suppress(OSError, AttributeError),
+        open(sys.stdin.fileno(), "rb", 0, closefd=False) as typed,
+    ):
+        for line in typed:
+            word, _, node = line.decode(errors="replace").strip().partition(" ")
+            try:
+                if word not in switches:
+                    raise InputError('type "off NODE" or "on NODE".')
+                switches[word](node.strip())
+                say(f"{node.strip()} is {word}.")
+            except InputError as error:
+                say(f"error: {error}")

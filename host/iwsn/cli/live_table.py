@@ -1,0 +1,72 @@
+"""The monitor's table."""
+
+from collections.abc import Iterable
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from iwsn.cli.output import table
+from iwsn.network.station import Event
+from iwsn.network.view import View
+from iwsn.text import printable
+
+_HEADINGS = (
+    "Node",
+    "Planned",
+    "Actual",
+    "Load",
+    "Value",
+    "Heard",
+    "dBm",
+    "Queue",
+    "Overflow",
+    "Drift",
+)
+
+
+def network_table(view: View, now: float, most_rows: int | None = None) -> RenderableType:
+    """Every node; or, where they do not fit, those that drift first."""
+    drift, plan = view.drift(now), view.plan
+    nodes = list(view.nodes)
+    if most_rows is not None and len(nodes) > most_rows:
+        nodes = sorted(nodes, key=lambda node: node not in drift)[:most_rows]
+
+    def row(node: str) -> tuple[object, ...]:
+        state, value = view.nodes[node], view.nodes[node].reading.get("value")
+        is_head = plan.roles.get(node) == "head"
+        return (
+            node,
+            plan.choices.get(node, [""])[0],
+            state.head or "",
+            f"{state.status.get('load', '?')}/{plan.site.rules.max_load}" if is_head else "",
+            "" if value is None else value,
+            "never" if state.heard is None else f"{max(0, now - state.heard):.0f} s ago",
+            state.status.get("rssi", ""),
+            state.latest.get("queued", "") if plan.roles.get(node) == "sensor" else "",
+            state.status.get("overflow") or "",
+            Text(", ".join(drift.get(node, ())), style="bold red"),
+        )
+
+    hidden = len(view.nodes) - len(nodes)
+    more = [Text(f"and {hidden:,} more; --web and --json show every node")] if hidden else []
+    return Group(table(_HEADINGS, map(row, nodes)), *more, Text(view.headline(now), style="bold"))
+
+
+def assignments(states: Iterable[Event]) -> RenderableType:
+    """What the boards on the ports say of themselves."""
+    rows = [
+        (
+            state["node"],
+            state["role"],
+            state.get("working", ""),
+            ", ".join(state.get("redundant", ())),
+            state.get("head") or "none",
+            ", ".join(state.get("live", ())),
+            f"{state['load']}/{state['max_load']}" if "load" in state else "",
+            printable(state.get("radio_fault") or state.get("read_error") or ""),
+        )
+        for state in states
+    ]
+    if not rows:
+        return Text("Waiting for a node to speak.")
+    return table(("Node", "Role", "Working", "Redundant", "Using", "Live", "Load", "Fault"), rows)

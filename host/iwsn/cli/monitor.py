@@ -1,0 +1,216 @@
+"""iwsn monitor"""
+
+import contextlib
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from threading import Event as Flag
+from typing import TYPE_CHECKING
+
+import click
+
+from iwsn.cli.output import console, say
+from iwsn.cli.site_options import PATH, SECONDS
+from iwsn.errors import IwsnError
+from iwsn.interrupts import stop_request
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from iwsn.deployment.folder import Deployment
+    from iwsn.network.monitor import Output
+    from iwsn.network.station import Event
+    from iwsn.network.view import View
+
+_REDRAW_S = 0.5
+_SPEAKS_WITHIN_S = 10
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=PATH)
+@click.option(
+    "--port",
+    "ports",
+    multiple=True,
+    metavar="PORT",
+    help="A gateway's, or any node's. Repeat for several gateways.",
+)
+@click.option(
+    "--json", "as_json", is_flag=True, help="One JSON object for each event, in place of the table."
+)
+@click.option("--duration", type=SECONDS, metavar="SECONDS", help="Stop after this long.")
+@click.option(
+    "--log", type=PATH, metavar="FILE", help="Append the events to a .jsonl or .csv file."
+)
+@click.option(
+    "--replay", type=PATH, metavar="FILE", help="Take the events from a log, in place of --port."
+)
+@click.option(
+    "--speed", type=SECONDS, metavar="X", help="With --replay: times real time.  [default: at once]"
+)
+@click.option(
+    "--web",
+    is_flag=False,
+    flag_value="8080",
+    metavar="[[HOST:]PORT]",
+    help="Serve the live map.  [default: 127.0.0.1:8080]",
+)
+@click.option(
+    "--mqtt", metavar="URL", help="mqtt:// or mqtts://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX]"
+)
+@click.option(
+    "--mqtt-ca", type=PATH, metavar="FILE", help="The certificate that signed the broker's."
+)
+def monitor(
+    folder: Path,
+    ports: tuple[str, ...],
+    as_json: bool,
+    duration: float | None,
+    log: Path | None,
+    replay: Path | None,
+    speed: float | None,
+    web: str | None,
+    mqtt: str | None,
+    mqtt_ca: Path | None,
+) -> None:
+    """Show the live network, and record its readings."""
+    from iwsn.deployment.folder import Deployment
+    from iwsn.network.logs import Log
+    from iwsn.network.mqtt import MqttOutput
+
+    if bool(ports) == bool(replay):
+        raise click.UsageError("Give --port or --replay.")
+    if log and replay and log.resolve() == replay.resolve():
+        raise click.UsageError("--log and --replay are the same file.")
+    deployment = Deployment(folder)
+    with contextlib.ExitStack() as stack:
+        outputs: list[Output] = [stack.enter_context(contextlib.closing(Log(log)))] if log else []
+        if mqtt:
+            outputs.append(stack.enter_context(contextlib.closing(MqttOutput(mqtt, mqtt_ca, say))))
+        outputs.append(_print_json if as_json else _say_port_changes)
+        stop = stack.enter_context(stop_request())
+        if replay:
+            _replay(deployment, replay, speed, outputs, stop, web, as_json)
+        else:
+            _watch(deployment, ports, duration or math.inf, outputs, stop, web, as_json)
+
+
+def _print_json(events: "list[Event]") -> None:
+    sys.stdout.write("".join(json.dumps(event) + "\n" for event in events))
+    sys.stdout.flush()
+
+
+def _say_port_changes(events: "list[Event]") -> None:
+    for event in events:
+        if event["event"] == "port":
+            say(
+                f"{event['port']}: {event['node']} is there."
+                if event["connected"]
+                else f"{event['port']} is gone. Waiting for it."
+            )
+
+
+@contextlib.contextmanager
+def _screens(
+    view: "View",
+    draw: "Callable[[float, int | None], RenderableType]",
+    web: str | None,
+    as_json: bool,
+) -> Iterator[Callable[[float], None]]:
+    """A function to call with the time, as often as one likes. The last table is printed whole."""
+    from rich.live import Live
+
+    from iwsn.network.web import LiveMap
+
+    terminal, drawn, latest = console(), -math.inf, view.started
+    with contextlib.ExitStack() as stack:
+        live_map = stack.enter_context(contextlib.closing(LiveMap(view, web))) if web else None
+        if live_map:
+            say(f"The live map is at {live_map.url}")
+        animated = terminal.is_terminal and not as_json
+        live = (
+            stack.enter_context(Live(console=terminal, auto_refresh=False, transient=True))
+            if animated
+            else None
+        )
+
+        def refresh(now: float) -> None:
+            nonlocal drawn, latest
+            latest = now
+            if time.monotonic() - drawn >= _REDRAW_S:
+                drawn = time.monotonic()
+                if live:
+                    live.update(draw(now, max(1, terminal.height - 5)), refresh=True)
+                if live_map:
+                    live_map.refresh(now)
+
+        yield refresh
+    if not as_json:
+        terminal.print(draw(latest, None))
+
+
+def _watch(
+    deployment: "Deployment",
+    ports: tuple[str, ...],
+    seconds: float,
+    outputs: "list[Output]",
+    stop: Flag,
+    web: str | None,
+    as_json: bool,
+) -> None:
+    from iwsn.cli.live_table import assignments, network_table
+    from iwsn.network.monitor import Monitor
+    from iwsn.network.sharing import shared
+
+    def draw(now: float, rows: int | None) -> "RenderableType":
+        return (
+            network_table(network.view, now, rows)
+            if network.on_gateway
+            else assignments(network.boards.values())
+        )
+
+    advice = "Check that the board is flashed and running, and reset it."
+    with (
+        Monitor(deployment, ports, outputs) as network,
+        shared(network, deployment, ports),
+        _screens(network.view, draw, web, as_json) as refresh,
+    ):
+        started, unheard, warned = time.monotonic(), set(ports), False
+        while not stop.is_set() and (elapsed := time.monotonic() - started) < seconds:
+            network.poll(min(0.2, seconds - elapsed))
+            refresh(network.now)
+            unheard -= set(network.boards)
+            if unheard and elapsed > _SPEAKS_WITHIN_S and not warned:
+                warned = True
+                say(f"{', '.join(sorted(unheard))}: no node has spoken yet. {advice}")
+    if unheard and not stop.is_set():
+        raise IwsnError(f"{', '.join(sorted(unheard))}: no node spoke. {advice}")
+
+
+def _replay(
+    deployment: "Deployment",
+    path: Path,
+    speed: float | None,
+    outputs: "list[Output]",
+    stop: Flag,
+    web: str | None,
+    as_json: bool,
+) -> None:
+    from iwsn.cli.live_table import network_table
+    from iwsn.network.logs import read_log
+    from iwsn.network.view import View
+
+    view, clock = View(deployment.plan, 0.0), None
+    with _screens(view, lambda now, rows: network_table(view, now, rows), web, as_json) as refresh:
+        for event in read_log(path, say):
+            now = event.get("received", clock or 0.0)
+            if stop.wait(max(0, now - clock) / speed if speed and clock else 0):
+                break
+            clock = now
+            view.update(event)
+            for output in outputs:
+                output([event])
+            refresh(now)

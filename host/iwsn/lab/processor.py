@@ -1,0 +1,128 @@
+"""One run of real MicroPython: from a board's reset until the next."""
+
+import asyncio
+import contextlib
+import importlib.util
+import json
+import os
+import socket
+import struct
+import subprocess
+import sys
+import termios
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from iwsn.errors import InputError
+from iwsn.lab.pty_port import Pty
+from iwsn.text import printable
+
+_HERE = Path(__file__).parent
+
+
+@cache
+def micropython_folder() -> str:
+    found = importlib.util.find_spec("micropython_run")
+    if found is None or found.origin is None:
+        raise InputError(
+            "the lab needs the lab extra, on Linux or macOS: in the checkout, run pip install '.[lab]'."
+        )
+    return str(Path(found.origin).parent)
+
+
+class Processor:
+    """`facts` go to silicon/power_on.py. `on_packet` gets what silicon/bus.py sends."""
+
+    def __init__(
+        self,
+        name: str,
+        facts: dict[str, Any],
+        heap_kb: int,
+        on_output: Callable[[bytes], None],
+        on_packet: Callable[[bytes, bytes], None],
+        on_exit: Callable[[int], None],
+    ) -> None:
+        self._loop, self._on_packet, self._on_exit = asyncio.get_running_loop(), on_packet, on_exit
+        self.console = Pty(on_output)
+        _let_ctrl_c_interrupt(self.console.slave)
+        self._bus, theirs = socket.socketpair()
+        self._bus.setblocking(False)
+        self._received = self._unsent = b""
+        arguments = [
+            "micropython",
+            "-X",
+            f"heapsize={heap_kb}K",
+            "-i",
+            "-c",
+            "__import__('power_on').start(globals())",
+        ]
+        # The node's name is there for whoever looks for its process.
+        arguments += [printable(name), json.dumps(facts | {"bus": theirs.fileno()})]
+        with theirs:
+            self._process = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-I",
+                    "-S",
+                    _HERE / "launcher.py",
+                    micropython_folder(),
+                    *arguments,
+                ],
+                stdin=self.console.slave,
+                stdout=self.console.slave,
+                stderr=self.console.slave,
+                pass_fds=(theirs.fileno(), facts["flash"]),
+                # No HOME, so that the REPL keeps no history there.
+                env={"MICROPYPATH": str(_HERE / "silicon")}
+                | {k: v for k, v in os.environ.items() if k.endswith("LIBRARY_PATH")},
+                cwd=_HERE / "silicon",
+                start_new_session=True,
+            )
+        self.pid = self._process.pid
+        self._loop.add_reader(self._bus, self._read_bus)
+
+    def send(self, kind: bytes, payload: bytes) -> None:
+        """A packet is dropped whole if the board has long stopped reading, as at its REPL."""
+        with contextlib.suppress(OSError):
+            if self._unsent:
+                self._unsent = self._unsent[self._bus.send(self._unsent) :]
+            if not self._unsent:
+                packet = struct.pack(">H", len(payload)) + kind + payload
+                self._unsent = packet[self._bus.send(packet) :]
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._loop.remove_reader(self._bus)
+        self._bus.close()
+        self.console.close()
+
+    def _read_bus(self) -> None:
+        try:
+            data = self._bus.recv(1 << 16)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self.console.read()
+            self._on_exit(self._process.wait())
+            return
+        self._received += data
+        while (
+            len(self._received) >= (end := 3 + int.from_bytes(self._received[:2]))
+            and self._bus.fileno() >= 0
+        ):
+            packet, self._received = self._received[2:end], self._received[end:]
+            self._on_packet(packet[:1], packet[1:])
+
+
+def _let_ctrl_c_interrupt(terminal: int) -> None:
+    """While code runs. At its prompt MicroPython switches this off, and reads the byte itself."""
+    settings = termios.tcgetattr(terminal)
+    settings[3] |= termios.ISIG | termios.NOFLSH
+    disabled = bytes([os.fpathconf(terminal, "PC_VDISABLE")])
+    settings[6][termios.VQUIT] = settings[6][termios.VSUSP] = disabled
+    termios.tcsetattr(terminal, termios.TCSANOW, settings)

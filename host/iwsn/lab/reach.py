@@ -1,0 +1,32 @@
+"""Who hears whom, and how well: the same for the lab and for the simulator."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from iwsn.placement.check import TOLERANCE_M
+from iwsn.placement.plan import Plan
+from iwsn.site.model import positions
+
+_EDGE_DBM = -85
+_LOUDEST_DBM = -25
+_DB_PER_DECADE = 27
+
+
+def signal_strengths(plan: Plan) -> dict[str, dict[str, int]]:
+    """For each node, the dBm at which each node in range hears it. Beyond the range, none does."""
+    rules, names = plan.site.rules, list(plan.points)
+    places = positions(list(plan.points.values()))
+    pairs = KDTree(places).query_pairs(
+        max(rules.sensor_range, rules.head_range) + TOLERANCE_M, output_type="ndarray"
+    )
+    is_sensor = np.array([plan.roles[name] == "sensor" for name in names])
+    reach = np.where(is_sensor[pairs].any(axis=1), rules.sensor_range, rules.head_range)
+    lengths = plan.site.layout.distances(places[pairs[:, 0]], places[pairs[:, 1]])
+    heard = lengths <= reach + TOLERANCE_M
+    margin = _DB_PER_DECADE * np.log10(reach[heard] / np.maximum(lengths[heard], 1e-3))
+    strengths: dict[str, dict[str, int]] = {name: {} for name in names}
+    for (a, b), dbm in zip(
+        pairs[heard].tolist(), np.minimum(_EDGE_DBM + margin, _LOUDEST_DBM).tolist(), strict=True
+    ):
+        strengths[names[a]][names[b]] = strengths[names[b]][names[a]] = round(dbm)
+    return strengths

@@ -1,0 +1,124 @@
+"""`espnow`, with the limits and the errors of MicroPython 1.28's."""
+
+import errno
+import io
+
+import bus
+import fake_network
+
+MAX_DATA_LEN = 250
+MAX_TOTAL_PEER_NUM = 20
+_BROADCAST = b"\xff" * 6
+_MESSAGE_OVERHEAD = 13
+_ERRORS = ("NOT_INIT", "ARG", "NO_MEM", "FULL", "NOT_FOUND", "INTERNAL", "EXIST", "IF", "CHAN")
+
+
+def error(name: str) -> OSError:
+    return OSError(-12389 - _ERRORS.index(name), "ESP_ERR_ESPNOW_" + name)
+
+
+class _ESPNow(io.IOBase):
+    def __init__(self) -> None:
+        self.peers_table: dict[bytes, list[int]] = {}
+        self._peers: dict[bytes, int] = {}
+        self._active = False
+        self._rxbuf = self._next_rxbuf = 526
+        self._inbox: list[bytes] = []
+        self._dropped = 0
+        self._result = b""
+        bus.handlers[b"P"], bus.handlers[b"A"] = self._arrived, self._acknowledged
+
+    def ioctl(self, request: int, argument: int) -> int:
+        return bus.fileno(request)
+
+    def config(self, rxbuf: int = 526, timeout_ms: int = 0) -> None:
+        self._next_rxbuf = rxbuf & 0xFFFF  # It takes effect at the next active(True).
+
+    def active(self, flag: "bool | None" = None) -> bool:
+        if flag is not None and flag != self._active:
+            bus.pump()
+            self._active, self._rxbuf, self._peers, self._inbox = flag, self._next_rxbuf, {}, []
+        return self._active
+
+    def add_peer(self, mac: bytes, lmk: "bytes | None" = None, channel: int = 0) -> None:
+        self._check(mac, not self._active and "NOT_INIT", mac in self._peers and "EXIST")
+        self._check(mac, len(self._peers) >= MAX_TOTAL_PEER_NUM and "FULL")
+        self._peers[bytes(mac)] = channel
+
+    def del_peer(self, mac: bytes) -> None:
+        self._check(mac, not self._active and "NOT_INIT", mac not in self._peers and "NOT_FOUND")
+        del self._peers[mac]
+
+    def peer_count(self) -> "tuple[int, int]":
+        return len(self._peers), 0
+
+    def send(self, mac: bytes, message: "bytes | str", sync: bool = True) -> bool:
+        data, station = (
+            message.encode() if isinstance(message, str) else message,
+            fake_network.WLAN(),
+        )
+        if len(data) > MAX_DATA_LEN:
+            raise ValueError("invalid buffer length")
+        self._check(
+            mac,
+            not self._active and "NOT_INIT",
+            not data and "ARG",
+            mac not in self._peers and "NOT_FOUND",
+        )
+        self._check(
+            mac,
+            not station.active() and "IF",
+            self._peers[mac] not in (0, station.config("channel")) and "CHAN",
+        )
+        self._result, waits = b"", sync and mac != _BROADCAST
+        bus.send(b"S" if waits else b"s", mac + data)
+        for _ in range(20 if waits else 0):
+            bus.pump(5)
+            if self._result:
+                return self._result == b"\x01"
+        if waits:
+            raise OSError(errno.ETIMEDOUT)
+        return True
+
+    def recv(self, timeout_ms: int = 300_000) -> "tuple[bytes | None, bytes | None]":
+        self._check(_BROADCAST, not self._active and "NOT_INIT")
+        bus.pump(0 if self._inbox else timeout_ms)
+        if not self._inbox:
+            return None, None
+        packet = self._inbox.pop(0)
+        self.peers_table[packet[:6]] = [-packet[6], 0]
+        return packet[:6], packet[7:]
+
+    def any(self) -> bool:
+        bus.pump()
+        return bool(self._inbox)
+
+    def stats(self) -> "tuple[int, int, int, int, int]":
+        bus.pump()
+        return 0, 0, 0, 0, self._dropped
+
+    def _check(self, mac: bytes, *failures: "str | bool") -> None:
+        if len(mac) != 6:
+            raise ValueError("invalid buffer length")
+        for name in failures:
+            if isinstance(name, str):
+                raise error(name)
+
+    def _arrived(self, packet: bytes) -> None:
+        if not self._active:
+            return
+        # The newest message is dropped, although the sender's radio has had its acknowledgement.
+        if sum(len(p) - 7 + _MESSAGE_OVERHEAD for p in self._inbox + [packet]) >= self._rxbuf:  # noqa: RUF005
+            self._dropped += 1
+        else:
+            self._inbox.append(packet)
+
+    def _acknowledged(self, result: bytes) -> None:
+        self._result = result
+
+
+_only = _ESPNow()
+
+
+def ESPNow() -> _ESPNow:
+    return _only

@@ -1,0 +1,47 @@
+"""`network`, as far as ESP-NOW needs it."""
+
+import bus
+
+STA_IF = 0
+AP_IF = 1
+
+
+class _Interface:
+    PM_NONE = 0
+
+    def __init__(self, is_station: bool) -> None:
+        self._is_station = is_station
+        # A soft reset leaves the station as it was.
+        self._active = is_station and bool(bus.facts["channel"])
+        self._settings = {
+            "channel": bus.facts["channel"] or 1,
+            "pm": 1,
+            "mac": bytes.fromhex(bus.facts["mac"]),
+        }
+
+    def active(self, flag: "bool | None" = None) -> bool:
+        if flag is not None:
+            self._active = flag
+            self._tune()
+        return self._active
+
+    def config(self, name: str = "", **settings: int) -> object:
+        if settings and not self._active:
+            raise OSError("Wifi Not Started")
+        if not 1 <= settings.get("channel", 1) <= 14:
+            raise OSError("Wifi Invalid Argument")
+        if settings:
+            self._settings.update(settings)
+            self._tune()
+        return self._settings[name] if name else None
+
+    def _tune(self) -> None:
+        if self._is_station:
+            bus.send(b"C", bytes([self._settings["channel"] if self._active else 0]))
+
+
+_interfaces = (_Interface(True), _Interface(False))
+
+
+def WLAN(interface: int = STA_IF) -> _Interface:
+    return _interfaces[interface]

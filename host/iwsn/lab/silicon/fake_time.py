@@ -1,0 +1,25 @@
+"""`time`, with the ESP32's ticks of 30 bits. They wrap ten seconds after each boot."""
+
+import time as _time
+
+_PERIOD = 1 << 30
+_START = _time.ticks_ms() + 10_000
+
+sleep, sleep_ms, sleep_us = _time.sleep, _time.sleep_ms, _time.sleep_us
+time, time_ns, localtime, gmtime = _time.time, _time.time_ns, _time.localtime, _time.gmtime
+
+
+def ticks_ms() -> int:
+    return int(_time.ticks_ms() - _START) % _PERIOD
+
+
+def ticks_us() -> int:
+    return int(_time.ticks_us()) % _PERIOD
+
+
+def ticks_add(ticks: int, delta: int) -> int:
+    return (ticks + delta) % _PERIOD
+
+
+def ticks_diff(later: int, earlier: int) -> int:
+    return (later - earlier + _PERIOD // 2) % _PERIOD - _PERIOD // 2

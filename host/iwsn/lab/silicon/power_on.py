@@ -1,0 +1,71 @@
+"""What an ESP32 does before its REPL: mount littlefs from flash, then run boot.py and main.py."""
+
+import gc
+import json
+import os
+import struct
+import sys
+import time
+
+import bus
+import vfs
+
+_FILESYSTEM_AT = 0x200000
+_BLOCK = 4096
+_BLOCKS = 512
+
+
+class Flash:
+    def __init__(self, descriptor: int) -> None:
+        self._file = open(descriptor, "r+b")  # noqa: SIM115
+
+    def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
+        self._file.seek(_FILESYSTEM_AT + block * _BLOCK + offset)
+        self._file.readinto(buffer)
+
+    def writeblocks(self, block: int, data: bytes, offset: int = 0) -> None:
+        address = _FILESYSTEM_AT + block * _BLOCK + offset
+        self._file.seek(address)
+        self._file.write(data)
+        if bus.facts["journal"]:
+            bus.send(b"J", struct.pack(">I", address) + data)
+
+    def ioctl(self, request: int, block: int) -> int:
+        if request == 6:
+            for offset in range(0, _BLOCK, 1024):
+                self.writeblocks(block, b"\xff" * 1024, offset)
+        return {4: _BLOCKS, 5: _BLOCK}.get(request, 0)
+
+
+def start(names: "dict[str, object]") -> None:
+    bus.connect(json.loads(sys.argv.pop()))
+    flash = Flash(bus.facts["flash"])
+    built_in = (
+        ["machine", "esp32"] + (["network", "espnow"] if bus.facts["wifi"] else []) + ["time"]
+    )
+    for name in built_in:
+        sys.modules[name] = __import__("fake_" + name)
+    vfs.umount("/")
+    _mount(flash)
+    sys.path[:] = ["", "/lib"]
+    gc.collect()
+    bus.send(b"R")  # Ready: until now the lab has held back what the host typed.
+    for script in ("boot.py", "main.py") if bus.facts["run_main"] else ("boot.py",):
+        if script in os.listdir():
+            with open(script) as file:
+                code = compile(file.read(), script, "exec")
+            exec(code, names)
+
+
+def _mount(flash: Flash) -> None:
+    first = bytearray(64)
+    flash.readblocks(0, first)
+    try:
+        filesystem = vfs.VfsLfs2(flash)
+    except OSError:
+        while any(byte != 0xFF for byte in first):
+            print("The filesystem appears to be corrupted. Erase the flash and install again.")
+            time.sleep(1)
+        vfs.VfsLfs2.mkfs(flash)
+        filesystem = vfs.VfsLfs2(flash)
+    vfs.mount(filesystem, "/")

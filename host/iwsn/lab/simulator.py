@@ -1,0 +1,259 @@
+"""The firmware's node code in virtual time, seeded, on one shared channel.
+
+A radio waits while it or its receiver hears another, so a full channel shows as delay and then as
+frames dropped from full buffers. Collisions are not modelled: `loss` stands for them.
+"""
+
+import heapq
+import itertools
+import random
+from collections import deque
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from iwsn.deployment.airtime import SERIAL_BYTES_PER_S, frame_ms
+from iwsn.deployment.folder import Deployment
+from iwsn.errors import InputError
+from iwsn.lab.reach import signal_strengths
+from iwsn.network.ledger import Ledger
+from iwsn.network.station import Event, Station, down_lines
+from iwsn.network.view import View
+from iwsn_node.gateway import Gateway
+from iwsn_node.head import Head
+from iwsn_node.lines import from_text, make_line, parse_line
+from iwsn_node.node import Board, Node
+from iwsn_node.radio import reply_ms
+from iwsn_node.sensor import Sensor
+from iwsn_node.timing import TICKS_MASK
+
+MAX_NODES = 12_000
+_ROLES: dict[str, type[Node]] = {"sensor": Sensor, "head": Head, "gateway": Gateway}
+_TRANSMIT_BUFFERS = 16
+# A radio sends again and again to a board that is off.
+_UNANSWERED_AIRTIME = 4
+# Assumed, not measured: what an ESP32 takes to check a frame and to make the next.
+_PROCESSING_MS = 2.0
+_XBEE_FRAMING_BYTES = 9
+_HOST_MS = 2.0
+_MOST_SERIAL_BACKLOG_MS = 100
+
+
+class SimulatedBoard:
+    def __init__(self, name: str, index: int, config: dict[str, Any], stamp: bytes) -> None:
+        self.name, self.index, self.config, self.stamp = name, index, config, stamp
+        self.node: Node | None = None
+        self.boots = 0
+        # Its read() counts up from 0 in each boot, so a reading's value must equal its seq.
+        self.readings_taken = 0
+        self.clock_offset = 0
+        self.wakes_at = 0.0
+        self.outbox: deque[tuple[int, bytes]] = deque()
+        self.uart_free_at = self.serial_free_at = 0.0
+
+    def read(self) -> int:
+        self.readings_taken += 1
+        return self.readings_taken - 1
+
+
+class Simulation:
+    """A deployment's network, just switched on, with a host at every gateway.
+
+    Each frame is lost with probability `loss`, and is up to twice `delay_ms` late.
+    """
+
+    def __init__(
+        self, deployment: Deployment, *, seed: int = 0, loss: float = 0.0, delay_ms: float = 0.0
+    ) -> None:
+        deployment.require_network()
+        plan = deployment.plan
+        if len(plan.points) > MAX_NODES:
+            raise InputError(
+                f"the simulator takes at most {MAX_NODES:,} nodes. Try a part of the site."
+            )
+        if not (0 <= loss < 1 and 0 <= delay_ms <= 1000):
+            raise InputError("give a loss from 0 to below 1, and a delay from 0 to 1000 ms.")
+        self.loss, self.delay_ms = loss, delay_ms
+        self.host_present = True
+        self.view = View(plan, 0.0)
+        self.frames_sent = 0
+        self._random, self._station = random.Random(seed), Station(deployment, Ledger())
+        self._ms, self._order = 0.0, itertools.count()
+        self._agenda: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
+        self._events: list[Event] = []
+        self._apart: frozenset[str] = frozenset()
+
+        self.boards = {
+            name: SimulatedBoard(
+                name,
+                index,
+                deployment.board_config(name),
+                bytes.fromhex(deployment.release(name).stamp),
+            )
+            for index, name in enumerate(plan.points)
+        }
+        self._by_address = {board.config["address"]: board for board in self.boards.values()}
+        self._gateways = [self.boards[gateway.id] for gateway in plan.site.gateways]
+        self._strengths = signal_strengths(plan)
+        self._hearers = [
+            np.array([self.boards[n].index for n in (name, *self._strengths[name])])
+            for name in self.boards
+        ]
+        self._busy_until = np.zeros(len(self.boards))
+        network = plan.site.network
+        self._radio = network.radio
+        self._uart_ms_per_byte = 10_000 / network.baud if network.radio == "xbee" else 0.0
+        for name in self.boards:
+            self.power_on(name)
+        self._beat()
+
+    @property
+    def now(self) -> float:
+        return self._ms / 1000
+
+    def poll(self, seconds: float) -> list[Event]:
+        """Run for so long, and return what the host saw."""
+        end, agenda = self._ms + max(1.0, 1000 * seconds), self._agenda
+        while agenda[0][0] <= end:
+            self._ms, _, action, arguments = heapq.heappop(agenda)
+            action(*arguments)
+        self._ms = end
+        events, self._events = self._events, []
+        return events
+
+    def silence(self, head: str, seconds: int) -> None:
+        for gateway in self._gateways:
+            self._tell(gateway, down_lines(self._station.silence(head, seconds)))
+
+    def power_off(self, name: str) -> None:
+        self.boards[name].node = None
+
+    def power_on(self, name: str, *, replacement: bool = False) -> None:
+        """Boot a node, or reboot it. A replacement board counts its boots from 1 again."""
+        board = self.boards[name]
+        board.boots, board.readings_taken = 1 if replacement else board.boots + 1, 0
+        # Every clock wraps within its first ten minutes, not after 12 days.
+        board.clock_offset = -int(self._ms) - self._random.randrange(600_000)
+        facts = Board(
+            self._random.randbytes(6),
+            board.boots,
+            self._random.randbytes(16),
+            board.stamp,
+            reply_ms(board.config["radio"]),
+        )
+        facts.read, facts.reset_cause = board.read, 1
+        board.node = _ROLES[board.config["role"]](board.config, facts, self._ticks(board))
+        board.wakes_at = np.inf
+        self._step(board, board.node)
+
+    def partition(self, names: Collection[str]) -> None:
+        """Let no frame pass between these nodes and the rest. An empty collection heals it."""
+        self._apart = frozenset(names)
+
+    def _at(self, ms: float, action: Callable[..., None], *arguments: Any) -> None:
+        heapq.heappush(self._agenda, (ms, next(self._order), action, arguments))
+
+    def _ticks(self, board: SimulatedBoard) -> int:
+        return int(self._ms) + board.clock_offset & TICKS_MASK
+
+    def _step(self, board: SimulatedBoard, node: Node) -> None:
+        wakes_at = int(self._ms) + max(1, node.tick(self._ticks(board)))
+        if wakes_at < board.wakes_at:
+            board.wakes_at = wakes_at
+            self._at(wakes_at, self._wake, board)
+        for address, _, frame in node.frames:
+            if len(board.outbox) < _TRANSMIT_BUFFERS:
+                board.outbox.append((address, frame))
+                if len(board.outbox) == 1:
+                    self._at(self._ms + self._uart_ms(frame), self._transmit, board)
+        node.frames.clear()
+        if node.lines:
+            self._print(board, node.lines)
+            node.lines.clear()
+
+    def _wake(self, board: SimulatedBoard) -> None:
+        if board.node and board.wakes_at == self._ms:
+            board.wakes_at = np.inf
+            self._step(board, board.node)
+
+    def _uart_ms(self, frame: bytes) -> float:
+        return self._uart_ms_per_byte * (len(frame) + _XBEE_FRAMING_BYTES)
+
+    def _transmit(self, board: SimulatedBoard) -> None:
+        if board.node is None:
+            board.outbox.clear()
+            return
+        (address, frame), busy = board.outbox[0], self._busy_until
+        target = self._by_address[address]
+        strength = self._strengths[board.name].get(target.name) if target.node else None
+        if self._apart and (board.name in self._apart) != (target.name in self._apart):
+            strength = None
+        free_at = (
+            busy.item(board.index)
+            if strength is None
+            else max(busy.item(board.index), busy.item(target.index))
+        )
+        if free_at > self._ms:
+            self._at(free_at + 0.1 * self._random.random(), self._transmit, board)
+            return
+        ends = self._ms + frame_ms(self._radio, len(frame)) * (
+            _UNANSWERED_AIRTIME if strength is None else 1
+        )
+        hearers = self._hearers[board.index]
+        busy[hearers] = np.maximum(busy[hearers], ends)
+        self.frames_sent += 1
+        board.outbox.popleft()
+        if board.outbox:
+            self._at(
+                max(
+                    ends + 0.1 * self._random.random(), self._ms + self._uart_ms(board.outbox[0][1])
+                ),
+                self._transmit,
+                board,
+            )
+        if strength is not None and self._random.random() >= self.loss:
+            arrives = ends + 2 * self.delay_ms * self._random.random()
+            # A receiver takes frames one at a time, and in the order in which they came.
+            target.uart_free_at = max(arrives, target.uart_free_at) + max(
+                self._uart_ms(frame), _PROCESSING_MS
+            )
+            self._at(target.uart_free_at, self._receive, target, frame, strength)
+
+    def _receive(self, board: SimulatedBoard, frame: bytes, strength: int) -> None:
+        # A gateway that is stuck in print() is not reading its radio.
+        if board.node and board.serial_free_at < self._ms + _MOST_SERIAL_BACKLOG_MS:
+            board.node.receive(frame, b"handle", strength, self._ticks(board))
+            self._step(board, board.node)
+
+    def _print(self, board: SimulatedBoard, lines: list[bytes]) -> None:
+        for line in lines if isinstance(board.node, Gateway) else ():
+            board.serial_free_at = (
+                max(self._ms, board.serial_free_at) + 1000 * (len(line) + 2) / SERIAL_BYTES_PER_S
+            )
+            self._at(board.serial_free_at + _HOST_MS, self._host_hears, board, line)
+
+    def _host_hears(self, gateway: SimulatedBoard, line: bytes) -> None:
+        word, text = parse_line(line)
+        if word == b"up" and self.host_present:
+            events, confirmations = self._station.receive(from_text(text), self.now)
+            for event in events:
+                self.view.update(event)
+            self._events += events
+            self._tell(gateway, down_lines(confirmations))
+
+    def _tell(self, gateway: SimulatedBoard, lines: Sequence[bytes]) -> None:
+        for line in lines if self.host_present else ():
+            self._at(
+                self._ms + 1000 * len(line) / SERIAL_BYTES_PER_S, self._gateway_hears, gateway, line
+            )
+
+    def _gateway_hears(self, gateway: SimulatedBoard, line: bytes) -> None:
+        if gateway.node:
+            gateway.node.hear(line, self._ticks(gateway))
+            self._step(gateway, gateway.node)
+
+    def _beat(self) -> None:
+        for gateway in self._gateways:
+            self._tell(gateway, [make_line(b"host")])
+        self._at(self._ms + 1000, self._beat)

@@ -1,0 +1,233 @@
+"""Take a head away, and judge from the traffic alone whether the network does without it."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+
+from iwsn.network.source import Network, wait_until
+from iwsn.network.station import Event
+from iwsn.network.view import sent_at
+from iwsn.text import counted, listing
+
+# Beyond a sensor's longest quiet spell: time to fail over, and to send again what died in the head.
+_MARGIN_S = 4
+_COMMAND_TRIES = 15
+_MANUAL_WAIT_S = 900
+
+
+@dataclass
+class Verdict:
+    """The outcome for one head. It has passed if there is no reason to fail it."""
+
+    head: str
+    failover_ms: int = 0
+    lost: int = 0
+    peak_load: int = 0
+    # Each node that left the head, and where it went.
+    moved: dict[str, str] = field(default_factory=dict)
+    # The sensors whose readings cross the head, and those of them that went unheard without it.
+    affected: int = 0
+    stranded: list[str] = field(default_factory=list)
+    outage_s: float = 0.0
+    # From the end of the outage until the last node was back.
+    return_s: float | None = None
+    reasons: list[str] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return not self.reasons
+
+    def event(self) -> Event:
+        return {"event": "drill", "head": self.head, "passed": self.passed} | asdict(self)
+
+
+def run_drills(
+    network: Network,
+    heads: Sequence[str],
+    *,
+    manual: bool = False,
+    note: Callable[[str], None] = lambda text: None,
+) -> Iterator[Verdict]:
+    """Drill each head in turn. With `manual`, `note` tells the user when to cut and restore power."""
+    plan, behind = network.view.plan, defaultdict(list)
+    for node in plan.choices:
+        for head in plan.route(node) or plan.choices[node][:1]:
+            behind[head].append(node)
+    note("Waiting for the network to settle.")
+    _settle(network)
+    for head in heads:
+        yield _Drill(network, head, behind[head], note).run(manual)
+
+
+def _is_ready(network: Network, node: str) -> bool:
+    """Whether a node is on its working head, with no backlog."""
+    view = network.view
+    state, choices = view.nodes[node], view.plan.choices.get(node)
+    if view.plan.roles[node] == "sensor" and state.latest.get("queued", 0) > 1:
+        return False
+    return (
+        bool(state.status)
+        and not view.is_silent(node, network.now)
+        and (not choices or state.head == choices[0])
+    )
+
+
+def _settle(network: Network) -> None:
+    """Wait for every node, for as long as more are getting ready or the backlog is shrinking."""
+    view, best = network.view, (math.inf, math.inf)
+
+    def unready() -> list[str]:
+        return [node for node in view.plan.roles if not _is_ready(network, node)]
+
+    while not wait_until(network, lambda: not unready(), view.status_s + _MARGIN_S):
+        waiting = unready()
+        left = (len(waiting), sum(view.nodes[node].latest.get("queued", 0) for node in waiting))
+        if left >= best:
+            return
+        best = left
+
+
+class _Drill:
+    def __init__(
+        self, network: Network, head: str, behind: list[str], note: Callable[[str], None]
+    ) -> None:
+        self._network, self._view, self._head, self._note = network, network.view, head, note
+        self._plan = plan = network.view.plan
+        self._behind = set(behind)
+        self._sensors = [node for node in behind if plan.roles[node] == "sensor"]
+        self._children = [node for node in behind if plan.choices[node][0] == head]
+        self._verdict = Verdict(head, affected=len(self._sensors))
+        self._outage_s = math.ceil(self._view.sensor_s) + _MARGIN_S
+        self._patience_s = 2 * self._view.status_s + 2 * _MARGIN_S
+        self._start = self._end = math.inf
+        self._obeyed = self._head_heard = False
+        self._delivered: set[str] = set()
+        self._caught_up: set[str] = set()
+        self._restarted: set[str] = set()
+        self._boots: dict[str, int] = {}
+
+    def run(self, manual: bool) -> Verdict:
+        verdict, network, nodes = self._verdict, self._network, [self._head, *sorted(self._behind)]
+        if not wait_until(
+            network, lambda: all(_is_ready(network, n) for n in nodes), self._patience_s
+        ):
+            unready = [node for node in nodes if not _is_ready(network, node)]
+            verdict.reasons.append(
+                f"not drilled: {listing(unready)} not heard, not on the planned head, or behind"
+            )
+            return verdict
+        self._boots = {node: self._view.nodes[node].latest["boot"] for node in self._sensors}
+        if not (self._cut_by_hand() if manual else self._cut_by_command()):
+            cause = "was never seen to stop" if manual else "did not obey the command"
+            verdict.reasons.append(f"not drilled: {self._head} {cause}")
+            return verdict
+        verdict.outage_s = round(self._end - self._start, 1)
+        verdict.stranded = [node for node in self._sensors if node not in self._delivered]
+        # A guest that a lossy link sent elsewhere for a moment is in the heads' own counts already.
+        carried = Counter(self._view.nodes[sensor.id].head for sensor in self._plan.site.sensors)
+        verdict.peak_load = max(
+            [verdict.peak_load, *(carried[head] for head in verdict.moved.values())]
+        )
+        if manual:
+            self._note(f"Now restore the power to {self._head}.")
+            self._wait(self._head_is_back, _MANUAL_WAIT_S)
+            self._end = network.now
+        self._watch_the_return()
+        self._judge()
+        return verdict
+
+    def _wait(self, condition: Callable[[], object], seconds: float) -> bool:
+        return wait_until(self._network, condition, seconds, self._observe)
+
+    def _cut_by_command(self) -> bool:
+        for _ in range(_COMMAND_TRIES):
+            self._network.silence(self._head, self._outage_s)
+            if self._wait(lambda: self._obeyed, 1):
+                self._wait(lambda: False, self._end - self._network.now)
+                return True
+        return False
+
+    def _cut_by_hand(self) -> bool:
+        """The head is out once a child has left it or it has fallen silent, and stays unheard."""
+        self._note(f"Now cut the power to {self._head}.")
+        network, deadline = self._network, self._network.now + _MANUAL_WAIT_S
+
+        def gone() -> bool:
+            left = any(self._view.nodes[child].head != self._head for child in self._children)
+            return left or self._view.is_silent(self._head, network.now)
+
+        while self._wait(gone, deadline - network.now):
+            self._start, self._end, self._head_heard = (
+                network.now,
+                network.now + self._outage_s,
+                False,
+            )
+            self._delivered.clear()
+            if not self._wait(lambda: self._head_heard, self._outage_s):
+                return True
+            self._start = self._end = math.inf
+            self._verdict.moved.clear()
+        return False
+
+    def _head_is_back(self) -> bool:
+        status = self._view.nodes[self._head].status
+        return sent_at(status) > self._start and not status["going_silent"]
+
+    def _watch_the_return(self) -> None:
+        nodes, verdict = self._view.nodes, self._verdict
+        self._caught_up.clear()
+
+        def away() -> list[str]:
+            head = [] if self._head_is_back() else [self._head]
+            return head + [child for child in self._children if nodes[child].head != self._head]
+
+        if self._wait(lambda: not away(), self._patience_s):
+            verdict.return_s = round(max(0.0, self._network.now - self._end), 1)
+        else:
+            verdict.reasons.append(f"{listing(away())} did not return")
+        if not self._wait(lambda: self._caught_up >= set(self._sensors), self._patience_s):
+            verdict.reasons.append(
+                f"readings of {listing(sorted(set(self._sensors) - self._caught_up))} never came"
+            )
+
+    def _observe(self, event: Event) -> None:
+        verdict, node = self._verdict, event.get("node", "")
+        if event["event"] == "gap":
+            verdict.lost += event["lost"]
+        if event["event"] not in ("reading", "status"):
+            return
+        sent = sent_at(event)
+        verdict.peak_load = max(verdict.peak_load, event.get("peak_load", 0))
+        if node == self._head and event["going_silent"] and not self._obeyed:
+            self._obeyed, self._start, self._end = True, sent, sent + self._outage_s
+        # What the head passed on just as it stopped may still come in, and proves nothing.
+        during = self._start + 0.05 < sent and event["received"] < self._end
+        if self._start + 1 < sent < self._end - 1 and self._head in (node, event.get("head")):
+            self._head_heard = True
+        if node not in self._behind:
+            return
+        if self._boots.get(node, event["boot"]) != event["boot"]:
+            self._restarted.add(node)
+        if event["received"] < self._end and event.get("rerouted") and event["event"] == "reading":
+            verdict.failover_ms = max(verdict.failover_ms, event["delay_ms"])
+        if during and event["head"] != self._head:
+            if node not in self._delivered and node in self._boots:
+                verdict.failover_ms = max(verdict.failover_ms, event["delay_ms"])
+            self._delivered.add(node)
+            if node in self._children:
+                verdict.moved[node] = event["head"]
+        if sent > self._end and event["queued"] == 0:
+            self._caught_up.add(node)
+
+    def _judge(self) -> None:
+        verdict, limit = self._verdict, self._plan.site.rules.max_load
+        failures = {
+            f"{listing(verdict.stranded)} reached no gateway without {self._head}": verdict.stranded,
+            f"{counted(verdict.lost, 'reading')} lost": verdict.lost,
+            f"a head carried {verdict.peak_load} sensors, over the limit of {limit}": verdict.peak_load
+            > limit,
+            f"{listing(sorted(self._restarted))} restarted, and may have lost readings": self._restarted,
+            f"{self._head} was still heard during the outage": self._head_heard,
+        }
+        verdict.reasons[:0] = [reason for reason, failed in failures.items() if failed]

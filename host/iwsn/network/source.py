@@ -1,0 +1,49 @@
+"""A running network, as the drill and the health check see it, be it live, shared or simulated."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from iwsn.network.station import Event
+from iwsn.network.view import View
+
+_GRACE_S = 4
+
+
+class Network(Protocol):
+    view: View
+
+    @property
+    def now(self) -> float:
+        """Seconds, on the clock of the events."""
+
+    def poll(self, seconds: float) -> list[Event]:
+        """Wait for at most this long, and return the events that came. They are in `view` too."""
+
+    def silence(self, head: str, seconds: int) -> None:
+        """Send the command once. The head says in a status that it has obeyed."""
+
+
+def wait_until(
+    network: Network,
+    condition: Callable[[], object],
+    seconds: float,
+    observe: Callable[[Event], None] = lambda event: None,
+) -> bool:
+    """Poll until the condition holds, or the time is up."""
+    deadline = network.now + seconds
+    while not condition():
+        if (left := deadline - network.now) <= 0:
+            return False
+        for event in network.poll(min(left, 0.25)):
+            observe(event)
+    return True
+
+
+def health(network: Network, seconds: float | None = None) -> dict[str, list[str]]:
+    """The nodes that differ from the plan, once each has reported or has had time to."""
+    view = network.view
+    patience = 2 * view.status_s + 2 if seconds is None else seconds
+    wait_until(network, lambda: all(view.nodes[node].status for node in view.plan.roles), patience)
+    # A network that has just been switched on is still finding its backups.
+    wait_until(network, lambda: not view.drift(network.now), _GRACE_S)
+    return view.drift(network.now)

@@ -1,0 +1,53 @@
+"""What the benchmarks share: running the command, and keeping results between runs."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from iwsn.files import write_atomic
+
+IWSN = (sys.executable, "-m", "iwsn")
+
+
+def run_iwsn(*arguments: object) -> dict[str, float]:
+    """Run a command that must succeed. Returns its seconds and its peak memory in MB."""
+    started = time.monotonic()
+    command = [*IWSN, *map(str, arguments)]
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    ) as process:
+        assert process.stderr
+        errors = process.stderr.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(command)} failed:\n{errors}")
+    kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
+    return {"seconds": time.monotonic() - started, "mb": kilobytes / 1024}
+
+
+class Results:
+    """Measurements by name. With a file, an interrupted benchmark goes on where it stopped."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        self._known: dict[str, Any] = json.loads(path.read_text()) if path and path.exists() else {}
+
+    def get(self, name: str, measure: Callable[[], Any]) -> Any:
+        if name not in self._known:
+            self._known[name] = measure()
+            print(f"{name}: {self._known[name]}", file=sys.stderr, flush=True)
+            if self._path:
+                write_atomic(self._path, json.dumps(self._known))
+        return self._known[name]
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """As Markdown, for the docs."""
+    for row in (headings, ["---"] * len(headings), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
