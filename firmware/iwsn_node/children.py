@@ -17,19 +17,16 @@ _MAX_OUTBOX = 10
 _MAX_ROUTES = 200
 
 
-class Child:
+class Child(wire.End):
     def __init__(self, address: int, heard: int) -> None:
-        self.address = address
-        self.handle: bytes | None = None
-        self.token = b""
+        super().__init__(address, b"")
         self.offered = b""  # the next token, until the child uses it
-        self.seen = 0
-        self.sent = 0
         self.taken = -1  # the last batch, if its messages were taken
         self.heard = heard
         self.flags = 0  # of its last frame
         self.seat = 0  # for a sensor working through this head: GUEST or PLANNED
         self.outbox = b""
+        self.in_doubt = b""  # the last messages sent, until it shows that it is up to date
         self.due = heard
 
 
@@ -58,18 +55,13 @@ class Parent(Node):
     def receive_from_child(self, frame: wire.Frame, handle: "bytes | None", now: int) -> None:
         child = self.children.get(frame.source) or self._new_child(frame.source, now)
         if frame.token == child.offered:
-            child.token, child.offered, child.seen, child.sent, child.taken = (
-                child.offered,
-                b"",
-                0,
-                0,
-                -1,
-            )
+            child.start(child.offered)
+            child.offered, child.taken = b"", -1
         if frame.token != child.token:
             self.wire.replayed += not frame.flags & wire.NEW
             child.offered = child.offered or self.token()
             welcome = self.wire.seal(
-                wire.WELCOME, child.address, frame.token, 0, 0, 0, child.offered
+                wire.WELCOME, wire.End(child.address, frame.token), 0, 0, child.offered
             )
             self.frames.append((child.address, handle, welcome))
             return
@@ -77,6 +69,8 @@ class Parent(Node):
             self.wire.replayed += 1
             return
         child.seen, child.handle, child.heard, child.flags = frame.counter, handle, now, frame.flags
+        if frame.echo == child.sent & 0xFF:
+            child.in_doubt = b""
         self.on_child(child, frame, now)
         flags, hops = self.standing(child)
         # The same batch again means that our answer was lost.
@@ -148,13 +142,15 @@ class Parent(Node):
     def _send(self, child: Child, flags: int, hops: int, batch: int) -> None:
         fits = wire.MAX_PAYLOAD - wire.MAX_PAYLOAD % messages.DOWN_SIZE
         payload, child.outbox = child.outbox[:fits], child.outbox[fits:]
+        child.in_doubt = (child.in_doubt + payload)[-fits:]
+        if (
+            flags & wire.ANSWER
+        ):  # Any room left gives a second chance to what it seems to have missed.
+            payload = child.in_doubt
         if not child.outbox and child in self._waiting:
             self._waiting.remove(child)
         if child.token:
-            child.sent += 1
-            frame = self.wire.seal(
-                wire.DOWN | flags, child.address, child.token, child.sent, batch, hops, payload
-            )
+            frame = self.wire.seal(wire.DOWN | flags, child, batch, hops, payload)
             self.frames.append((child.address, child.handle, frame))
             if child.sent == wire.MAX_COUNTER:
                 child.token = b""

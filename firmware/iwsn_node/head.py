@@ -56,7 +56,7 @@ class Head(Parent):
         return min(wait, self.tick_children(now), 100 if self._farewell else wait)
 
     def on_route(self, now: int) -> None:
-        self.status_due = after(now, self.jitter(self.probe_ms // 6))
+        self.status_soon(now, self.jitter(self.probe_ms // 6))
         # Children of a head that is cut off must fail over, although the head still answers.
         self.notify_all(now)
 

@@ -62,7 +62,7 @@ class Node:
         self._jitter = struct.unpack(">H", self.token()[:2])[0]
         self.session = struct.pack(">H", board.boots & 0xFFFF) + self.token()[:3]
         self._statuses = 0
-        self.status_due = now
+        self.status_due = self._status_sent = now
         self._news_due: int | None = now
 
     def receive(self, data: bytes, handle: "bytes | None", rssi: int, now: int) -> None:
@@ -117,6 +117,12 @@ class Node:
         if self._news_due is None:
             self._news_due = after(now, _NEWS_MS)
 
+    def status_soon(self, now: int, ms: int) -> None:
+        """But not too soon after the last: a link that flaps must not fill the channel with news."""
+        self.status_due = after(
+            now, max(ms, self.probe_ms // 12 - abs(since(now, self._status_sent)))
+        )
+
     def report(self, now: int, can_send: bool) -> "tuple[bytes | None, int]":
         """Print any news. Returns a status if one is due and can go, and the time to the next."""
         wait = 60000
@@ -124,7 +130,8 @@ class Node:
             wait = -since(now, self._news_due)
             if wait <= 0:
                 self.print_state()
-                self._news_due, self.status_due, wait = None, now, 60000
+                self._news_due, wait = None, 60000
+                self.status_soon(now, 0)
         left = -since(now, self.status_due)
         if left > 0:
             return None, min(wait, left)
@@ -132,8 +139,9 @@ class Node:
             self.status_due = now  # Left alone for six days, it would seem to lie ahead.
             return None, wait
         interval = status_interval_ms(self.period_ms)
-        left = interval - self.jitter(interval // 8)
-        self.status_due = after(now, left)
+        # The first few are spread widely, or nodes that started together would report in waves.
+        left = interval - self.jitter(interval // (2 if self._statuses < 4 else 8))
+        self.status_due, self._status_sent = after(now, left), now
         return self.status(), min(wait, left)
 
     def status(self) -> bytes:

@@ -16,10 +16,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_FIRST_READING_MS = 30000
+_FIRST_READING_MS = 120_000
 _RESEND_MS = 1000
 _RESEND_PER_HOP_MS = 200
-_MAX_DOUBLINGS = 4
+_MAX_DOUBLINGS = 3
 
 
 class Sensor(Node):
@@ -61,7 +61,7 @@ class Sensor(Node):
 
     def on_route(self, now: int) -> None:
         # When a host comes, every sensor has news and a backlog. They must not all start at once.
-        self.status_due = after(now, self.jitter(self.probe_ms // 2))
+        self.status_soon(now, self.jitter(self.probe_ms // 2))
         if not self.uplinks.queue:
             self._send_due, self._resends = after(now, self.jitter(self.probe_ms // 3)), 0
 

@@ -20,9 +20,9 @@ def since(now: int, ticks: int) -> int:
 
 def probe_interval_ms(period_ms: int) -> int:
     """How long a link may lie idle before it is tested."""
-    return min(max(3 * period_ms, 3000), 30000)
+    return min(max(3 * period_ms, 3000), 60_000)
 
 
 def status_interval_ms(period_ms: int) -> int:
     """How long a node with no news goes between reports on itself."""
-    return min(max(6 * period_ms, 5000), 60000)
+    return min(max(6 * period_ms, 5000), 120_000)

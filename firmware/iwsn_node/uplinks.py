@@ -11,21 +11,21 @@ from iwsn_node.timing import after, since
 
 # A route this long is a loop, which takes two failures: its hop count has been counting up.
 MAX_HOPS = 250
+# Twice as many on a link that has lately lost frames, and on the last live one, which everything
+# behind this node depends on.
 _TRIES = 5
-# Giving up the last live link cuts off everything behind this node, so it gets more tries.
-_LAST_LINK_TRIES = 10
+_WARY_EXCHANGES = 10
 # A better head takes a node back after this many answers in a row, this far apart.
 _STEADY_ANSWERS = 4
 _STEADY_GAP_MS = 500
 _FIRST_BACK_OFF_MS = 125
 
 
-class Link:
+class Link(wire.End):
     def __init__(self, name: str, address: int, token: bytes, due: int) -> None:
+        super().__init__(address, token)
         self.name = name
-        self.address = address
-        self.handle: bytes | None = None
-        self.start_session(token, False)
+        self.welcomed = False  # the far end has issued this token
         self.live = False
         self.open = False
         self.hops = 0
@@ -33,20 +33,14 @@ class Link:
         self.answers = 0  # in a row
         self.back_off_ms = _FIRST_BACK_OFF_MS
         self.round_trip_ms = 0
-        self.transit_ms = 0
+        self.wary = 0  # exchanges until the last lost frame is forgiven
         self.resting = False  # the far node was busy
         self.due = due  # of the next try, or the next probe
         # The exchange under way, if `tries` is not 0.
         self.tries = 0
         self.batch = 0
         self.carrying = 0
-        self.started = due
-
-    def start_session(self, token: bytes, welcomed: bool) -> None:
-        self.token = token
-        self.welcomed = welcomed
-        self.sent = 0
-        self.seen = 0
+        self.started = self.last_try = due
 
 
 class Uplinks:
@@ -56,9 +50,10 @@ class Uplinks:
         self._role_flag = wire.SENSOR if config["role"] == "sensor" else 0
         names = [config["working"]] + config["redundant"]
         # After a power cut: heads first, each at a moment of its own, and backups last.
-        start = node.jitter(1500) + 500 if self._role_flag else node.jitter(300)
+        heads_ms = node.probe_ms // 10
+        start = heads_ms + node.jitter(4 * heads_ms) if self._role_flag else node.jitter(heads_ms)
         self.links = [
-            Link(name, config["addresses"][name], node.token(), after(now, start + 300 * rank))
+            Link(name, config["addresses"][name], node.token(), after(now, start + heads_ms * rank))
             for rank, name in enumerate(names)
         ]
         self.current: Link | None = None
@@ -98,8 +93,8 @@ class Uplinks:
         for link in self.links:
             if link.address == frame.source and link.token == frame.token:
                 if frame.kind == wire.WELCOME and len(frame.payload) == 4:
-                    link.start_session(frame.payload, True)
-                    link.handle = handle
+                    link.start(frame.payload)
+                    link.handle, link.welcomed = handle, True
                     if link.tries:
                         link.tries = 0
                         self._transmit(link, now)
@@ -129,35 +124,36 @@ class Uplinks:
     def _tries_allowed(self, link: Link) -> int:
         if not link.live:
             return 2
-        if link is not self.current:
-            return _TRIES
-        if not any(other.live for other in self.links if other is not link):
-            return _LAST_LINK_TRIES
+        backed_up = any(other.live for other in self.links if other is not link)
+        if link.wary or (link is self.current and not backed_up):
+            return 2 * _TRIES
         return 1 if link.address == self._suspect else _TRIES
 
     def _transmit(self, link: Link, now: int) -> int:
         node = self._node
         if link.sent == wire.MAX_COUNTER:
-            link.start_session(node.token(), False)
-        link.sent += 1
+            link.start(node.token())
+            link.welcomed = False
         node.retries += link.tries > 0 and link.live
         kind = wire.UP | self._role_flag | (0 if link.welcomed else wire.NEW)
         kind |= wire.PLANNED if link is self.links[0] else 0
         kind |= wire.USING if link is self.current else 0
         payload = b""
         for message, queued in self.queue[: link.carrying]:
-            payload += messages.delayed(message, since(now, queued) + link.transit_ms, False)
+            payload += messages.delayed(
+                message, since(now, queued) + link.round_trip_ms // 2, False
+            )
         found_dead = self._found_dead if link is self.current else 0
-        frame = node.wire.seal(
-            kind, link.address, link.token, link.sent, link.batch, found_dead, payload
-        )
+        frame = node.wire.seal(kind, link, link.batch, found_dead, payload)
         # A dead head's board may have been replaced, so look for it without the old handle too.
         node.frames.append(
             (link.address, None if link.tries and not link.live else link.handle, frame)
         )
-        link.tries += 1
+        link.tries, link.last_try = link.tries + 1, now
         least = node.board.reply_ms
-        timeout = min(max(least, 2 * link.round_trip_ms), 8 * least) + node.jitter(least // 6)
+        timeout = min(max(least, 2 * link.round_trip_ms), 8 * least)
+        # Only the link in use is in a hurry.
+        timeout = timeout + node.jitter(least // 6) if link is self.current else 4 * timeout
         link.due = after(now, timeout)
         return timeout
 
@@ -167,11 +163,15 @@ class Uplinks:
         link.open, link.hops = bool(frame.flags & wire.OPEN), frame.detail
         if link.address == self._suspect:
             self._suspect = 0
-        if frame.flags & wire.ANSWER and link.tries and frame.batch == link.batch:
-            took = since(now, link.started)
-            link.round_trip_ms = (3 * link.round_trip_ms + took) // 4
-            if link.tries == 1:
-                link.transit_ms = (took + 1) // 2
+        # An answer counts even after the link was given up: on a full channel, all come late.
+        if (
+            frame.flags & wire.ANSWER
+            and frame.batch == link.batch
+            and (link.tries or not link.live)
+        ):
+            took = since(now, link.last_try if frame.echo == link.sent & 0xFF else link.started)
+            link.round_trip_ms = (3 * (link.round_trip_ms or took) + took + 2) // 4
+            link.wary = _WARY_EXCHANGES if link.tries > 1 and link.live else max(0, link.wary - 1)
             if frame.flags & wire.TAKEN:
                 del self.queue[: link.carrying]
             if link is self.current and link.carrying:
@@ -203,7 +203,9 @@ class Uplinks:
 
     def _back_off(self, link: Link, now: int) -> None:
         link.due = after(now, link.back_off_ms // 2 + self._node.jitter(link.back_off_ms))
-        link.back_off_ms = min(2 * link.back_off_ms, max(1000, self._node.probe_ms // 12))
+        # Doubling at first, to get out of a storm; then gently, so that a head's return is seen soon.
+        step = min(link.back_off_ms, max(500, link.back_off_ms // 4))
+        link.back_off_ms = min(link.back_off_ms + step, self._node.probe_ms // 2)
 
     def _mark_dead(self, link: Link, now: int) -> None:
         link.live = link.resting = False

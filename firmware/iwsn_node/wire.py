@@ -6,8 +6,8 @@ import struct
 VERSION = 1
 # The most that an XBee carries in any of its modes.
 MAX_FRAME = 95
-_HEADER = ">BBBHH4sHBH"
-_HEADER_SIZE = 16
+_HEADER = ">BBBHH4sHBBH"
+_HEADER_SIZE = 17
 _TAG_SIZE = 8
 OVERHEAD = _HEADER_SIZE + _TAG_SIZE
 MAX_PAYLOAD = MAX_FRAME - OVERHEAD
@@ -56,9 +56,24 @@ class Frame:
         self.source: int = fields[3]
         self.token: bytes = fields[5]
         self.counter: int = fields[6]
-        self.batch: int = fields[7]
-        self.detail: int = fields[8]
+        self.echo: int = fields[7]  # the low byte of the last counter that its sender saw
+        self.batch: int = fields[8]
+        self.detail: int = fields[9]
         self.payload = data[_HEADER_SIZE:-_TAG_SIZE]
+
+
+class End:
+    """What one end of a link keeps of it: the far address, the token, and both counters."""
+
+    def __init__(self, address: int, token: bytes) -> None:
+        self.address = address
+        self.handle: bytes | None = None  # the radio's, for reaching the far end
+        self.start(token)
+
+    def start(self, token: bytes) -> None:
+        self.token = token
+        self.sent = 0
+        self.seen = 0
 
 
 class Wire:
@@ -73,17 +88,21 @@ class Wire:
         self.foreign = 0
         self.replayed = 0
 
-    def seal(
-        self,
-        kind: int,
-        to: int,
-        token: bytes,
-        counter: int,
-        batch: int,
-        detail: int,
-        payload: bytes,
-    ) -> bytes:
-        fields = (VERSION, self.network, kind, self._address, to, token, counter, batch, detail)
+    def seal(self, kind: int, end: End, batch: int, detail: int, payload: bytes) -> bytes:
+        """The next frame on a link."""
+        end.sent += 1
+        fields = (
+            VERSION,
+            self.network,
+            kind,
+            self._address,
+            end.address,
+            end.token,
+            end.sent,
+            end.seen & 0xFF,
+            batch,
+            detail,
+        )
         body = struct.pack(_HEADER, *fields) + payload
         return body + self._hmac.digest(body)[:_TAG_SIZE]
 
