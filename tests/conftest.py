@@ -1,10 +1,16 @@
 """Fixtures for every test folder."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("networks", "rigs")
 
 
 @pytest.fixture(scope="session")
@@ -33,3 +39,29 @@ def shared():
     if not folder.is_dir():
         pytest.skip("no shared folder beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium: the system's, or else the one that Playwright has installed."""
+    from playwright.sync_api import sync_playwright
+
+    found = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        running = playwright.chromium.launch(executable_path=found, args=quiet)
+        yield running
+        running.close()
+
+
+@pytest.fixture
+def page(browser):
+    """A page on which any script error, or anything that its policy blocks, fails the test."""
+    opened, errors = browser.new_page(viewport={"width": 1300, "height": 800}), []
+    opened.on("pageerror", errors.append)
+    opened.on("console", lambda m: errors.append(m.text) if "Content Security" in m.text else None)
+    yield opened
+    opened.close()
+    assert errors == []

@@ -33,6 +33,10 @@ _FRAMES_PER_TURN = 8
 _BOOTS = "/iwsn-boots.txt"
 
 
+def _now() -> int:
+    return time.ticks_ms()  # type: ignore[return-value]  # The stubs make ticks opaque.
+
+
 def run(folder: str) -> None:
     try:
         watchdog = machine.WDT(timeout=_WATCHDOG_MS)
@@ -63,7 +67,7 @@ class Driver:
         board.reset_cause, board.radio_fault = machine.reset_cause(), fault
         if config["role"] == "sensor":
             board.read = _measurement()
-        now = time.ticks_ms()
+        now = _now()
         self._node = _make_node(config, board, now)
         self._heard = self._radio_started = self._printed = now
         self._input = b""
@@ -75,17 +79,19 @@ class Driver:
         self._keep_house(now)
 
     def loop(self) -> None:
-        kept = time.ticks_ms()
+        kept = _now()
         while True:
             try:
-                now = time.ticks_ms()
+                now = _now()
+                busy = self._receive()
+                self._read_serial()
+                wait = self._node.tick(_now())
+                self._flush()
+                # Last, so that a node whose every turn runs out of memory starves its watchdog.
                 if since(now, kept) >= 1000:
                     kept = now
                     self._keep_house(now)
-                busy = self._receive()
-                self._read_serial()
-                wait = self._node.tick(time.ticks_ms())
-                self._flush()
+                    continue
                 if self._radio.broken:
                     self._serial.poll(min(wait, 1000))
                 elif not busy:
@@ -99,7 +105,7 @@ class Driver:
             packet = None if self._radio.broken else self._radio.receive()
             if not packet:
                 return False
-            self._heard = time.ticks_ms()
+            self._heard = _now()
             self._node.receive(packet[0], packet[1], packet[2], self._heard)
             self._flush()
         return True
@@ -111,7 +117,7 @@ class Driver:
             byte = sys.stdin.buffer.read(1)
             if byte in (b"\r", b"\n"):
                 line, self._input = self._input, b""
-                self._node.hear(line, time.ticks_ms())
+                self._node.hear(line, _now())
             else:
                 self._input = self._input[-_MAX_INPUT:] + byte
 
@@ -132,7 +138,7 @@ class Driver:
             self._radio_started = now - _RADIO_RETRY_MS
         elif since(now, self._radio_started) >= _RADIO_RETRY_MS:
             board.radio_fault = self._start_radio()
-            self._heard = self._radio_started = time.ticks_ms()
+            self._heard = self._radio_started = _now()
         if since(now, self._printed) >= _STATE_EVERY_MS or not board.free_kb:
             gc.collect()
             board.free_kb, board.radio_errors = gc.mem_free() // 1024, self._radio.errors

@@ -18,6 +18,8 @@ _MAX_ROUTES = 200
 
 
 class Child(wire.End):
+    """Twelve attributes: a thirteenth makes MicroPython's table for them half as big again."""
+
     def __init__(self, address: int, heard: int) -> None:
         super().__init__(address, b"")
         self.offered = b""  # the next token, until the child uses it
@@ -27,7 +29,6 @@ class Child(wire.End):
         self.seat = 0  # for a sensor working through this head: GUEST or PLANNED
         self.outbox = b""
         self.in_doubt = b""  # the last messages sent, until it shows that it is up to date
-        self.due = heard
 
 
 class Parent(Node):
@@ -36,7 +37,7 @@ class Parent(Node):
     def forget_children(self, limit: int) -> None:
         self.children: dict[int, Child] = {}
         self._limit = limit
-        self._waiting: list[Child] = []
+        self._due: dict[int, int] = {}  # when each child that has news must be told
         # The child that leads to each head, in two generations so that memory stays bounded.
         self._routes: dict[int, int] = {}
         self._old_routes: dict[int, int] = {}
@@ -102,11 +103,8 @@ class Parent(Node):
 
     def notify(self, child: Child, due: int) -> None:
         """Send a child its standing and its messages by `due`, if no answer does so first."""
-        if child not in self._waiting:
-            self._waiting.append(child)
-            child.due = due
-        elif since(due, child.due) < 0:
-            child.due = due
+        if since(due, self._due.get(child.address, due)) <= 0:
+            self._due[child.address] = due
 
     def notify_all(self, now: int) -> None:
         # Spaced out, or the burst would overrun the radio's buffers.
@@ -114,13 +112,14 @@ class Parent(Node):
             self.notify(child, after(now, place * self.board.reply_ms // 8))
 
     def tick_children(self, now: int) -> int:
-        for child in self._waiting[:]:
-            if since(now, child.due) >= 0:
+        wait = 60000
+        for address in list(self._due):
+            child = self.children[address]
+            if since(now, self._due[address]) >= 0:
                 flags, hops = self.standing(child)
                 self._send(child, flags, hops, 0)
-        wait = 60000
-        for child in self._waiting:
-            wait = min(wait, max(0, -since(now, child.due)))
+            if address in self._due:
+                wait = min(wait, max(0, -since(now, self._due[address])))
         return wait
 
     def forget_the_departed(self, now: int) -> None:
@@ -147,8 +146,8 @@ class Parent(Node):
             flags & wire.ANSWER
         ):  # Any room left gives a second chance to what it seems to have missed.
             payload = child.in_doubt
-        if not child.outbox and child in self._waiting:
-            self._waiting.remove(child)
+        if not child.outbox:
+            self._due.pop(child.address, None)
         if child.token:
             frame = self.wire.seal(wire.DOWN | flags, child, batch, hops, payload)
             self.frames.append((child.address, child.handle, frame))
@@ -167,5 +166,4 @@ class Parent(Node):
 
     def _forget(self, child: Child) -> None:
         del self.children[child.address]
-        if child in self._waiting:
-            self._waiting.remove(child)
+        self._due.pop(child.address, None)

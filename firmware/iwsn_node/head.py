@@ -30,7 +30,8 @@ class Head(Parent):
         self.uplinks = Uplinks(self, now)
         self.forget_children(3 * self._max_load + 40)
         self._sweep_due = now
-        # During a drill: the status that announces the silence, until when, and whether it has begun.
+        # During a drill: the status that announces the silence, until when, and whether it has
+        # begun.
         self._farewell = b""
         self._farewell_due = now
         self._silence_ends: int | None = None

@@ -23,7 +23,8 @@ FAILED = 2
 REROUTED = 0x8000  # set in that field by a node that had to fail over while holding the message
 MAX_DELAY_MS = 0x7FFF
 
-# session, first seq in two parts, readings still behind these, age of the newest in 256ths of a period
+# session, first seq in two parts, readings still behind these, age of the newest in 256ths of a
+# period
 READINGS_LAYOUT = ">BHHH5sBHHB"
 READINGS_SIZE = 18
 # session, number, parent, live links, RSSI, flags, load, peak load, drills, reset cause, stamp, and
@@ -32,7 +33,8 @@ STATUS_LAYOUT = ">BHHH5sBHBbBBBBB4sHHIHHHHH"
 STATUS_SIZE = 44
 GOING_SILENT = 1
 TURNED_AWAY = 2
-# session, then for CONFIRM the next seq wanted in two parts; for SILENCE the drill number and seconds
+# session, then for CONFIRM the next seq wanted in two parts; for SILENCE the drill number and
+# seconds
 DOWN_LAYOUT = ">BHH5sBH"
 DOWN_SIZE = 13
 

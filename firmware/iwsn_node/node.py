@@ -118,7 +118,7 @@ class Node:
             self._news_due = after(now, _NEWS_MS)
 
     def status_soon(self, now: int, ms: int) -> None:
-        """But not too soon after the last: a link that flaps must not fill the channel with news."""
+        """But not too soon after the last: a flapping link must not fill the channel with news."""
         self.status_due = after(
             now, max(ms, self.probe_ms // 12 - abs(since(now, self._status_sent)))
         )
@@ -159,7 +159,7 @@ class Node:
 
     def print_state(self) -> None:
         board = self.board
-        state = {
+        state: dict[str, object] = {
             key: self.config[key]
             for key in ("id", "role", "working", "redundant")
             if key in self.config

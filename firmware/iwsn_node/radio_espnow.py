@@ -1,4 +1,4 @@
-"""ESP-NOW. A node finds another by broadcast and then uses its factory MAC, so no config has one."""
+"""ESP-NOW. A node finds another by broadcast and learns its MAC, so no config holds one."""
 
 import espnow
 import network
@@ -9,7 +9,7 @@ BROADCAST = b"\xff" * 6
 # The driver's table has 20 places, and the broadcast address needs one.
 _MAX_PEERS = 19
 # The default of 526 bytes holds only four of our frames.
-_RECEIVE_BUFFER = 4096
+_RECEIVE_BUFFER = 2048
 
 _NOT_INIT = -12389
 _FULL = -12392

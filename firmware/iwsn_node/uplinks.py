@@ -203,7 +203,8 @@ class Uplinks:
 
     def _back_off(self, link: Link, now: int) -> None:
         link.due = after(now, link.back_off_ms // 2 + self._node.jitter(link.back_off_ms))
-        # Doubling at first, to get out of a storm; then gently, so that a head's return is seen soon.
+        # Doubling at first, to get out of a storm; then gently, so that a head's return is seen
+        # soon.
         step = min(link.back_off_ms, max(500, link.back_off_ms // 4))
         link.back_off_ms = min(link.back_off_ms + step, self._node.probe_ms // 2)
 

@@ -1,1 +1,58 @@
-"""Plan, flash, monitor and drill a redundant wireless sensor network."""
+"""Plan, flash, monitor and drill a redundant wireless sensor network.
+
+The names here are the public API, which docs/library.md describes. Each is imported at its first
+use, so that the command starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from iwsn.boards.flash import FlashOptions as FlashOptions
+    from iwsn.boards.flash import flash_boards as flash_boards
+    from iwsn.deployment.folder import Deployment as Deployment
+    from iwsn.deployment.save import save_plan as save_plan
+    from iwsn.errors import InputError as InputError
+    from iwsn.errors import IwsnError as IwsnError
+    from iwsn.errors import NoPlanError as NoPlanError
+    from iwsn.lab.lab import Lab as Lab
+    from iwsn.lab.simulator import Simulation as Simulation
+    from iwsn.network.drill import run_drills as run_drills
+    from iwsn.network.monitor import Monitor as Monitor
+    from iwsn.placement.check import check_plan as check_plan
+    from iwsn.placement.options import PlanOptions as PlanOptions
+    from iwsn.placement.plan import Plan as Plan
+    from iwsn.placement.planner import plan_site as plan_site
+    from iwsn.site.load import load_site as load_site
+    from iwsn.site.model import Point as Point
+    from iwsn.site.model import Rules as Rules
+    from iwsn.site.model import Site as Site
+
+_HOMES = {
+    "load_site": "site.load",
+    "Site": "site.model",
+    "Point": "site.model",
+    "Rules": "site.model",
+    "plan_site": "placement.planner",
+    "PlanOptions": "placement.options",
+    "Plan": "placement.plan",
+    "check_plan": "placement.check",
+    "save_plan": "deployment.save",
+    "Deployment": "deployment.folder",
+    "flash_boards": "boards.flash",
+    "FlashOptions": "boards.flash",
+    "Monitor": "network.monitor",
+    "run_drills": "network.drill",
+    "Lab": "lab.lab",
+    "Simulation": "lab.simulator",
+    "IwsnError": "errors",
+    "InputError": "errors",
+    "NoPlanError": "errors",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'iwsn' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"iwsn.{_HOMES[name]}"), name)

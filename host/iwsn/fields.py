@@ -28,7 +28,7 @@ def is_number(value: object) -> bool:
 
 
 def is_name(value: object) -> bool:
-    """Whether a value can be a node's id. JSON can hold lone surrogates, which nothing can print."""
+    """Whether a value can be a node's id. JSON can hold lone surrogates, which do not print."""
     if not isinstance(value, str) or not 0 < len(value) <= MAX_NAME:
         return False
     return value.isascii() or not any("\ud800" <= c <= "\udfff" for c in value)

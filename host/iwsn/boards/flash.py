@@ -1,4 +1,4 @@
-"""Making a board into a node: MicroPython if it has none, then the files, then proof that it runs."""
+"""Making a board a node: MicroPython if it has none, then the files, then proof that it runs."""
 
 import contextlib
 import threading
@@ -156,12 +156,14 @@ class _Job:
         if facts.version < _OLDEST_MICROPYTHON or facts.mpy != _MPY_VERSION:
             upload.restart(repl)
             raise IwsnError(
-                f"{self.port} runs MicroPython {version}. Install 1.21 or a later 1.x with --micropython IMAGE."
+                f"{self.port} runs MicroPython {version}. "
+                "Install 1.21 or a later 1.x with --micropython IMAGE."
             )
         if not facts.has_espnow and self.deployment.plan.site.network.radio == "espnow":
             upload.restart(repl)
             raise IwsnError(
-                f"{self.port} has no ESP-NOW, as on an ESP32-H2. Use another chip, or plan with --radio xbee."
+                f"{self.port} has no ESP-NOW, as on an ESP32-H2. "
+                "Use another chip, or plan with --radio xbee."
             )
         self._claim(facts.mac, facts.node, facts.network, record=True)
         self._record(micropython=version)
@@ -187,7 +189,8 @@ class _Job:
         if state is None or state["stamp"] != self.release.stamp:
             last = " / ".join(heard.decode(errors="replace").strip().splitlines()[-3:])[-300:]
             raise IwsnError(
-                f"{self.port} did not come up as {self.node}. It printed: {last or 'nothing'}. Check its boot.py."
+                f"{self.port} did not come up as {self.node}. It printed: {last or 'nothing'}. "
+                "Check its boot.py."
             )
         return state
 
@@ -210,7 +213,7 @@ class _Job:
             raise IwsnError(f"{self.port} runs {self.node}, but its radio does not: {fault}.")
 
     def _install(self, silence: NoReplError | None) -> None:
-        """Install MicroPython. Without `silence`, the board runs one already and keeps its files."""
+        """Install MicroPython. Without `silence`, the board runs one, and keeps its files."""
         self.progress(self.node, "detecting the chip", 0.05)
         loader = Loader(self.port, self.location, reset=not self.options.no_reset)
         try:
@@ -236,7 +239,8 @@ class _Job:
         chip, image = silicon.chip, self.image
         if not chip.has_wifi and self.deployment.plan.site.network.radio == "espnow":
             raise IwsnError(
-                f"{self.port} is an {chip.title}, which has no Wi-Fi and so no ESP-NOW. Use another chip, or plan with --radio xbee."
+                f"{self.port} is an {chip.title}, which has no Wi-Fi and so no ESP-NOW. "
+                "Use another chip, or plan with --radio xbee."
             )
         advice = f"Download the .bin from {chip.download} and give it with --micropython."
         if image is None:
@@ -248,11 +252,13 @@ class _Job:
             raise IwsnError(f"{self.port} is an {chip.title} {trouble}. {advice}")
         if image.chip != chip:
             raise IwsnError(
-                f"{self.port} is an {chip.title}, but {image.path} is for an {image.chip.title}. Nothing was erased. {advice}"
+                f"{self.port} is an {chip.title}, but {image.path} is for an {image.chip.title}. "
+                f"Nothing was erased. {advice}"
             )
         if chip.offset + image.size > silicon.flash_bytes:
             raise IwsnError(
-                f"{self.port}: {image.path} does not fit its {silicon.flash_bytes >> 20} MB of flash. {advice}"
+                f"{self.port}: "
+                f"{image.path} does not fit its {silicon.flash_bytes >> 20} MB of flash. {advice}"
             )
         return image
 
@@ -264,7 +270,8 @@ class _Job:
                 return self._upload(repl, self._inspect(repl))
             time.sleep(0.5)
         raise IwsnError(
-            f"{self.port}: MicroPython is written but does not start. Press the reset button, and run this again."
+            f"{self.port}: MicroPython is written but does not start. "
+            "Press the reset button, and run this again."
         )
 
     def _claim(self, mac: str, node: str | None, network: str | None, *, record: bool) -> None:

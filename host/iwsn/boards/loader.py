@@ -24,12 +24,16 @@ class LoaderError(IwsnError):
     def __init__(self, port: str, output: str) -> None:
         self.output = output
         if "Wrong boot mode" in output:
-            advice = "The board does not enter its loader by itself. Hold BOOT, tap RESET, and add --no-reset."
+            advice = (
+                "The board does not enter its loader by itself. "
+                "Hold BOOT, tap RESET, and add --no-reset."
+            )
         else:
             advice = "Check the cable and the power, and run this again."
         found = re.search(r"(?:error occurred|ERROR): *(.+)", output)
         super().__init__(
-            f"{port}: esptool failed ({(found[1] if found else output[-200:]).strip().rstrip('.')}). {advice}"
+            f"{port}: esptool failed "
+            f"({(found[1] if found else output[-200:]).strip().rstrip('.')}). {advice}"
         )
 
 
@@ -48,7 +52,8 @@ def parse_probe(port: str, output: str) -> Silicon:
     mac = re.search(r"MAC: +((?:[0-9a-f]{2}:){5}[0-9a-f]{2})\s*$", output, re.MULTILINE)
     if not chip or not mac:
         raise IwsnError(
-            f"{port}: this chip ({name[1] if name else 'unknown'}) is not one that iwsn knows. Use an ESP32."
+            f"{port}: this chip ({name[1] if name else 'unknown'}) is not one that iwsn knows. "
+            "Use an ESP32."
         )
     size = re.search(r"flash size: (\d+)MB", output)
     return Silicon(

@@ -94,11 +94,13 @@ def _diagnose(port: str) -> PortError:
     # Windows reports a busy port as a forbidden one, and neither with an errno.
     if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text:
         return BusyPortError(
-            f"{port} is busy. Close the program that holds it, such as a monitor, mpremote or an IDE."
+            f"{port} is busy. "
+            "Close the program that holds it, such as a monitor, mpremote or an IDE."
         )
     if code in (errno.EACCES, errno.EPERM):
         return PortError(
-            f"{port}: permission denied. Join the group that owns it (often dialout) and log in again."
+            f"{port}: permission denied. "
+            "Join the group that owns it (often dialout) and log in again."
         )
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
         return PortError(
@@ -130,7 +132,8 @@ def find_again(port: str, location: str | None, seconds: float = _RETURN_S) -> s
             return port
         if time.monotonic() > deadline:
             raise PortError(
-                f"{port} did not come back after a reset. Plug the board in again, and see iwsn ports."
+                f"{port} did not come back after a reset. "
+                "Plug the board in again, and see iwsn ports."
             )
         time.sleep(0.1)
 

@@ -28,7 +28,8 @@ class NoReplError(IwsnError):
         self.corrupt_filesystem = _CORRUPT in heard
         symptom = "sends no MicroPython prompt" if heard else "is silent"
         super().__init__(
-            f"{port} {symptom}. Check that it is an ESP32 on a data cable, and press its reset button."
+            f"{port} {symptom}. "
+            "Check that it is an ESP32 on a data cable, and press its reset button."
         )
 
 
@@ -60,6 +61,12 @@ class Repl(SerialTransport):  # type: ignore[misc]
             with contextlib.suppress(TransportError):
                 self.serial.write(b"\x03")
                 self.enter_raw_repl(soft_reset=False, timeout_overall=_HANDSHAKE_S)
+                # Earlier tries may each be answered now. Let that pass, and get one clean prompt.
+                quiet_by = time.monotonic() + _HANDSHAKE_S
+                while self.serial.read(4096) and time.monotonic() < quiet_by:
+                    pass
+                self.serial.write(b"\x01")
+                self.read_until(1, _BANNER, timeout_overall=_HANDSHAKE_S)
                 # mpremote's reads of a few bytes rely on this being longer than any pause.
                 self.serial.timeout = _ANSWER_S
                 return

@@ -3,6 +3,8 @@
 Commands import the library inside their functions, so that `iwsn --help` answers at once.
 """
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -53,6 +55,9 @@ def main() -> None:
     """Run a command, and turn an expected failure into a message and an exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A tag may be beyond a legacy code page.
+    # Collecting less often, and not at all on the way out, saves a third of the start and the end.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         iwsn(prog_name="iwsn")
     except IwsnError as error:

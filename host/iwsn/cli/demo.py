@@ -51,7 +51,8 @@ def demo(folder: Path | None, radio: str) -> None:
     show_rows(summary(plan))
 
     say(
-        f"\n2. Flash: {len(plan.points)} virtual boards, each a real MicroPython behind a serial port."
+        "\n2. Flash: "
+        f"{len(plan.points)} virtual boards, each a real MicroPython behind a serial port."
     )
     with Lab(deployment) as lab:
         for result in flash_boards(deployment, lab.ports):

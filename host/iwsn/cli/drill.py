@@ -77,7 +77,10 @@ def drill(
         from iwsn.lab.simulator import Simulation
 
         network = Simulation(deployment, seed=seed or 0, loss=loss or 0.0, delay_ms=delay or 0.0)
-        how = f"the simulator, with no boards: seed {seed or 0}, loss {loss or 0:.0%}, delay {delay or 0:g} ms"
+        how = (
+            "the simulator, with no boards: "
+            f"seed {seed or 0}, loss {loss or 0:.0%}, delay {delay or 0:g} ms"
+        )
         run_and_show(deployment, network, chosen, how, report=report, as_json=as_json)
     else:
         drill_live(deployment, ports, chosen, manual=manual, report=report, as_json=as_json)
@@ -150,7 +153,10 @@ def _in_words(verdict: "Verdict") -> str:
     moves = (
         ", ".join(f"{node} -> {head}" for node, head in sorted(verdict.moved.items())) or "nobody"
     )
-    figures = f"failover {verdict.failover_ms} ms, {counted(verdict.lost, 'reading')} lost, peak load {verdict.peak_load}"
+    figures = (
+        f"failover {verdict.failover_ms} ms, {counted(verdict.lost, 'reading')} lost, "
+        f"peak load {verdict.peak_load}"
+    )
     back = "" if verdict.return_s is None else f", all back in {verdict.return_s:g} s"
     outcome = "passed" if verdict.passed else f"FAILED: {'; '.join(verdict.reasons)}"
     return f"{verdict.head}: {outcome}; {figures}{back}\n  moved: {moves}"

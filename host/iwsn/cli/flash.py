@@ -83,7 +83,8 @@ def flash(
     # An engineer may know better than the model, and the drill has the last word.
     if faults := check_plan(deployment.plan):
         say(
-            f"warning: the plan has {counted(len(faults), 'fault')}, such as {faults[0]}. See iwsn check."
+            f"warning: the plan has {counted(len(faults), 'fault')}, such as {faults[0]}. "
+            "See iwsn check."
         )
     if edited := [
         name for name in ports or deployment.plan.roles if deployment.edited_config(name)
@@ -165,7 +166,8 @@ def _guided(
                 continue
             waiting = [other for other in waiting if other != node]
             say(
-                f"Write {node} on this board. It is a {deployment.plan.roles[node]}, and goes at {whereabouts(deployment.plan, node)}."
+                f"Write {node} on this board. It is a {deployment.plan.roles[node]}, "
+                f"and goes at {whereabouts(deployment.plan, node)}."
             )
     except (KeyboardInterrupt, click.Abort):
         say(f"\nStopped with {counted(len(waiting), 'node')} to go.")

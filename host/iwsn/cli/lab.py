@@ -59,7 +59,8 @@ def lab(folder: Path, ports_file: Path, blank: str | None, heap: int) -> None:
         write_atomic(ports_file, json.dumps(running.ports, indent=1) + "\n")
         try:
             say(
-                f"{counted(len(running.ports), 'virtual board')} up. Next: iwsn flash {folder} --ports {ports_file}"
+                f"{counted(len(running.ports), 'virtual board')} up. Next: "
+                f"iwsn flash {folder} --ports {ports_file}"
             )
             # In the background, reading the terminal must fail and not stop the lab.
             signal.signal(signal.SIGTTIN, signal.SIG_IGN)

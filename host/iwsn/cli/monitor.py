@@ -203,10 +203,10 @@ def _replay(
     from iwsn.network.logs import read_log
     from iwsn.network.view import View
 
-    view, clock = View(deployment.plan, 0.0), None
+    view, clock = View(deployment.plan, 0.0), 0.0
     with _screens(view, lambda now, rows: network_table(view, now, rows), web, as_json) as refresh:
         for event in read_log(path, say):
-            now = event.get("received", clock or 0.0)
+            now = event.get("received", clock)
             if stop.wait(max(0, now - clock) / speed if speed and clock else 0):
                 break
             clock = now

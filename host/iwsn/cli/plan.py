@@ -1,5 +1,7 @@
 """iwsn plan"""
 
+import importlib
+import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -78,8 +80,18 @@ def plan(
 
     from iwsn.placement.planner import plan_site
 
+    # The search's inner loops leave Python idle, which is time enough to load matplotlib.
+    loading = threading.Thread(target=importlib.import_module, args=["iwsn.deployment.map"])
     with progress() as update:
-        made = plan_site(site, options, installed=installed, listener=Listener(say, update))
+
+        def report(status: str, fraction: float) -> None:
+            if fraction and loading.ident is None:
+                loading.start()
+            update(status, fraction)
+
+        made = plan_site(site, options, installed=installed, listener=Listener(say, report))
+    if loading.ident:
+        loading.join()
     fitness = weights.objective(len(made.heads), made.load_sd)
     rows = [("Fitness", f"{fitness:.2f}"), ("Stopped", made.search["stopped"])]
     save_and_show(made, folder, rows + (_changes(installed, made) if installed else []))

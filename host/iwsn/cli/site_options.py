@@ -25,7 +25,7 @@ def _positive(text: str) -> float:
 SECONDS = click.types.FuncParamType(_positive)
 
 
-class Numbers(click.ParamType):
+class Numbers(click.ParamType[tuple[float, ...]]):
     """Finite numbers between commas."""
 
     name = "numbers"

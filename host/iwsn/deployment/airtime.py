@@ -117,7 +117,8 @@ def capacity_warnings(plan: Plan) -> list[str]:
         )
         medium = "serial line" if worst.serial > worst.channel else f"{network.radio} channel"
         warnings.append(
-            f"A period of {network.period:g} s needs {worst.share:.0%} of the airtime on the {medium} "
+            f"A period of {network.period:g} s needs {worst.share:.0%} "
+            f"of the airtime on the {medium} "
             f"at {worst.node}, and only about {USABLE_SHARE:.0%} is usable. "
             + (f"Use --period {fits:g}, or add gateways." if fits else "Add gateways.")
         )

@@ -66,7 +66,7 @@ def heads_geojson(plan: Plan) -> str:
 
 
 def heads_kml(plan: Plan) -> str:
-    """For a site whose place on Earth is known. Viewers read a description as HTML, so none is given."""
+    """For a site with degrees. Viewers read a description as HTML, so none is given."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     for record in _records(plan):

@@ -38,11 +38,15 @@ def asset(name: str) -> Markup:
 
 def page(title: str, *body: object, kind: str = "sheet") -> str:
     """A whole page that needs no other file and may fetch nothing but its own server's events."""
-    policy = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:; connect-src 'self'"
+    policy = (
+        "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; "
+        "img-src data:; connect-src 'self'"
+    )
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<link rel="icon" href="data:,">{tag("title", title)}{tag("style", asset("style.css"))}</head>\n'
+        f'<link rel="icon" href="data:,">'
+        f"{tag('title', title)}{tag('style', asset('style.css'))}</head>\n"
         f"{tag('body', *body, class_=kind)}</html>\n"
     )

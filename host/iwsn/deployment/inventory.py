@@ -20,7 +20,7 @@ LAB_MAC_PREFIX = b"\x02\x1a"
 
 @dataclass(frozen=True)
 class BoardRecord:
-    """`stamp` is the digest of the board's files; it is empty until the board has booted from them."""
+    """`stamp` is the digest of the board's files, once it has been seen to boot from them."""
 
     node: str
     stamp: str = ""

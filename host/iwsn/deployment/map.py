@@ -2,18 +2,18 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-import shapely
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from iwsn.arrays import Floats
 from iwsn.placement.plan import Plan
+from iwsn.site.layout import outlines
 from iwsn.site.model import Point, positions
 from iwsn.text import counted, printable
 
@@ -24,19 +24,6 @@ _MOST_SENSOR_LABELS = 30
 _MOST_VECTORS = 12_000
 
 
-def outlines(shape: shapely.Geometry) -> Iterator[tuple[list[Floats], bool]]:
-    """Each part of a shape, as its rings or its line, and whether it is an area."""
-    for part in shapely.get_parts(shapely.get_parts(shapely.orient_polygons(shape))):
-        is_area = part.geom_type == "Polygon"
-        yield (
-            [
-                shapely.get_coordinates(line)
-                for line in (shapely.get_rings(part) if is_area else [part])
-            ],
-            is_area,
-        )
-
-
 def draw_map(plan: Plan) -> tuple[bytes, bytes]:
     """The map as SVG and as PNG."""
     site = plan.site
@@ -44,7 +31,7 @@ def draw_map(plan: Plan) -> tuple[bytes, bytes]:
         np.ptp(positions(list(plan.points.values()))[:, :2], axis=0) + site.rules.sensor_range / 5
     )
     figure = Figure(figsize=(10, float(np.clip(9 * height / width, 2.5, 10)) + 1.4))
-    settings = {
+    settings: dict[Any, Any] = {
         "svg.fonttype": "none",
         "svg.hashsalt": "iwsn",
         "text.parse_math": False,

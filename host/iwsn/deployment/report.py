@@ -9,11 +9,11 @@ import numpy as np
 
 from iwsn.deployment.airtime import capacity_warnings
 from iwsn.deployment.html import Markup, asset, page, table, tag
-from iwsn.deployment.map import outlines
 from iwsn.deployment.summary import summary, whereabouts
 from iwsn.files import read_bytes
 from iwsn.placement.check import check_plan
 from iwsn.placement.plan import Plan
+from iwsn.site.layout import outlines
 from iwsn.site.pictures import picture_type
 from iwsn.text import counted
 
@@ -46,7 +46,8 @@ def report_page(plan: Plan, *, live: bool = False) -> str:
         table(("From", "To", "Use", "Length", "Of range"), _weakest_links(plan)),
         tag(
             "p",
-            "Lengths are effective distances. Ranges are planning figures: survey the weakest links.",
+            "Lengths are effective distances. Ranges are planning figures: "
+            "survey the weakest links.",
             class_="fine",
         ),
     )
@@ -148,7 +149,10 @@ def install_sheet(plan: Plan) -> str:
         f"{network.radio} on channel {network.radio_channel}, a reading every {network.period:g} s."
     )
     if network.radio == "xbee":
-        radio += f" Wire GPIO {network.tx_pin} to the module's DIN, and GPIO {network.rx_pin} to its DOUT."
+        radio += (
+            f" Wire GPIO {network.tx_pin} to the module's DIN, "
+            f"and GPIO {network.rx_pin} to its DOUT."
+        )
     links = ("Write on it", "Where (m or degrees)", "Working", "Redundant")
     return page(
         "Install sheet",

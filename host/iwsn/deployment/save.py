@@ -12,7 +12,6 @@ from iwsn.deployment.configs import config_text, node_configs
 from iwsn.deployment.folder import NODES_FOLDER, PLAN_FILE, Deployment
 from iwsn.deployment.identity import ADDRESSES_FILE, AddressBook, create_key
 from iwsn.deployment.inventory import read_inventory
-from iwsn.deployment.map import draw_map
 from iwsn.deployment.report import install_sheet, report_page
 from iwsn.errors import InputError, IwsnError
 from iwsn.files import read_bytes, write_atomic
@@ -105,6 +104,8 @@ def _replace_files(
     plan: Plan, path: Path, first: dict[str, str], *, with_configs: bool
 ) -> list[Path]:
     """Make everything on the side, then move it in, with Ctrl-C held off for that moment."""
+    from iwsn.deployment.map import draw_map  # matplotlib takes most of a second to import.
+
     svg, png = draw_map(plan)
     files: dict[str, str | bytes] = {
         **first,

@@ -21,12 +21,13 @@ _FRIENDLY_BANNER = b"for more information.\r\n"
 # A pty has no reset line, so the board leaves its loader when the loader has been left alone.
 _LOADER_IDLE_S = 0.5
 _BOOT_RETRY_S = 0.5
+_UART_PIECE = 256
 # mpremote's mount sends this before its binary traffic, which must pass unchanged.
 _MOUNT_ESCAPE = b"\x18"
 
 
 class Board:
-    """Every method runs in the lab's event loop. `neighbours` has the dBm at each board in range."""
+    """It lives in the lab's event loop. `neighbours` has the dBm at each board in range."""
 
     def __init__(
         self, name: str, mac: bytes, blank: Chip | None, heap_kb: int, xbee_pins: tuple[int, int]
@@ -118,7 +119,8 @@ class Board:
             "run_main": run_main,
             "journal": self.journal is not None,
         }
-        # An ESP32 comes back in the raw REPL if it was there. This process starts at the friendly one.
+        # An ESP32 comes back in the raw REPL if it was there. This process starts at the friendly
+        # one.
         self._raw, self._binary, self._held, self._uart_baud = False, False, b"" if raw else None, 0
         self.processor = Processor(
             self.name, facts, self._heap_kb, self._to_host, self._from_processor, self._exited
@@ -238,6 +240,6 @@ class Board:
 
     def _from_xbee(self, data: bytes, baud: int) -> None:
         if self.processor and self._uart_baud:
-            self.processor.send(
-                b"U", data if baud == self._uart_baud else bytes(b ^ 0xA5 for b in data[::2])
-            )
+            heard = data if baud == self._uart_baud else bytes(b ^ 0xA5 for b in data[::2])
+            for start in range(0, len(heard), _UART_PIECE):
+                self.processor.send(b"U", heard[start : start + _UART_PIECE])

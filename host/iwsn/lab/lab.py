@@ -46,7 +46,8 @@ class Lab:
         self._book = deployment.book
         if len(self._plan.points) > MAX_BOARDS:
             raise InputError(
-                f"the plan has {len(self._plan.points):,} nodes, and the lab takes {MAX_BOARDS}. Use iwsn drill --simulate."
+                f"the plan has {len(self._plan.points):,} nodes, and the lab takes {MAX_BOARDS}. "
+                "Use iwsn drill --simulate."
             )
         self._blank = chip_named(blank) if blank else None
         if blank and not self._blank:
@@ -63,7 +64,8 @@ class Lab:
             for name, board in self.boards.items():
                 if not board.started.wait(_START_S):
                     raise IwsnError(
-                        f"the lab's board {name} did not start. Check that the micropython command runs."
+                        f"the lab's board {name} did not start. "
+                        "Check that the micropython command runs."
                     )
         except BaseException:
             self.__exit__()
@@ -71,7 +73,8 @@ class Lab:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.call(lambda: [board.close() for board in self.boards.values()])
+        for board in self.boards.values():
+            self.call(board.close)
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
@@ -126,7 +129,8 @@ class Lab:
                 board.power_on()
         except OSError as error:
             raise IwsnError(
-                f"cannot make {len(self._plan.points)} boards ({error.strerror}). Try a smaller plan."
+                f"cannot make {len(self._plan.points)} boards ({error.strerror}). "
+                "Try a smaller plan."
             ) from error
         for name, strengths in signal_strengths(self._plan).items():
             self.boards[name].neighbours = {

@@ -27,7 +27,8 @@ def micropython_folder() -> str:
     found = importlib.util.find_spec("micropython_run")
     if found is None or found.origin is None:
         raise InputError(
-            "the lab needs the lab extra, on Linux or macOS: in the checkout, run pip install '.[lab]'."
+            "the lab needs the lab extra, on Linux or macOS: "
+            "in the checkout, run pip install '.[lab]'."
         )
     return str(Path(found.origin).parent)
 

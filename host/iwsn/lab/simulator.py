@@ -185,7 +185,7 @@ class Simulation:
             board.outbox.clear()
             return
         (address, frame), busy = board.outbox[0], self._busy_until
-        target = self._by_address[address]
+        target = self._by_address.get(address, board)  # No board is in its own range.
         strength = self._strengths[board.name].get(target.name) if target.node else None
         if self._apart and (board.name in self._apart) != (target.name in self._apart):
             strength = None

@@ -23,7 +23,7 @@ _DELIVERED, _NO_ACK, _TOO_LONG = 0x00, 0x01, 0x74
 
 
 class XBee:
-    """`output` takes bytes for the UART and their baud rate; `transmit` says if a packet was ACKed."""
+    """`output` takes UART bytes and their baud rate; `transmit` says if a packet was ACKed."""
 
     def __init__(
         self, output: Callable[[bytes, int], None], transmit: Callable[[int, bytes], bool]
@@ -71,7 +71,7 @@ class XBee:
     def receive(self, source: int, dbm: int, payload: bytes) -> None:
         if not self.settings["AP"]:
             self._output(payload, self.baud)
-        elif self.settings["AO"] == 2:
+        elif self.settings.get("AO", 2) == 2:
             self._send_frame(struct.pack(">BHBB", 0x81, source, -dbm, 0) + payload, self.baud)
         else:
             self._send_frame(struct.pack(">BQHB", 0x90, 0, source, 0) + payload, self.baud)

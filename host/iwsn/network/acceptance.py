@@ -12,7 +12,8 @@ from iwsn.network.drill import Verdict
 from iwsn.text import counted
 
 _METHOD = (
-    "Each head was taken out in turn, and judged from the traffic at the gateway alone. It passed if "
+    "Each head was taken out in turn, and judged from the traffic at the gateway alone. "
+    "It passed if "
     "every sensor behind it was heard while it was out, no sequence number was missing, no head "
     "carried more than its limit, and every node went back to it. Failover is the time from the "
     "first unanswered send until that reading reached a gateway, for the worst node."
@@ -22,11 +23,17 @@ _METHOD = (
 def conclusion(verdicts: Sequence[Verdict], planned: int) -> str:
     failed = sum(not verdict.passed for verdict in verdicts)
     if failed:
-        return f"FAILED: redundancy does not hold for {failed} of {counted(len(verdicts), 'head')} drilled."
+        return (
+            "FAILED: "
+            f"redundancy does not hold for {failed} of {counted(len(verdicts), 'head')} drilled."
+        )
     if len(verdicts) < planned:
         return f"INCOMPLETE: stopped after {len(verdicts)} of {counted(planned, 'head')}."
     worst, peak = max(v.failover_ms for v in verdicts), max(v.peak_load for v in verdicts)
-    return f"PASSED: {counted(len(verdicts), 'head')} drilled, no reading lost, failover at most {worst} ms, peak load {peak}."
+    return (
+        f"PASSED: {counted(len(verdicts), 'head')} drilled, no reading lost, "
+        f"failover at most {worst} ms, peak load {peak}."
+    )
 
 
 def acceptance_report(
@@ -44,11 +51,13 @@ def acceptance_report(
         ("plan.json, SHA-256", hashlib.sha256(read_bytes(deployment.path / PLAN_FILE)).hexdigest()),
         (
             "Network",
-            f"{counted(len(plan.site.sensors), 'sensor')}, {counted(len(plan.heads), 'head')}, load limit {plan.site.rules.max_load}",
+            f"{counted(len(plan.site.sensors), 'sensor')}, {counted(len(plan.heads), 'head')}, "
+            f"load limit {plan.site.rules.max_load}",
         ),
         (
             "Radio",
-            f"{network.radio}, channel {network.radio_channel}, a reading every {network.period:g} s",
+            f"{network.radio}, channel {network.radio_channel}, "
+            f"a reading every {network.period:g} s",
         ),
         ("Drilled", f"{len(verdicts)} of {counted(len(plan.heads), 'head')}"),
         ("Tool", f"iwsn {version('iwsn')}"),

@@ -49,7 +49,7 @@ def run_drills(
     manual: bool = False,
     note: Callable[[str], None] = lambda text: None,
 ) -> Iterator[Verdict]:
-    """Drill each head in turn. With `manual`, `note` tells the user when to cut and restore power."""
+    """Drill each head in turn. With `manual`, `note` says when to cut and restore power."""
     plan, behind = network.view.plan, defaultdict(list)
     for node in plan.choices:
         for head in plan.route(node) or plan.choices[node][:1]:
@@ -203,7 +203,11 @@ class _Drill:
             self._obeyed, self._start, self._end = True, sent, sent + self._outage_s
         # What the head passed on just as it stopped may still come in, and proves nothing.
         during = self._start + 0.05 < sent and event["received"] < self._end
-        if self._start + 1 < sent < self._end - 1 and self._head in (node, event.get("head")):
+        # A status names the head that its node was using before it found that head dead.
+        crossed = node == self._head or (
+            event["event"] == "reading" and event["head"] == self._head
+        )
+        if crossed and self._start + 1 < sent < self._end - 1:
             self._head_heard = True
         if node not in self._behind:
             return
@@ -211,23 +215,23 @@ class _Drill:
             self._restarted.add(node)
         if event["received"] < self._end and event.get("rerouted") and event["event"] == "reading":
             verdict.failover_ms = max(verdict.failover_ms, event["delay_ms"])
-        if during and event["head"] != self._head:
+        if during and not crossed:
             if node not in self._delivered and node in self._boots:
                 verdict.failover_ms = max(verdict.failover_ms, event["delay_ms"])
             self._delivered.add(node)
-            if node in self._children:
+            if node in self._children and event["head"] != self._head:
                 verdict.moved[node] = event["head"]
         if sent > self._end and event["queued"] == 0:
             self._caught_up.add(node)
 
     def _judge(self) -> None:
         verdict, limit = self._verdict, self._plan.site.rules.max_load
-        failures = {
-            f"{listing(verdict.stranded)} reached no gateway without {self._head}": verdict.stranded,
-            f"{counted(verdict.lost, 'reading')} lost": verdict.lost,
-            f"a head carried {verdict.peak_load} sensors, over the limit of {limit}": verdict.peak_load
-            > limit,
-            f"{listing(sorted(self._restarted))} restarted, and may have lost readings": self._restarted,
-            f"{self._head} was still heard during the outage": self._head_heard,
-        }
-        verdict.reasons[:0] = [reason for reason, failed in failures.items() if failed]
+        stranded, peak, restarted = verdict.stranded, verdict.peak_load, sorted(self._restarted)
+        failures = (
+            (stranded, f"{listing(stranded)} reached no gateway without {self._head}"),
+            (verdict.lost, f"{counted(verdict.lost, 'reading')} lost"),
+            (peak > limit, f"a head carried {peak} sensors, over the limit of {limit}"),
+            (restarted, f"{listing(restarted)} restarted, and may have lost readings"),
+            (self._head_heard, f"{self._head} was still heard during the outage"),
+        )
+        verdict.reasons[:0] = [reason for failed, reason in failures if failed]

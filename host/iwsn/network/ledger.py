@@ -40,7 +40,7 @@ class Ledger:
         self._touched: set[str] = set()
 
     def session(self, node: str, key: bytes) -> Session:
-        """The boot that a session key stands for. A node's boots count up even if its board is new."""
+        """The boot that a session key stands for. Boots count up even if the board is new."""
         known, text = self._sessions.setdefault(node, []), key.hex()
         self._touched.add(node)
         for session in reversed(known):

@@ -7,7 +7,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from iwsn.errors import InputError, IwsnError
 from iwsn.fields import is_name
@@ -99,7 +99,8 @@ class Log:
                 os.fsync(self._file.fileno())
         except OSError as error:
             raise IwsnError(
-                f"{self._path}: cannot write it ({error.strerror}). Free some space and start again: "
+                f"{self._path}: cannot write it ({error.strerror}). "
+                "Free some space and start again: "
                 "the sensors keep what was not written."
             ) from error
 
@@ -128,7 +129,7 @@ def _from_row(line: str) -> Event:
     return event | dict(json.loads(details or "{}"))
 
 
-def _is_event(event: object) -> bool:
+def _is_event(event: object) -> TypeGuard[Event]:
     if not isinstance(event, dict) or not isinstance(event.get("event"), str):
         return False
     required = _REQUIRED.get(event["event"], {})
@@ -155,7 +156,8 @@ def read_log(path: Path, note: Callable[[str], None]) -> Iterator[Event]:
                     continue
                 if not parse and not line.startswith("{"):
                     raise InputError(
-                        f"{path}, line {number}: this is not a log as iwsn monitor writes it. Give the original."
+                        f"{path}, line {number}: this is not a log as iwsn monitor writes it. "
+                        "Give the original."
                     )
                 parse = parse or json.loads
                 try:

@@ -41,6 +41,8 @@ class Monitor:
         deployment.require_network()
         self.outputs = list(outputs)
         self.view = View(deployment.plan, self.now)
+        if not confirm:  # Its readings will all be repeats, so only a status shows a sensor alive.
+            self.view.sensor_s = self.view.status_s
         # What the board on each port last said of itself.
         self.boards: dict[str, Event] = {}
         self._deployment, self._confirm = deployment, confirm
@@ -87,7 +89,7 @@ class Monitor:
         self._commands.put((head, seconds))
 
     def poll(self, seconds: float) -> list[Event]:
-        """Wait up to this long for something to come. Returns the events, after writing them out."""
+        """Wait up to this long for events. Write them out, and return them."""
         events: list[Event] = []
         confirmations: dict[SerialLine, list[bytes]] = defaultdict(list)
         self._all_written = False

@@ -56,7 +56,8 @@ class MqttOutput:
         # The URL may hold a password, so no message quotes it.
         if not valid or not parts.hostname or (ca_file and parts.scheme != "mqtts"):
             raise InputError(
-                "--mqtt takes mqtt://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX], or mqtts:// for TLS and --mqtt-ca."
+                "--mqtt takes mqtt://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX], "
+                "or mqtts:// for TLS and --mqtt-ca."
             )
         self._broker, self._note = f"MQTT broker {parts.hostname}:{port}", note
         self._prefix = unquote(parts.path).strip("/") or "iwsn"

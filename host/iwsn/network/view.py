@@ -91,7 +91,7 @@ class View:
         return {node: flags for node in self.nodes if (flags := self.flags(node, now))}
 
     def drift_events(self, now: float) -> list[Event]:
-        """An event for each node whose flags have changed. Empty flags say that it is well again."""
+        """An event for each node whose flags have changed. No flags means that it is well again."""
         events = []
         for node, state in self.nodes.items():
             flags = self.flags(node, now)
@@ -116,7 +116,10 @@ class View:
             return not {NOT_HEARD, "silent", "on backup"} & set(self.flags(node, now))
 
         return (
-            f"{sum(well(s.id) for s in sensors):,} of {counted(len(sensors), 'sensor')} on their planned heads, "
-            f"{sum(well(h.id) for h in heads):,} of {counted(len(heads), 'head')} on their planned routes, "
-            f"{counted(self.readings, 'reading')}, {sum(s.lost for s in self.nodes.values()):,} lost"
+            f"{sum(well(s.id) for s in sensors):,} of {counted(len(sensors), 'sensor')} "
+            "on their planned heads, "
+            f"{sum(well(h.id) for h in heads):,} of {counted(len(heads), 'head')} "
+            "on their planned routes, "
+            f"{counted(self.readings, 'reading')}, "
+            f"{sum(s.lost for s in self.nodes.values()):,} lost"
         )

@@ -83,7 +83,7 @@ def _grow(
             if safe == NOBODY:
                 continue
             for entry in range(start[safe], start[safe + 1]):
-                other = np.int64(index[entry])
+                other = np.int64(index[entry]).item()
                 if rank[other] != NOBODY or price[other] < 0:
                     continue
                 supports[other] += 1
@@ -92,5 +92,6 @@ def _grow(
                     cost[other], parent[other] = cost[safe] + price[other], safe
                 if cheaper or supports[other] == 2:
                     # With one support, wait for the rest of this level: a second may turn up.
-                    heapq.heappush(queue, (cost[other] + 0.5 * (supports[other] < 2), other))
+                    turn = cost[other] + 0.5 * (supports[other] < 2)
+                    heapq.heappush(queue, (turn, other))
     return rank, parent, cost

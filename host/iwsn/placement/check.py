@@ -98,9 +98,9 @@ def _nearest_faults(plan: Plan) -> Iterator[Fault]:
     own = plan.link_lengths([(sensor, choice) for sensor, choice, _ in ranked])
     best = order[[place for _, _, place in ranked]]
     for wrong in np.flatnonzero(own > lengths[best] + TOLERANCE_M):
-        sensor, choice, _ = ranked[wrong]
+        node, choice, _ = ranked[wrong]
         nearer = plan.heads[pairs["j"][best[wrong]]].id
-        yield Fault("not the nearest head", sensor, f"{nearer} should come before {choice}")
+        yield Fault("not the nearest head", node, f"{nearer} should come before {choice}")
 
 
 def _load_faults(plan: Plan) -> Iterator[Fault]:
@@ -131,8 +131,8 @@ def _route_faults(plan: Plan) -> Iterator[Fault]:
         children[plan.choices[head.id][0]].append(head.id)
     # A head farther out reaches the dead one through a child of it, and shares that child's fate.
     for dead in plan.heads:
-        for head in sorted(_cut_off(plan, children[dead.id], dead.id)):
-            yield Fault("one failure cuts it off", head, f"it has no route without {dead.id}")
+        for child in sorted(_cut_off(plan, children[dead.id], dead.id)):
+            yield Fault("one failure cuts it off", child, f"it has no route without {dead.id}")
 
 
 def _cut_off(plan: Plan, heads: list[str], dead: str) -> set[str]:

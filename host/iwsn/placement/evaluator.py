@@ -57,7 +57,7 @@ class Evaluator:
         self._reach_matrix = problem.reach.matrix(self._spots).astype(self._count_type)
 
     def score(self, population: Flags, choices: Ints | None = None) -> Scores:
-        """Score each row. `choices`, by rank, sensor and row, overrides the problem's assignment."""
+        """Score each row. `choices`, by rank, sensor and row, overrides the assignment."""
         rules, weights = self.problem.rules, self.weights
         placed = np.ascontiguousarray(population.T)
         if choices is None:

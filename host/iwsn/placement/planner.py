@@ -48,7 +48,8 @@ def plan_site(
     if installed:
         if options.model != "field":
             raise InputError(
-                "a paper-model plan cannot replace an installed one. Use another folder, or --fresh."
+                "a paper-model plan cannot replace an installed one. "
+                "Use another folder, or --fresh."
             )
         site = keep_installed(site, installed, listener)
         if options.assignment is None and installed.assignment == "balanced":
@@ -136,7 +137,8 @@ class Job:
                 h.id for h, ok in zip(self.site.fixed_heads, usable, strict=False) if not ok
             ]:
                 raise NoPlanError(
-                    f"no plan: {listing(cut_off)} must stay but cannot be linked up. {better_links(problem)}"
+                    f"no plan: {listing(cut_off)} must stay but cannot be linked up. "
+                    f"{better_links(problem)}"
                 )
             served = np.unique(problem.reach.rows[np.isin(problem.reach.index, failure.stranded)])
             problem = problem.only(usable)

@@ -26,6 +26,7 @@ _IDS = (
     "name sensorname nodename devicename assetname instrumentname pointname",
     "sensor node device instrument mote point label mac",
 )
+_ID_ENDINGS = ("tag", "id", "name", "no nr number")
 _FILLER = {
     "coord",
     "coordinate",
@@ -43,7 +44,7 @@ _NAME_THEM = "Name them with --x-column and --y-column, by heading or by number.
 
 @dataclass
 class Columns:
-    """The column of each of id, x, y and z that there is; the units that headings state; the data."""
+    """Where id, x, y and z are, the rows of data, and the units that the headings state."""
 
     index: dict[str, int]
     rows: list[Row]
@@ -52,6 +53,12 @@ class Columns:
     above_ground: bool = False
     width: int = 0
     headed: bool = False
+
+
+def _words(text: str) -> list[str]:
+    """In lower case, split at punctuation and where a capital follows a small letter."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
+    return re.findall(r"[^\W_]+|°", spaced.casefold())
 
 
 @dataclass(frozen=True)
@@ -63,10 +70,9 @@ class Heading:
 
     @classmethod
     def parse(cls, text: str) -> "Heading":
-        plain = unicodedata.normalize("NFKC", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).casefold()
-        bracket = re.search(r"[(\[](.*?)[)\]]", plain)
-        words = re.findall(r"[^\W_]+|°", re.sub(r"[(\[].*?[)\]]", " ", plain))
-        stated = re.findall(r"[^\W_]+|°", bracket[1]) if bracket else []
+        bracket = re.search(r"[(\[](.*?)[)\]]", text)
+        words = _words(re.sub(r"[(\[].*?[)\]]", " ", text))
+        stated = _words(bracket[1]) if bracket else []
         if len(words) > 1 and words[-1] in UNIT_NAMED:
             stated = [words.pop()]
             words = words[:-1] if words[-1] == "in" and len(words) > 1 else words
@@ -149,7 +155,8 @@ def _match(
         if len(matches) > 1:
             rivals = " and ".join(f"{headings[i].text!r} (no. {i + 1})" for i in matches)
             raise InputError(
-                f"{sheet.name}, row {row.number}: {rivals} could each be {role}. Choose with --{role}-column."
+                f"{sheet.name}, row {row.number}: {rivals} could each be {role}. "
+                f"Choose with --{role}-column."
             )
         if not matches and role in named:
             advice = suggestion(named[role], [heading.text for heading in headings])
@@ -194,14 +201,27 @@ def _read_headings(
     columns.rows = [
         row for row in columns.rows if row.cell(index["x"]) != headings[index["x"]].text
     ]
-    for column in range(len(headings)) if "id" not in index else ():
-        cells = [row.cell(column) for row in columns.rows]
-        if column not in index.values() and _mostly_distinct_names(cells):
-            index["id"] = column
-            note(
-                f"{sheet.name}: names are taken from {headings[column].text!r}. --id-column changes that."
-            )
-            break
+    if "id" not in index and (column := _likely_ids(columns, headings)) is not None:
+        index["id"] = column
+        note(
+            f"{sheet.name}: names are taken from {headings[column].text!r}. "
+            "--id-column changes that."
+        )
+
+
+def _likely_ids(columns: Columns, headings: list[Heading]) -> int | None:
+    """A column like "Heliostat Id"; or else the first with a different word in most rows."""
+    cells = {
+        column: [row.cell(column) for row in columns.rows]
+        for column in range(len(headings))
+        if column not in columns.index.values()
+    }
+    for ending in _ID_ENDINGS:
+        for column, found in cells.items():
+            words = _words(headings[column].text)
+            if words and words[-1] in ending.split() and 2 * len(set(found) - {""}) > len(found):
+                return column
+    return next((column for column, found in cells.items() if _mostly_distinct_names(found)), None)
 
 
 def _mostly_distinct_names(cells: list[str | float]) -> bool:

@@ -33,7 +33,9 @@ def decode(data: bytes, path: Path, encoding: str | None, note: Note) -> str:
     except UnicodeDecodeError as error:
         text = data.decode("cp1252", "replace")
         foreign = re.search(r"[^\x00-\x7f]{3}|[\ufffd\x00]", text)
-        if encoding or foreign:
+        # UTF-8 elsewhere in the file means that this byte is damage, not a code page.
+        mixed = not data.decode("utf-8", "ignore").isascii()
+        if encoding or foreign or mixed:
             line = data.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"{path}, line {line}: this is not {encoding or 'UTF-8'} text. Save it as UTF-8, "
@@ -41,9 +43,13 @@ def decode(data: bytes, path: Path, encoding: str | None, note: Note) -> str:
             ) from error
         word = re.findall(r"[\w-]*[^\x00-\x7f][\w-]*", text)[0]
         note(
-            f"{path} is not UTF-8 and was read as Windows-1252. If {word!r} is wrong, use --encoding."
+            f"{path} is not UTF-8 and was read as Windows-1252. "
+            f"If {word!r} is wrong, use --encoding."
         )
     if "\x00" in text.rstrip("\x00"):
-        raise InputError(f"{path}: this is not a text file. Give a table, GeoJSON or KML.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(
+            f"{path}, line {line}: a NUL byte, so this is not text. Give a table, GeoJSON or KML."
+        )
     # Files that were joined carry marks inside, and DOS tools end a file with Ctrl-Z.
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x00\x1a"))

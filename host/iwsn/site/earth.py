@@ -37,7 +37,7 @@ def _transformer(crs: str) -> "Transformer":
 def to_metres(crs: str, degrees: Floats) -> Floats:
     """Rows of lon, lat as rows of x, y, to the millimetre."""
     x, y = _transformer(crs).transform(degrees[:, 0].tolist(), degrees[:, 1].tolist())
-    return np.round(np.column_stack([x, y]), 3) + 0.0
+    return np.asarray(np.round(np.column_stack([x, y]), 3) + 0.0)
 
 
 def to_degrees(crs: str, metres: Floats) -> Floats:

@@ -53,7 +53,7 @@ def read_features(data: bytes, path: Path, told: TableFormat, note: Note) -> lis
             else TableFormat(encoding=encoding).encoding
         )
         return list(_kml(decode(data, path, known, note), path))
-    if start.startswith(b'{"'):
+    if start.startswith(b'{"') or path.suffix.lower() in (".geojson", ".json"):
         return _geojson(
             Fields(parse_json(decode(data, path, told.encoding, note), path), str(path)), told
         )
@@ -77,7 +77,11 @@ def _geojson(top: Fields, told: TableFormat) -> list[Feature]:
         try:
             shape = shapely.from_geojson(json.dumps(record.table("geometry", required=True).values))
         except shapely.errors.ShapelyError as error:
-            raise record.error("geometry", f"cannot be read ({error})", "Correct it") from error
+            raise record.error(
+                "geometry",
+                "is not valid GeoJSON",
+                "Give its coordinates as finite numbers, without quotes",
+            ) from error
         if crs.has("name"):
             shape = top.build(reprojected, crs=crs.text("name"), shape=shape)
         text = "" if name is None else cell_text(name) if isinstance(name, float) else str(name)

@@ -1,6 +1,7 @@
 """The plant's geometry: where a head may go, and what stands between two radios."""
 
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,3 +87,16 @@ class Layout:
         kept = np.ones(len(a))
         np.multiply.at(kept, link, np.array([o.range_factor for o in self.obstacles])[obstacle])
         return kept
+
+
+def outlines(shape: shapely.Geometry) -> Iterator[tuple[list[Floats], bool]]:
+    """Each part of a shape, as its rings or its line, and whether it is an area."""
+    for part in shapely.get_parts(shapely.get_parts(shapely.orient_polygons(shape))):
+        is_area = part.geom_type == "Polygon"
+        yield (
+            [
+                shapely.get_coordinates(line)
+                for line in (shapely.get_rings(part) if is_area else [part])
+            ],
+            is_area,
+        )

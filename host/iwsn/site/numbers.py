@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, grouped thousands, units, degrees and minutes."""
+"""Numbers as people write them: either decimal mark, thousands, units, degrees and minutes."""
 
 import math
 import re

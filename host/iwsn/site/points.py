@@ -49,6 +49,7 @@ def read_points(path: Path, told: TableFormat, note: Note, prefix: str = "S") ->
     else:
         table = _from_sheet(*_choose_sheet(data, path, told, note), told, note)
     if not any(table.names):
+        note(f"{table.source} gives no names, so the points are {prefix}1, {prefix}2 and so on.")
         table.names[:] = [f"{prefix}{n}" for n in range(1, len(table.names) + 1)]
     _check_names(table)
     _check_coordinates(table)
@@ -117,7 +118,8 @@ def _from_sheet(sheet: Sheet, columns: Columns, told: TableFormat, note: Note) -
     units = _units(sheet, columns, written, told)
     if converted := set(units.values()) - {"m", DEGREES}:
         note(
-            f"{sheet.name} is in {' and '.join(sorted(converted))}. Flags and results are in metres."
+            f"{sheet.name} is in {' and '.join(sorted(converted))}. "
+            "Flags and results are in metres."
         )
     for j, axis in enumerate(axes):
         if units[axis] in converted:
@@ -134,6 +136,7 @@ def _from_sheet(sheet: Sheet, columns: Columns, told: TableFormat, note: Note) -
     )
     if not (told.units or columns.units.get("x") or any(written["x"])):
         _refuse_disguised_degrees(table)
+    _refuse_total(table)
     return table
 
 
@@ -148,7 +151,8 @@ def _refuse_shifted(sheet: Sheet, rows: list[Row], width: int) -> None:
         if row.width > width or (sheet.delimiter == " " and row.width < width):
             raise InputError(
                 f"{sheet.name}, row {row.number}: {counted(row.width, 'cell')} where {width} are "
-                f"expected. Fill in what is missing, and quote any cell that holds {sheet.delimiter!r}."
+                "expected. "
+                f"Fill in what is missing, and quote any cell that holds {sheet.delimiter!r}."
             )
 
 
@@ -188,6 +192,13 @@ def _refuse_disguised_degrees(table: PointTable) -> None:
             f"{table.source}: x and y look like degrees. If they are, use --units deg, with the "
             "longitude as x (--x-column). If they are metres, use --units m."
         )
+
+
+def _refuse_total(table: PointTable) -> None:
+    """A spreadsheet's last row of sums would be planned as one more sensor."""
+    is_sum = len(table.xy) > 2 and np.allclose(table.xy[:-1].sum(axis=0), table.xy[-1], rtol=1e-6)
+    if is_sum and re.fullmatch(r"(grand |sub)?(totals?|sum\w*|gesamt)\W*", table.names[-1].lower()):
+        raise InputError(f"{table.source}, {table.describe([-1])}: this row is a sum. Delete it.")
 
 
 def _from_features(

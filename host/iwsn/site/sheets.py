@@ -86,9 +86,12 @@ def _split(text: str, delimiter: str, rows: list[Row]) -> None:
     number = 1
     for cells in reader:
         # A stray quote swallows the rows up to the next one, and they would vanish without a word.
-        for swallowed in lines[number : reader.line_num]:
-            if _unquoted(swallowed, delimiter).holds_numbers:
-                raise csv.Error("a quoted cell runs on into the rows below")
+        spanned = lines[number - 1 : reader.line_num]
+        if (
+            len(spanned) > 1
+            and sum(_unquoted(line, delimiter).holds_numbers for line in spanned) > 1
+        ):
+            raise csv.Error("a quoted cell runs on into the rows below")
         if row := Row(number, [_tidy(cell) for cell in cells]):
             rows.append(row)
         number = reader.line_num + 1

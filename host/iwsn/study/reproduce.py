@@ -33,7 +33,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Result:
-    """One algorithm on one case. Success is the optimum where that is known, or else feasibility."""
+    """One algorithm on one case. Success is the optimum if known, or else feasibility."""
 
     case: str
     algorithm: str

@@ -14,9 +14,10 @@ if TYPE_CHECKING:
 # What a stream's ioctl is asked by poll().
 GET_FILENO = 10
 
-handlers: "dict[bytes, Callable[[bytes], None]]" = {}
+handlers: "dict[int, Callable[[bytes], None]]" = {}
 facts: "dict[str, Any]" = {}
 _poller = select.poll()
+_packet = bytearray(300)
 
 
 def connect(given: "dict[str, Any]") -> None:
@@ -31,11 +32,14 @@ def send(kind: bytes, payload: bytes = b"") -> None:
 
 def pump(timeout_ms: int = 0) -> None:
     """Hand each packet that has come to its handler."""
+    # Nothing is allocated halfway through a packet, so a MemoryError cannot put the line out of
+    # step.
     while _poller.poll(timeout_ms):
-        size, kind = struct.unpack(">H1s", facts["line"].read(3))
-        payload, timeout_ms = facts["line"].read(size), 0
+        facts["line"].readinto(_packet, 3)
+        size, kind, timeout_ms = _packet[0] << 8 | _packet[1], _packet[2], 0
+        facts["line"].readinto(_packet, size)
         if kind in handlers:
-            handlers[kind](payload)
+            handlers[kind](bytes(_packet[:size]))
 
 
 def fileno(request: int) -> int:

@@ -5,11 +5,13 @@ import io
 
 import bus
 import fake_network
+from micropython import RingIO
 
 MAX_DATA_LEN = 250
 MAX_TOTAL_PEER_NUM = 20
 _BROADCAST = b"\xff" * 6
-_MESSAGE_OVERHEAD = 13
+# With the MAC and the signal strength, a message takes 13 bytes more than its length.
+_HEADER = 6
 _ERRORS = ("NOT_INIT", "ARG", "NO_MEM", "FULL", "NOT_FOUND", "INTERNAL", "EXIST", "IF", "CHAN")
 
 
@@ -22,22 +24,23 @@ class _ESPNow(io.IOBase):
         self.peers_table: dict[bytes, list[int]] = {}
         self._peers: dict[bytes, int] = {}
         self._active = False
-        self._rxbuf = self._next_rxbuf = 526
-        self._inbox: list[bytes] = []
+        self._rxbuf = 526
+        self._ring, self._room = RingIO(1), 0
         self._dropped = 0
         self._result = b""
-        bus.handlers[b"P"], bus.handlers[b"A"] = self._arrived, self._acknowledged
+        bus.handlers[ord("P")], bus.handlers[ord("A")] = self._arrived, self._acknowledged
 
     def ioctl(self, request: int, argument: int) -> int:
         return bus.fileno(request)
 
     def config(self, rxbuf: int = 526, timeout_ms: int = 0) -> None:
-        self._next_rxbuf = rxbuf & 0xFFFF  # It takes effect at the next active(True).
+        self._rxbuf = rxbuf & 0xFFFF  # It takes effect at the next active(True).
 
     def active(self, flag: "bool | None" = None) -> bool:
         if flag is not None and flag != self._active:
             bus.pump()
-            self._active, self._rxbuf, self._peers, self._inbox = flag, self._next_rxbuf, {}, []
+            self._active, self._peers, self._room = flag, {}, self._rxbuf - 1
+            self._ring = RingIO(self._room if flag else 1)
         return self._active
 
     def add_peer(self, mac: bytes, lmk: "bytes | None" = None, channel: int = 0) -> None:
@@ -82,16 +85,16 @@ class _ESPNow(io.IOBase):
 
     def recv(self, timeout_ms: int = 300_000) -> "tuple[bytes | None, bytes | None]":
         self._check(_BROADCAST, not self._active and "NOT_INIT")
-        bus.pump(0 if self._inbox else timeout_ms)
-        if not self._inbox:
+        bus.pump(0 if self._ring.any() else timeout_ms)
+        if not self._ring.any():
             return None, None
-        packet = self._inbox.pop(0)
+        packet = self._ring.read(7 + self._ring.read(_HEADER)[0])
         self.peers_table[packet[:6]] = [-packet[6], 0]
         return packet[:6], packet[7:]
 
     def any(self) -> bool:
         bus.pump()
-        return bool(self._inbox)
+        return bool(self._ring.any())
 
     def stats(self) -> "tuple[int, int, int, int, int]":
         bus.pump()
@@ -108,10 +111,10 @@ class _ESPNow(io.IOBase):
         if not self._active:
             return
         # The newest message is dropped, although the sender's radio has had its acknowledgement.
-        if sum(len(p) - 7 + _MESSAGE_OVERHEAD for p in self._inbox + [packet]) >= self._rxbuf:  # noqa: RUF005
+        if self._ring.any() + _HEADER + len(packet) > self._room:
             self._dropped += 1
         else:
-            self._inbox.append(packet)
+            self._ring.write(bytes([len(packet) - 7] * _HEADER) + packet)
 
     def _acknowledged(self, result: bytes) -> None:
         self._result = result

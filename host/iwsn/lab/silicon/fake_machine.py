@@ -65,7 +65,7 @@ class UART(io.IOBase):
         txbuf: int = 256,
     ) -> None:
         self._pins, self._rxbuf, self._received = bytes([tx & 0xFF, rx & 0xFF]), rxbuf, b""
-        bus.handlers[b"U"] = self._arrived
+        bus.handlers[ord("U")] = self._arrived
         self.init(baudrate)
 
     def init(self, baudrate: int) -> None:

@@ -2,6 +2,10 @@
 
 import bus
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 STA_IF = 0
 AP_IF = 1
 
@@ -13,7 +17,7 @@ class _Interface:
         self._is_station = is_station
         # A soft reset leaves the station as it was.
         self._active = is_station and bool(bus.facts["channel"])
-        self._settings = {
+        self._settings: dict[str, Any] = {
             "channel": bus.facts["channel"] or 1,
             "pm": 1,
             "mac": bytes.fromhex(bus.facts["mac"]),

@@ -3,18 +3,18 @@
 import time as _time
 
 _PERIOD = 1 << 30
-_START = _time.ticks_ms() + 10_000
+_BOOTED_MS, _BOOTED_US = _time.ticks_ms(), _time.ticks_us()
 
 sleep, sleep_ms, sleep_us = _time.sleep, _time.sleep_ms, _time.sleep_us
 time, time_ns, localtime, gmtime = _time.time, _time.time_ns, _time.localtime, _time.gmtime
 
 
 def ticks_ms() -> int:
-    return int(_time.ticks_ms() - _START) % _PERIOD
+    return (_time.ticks_diff(_time.ticks_ms(), _BOOTED_MS) - 10_000) % _PERIOD
 
 
 def ticks_us() -> int:
-    return int(_time.ticks_us()) % _PERIOD
+    return _time.ticks_diff(_time.ticks_us(), _BOOTED_US) % _PERIOD
 
 
 def ticks_add(ticks: int, delta: int) -> int:

@@ -10,6 +10,13 @@ import time
 import bus
 import vfs
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+# The stubs declare it abstract.
+Littlefs: "Any" = vfs.VfsLfs2
+
 _FILESYSTEM_AT = 0x200000
 _BLOCK = 4096
 _BLOCKS = 512
@@ -32,8 +39,8 @@ class Flash:
 
     def ioctl(self, request: int, block: int) -> int:
         if request == 6:
-            for offset in range(0, _BLOCK, 1024):
-                self.writeblocks(block, b"\xff" * 1024, offset)
+            for offset in range(0, _BLOCK, _BLOCK // 2):
+                self.writeblocks(block, b"\xff" * (_BLOCK // 2), offset)
         return {4: _BLOCKS, 5: _BLOCK}.get(request, 0)
 
 
@@ -61,11 +68,11 @@ def _mount(flash: Flash) -> None:
     first = bytearray(64)
     flash.readblocks(0, first)
     try:
-        filesystem = vfs.VfsLfs2(flash)
+        filesystem = Littlefs(flash)
     except OSError:
         while any(byte != 0xFF for byte in first):
             print("The filesystem appears to be corrupted. Erase the flash and install again.")
             time.sleep(1)
-        vfs.VfsLfs2.mkfs(flash)
-        filesystem = vfs.VfsLfs2(flash)
+        Littlefs.mkfs(flash)
+        filesystem = Littlefs(flash)
     vfs.mount(filesystem, "/")

@@ -68,7 +68,7 @@ def _attempt(
         totals.slots = max(totals.slots, slot + 1)
     else:
         take_back(geometry, state, slot, old_spot, rank, hops)
-    return cost
+    return float(cost)
 
 
 @kernel_part

@@ -65,7 +65,7 @@ def slide(geometry: Geometry, state: State, spot: int) -> int:
     while True:
         spot = geometry.slides[spot, pick(state, geometry.slides.shape[1])]
         if chance(state) < 0.7:
-            return spot
+            return int(spot)
 
 
 @kernel_part

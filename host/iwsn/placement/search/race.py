@@ -43,7 +43,7 @@ class Race:
         self.best: Found | None = None
 
     def reach(self, share: float, patience: int) -> Failure | None:
-        """Find a first plan within a share of the budget, giving up after moves without progress."""
+        """Find a first plan within a share of the budget, or give up after idle moves."""
         self._each(Worker.construct)
         fewest, idle = math.inf, 0
         while True:

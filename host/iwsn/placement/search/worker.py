@@ -84,7 +84,7 @@ class Worker:
                 moves -= 5 * self._count
 
     def polish(self, moves: int) -> None:
-        """Improve the best plan without a fault: its spread, or how much of the old one it keeps."""
+        """Improve the best plan's spread, or how much of the installed one it keeps."""
         assert self.best
         if self._faults or self._count != self.best.heads:
             self.adopt(self.best)
@@ -116,7 +116,7 @@ class Worker:
     @property
     def _spots(self) -> Ints:
         spots: Ints = self._state.heads["spot"]
-        return spots[spots != NOBODY]
+        return np.asarray(spots[spots != NOBODY])
 
     @property
     def _count(self) -> int:

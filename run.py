@@ -1,0 +1,83 @@
+#!/usr/bin/env python3
+"""Set up .venv with only Python 3.11 or later, and run something in it.
+
+python3 run.py demo      or any other iwsn command
+python3 run.py test      the tests; further arguments go to pytest
+python3 run.py lint      ruff on all code, mypy on the source
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+STUBS = VENV / "esp32-stubs"
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+
+
+def module(*arguments: object, cwd: Path | None = ROOT) -> None:
+    """Run a module of the environment, and stop if it fails."""
+    if status := subprocess.call([str(PYTHON), "-m", *map(str, arguments)], cwd=cwd):
+        sys.exit(status)
+
+
+def install(extras: str) -> None:
+    """Install the project, unless that has been done since pyproject.toml last changed."""
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()
+    marker = VENV / f"installed-{extras}"
+    if marker.exists() and marker.read_text() == wanted:
+        return
+    print(f"Installing into {VENV}. This takes a minute or two, once.", file=sys.stderr)
+    if not PYTHON.exists():
+        venv.create(VENV, with_pip=True)
+    module("pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".[{extras}]")
+    marker.write_text(wanted)
+
+
+def install_browser() -> None:
+    if any(map(shutil.which, BROWSERS)):
+        return
+    if shutil.which("apt-get") and os.geteuid() == 0:
+        subprocess.call(["apt-get", "update", "-qq"])
+        subprocess.call(["apt-get", "install", "-qq", "-y", "chromium"])
+    if not any(map(shutil.which, BROWSERS)):
+        module("playwright", "install", "chromium")
+
+
+def lint() -> None:
+    module("ruff", "check")
+    module("ruff", "format", "--check")
+    module("mypy")
+    # The stubs replace the standard library's, so they get a folder and a run of their own.
+    if not STUBS.exists():
+        module("pip", "install", "--quiet", "--target", STUBS, "micropython-esp32-stubs==1.29.*")
+    module("mypy", "--config-file", "firmware/mypy.ini")
+
+
+def main() -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("iwsn needs Python 3.11 or later.")
+    command, *rest = sys.argv[1:] or ["--help"]
+    if command == "test":
+        install("dev")
+        install_browser()
+        # One more process than cores: the lab's tests mostly wait.
+        module("pytest", "--numprocesses", 3, "--dist", "loadfile", *rest)
+    elif command == "lint":
+        install("dev")
+        lint()
+    else:
+        install("lab,mqtt")
+        if os.name == "posix":  # So that Ctrl-C goes to the command alone.
+            os.execv(PYTHON, [str(PYTHON), "-m", "iwsn", command, *rest])
+        module("iwsn", command, *rest, cwd=None)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,197 @@
+"""The firmware as flashed, in real MicroPython: its drivers, its watchdog and its memory."""
+
+import hmac
+
+import pytest
+from networks import assert_unbroken, deploy, plan_of, tiny_plan
+from rigs import eventually, flash_one, flashed_lab, repl_on
+
+from iwsn.boards.state import identify
+from iwsn.lab.lab import Lab
+from iwsn.network.monitor import Monitor
+from iwsn.network.source import wait_until
+from iwsn.site.model import Rules
+
+RADIO = """
+import espnow, network
+from iwsn_node.radio_espnow import EspNowRadio
+radio = EspNowRadio(6)
+radio.start()
+def peer(n): return bytes([2, 0, 0, 0, 0, n])
+"""
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    with flashed_lab(deploy(tmp_path_factory.mktemp("d"), tiny_plan())) as running:
+        yield running
+
+
+@pytest.fixture
+def repl(lab):
+    """A head's REPL, just after Ctrl-C, with its firmware on the path."""
+    lab.power_on("H2")
+    eventually(lambda: identify(lab.ports["H2"], ask=True))
+    with repl_on(lab.ports["H2"]) as opened:
+        yield opened
+
+
+def test_the_mac_is_the_same_there(repl):
+    repl.exec("from iwsn_node.wire import Hmac")
+    for key in (b"k" * 32, b"k" * 100):
+        assert repl.value(f"Hmac({key}).digest(b'data')") == hmac.digest(key, b"data", "sha256")
+
+
+def test_neither_parser_raises_there(repl):
+    repl.exec(
+        "import random\nfrom iwsn_node import lines, messages, wire, xbee_frames\nrandom.seed(1)\n"
+        "w, p = wire.Wire(bytes(32), 0), xbee_frames.Parser()\n"
+        "for i in range(3000):\n"
+        "    b = bytes(random.choice((0, 1, 0x7d, 0x7e, w.network, "
+        "random.getrandbits(8))) for _ in range(i % 120))\n"
+        "    w.open(b), messages.split(b, i % 2), lines.parse_line(b'iwsn1 ' + b), "
+        "lines.from_text(b)\n"
+        "    [xbee_frames.received(body) for body in p.feed(b)]"
+    )
+    forged, errors = repl.value("(w.forged + w.foreign, p.errors)")
+    assert forged > 2900
+    assert errors > 1000
+
+
+def test_the_radio_rotates_more_peers_than_the_table_holds(repl):
+    repl.exec(RADIO + "for n in list(range(45)) * 2: radio.send(n, peer(n), b'x')")
+    assert repl.value("(radio.errors, radio.stream.peer_count()[0])") == (0, 20)
+    assert repl.value("(network.WLAN().config('channel'), network.WLAN().config('pm'))") == (6, 0)
+
+
+@pytest.mark.parametrize(
+    ("error", "restarts"),
+    [
+        *(
+            (f"espnow.error({name!r})", True)
+            for name in ("NOT_INIT", "FULL", "INTERNAL", "IF", "CHAN")
+        ),
+        *((f"espnow.error({name!r})", False) for name in ("ARG", "NO_MEM", "NOT_FOUND")),
+        ("OSError(116)", False),
+    ],
+)
+def test_each_send_error_costs_one_frame(repl, error, restarts):
+    repl.exec(
+        f"{RADIO}def fail(*a): raise {error}\nradio.stream.send = fail\n"
+        "radio.send(1, peer(1), b'x')"
+    )
+    assert repl.value("(radio.errors, radio.broken)") == (1, restarts)
+    repl.exec("del radio.stream.send\nif radio.broken: radio.start()\nradio.send(1, peer(1), b'x')")
+    assert repl.value("(radio.errors, radio.broken)") == (1, False)
+
+
+def test_a_corrupt_receive_buffer_restarts_the_radio(repl):
+    repl.exec(f"{RADIO}def fail(*a): raise ValueError\nradio.stream.recv = fail")
+    assert repl.value("(radio.receive(), radio.broken)") == (None, True)
+
+
+def test_a_deaf_radio_is_started_again(repl):
+    repl.exec(
+        "import json, machine\nfrom iwsn_node import board\n"
+        "driver = board.Driver(json.load(open(folder + '/config.json')), folder, "
+        "machine.WDT(timeout=60000))\n"
+        "starts = []\ndriver._radio.start = lambda: starts.append(1)\n"
+        "for seconds in (60, 121): driver._keep_house(driver._heard + 1000 * seconds)"
+    )
+    assert repl.value("starts") == [1]
+
+
+def test_ctrl_c_reaches_the_repl_and_lengthens_the_watchdog(lab, repl):
+    assert repl.value("6 * 7") == 42
+    assert lab.boards["H2"]._watchdog_s >= 600
+
+
+def test_a_crash_or_a_hang_ends_in_a_restart(lab, repl):
+    board = lab.boards["H2"]
+    pid = board.processor.pid
+    repl.exec_raw_no_follow("import machine\nmachine.WDT(timeout=200)\nwhile True: pass")
+    eventually(lambda: board.processor and board.processor.pid != pid)
+    repl.serial.close()
+    assert eventually(lambda: identify(lab.ports["H2"], ask=True))["node"] == "H2"
+
+
+def test_a_users_read_runs_and_may_fail_and_nothing_is_written_per_reading(tmp_path):
+    source = (
+        "calls = 0\ndef read():\n    global calls\n    calls += 1\n    return 10 / (calls % 2)\n"
+    )
+    (tmp_path / "probe.py").write_text(source)
+    deployment, events = deploy(tmp_path / "d", tiny_plan(period=0.2)), []
+    deployment.set_measurement(tmp_path / "probe.py")
+    with (
+        flashed_lab(deployment) as lab,
+        Monitor(deployment, [lab.ports["G1"]], [events.extend]) as monitor,
+    ):
+        before = {name: board.flash.read(0x200000, 0x200000) for name, board in lab.boards.items()}
+        assert wait_until(monitor, lambda: monitor.view.readings >= 20, 60)
+        assert before == {
+            name: board.flash.read(0x200000, 0x200000) for name, board in lab.boards.items()
+        }
+        assert eventually(lambda: identify(lab.ports["A1"], ask=True)["read_error"]).startswith(
+            "ZeroDivisionError"
+        )
+    assert [event["value"] for event in events if event["event"] == "reading"][:4] == [
+        10,
+        None,
+        10,
+        None,
+    ]
+
+
+def test_a_head_with_30_neighbours_runs_in_96_kb(tmp_path):
+    sensors = {f"S{n}": (30 + n, 10, "H1", "H2") for n in range(28)}
+    heads = {"H1": (40, 20, "G1", "H2"), "H2": (40, -20, "G1", "H1")}
+    deployment, events = deploy(tmp_path, plan_of(heads, sensors, rules=Rules(max_load=30))), []
+    with (
+        flashed_lab(deployment, heap_kb=96) as lab,
+        Monitor(deployment, [lab.ports["G1"]], [events.extend]) as monitor,
+    ):
+        head = monitor.view.nodes["H1"]
+        assert wait_until(
+            monitor, lambda: head.status.get("load") == 28 and monitor.view.readings > 1000, 90
+        )
+        assert (head.status["boot"], head.status["radio_errors"]) == (1, 0)
+    assert_unbroken(events)
+
+
+def test_the_xbee_driver_finds_a_module_in_any_state_and_survives_garbage(tmp_path):
+    deployment, events = deploy(tmp_path, tiny_plan(radio="xbee", channel=20, pan_id=0x7E11)), []
+    with Lab(deployment) as lab:
+        modules = {name: board.xbee for name, board in lab.boards.items()}
+        modules["H1"].settings |= {"AP": 1, "BD": 7, "AO": 0, "MY": 77}
+        modules["H2"].settings |= {"BD": 4, "RR": 3}
+        del modules["A1"].settings["AO"]  # An S2C.
+        for node, port in lab.ports.items():
+            assert flash_one(deployment, node, port).error is None
+        wanted = {"AP": 2, "BD": 7, "CH": 20, "ID": 0x7E11, "RR": 0}
+        for node, module in modules.items():
+            assert (
+                wanted | {"MY": deployment.book.addresses[node]}
+            ).items() <= module.saved.items()
+        with Monitor(deployment, [lab.ports["G1"]], [events.extend]) as monitor:
+            lab.power_on("H1")
+            for _ in range(3):
+                lab.call(
+                    lambda: lab.boards["G1"]._from_xbee(
+                        b"\x7e\x00\x50\x81\x7d" + bytes(range(256)), 115200
+                    )
+                )
+                count = monitor.view.readings
+                assert wait_until(
+                    monitor, lambda count=count: monitor.view.readings > count + 2, 60
+                )
+        assert modules["H1"].flash_writes == 1
+    assert_unbroken(events)
+
+
+def test_an_xbee_with_other_firmware_is_reported_by_flash(tmp_path):
+    deployment = deploy(tmp_path, tiny_plan(radio="xbee"))
+    with Lab(deployment) as lab:
+        lab.boards["H1"].xbee.firmware = 0x1012
+        assert "load Digi's 802.15.4 firmware" in str(
+            flash_one(deployment, "H1", lab.ports["H1"]).error
+        )

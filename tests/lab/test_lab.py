@@ -1,0 +1,135 @@
+"""The lab as a stand-in for boards."""
+
+import json
+import os
+import signal
+import subprocess
+
+import pytest
+from networks import deploy, plan_of, tiny_plan
+from rigs import Running, eventually, mpremote, repl_on
+
+from iwsn.errors import InputError
+from iwsn.lab.lab import Lab
+
+RADIO = """
+import espnow, network
+network.WLAN().active(True)
+e = espnow.ESPNow()
+e.active(True)
+def error(action):
+    try:
+        action()
+    except OSError as raised:
+        return raised.args
+"""
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    with Lab(deploy(tmp_path_factory.mktemp("d"))) as running:
+        yield running
+
+
+def test_unmodified_mpremote_works_on_an_empty_littlefs(lab, tmp_path):
+    port, content = lab.ports["B1"], bytes(range(256)) * 20
+    (tmp_path / "blob").write_bytes(content)
+    (tmp_path / "main.py").write_text("open('ran', 'w').close()\nwhile True: pass\n")
+    assert mpremote(
+        port, "exec", "import os, sys; print(sys.implementation.name, os.listdir())"
+    ).split() == ["micropython", "[]"]
+    mpremote(port, "cp", tmp_path / "blob", tmp_path / "main.py", ":")
+    assert "ran" not in mpremote(port, "ls")  # A soft reset from the raw REPL skips main.py.
+    pid = lab.boards["B1"].processor.pid
+    mpremote(port, "reset")
+    eventually(lambda: b"ran" in lab.boards["B1"].flash.read(0x200000, 0x2000))
+    assert lab.boards["B1"].processor.pid != pid
+    mpremote(port, "cp", ":blob", tmp_path / "back")
+    assert (tmp_path / "back").read_bytes() == content
+    assert (
+        mpremote(port, "mount", tmp_path, "exec", "print(len(open('blob', 'rb').read()))").split()[
+            -1
+        ]
+        == "5120"
+    )
+
+
+def test_the_air_delivers_by_distance_and_channel(lab):
+    with (
+        repl_on(lab.ports["A1"]) as a1,
+        repl_on(lab.ports["H1"]) as h1,
+        repl_on(lab.ports["H3"]) as h3,
+    ):
+        for repl in (a1, h1, h3):
+            repl.exec(RADIO)
+        near, far = lab.boards["H1"].mac, lab.boards["H3"].mac
+        a1.exec(f"e.add_peer({near}); e.add_peer({far})")
+        assert a1.value(f"(e.send({near}, b'hi'), e.send({far}, b'hi'))") == (True, False)
+        assert (h1.value("e.recv(5000)"), h3.value("e.recv(0)")) == (
+            (lab.boards["A1"].mac, b"hi"),
+            (None, None),
+        )
+        assert h1.value("list(e.peers_table.values())[0][0]") == -66
+        # The radio acknowledges what the default buffer has no room for.
+        assert a1.value(f"[e.send({near}, bytes(32)) for _ in range(15)]") == [True] * 15
+        assert h1.value("e.stats()[4]") == 15 - 11
+        h1.exec("network.WLAN().config(channel=6)")
+        assert a1.value(f"e.send({near}, b'hi')") is False
+
+
+def test_the_radio_has_espnows_limits_and_errors(lab):
+    with repl_on(lab.ports["D1"]) as repl:
+        repl.exec(
+            RADIO
+            + "for n in range(20): e.add_peer(bytes([2] * 5 + [n]), None, n)\n"
+            + "known = bytes([2] * 5 + [0])"
+        )
+        cases = {
+            "e.add_peer(bytes(6))": (-12392, "FULL"),
+            "e.add_peer(known)": (-12395, "EXIST"),
+            "e.send(bytes(6), b'x')": (-12393, "NOT_FOUND"),
+            "e.send(known, b'')": (-12390, "ARG"),
+            "e.send(known[:5] + bytes([9]), b'x')": (-12397, "CHAN"),
+            "(network.WLAN().active(False), e.send(known, b'x'))": (-12396, "IF"),
+            "(e.active(False), e.recv(0))": (-12389, "NOT_INIT"),
+        }
+        for action, (number, name) in cases.items():
+            assert repl.value(f"error(lambda: {action})") == (number, f"ESP_ERR_ESPNOW_{name}")
+        assert b"ValueError" in repl.exec_raw("e.send(known, bytes(251))")[1]
+        repl.exec("import time")
+        assert repl.value("(time.ticks_add(0, -1), time.ticks_ms() < 2**30)") == (2**30 - 1, True)
+
+
+def is_running(pid):
+    state = subprocess.run(
+        ["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True
+    ).stdout
+    return state.strip()[:1] not in ("", "Z")
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_no_process_outlives_the_lab(tmp_path, ending):
+    ports = tmp_path / "ports.json"
+    with Running("lab", deploy(tmp_path / "d", tiny_plan()).path, "--ports", ports) as lab:
+        lab.wait_for_message("4 virtual boards up")
+
+        def children():
+            return subprocess.run(
+                ["pgrep", "-P", str(lab.process.pid)], capture_output=True, text=True
+            ).stdout.split()
+
+        mpremote(json.loads(ports.read_text())["H1"], "exec", "--no-follow", "while True: pass")
+        lab.type("off H2")
+        lab.wait_for_message("H2 is off")
+        pids = children()
+        assert len(pids) == 3
+        os.kill(lab.process.pid, ending)
+        assert lab.wait() == (0 if ending == signal.SIGINT else -signal.SIGKILL)
+        eventually(lambda: not any(map(is_running, pids)))
+    assert ports.exists() == (ending == signal.SIGKILL)
+
+
+def test_too_many_boards_are_refused_at_once(tmp_path):
+    plan = plan_of(sensors={f"S{n}": (n, 0, "H1", "H2") for n in range(400)})
+    with pytest.raises(InputError, match="--simulate"):
+        Lab(deploy(tmp_path, plan))

@@ -1,0 +1,31 @@
+"""A real MQTT broker for the tests: broker.py PORT USER PASSWORD, beside broker.crt and .key."""
+
+import asyncio
+import logging
+import sys
+
+from amqtt.broker import Broker
+from amqtt.plugins.base import BaseAuthPlugin
+
+
+class OneUser(BaseAuthPlugin):
+    async def authenticate(self, *, session):
+        return [session.username, session.password] == sys.argv[2:]
+
+
+async def serve():
+    listener = {
+        "type": "tcp",
+        "bind": f"127.0.0.1:{sys.argv[1]}",
+        "ssl": True,
+        "certfile": "broker.crt",
+        "keyfile": "broker.key",
+    }
+    await Broker({"listeners": {"default": listener}, "plugins": {"__main__.OneUser": {}}}).start()
+    print("ready", flush=True)
+    await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    logging.disable()
+    asyncio.run(serve())
