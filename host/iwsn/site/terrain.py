@@ -65,7 +65,8 @@ class Terrain:
             return ground[:1]
         # A sensor that is higher than a neighbour by more than their distance is off the ground.
         apart, near = KDTree(ground[:, :2]).query(ground[:, :2], k=min(8, len(ground)))
-        return ground[~(ground[:, 2, None] - ground[near, 2] > apart + 1e-9).any(axis=1)]
+        aloft = (ground[:, 2, None] - ground[near, 2] > apart + 1e-9).any(axis=1)
+        return np.compress(~aloft, ground, axis=0)
 
     def head_z(self, places: Floats) -> Floats:
         """The z of a head above the ground at each row of x, y."""
