@@ -5,32 +5,19 @@ Each part takes a deployment folder, and reads from it only the plan.
 
 import argparse
 import random
-import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import print_table
+from measure import print_row, print_table, variant
 
 from iwsn.deployment.airtime import busiest
 from iwsn.deployment.folder import Deployment
 from iwsn.lab.simulator import Simulation
 from iwsn.network.drill import run_drills
 from iwsn.network.source import wait_until
-
-
-@contextmanager
-def variant(folder: Path, **settings: Any) -> Iterator[Deployment]:
-    """The folder's plan, with other network settings where they are given."""
-    plan = Deployment(folder).plan
-    network = replace(plan.site.network, **{k: v for k, v in settings.items() if v is not None})
-    with tempfile.TemporaryDirectory() as scratch:
-        yield Deployment(scratch, replace(plan, site=replace(plan.site, network=network)))
 
 
 def drill(deployment: Deployment, seed: int) -> None:
@@ -48,7 +35,7 @@ def drill(deployment: Deployment, seed: int) -> None:
         "Virtual time (s)": f"{network.now:.0f}",
         "Real time (s)": f"{time.monotonic() - started:.0f}",
     }
-    print_table(list(row), [list(row.values())])
+    print_row(row)
     for verdict in verdicts:
         if not verdict.passed:
             print(verdict.head, verdict.reasons)
@@ -90,7 +77,7 @@ def soak(deployment: Deployment, seed: int, loss: float, readings: int) -> None:
         "99th percentile": f"{np.percentile(waits, 99):.1f}",
         "Real time (s)": f"{time.monotonic() - started:.0f}",
     }
-    print_table(list(row), [list(row.values())])
+    print_row(row)
 
 
 def capacity(folder: Path, radio: str | None, periods: list[float]) -> None:

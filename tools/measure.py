@@ -4,11 +4,15 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from iwsn.deployment.folder import Deployment
 from iwsn.files import write_atomic
 
 IWSN = (sys.executable, "-m", "iwsn")
@@ -28,6 +32,15 @@ def run_iwsn(*arguments: object) -> dict[str, float]:
         raise SystemExit(f"{' '.join(command)} failed:\n{errors}")
     kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
     return {"seconds": time.monotonic() - started, "mb": kilobytes / 1024}
+
+
+@contextmanager
+def variant(folder: Path, **settings: Any) -> Iterator[Deployment]:
+    """The folder's plan, with other network settings where they are given."""
+    plan = Deployment(folder).plan
+    network = replace(plan.site.network, **{k: v for k, v in settings.items() if v is not None})
+    with tempfile.TemporaryDirectory() as scratch:
+        yield Deployment(scratch, replace(plan, site=replace(plan.site, network=network)))
 
 
 class Results:
@@ -51,3 +64,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
     for row in (headings, ["---"] * len(headings), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)
+
+
+def print_row(row: dict[str, object]) -> None:
+    print_table(list(row), [list(row.values())])

@@ -195,3 +195,9 @@ def test_an_xbee_with_other_firmware_is_reported_by_flash(tmp_path):
         assert "load Digi's 802.15.4 firmware" in str(
             flash_one(deployment, "H1", lab.ports["H1"]).error
         )
+
+
+def test_an_xbee_on_other_pins_is_reported_by_flash(tmp_path):
+    with Lab(deploy(tmp_path, tiny_plan(radio="xbee"))) as lab:
+        crossed = deploy(tmp_path, tiny_plan(radio="xbee", tx_pin=5, rx_pin=4))
+        assert "no answer from the XBee" in str(flash_one(crossed, "H1", lab.ports["H1"]).error)

@@ -69,6 +69,16 @@ def test_crossover_only_trades_bits_between_parents():
     assert (after[2:] != before[2:]).any()
 
 
+@pytest.mark.parametrize("elitism", [True, False])
+def test_only_elitism_spares_the_best_from_mutation(elitism):
+    p = Parameters(particles=4, ga_selection=0, ga_crossover=0, ga_mutation=1, ga_elitism=elitism)
+    populations = swarms.ga(40, p, np.random.default_rng(0))
+    before = next(populations).copy()
+    after = populations.send(np.arange(1.0, 5))
+    assert (after[0] == before[0]).all() == elitism
+    assert (after[1:] == ~before[1:]).all()
+
+
 @pytest.mark.parametrize("algorithm", swarms.ALGORITHMS)
 def test_a_run_improves_and_repeats(algorithm):
     evaluator = Evaluator(next(problems(benchmark(), "paper", "balanced")))

@@ -44,6 +44,9 @@ swarm_options = options(
         click.option(f"--{name}", type=float, metavar="X", help=text)
         for name, text in _NUMBERS.items()
     ),
+    click.option(
+        "--ga-elitism/--no-ga-elitism", default=None, help="GA: keep the best.  [default: on]"
+    ),
 )
 
 

@@ -35,6 +35,7 @@ class Parameters:
     ga_selection: float = 1.0
     ga_crossover: float = 0.8
     ga_mutation: float = 0.005
+    ga_elitism: bool = True
 
     def __post_init__(self) -> None:
         limits = {
@@ -117,7 +118,7 @@ def ga(bits: int, parameters: Parameters, random: Random) -> Populations:
     """A standard genetic algorithm. The paper gives only its three probabilities.
 
     The rest is the textbook's: a roulette wheel on 1 / fitness, one-point crossover, bit-flip
-    mutation, and the best individual carried over.
+    mutation, and with `ga_elitism` the best individual carried over.
     """
     count = parameters.particles
     population = random.random((count, bits), dtype=np.float32) <= 0.5
@@ -135,7 +136,8 @@ def ga(bits: int, parameters: Parameters, random: Random) -> Populations:
         mothers ^= swapped
         fathers ^= swapped
         parents ^= random.random((count, bits), dtype=np.float32) < parameters.ga_mutation
-        parents[0] = population[fitness.argmin()]
+        if parameters.ga_elitism:
+            parents[0] = population[fitness.argmin()]
         population = parents
     yield population
 

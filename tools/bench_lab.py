@@ -1,0 +1,169 @@
+"""The lab's figures of docs/benchmarks.md: flashing, drills, a head's heap and the monitor's pace.
+
+Each part takes a deployment folder, and reads from it only the plan.
+"""
+
+import argparse
+import itertools
+import json
+import os
+import random
+import struct
+import subprocess
+import threading
+import time
+import tty
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+from measure import IWSN, print_row, run_iwsn, variant
+
+from iwsn.boards.chips import CHIPS
+from iwsn.boards.flash import flash_boards
+from iwsn.deployment.folder import Deployment
+from iwsn.lab.lab import Lab
+from iwsn.network.drill import run_drills
+from iwsn.network.monitor import Monitor
+from iwsn.network.source import wait_until
+from iwsn_node import messages
+from iwsn_node.lines import make_line, to_text
+
+_IMAGE_BYTES = 1_600_000
+
+
+def gateway_ports(deployment: Deployment, lab: Lab) -> list[str]:
+    return [lab.ports[gateway.id] for gateway in deployment.plan.site.gateways]
+
+
+def chain(deployment: Deployment, blank: str | None) -> None:
+    """Flash every board with one command, run it again, and drill every head."""
+    with Lab(deployment, blank=blank) as lab:
+        ports, image = deployment.path / "ports.json", deployment.path / "image.bin"
+        ports.write_text(json.dumps(lab.ports))
+        command = ["flash", deployment.path, "--ports", ports]
+        if blank:
+            # Random bytes of a real image's size. The lab's ROM reads only the header.
+            header = struct.pack("<BBBBI4xH10x", 0xE9, 1, 2, 0x20, 0, CHIPS[blank].image_id)
+            image.write_bytes(header + random.Random(0).randbytes(_IMAGE_BYTES))
+            command += ["--micropython", image]
+        first, again = run_iwsn(*command), run_iwsn(*command)
+        with Monitor(deployment, gateway_ports(deployment, lab)) as network:
+            verdicts = list(run_drills(network, [head.id for head in deployment.plan.heads]))
+        print_row(
+            {
+                "Boards": len(lab.ports),
+                "Flash (s)": f"{first['seconds']:.0f}",
+                "Rerun (s)": f"{again['seconds']:.1f}",
+                "Heads passed": f"{sum(v.passed for v in verdicts)} of {len(verdicts)}",
+                "Lost": sum(v.lost for v in verdicts),
+                "Worst failover (ms)": max(v.failover_ms for v in verdicts),
+            }
+        )
+
+
+def heap(deployment: Deployment, seconds: float) -> None:
+    """The free memory of the head that has least, with 96 kB of heap for each board."""
+    free: dict[str, list[int]] = defaultdict(list)
+    boots = set()
+    with Lab(deployment, heap_kb=96) as lab:
+        for result in flash_boards(deployment, lab.ports):
+            if result.error:
+                raise result.error
+        with Monitor(deployment, gateway_ports(deployment, lab)) as network:
+            # Every child has joined by then.
+            wait_until(network, lambda: False, 30)
+            deadline = network.now + seconds
+            while network.now < deadline:
+                for event in network.poll(1):
+                    if event["event"] == "status" and "load" in event:
+                        free[event["node"]].append(event["free_kb"])
+                        boots.add((event["node"], event["boot"]))
+    head = min(free, key=lambda node: min(free[node]))
+    third = len(free[head]) // 3
+    print_row(
+        {
+            "Head": head,
+            "Least free, first third (kB)": min(free[head][:third]),
+            "Last third": min(free[head][-third:]),
+            "Resets of any head": len(boots) - len(free),
+        }
+    )
+
+
+def gateway_lines(deployment: Deployment) -> Iterator[bytes]:
+    """What a gateway prints for endless readings, at its worst: one to a line."""
+    plan, addresses = deployment.plan, deployment.book.addresses
+    first = messages.first_byte(messages.READINGS, messages.READINGS_SIZE + messages.VALUE_SIZE)
+    for seq, sensor in ((n, s.id) for n in itertools.count() for s in plan.site.sensors):
+        route = addresses[sensor], addresses[plan.choices[sensor][0]]
+        fields = (first, *route, 3, b"\0\1abc", *divmod(seq, 1 << 16), 0, 0)
+        message = struct.pack(messages.READINGS_LAYOUT, *fields) + messages.pack_value(seq / 7)
+        yield make_line(b"up", to_text(message)) + b"\r\n"
+
+
+def monitor(deployment: Deployment, readings: int) -> None:
+    """Feed `iwsn monitor --json --log` through a pty, as fast as it takes the readings."""
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    log, gateway = deployment.path / "log.jsonl", deployment.plan.site.gateways[0].id
+    state = {"id": gateway, "role": "gateway", "network": deployment.book.network, "host": True}
+
+    def feed() -> None:
+        hello = json.dumps(state | {"mac": "", "stamp": ""}).encode()
+        with open(ours, "wb", closefd=False) as port:
+            port.write(make_line(b"state", hello) + b"\r\n")
+            port.writelines(itertools.islice(gateway_lines(deployment), readings))
+
+    def discard_confirmations() -> None:
+        while os.read(ours, 65536):
+            pass
+
+    flags = ("--port", os.ttyname(theirs), "--json", "--log", log)
+    with subprocess.Popen(
+        [*IWSN, "monitor", deployment.path, *flags], stdout=subprocess.PIPE
+    ) as process:
+        assert process.stdout
+        os.read(ours, 1)  # The monitor has opened the port, and asks who is there.
+        started, memory = time.monotonic(), []
+        for work in (feed, discard_confirmations):
+            threading.Thread(target=work, daemon=True).start()
+        shown = (line for line in process.stdout if b'"event": "reading"' in line)
+        for count, _ in enumerate(itertools.islice(shown, readings), 1):
+            if count in (readings // 10, readings):
+                kilobytes = subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])
+                memory.append(round(int(kilobytes) / 1024))
+        seconds = time.monotonic() - started
+        process.terminate()
+        process.communicate()
+    print_row(
+        {
+            "Readings": f"{readings:,}",
+            "Each second": f"{readings / seconds:,.0f}",
+            "Memory after a tenth (MB)": memory[0],
+            "At the end": memory[1],
+        }
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=("chain", "heap", "monitor"))
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--radio", choices=("espnow", "xbee"))
+    parser.add_argument("--period", type=float)
+    parser.add_argument("--blank", choices=CHIPS, help="chain: boards with no MicroPython")
+    parser.add_argument("--seconds", type=float, default=300, help="heap: how long to watch")
+    parser.add_argument("--readings", type=int, default=1_000_000, help="monitor: how many")
+    args = parser.parse_args()
+    with variant(args.folder, radio=args.radio, period=args.period) as deployment:
+        if args.part == "chain":
+            chain(deployment, args.blank)
+        elif args.part == "heap":
+            heap(deployment, args.seconds)
+        else:
+            monitor(deployment, args.readings)
+
+
+if __name__ == "__main__":
+    main()
