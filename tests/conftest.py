@@ -59,7 +59,8 @@ def browser():
 @pytest.fixture
 def page(browser):
     """A page on which any script error, or anything that its policy blocks, fails the test."""
-    opened, errors = browser.new_page(viewport={"width": 1300, "height": 800}), []
+    opened = browser.new_page(viewport={"width": 1300, "height": 800})
+    errors = []
     opened.on("pageerror", errors.append)
     opened.on("console", lambda m: errors.append(m.text) if "Content Security" in m.text else None)
     yield opened

@@ -33,7 +33,8 @@ def crowded_corner(random):
 
 
 def pipeline(random):
-    along, angle = np.linspace(0, 3000, 40), random.uniform(0, np.pi)
+    along = np.linspace(0, 3000, 40)
+    angle = random.uniform(0, np.pi)
     xy = np.column_stack([along * np.cos(angle), along * np.sin(angle)])
     return site_of(xy + scatter(random, 40, 8), [(0, -5)])
 

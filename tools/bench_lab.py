@@ -39,7 +39,8 @@ def gateway_ports(deployment: Deployment, lab: Lab) -> list[str]:
 def chain(deployment: Deployment, blank: str | None) -> None:
     """Flash every board with one command, run it again, and drill every head."""
     with Lab(deployment, blank=blank) as lab:
-        ports, image = deployment.path / "ports.json", deployment.path / "image.bin"
+        ports = deployment.path / "ports.json"
+        image = deployment.path / "image.bin"
         ports.write_text(json.dumps(lab.ports))
         command = ["flash", deployment.path, "--ports", ports]
         if blank:
@@ -106,7 +107,8 @@ def monitor(deployment: Deployment, readings: int) -> None:
     """Feed `iwsn monitor --json --log` through a pty, as fast as it takes the readings."""
     ours, theirs = os.openpty()
     tty.setraw(theirs)
-    log, gateway = deployment.path / "log.jsonl", deployment.plan.site.gateways[0].id
+    log = deployment.path / "log.jsonl"
+    gateway = deployment.plan.site.gateways[0].id
     state = {"id": gateway, "role": "gateway", "network": deployment.book.network, "host": True}
 
     def feed() -> None:

@@ -22,7 +22,8 @@ from iwsn.network.source import wait_until
 
 def drill(deployment: Deployment, seed: int) -> None:
     """Silence each head in turn, on clean links."""
-    started, network = time.monotonic(), Simulation(deployment, seed=seed)
+    started = time.monotonic()
+    network = Simulation(deployment, seed=seed)
     verdicts = list(run_drills(network, [head.id for head in deployment.plan.heads]))
     failover = [verdict.failover_ms for verdict in verdicts]
     row = {
@@ -46,8 +47,11 @@ def soak(deployment: Deployment, seed: int, loss: float, readings: int) -> None:
 
     The count is kept here, from the values that read() returned, and not by the monitor's ledger.
     """
-    started, plan, choose = time.monotonic(), deployment.plan, random.Random(seed)
-    network, period = Simulation(deployment, seed=seed, loss=loss), plan.site.network.period
+    started = time.monotonic()
+    plan = deployment.plan
+    choose = random.Random(seed)
+    network = Simulation(deployment, seed=seed, loss=loss)
+    period = plan.site.network.period
     seen: dict[str, Counter[int]] = {sensor.id: Counter() for sensor in plan.site.sensors}
     waits, peak, deaths = [], 0, 0
 
@@ -59,7 +63,8 @@ def soak(deployment: Deployment, seed: int, loss: float, readings: int) -> None:
             waits.append(event["received"] - event["time"])
 
     while len(waits) < readings:
-        head, deaths = choose.choice(plan.heads).id, deaths + 1
+        head = choose.choice(plan.heads).id
+        deaths = deaths + 1
         network.power_off(head)
         wait_until(network, lambda: False, choose.uniform(3, 30) * period, observe)
         network.power_on(head)

@@ -12,7 +12,9 @@ from iwsn.placement.problem import Problem
 
 def fewest_heads(problem: Problem, seconds: float) -> int | None:
     """The best count found under `nearest`, with ties free. None if no placement was found."""
-    rules, reach, model = problem.rules, problem.reach, cp_model.CpModel()
+    rules = problem.rules
+    reach = problem.reach
+    model = cp_model.CpModel()
     placed = [model.new_bool_var(f"x{spot}") for spot in range(len(problem.spots))]
     served = defaultdict(list)
     for sensor in range(len(problem.sensors)):

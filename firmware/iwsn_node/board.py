@@ -64,7 +64,8 @@ class Driver:
             _stamp(folder),
             reply_ms(config["radio"]),
         )
-        board.reset_cause, board.radio_fault = machine.reset_cause(), fault
+        board.reset_cause = machine.reset_cause()
+        board.radio_fault = fault
         if config["role"] == "sensor":
             board.read = _measurement()
         now = _now()
@@ -141,7 +142,12 @@ class Driver:
             self._heard = self._radio_started = _now()
         if since(now, self._printed) >= _STATE_EVERY_MS or not board.free_kb:
             gc.collect()
-            board.free_kb, board.radio_errors = gc.mem_free() // 1024, self._radio.errors
+            free = gc.mem_free()
+            board.free_kb = free // 1024
+            # Collecting early keeps what lasts at one end of the heap. Otherwise it is scattered
+            # until no gap is big enough for a table to grow into.
+            gc.threshold(free // 4)
+            board.radio_errors = self._radio.errors
             self._printed = now
             self._node.print_state()
 

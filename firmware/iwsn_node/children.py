@@ -69,7 +69,10 @@ class Parent(Node):
         if frame.counter <= child.seen:
             self.wire.replayed += 1
             return
-        child.seen, child.handle, child.heard, child.flags = frame.counter, handle, now, frame.flags
+        child.seen = frame.counter
+        child.handle = handle
+        child.heard = now
+        child.flags = frame.flags
         if frame.echo == child.sent & 0xFF:
             child.in_doubt = b""
         self.on_child(child, frame, now)

@@ -109,7 +109,8 @@ class Head(Parent):
             self._drills = self._drills + 1 & 0xFF
             self._silence_ends = after(now, 1000 * min(seconds, MAX_SILENCE_S))
             self.status_flags |= messages.GOING_SILENT
-            self._farewell, self._farewell_due = self.status(), after(now, _FAREWELL_MS)
+            self._farewell = self.status()
+            self._farewell_due = after(now, _FAREWELL_MS)
             self.uplinks.queue.append((self._farewell, now))
 
     def counts(self) -> "tuple[int, int, int, int, int]":

@@ -141,7 +141,8 @@ class Node:
         interval = status_interval_ms(self.period_ms)
         # The first few are spread widely, or nodes that started together would report in waves.
         left = interval - self.jitter(interval // (2 if self._statuses < 4 else 8))
-        self.status_due, self._status_sent = after(now, left), now
+        self.status_due = after(now, left)
+        self._status_sent = now
         return self.status(), min(wait, left)
 
     def status(self) -> bytes:

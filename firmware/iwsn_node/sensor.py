@@ -45,7 +45,8 @@ class Sensor(Node):
     def tick(self, now: int) -> int:
         if since(now, self._read_due) >= 0:
             self._take_reading(now)
-        uplinks, wait = self.uplinks, -since(now, self._read_due)
+        uplinks = self.uplinks
+        wait = -since(now, self._read_due)
         can_send = uplinks.open and not uplinks.queue
         left = -since(now, self._send_due)
         if left <= 0:
@@ -63,7 +64,8 @@ class Sensor(Node):
         # When a host comes, every sensor has news and a backlog. They must not all start at once.
         self.status_soon(now, self.jitter(self.probe_ms // 2))
         if not self.uplinks.queue:
-            self._send_due, self._resends = after(now, self.jitter(self.probe_ms // 3)), 0
+            self._send_due = after(now, self.jitter(self.probe_ms // 3))
+            self._resends = 0
 
     def on_message(self, message: bytes, now: int) -> None:
         _, node, _, session, high, low = struct.unpack(messages.DOWN_LAYOUT, message)
@@ -75,7 +77,8 @@ class Sensor(Node):
         if ours and 0 < confirmed <= self.queued:
             self._drop(confirmed)
             # The pause leaves room on the air for the other sensors' backlogs.
-            self._send_due, self._resends = after(now, self.jitter(4 * self.board.reply_ms)), 0
+            self._send_due = after(now, self.jitter(4 * self.board.reply_ms))
+            self._resends = 0
 
     def counts(self) -> "tuple[int, int, int, int, int]":
         return 0, 0, 0, self.queued, self._overflow
@@ -91,9 +94,11 @@ class Sensor(Node):
         late = since(now, self._read_due) >= self.period_ms
         self._read_due = after(now if late else self._read_due, self.period_ms)
         try:
-            value, error = messages.pack_value(self.board.read()), ""
+            value = messages.pack_value(self.board.read())
+            error = ""
         except (Exception, SystemExit) as raised:  # All but Ctrl-C, which must reach the REPL.
-            value, error = struct.pack(">Bi", messages.FAILED, 0), repr(raised)[:120]
+            value = struct.pack(">Bi", messages.FAILED, 0)
+            error = repr(raised)[:120]
         if bool(error) != bool(self._read_error):
             self.news(now)
         self._read_error = error
@@ -125,5 +130,6 @@ class Sensor(Node):
         hops = self.uplinks.current.hops if self.uplinks.current else 0
         wait = _RESEND_MS + hops * _RESEND_PER_HOP_MS << self._resends
         wait += self.jitter(wait // 2)
-        self._send_due, self._resends = after(now, wait), min(self._resends + 1, _MAX_DOUBLINGS)
+        self._send_due = after(now, wait)
+        self._resends = min(self._resends + 1, _MAX_DOUBLINGS)
         return wait

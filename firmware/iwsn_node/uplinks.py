@@ -81,7 +81,9 @@ class Uplinks:
                 self._give_up(link, now)
                 return self.tick(now)
             if not link.tries and (left <= 0 or (sending and not link.resting)):
-                link.batch, link.started, link.resting = link.batch + 1 & 0xFF, now, False
+                link.batch = link.batch + 1 & 0xFF
+                link.started = now
+                link.resting = False
                 link.carrying = self._messages_that_fit() if sending else 0
                 left = 0
             if left <= 0:
@@ -100,11 +102,9 @@ class Uplinks:
                         self._transmit(link, now)
                     return
                 if frame.kind == wire.DOWN and frame.counter > link.seen:
-                    link.seen, link.handle, link.rssi = (
-                        frame.counter,
-                        handle,
-                        max(-128, min(rssi, 0)),
-                    )
+                    link.seen = frame.counter
+                    link.handle = handle
+                    link.rssi = max(-128, min(rssi, 0))
                     self._heard(link, frame, now)
                     for message in messages.split(frame.payload, False):
                         self._node.on_message(message, now)
@@ -160,7 +160,8 @@ class Uplinks:
     def _heard(self, link: Link, frame: wire.Frame, now: int) -> None:
         node, was_live = self._node, link.live
         serving = bool(frame.flags & wire.SERVING) and frame.detail < MAX_HOPS
-        link.open, link.hops = bool(frame.flags & wire.OPEN), frame.detail
+        link.open = bool(frame.flags & wire.OPEN)
+        link.hops = frame.detail
         if link.address == self._suspect:
             self._suspect = 0
         # An answer counts even after the link was given up: on a full channel, all come late.
@@ -179,7 +180,8 @@ class Uplinks:
             link.resting = bool(link.carrying) and not frame.flags & wire.TAKEN
             link.tries = link.carrying = 0
             if serving:
-                link.live, link.answers = True, min(link.answers + 1, _STEADY_ANSWERS)
+                link.live = True
+                link.answers = min(link.answers + 1, _STEADY_ANSWERS)
                 self._rest(link, now)
             else:
                 self._mark_dead(link, now)

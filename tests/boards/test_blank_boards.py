@@ -30,7 +30,8 @@ def esptool(port, *arguments):
 def test_each_chip_is_detected_and_written_at_its_own_offset(deployment, tmp_path, chip):
     image = Image.read(make_image(tmp_path / "m.bin", chip))
     with Lab(deployment, blank=chip) as lab:
-        board, rom = lab.boards["H1"], Loader(lab.ports["H1"], None)
+        board = lab.boards["H1"]
+        rom = Loader(lab.ports["H1"], None)
         silicon = rom.probe()
         assert silicon == Silicon(CHIPS[chip], board.mac.hex(":"), FLASH_BYTES, False)
         rom.install(silicon, image, erase=False)
@@ -112,7 +113,9 @@ def test_a_board_that_returns_on_another_port_is_followed(deployment, tmp_path, 
     from iwsn.boards import ports
 
     with Lab(deployment, blank="s2") as lab:
-        board, run, names = lab.boards["H1"], subprocess.run, set()
+        board = lab.boards["H1"]
+        run = subprocess.run
+        names = set()
         monkeypatch.setattr(
             ports, "attached", lambda: [ports.PortInfo(board.port.path, location="1-1")]
         )

@@ -96,7 +96,8 @@ def test_a_file_changed_on_the_board_is_noticed(deployment, lab):
 
 
 def test_a_damaged_transfer_leaves_the_old_node(deployment, lab, monkeypatch):
-    port, encode = lab.ports["H1"], upload.base64.b64encode
+    port = lab.ports["H1"]
+    encode = upload.base64.b64encode
     flash_one(deployment, "H1", port)
     monkeypatch.setattr(
         upload.base64, "b64encode", lambda data: encode(data.replace(b'"H2"', b'"H9"'))
@@ -135,7 +136,9 @@ def test_identities_are_guarded_by_mac_whatever_the_port(deployment, lab, tmp_pa
     ids=["short watchdog", "misses the first interrupts"],
 )
 def test_a_stubborn_program_does_not_stop_flashing(deployment, lab, main, monkeypatch):
-    port, write, watchdogs = lab.ports["H1"], upload._write, set()
+    port = lab.ports["H1"]
+    write = upload._write
+    watchdogs = set()
     mpremote(port, "exec", f"f = open('main.py', 'w'); f.write({main!r}); f.close()")
     lab.power_on("H1")
     monkeypatch.setattr(

@@ -47,10 +47,8 @@ def test_a_power_cut_at_every_write(tmp_path, upgrade):
         old_stamp = old.release("H1").stamp if upgrade else None
         new = deploy(tmp_path, tiny_plan(period=3))
         new_stamp = new.release("H1").stamp
-        image, board.journal = (
-            bytearray(board.flash.read(FILESYSTEM_AT, FLASH_BYTES - FILESYSTEM_AT)),
-            [],
-        )
+        image = bytearray(board.flash.read(FILESYSTEM_AT, FLASH_BYTES - FILESYSTEM_AT))
+        board.journal = []
         assert flash_one(new, "H1", port).error is None
         journal, board.journal = board.journal, None
 
@@ -79,7 +77,8 @@ def test_a_pulled_cable_is_a_message_and_a_rerun_finishes(tmp_path, monkeypatch)
     old = deploy(tmp_path, tiny_plan())
     with Lab(old) as lab:
         flash_one(old, "H1", lab.ports["H1"])
-        new, write = deploy(tmp_path, tiny_plan(period=3)), upload._write
+        new = deploy(tmp_path, tiny_plan(period=3))
+        write = upload._write
 
         def pull(repl, path, content):
             if path.endswith("node.mpy"):

@@ -194,7 +194,8 @@ def test_awkward_tags_stay_text_in_every_file(iwsn, tmp_path):
 
 
 def test_planning_again_keeps_what_is_installed(iwsn, tmp_path):
-    site, out = open_field(np.random.default_rng(0)), tmp_path / "out"
+    site = open_field(np.random.default_rng(0))
+    out = tmp_path / "out"
     table = "id,x,y\n" + "".join(f"{s.id},{s.x},{s.y}\n" for s in site.sensors)
     old = save_plan(quick_plan(site), out)
     mark_flashed(old)
@@ -222,7 +223,8 @@ def test_planning_again_with_no_change_changes_nothing():
 
 
 def test_a_head_in_a_new_keep_out_area_goes_and_its_name_with_it():
-    site, notes = open_field(np.random.default_rng(1)), []
+    site = open_field(np.random.default_rng(1))
+    notes = []
     old = quick_plan(site)
     zone = Zone("new road", shapely.Point(old.heads[-1].x, old.heads[-1].y).buffer(3))
     new = quick_plan(
@@ -240,7 +242,9 @@ def test_a_head_in_a_new_keep_out_area_goes_and_its_name_with_it():
 def test_the_airtime_estimate_is_near_the_simulated_channel(tmp_path, radio, monkeypatch):
     from iwsn.lab import simulator
 
-    plan, spent, frame_ms = plan_of(period=1, radio=radio), [], simulator.frame_ms
+    plan = plan_of(period=1, radio=radio)
+    spent = []
+    frame_ms = simulator.frame_ms
     network = Simulation(deploy(tmp_path, plan))
     network.poll(60)
     monkeypatch.setattr(

@@ -192,10 +192,8 @@ def test_sequence_numbers_and_frame_counters_wrap(tmp_path, monkeypatch):
 
 def test_a_read_that_raises_is_reported_and_the_node_goes_on(start):
     network, events = start()
-    board, values = (
-        network.boards["A1"].node.board,
-        iter([21.3, OSError(5), SystemExit(), "text", 2**31 - 1, True]),
-    )
+    board = network.boards["A1"].node.board
+    values = iter([21.3, OSError(5), SystemExit(), "text", 2**31 - 1, True])
 
     def read():
         value = next(values, 0)

@@ -120,7 +120,8 @@ def test_a_users_read_runs_and_may_fail_and_nothing_is_written_per_reading(tmp_p
         "calls = 0\ndef read():\n    global calls\n    calls += 1\n    return 10 / (calls % 2)\n"
     )
     (tmp_path / "probe.py").write_text(source)
-    deployment, events = deploy(tmp_path / "d", tiny_plan(period=0.2)), []
+    deployment = deploy(tmp_path / "d", tiny_plan(period=0.2))
+    events = []
     deployment.set_measurement(tmp_path / "probe.py")
     with (
         flashed_lab(deployment) as lab,
@@ -145,7 +146,8 @@ def test_a_users_read_runs_and_may_fail_and_nothing_is_written_per_reading(tmp_p
 def test_a_head_with_30_neighbours_runs_in_96_kb(tmp_path):
     sensors = {f"S{n}": (30 + n, 10, "H1", "H2") for n in range(28)}
     heads = {"H1": (40, 20, "G1", "H2"), "H2": (40, -20, "G1", "H1")}
-    deployment, events = deploy(tmp_path, plan_of(heads, sensors, rules=Rules(max_load=30))), []
+    deployment = deploy(tmp_path, plan_of(heads, sensors, rules=Rules(max_load=30)))
+    events = []
     with (
         flashed_lab(deployment, heap_kb=96) as lab,
         Monitor(deployment, [lab.ports["G1"]], [events.extend]) as monitor,
@@ -159,7 +161,8 @@ def test_a_head_with_30_neighbours_runs_in_96_kb(tmp_path):
 
 
 def test_the_xbee_driver_finds_a_module_in_any_state_and_survives_garbage(tmp_path):
-    deployment, events = deploy(tmp_path, tiny_plan(radio="xbee", channel=20, pan_id=0x7E11)), []
+    deployment = deploy(tmp_path, tiny_plan(radio="xbee", channel=20, pan_id=0x7E11))
+    events = []
     with Lab(deployment) as lab:
         modules = {name: board.xbee for name, board in lab.boards.items()}
         modules["H1"].settings |= {"AP": 1, "BD": 7, "AO": 0, "MY": 77}

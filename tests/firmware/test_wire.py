@@ -112,7 +112,8 @@ def test_a_recorded_drill_command_cannot_be_played_again(tapped, reboot):
 
 def test_a_late_copy_of_a_command_does_nothing_and_silence_is_bounded(tapped):
     network, _ = tapped
-    head, (command,) = network.boards["H3"].node, network._station.silence("H3", 60_000)
+    head = network.boards["H3"].node
+    (command,) = network._station.silence("H3", 60_000)
     head.on_message(command, network._ticks(network.boards["H3"]))
     network.poll(590)
     assert head.describe()["silenced"]
@@ -133,8 +134,10 @@ def test_every_frame_fits_an_xbee_even_with_a_backlog(tapped):
 
 def test_no_frame_crashes_a_node_even_from_someone_with_the_key(tapped, tmp_path):
     network, heard = tapped
-    deployment, rng = deploy(tmp_path), random.Random(0)
-    mac, station = wire.Hmac(bytes.fromhex(deployment.key)), Station(deployment, Ledger())
+    deployment = deploy(tmp_path)
+    rng = random.Random(0)
+    mac = wire.Hmac(bytes.fromhex(deployment.key))
+    station = Station(deployment, Ledger())
     accepted = 0
     for _ in range(30_000):
         name = rng.choice(["G1", "H1", "H3", "A1"])

@@ -40,7 +40,8 @@ def test_we_read_what_digi_makes_in_pieces_of_any_size(address, rssi, payload, p
         RX16Packet(short(address), rssi, 0, bytearray(payload)),
         RX64Packet(XBee64BitAddress(bytearray(address.to_bytes(8))), rssi, 0, bytearray(payload)),
     )
-    data, parser = b"".join(packet.output(escaped=True) for packet in packets), frames.Parser()
+    data = b"".join(packet.output(escaped=True) for packet in packets)
+    parser = frames.Parser()
     bodies = [
         body
         for start in range(0, len(data), piece)

@@ -32,7 +32,8 @@ def lab(tmp_path_factory):
 
 
 def test_unmodified_mpremote_works_on_an_empty_littlefs(lab, tmp_path):
-    port, content = lab.ports["B1"], bytes(range(256)) * 20
+    port = lab.ports["B1"]
+    content = bytes(range(256)) * 20
     (tmp_path / "blob").write_bytes(content)
     (tmp_path / "main.py").write_text("open('ran', 'w').close()\nwhile True: pass\n")
     assert mpremote(

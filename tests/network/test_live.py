@@ -142,7 +142,9 @@ def test_a_drill_runs_through_the_monitor_and_the_live_map_follows(deployment, l
 def test_nothing_vanishes_or_repeats_across_cables_resets_and_monitors(
     iwsn, deployment, lab, tmp_path
 ):
-    gateway, port, events = lab.boards["G1"], tmp_path / "ttyUSB0", []
+    gateway = lab.boards["G1"]
+    port = tmp_path / "ttyUSB0"
+    events = []
     port.symlink_to(gateway.port.path)
     with monitor_on(deployment, port) as monitor:
         monitor.wait_for_event(event="reading")
@@ -187,7 +189,8 @@ def test_another_deployments_gateway_is_refused_and_a_sensor_is_no_gateway(
 
 
 def test_a_network_flashed_with_a_broken_backup_fails_the_drill(iwsn, tmp_path):
-    sound, broken = plan_of(), plan_of(sensors=SENSORS | {"A1": (40, 10, "H1", "H4")})
+    sound = plan_of()
+    broken = plan_of(sensors=SENSORS | {"A1": (40, 10, "H1", "H4")})
     with flashed_lab(deploy(tmp_path, broken)) as lab:
         deployment = deploy(tmp_path, sound)
         done = iwsn(
@@ -210,7 +213,8 @@ def test_a_network_flashed_with_a_broken_backup_fails_the_drill(iwsn, tmp_path):
 def test_a_dead_board_is_replaced_without_touching_its_neighbours(tmp_path):
     deployment = deploy(tmp_path, tiny_plan())
     with flashed_lab(deployment) as lab, Monitor(deployment, [lab.ports["G1"]]) as monitor:
-        sensor, board = monitor.view.nodes["A1"], lab.boards["H1"]
+        sensor = monitor.view.nodes["A1"]
+        board = lab.boards["H1"]
         assert wait_until(monitor, lambda: sensor.head == "H1", 60)
         lab.power_off("H1")
         assert wait_until(monitor, lambda: sensor.head == "H2", 60)

@@ -61,7 +61,8 @@ def test_another_file_is_neither_appended_to_nor_replayed(tmp_path):
 
 
 def test_two_ledgers_keep_each_others_nodes(tmp_path):
-    first, second = Ledger(tmp_path / "seen.json"), Ledger(tmp_path / "seen.json")
+    first = Ledger(tmp_path / "seen.json")
+    second = Ledger(tmp_path / "seen.json")
     first.session("A", b"\x00\x07abc").next_seq = 41
     second.session("B", b"\x00\x01abc").next_seq = 2**24 + 5
     first.save()
@@ -84,13 +85,13 @@ class Broker:
     def __init__(self, folder):
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
-        self.folder, self.certificate = folder, folder / "broker.crt"
+        self.folder = folder
+        self.certificate = folder / "broker.crt"
         self.url = f"mqtts://plant:p%40ss@127.0.0.1:{self.port}/works"
-        key, name = (
-            ec.generate_private_key(ec.SECP256R1()),
-            x509.Name.from_rfc4514_string("CN=broker"),
-        )
-        now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
+        key = ec.generate_private_key(ec.SECP256R1())
+        name = x509.Name.from_rfc4514_string("CN=broker")
+        now = datetime.datetime.now(datetime.UTC)
+        day = datetime.timedelta(days=1)
         address = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
         builder = x509.CertificateBuilder(
             name, name, key.public_key(), 1, now - day, now + day
@@ -117,7 +118,9 @@ class Broker:
     @contextlib.contextmanager
     def subscriber(self):
         """The messages that a client gets from now on, retained ones included."""
-        client, got, subscribed = Client(CallbackAPIVersion.VERSION2), [], []
+        client = Client(CallbackAPIVersion.VERSION2)
+        got = []
+        subscribed = []
         client.tls_set(str(self.certificate))
         client.username_pw_set("plant", "p@ss")
         client.on_message = lambda _, __, message: got.append(
@@ -172,8 +175,7 @@ def test_a_restarted_broker_gets_the_newest_buffered_messages_and_the_availabili
     with contextlib.ExitStack() as stack:
         stack.push(subscription)
         eventually(lambda: 104 in received(got))
-        assert received(got) == list(range(105 - len(received(got)), 105))
-        assert len(received(got)) == 100 - output.dropped >= 45
+        assert (received(got), output.dropped) == (list(range(55, 105)), 50)
         eventually(lambda: ("works/monitor", "online") in got)
     output.close()
     with broker.subscriber() as got:
@@ -183,7 +185,7 @@ def test_a_restarted_broker_gets_the_newest_buffered_messages_and_the_availabili
         "works/nodes/H1/availability": "offline",
         "works/nodes/..%2Fa%2B%23/availability": "online",
     }
-    assert f"never got {output.dropped} messages" in notes[-1]
+    assert "never got 50 messages" in notes[-1]
 
 
 def test_a_killed_monitor_leaves_its_last_will(broker, traffic, tmp_path):

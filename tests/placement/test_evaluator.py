@@ -70,7 +70,8 @@ def test_a_population_scores_as_each_placement_does_alone(assignment, sensors, s
 
 
 def test_the_field_model_adds_failover_and_routes():
-    sensors, spots = [(0, 1), (0, 2), (4, 1), (4, 2)], [(1, 0), (3, 0)]
+    sensors = [(0, 1), (0, 2), (4, 1), (4, 2)]
+    spots = [(1, 0), (3, 0)]
     both = np.ones((1, 2), bool)
     near = evaluator_for(sensors, spots, model="field", gateways=[(2, 0)]).score(both)
     far = evaluator_for(sensors, spots, model="field", gateways=[(50, 0)]).score(both)
@@ -80,7 +81,8 @@ def test_the_field_model_adds_failover_and_routes():
 
 
 def test_balanced_backups_are_spread_out():
-    spots, rules = [(1, 0), (2, 0), (3, 0)], replace(RULES, max_load=3)
+    spots = [(1, 0), (2, 0), (3, 0)]
+    rules = replace(RULES, max_load=3)
     evaluator = evaluator_for([(0, 1)] * 6, spots, "balanced", "field", [(2, 1)], rules)
     choices = evaluator.solution(np.ones(3, bool)).choices
     assert sorted(map(tuple, choices.tolist())) == [(0, 1), (0, 2), (1, 0), (1, 2), (2, 0), (2, 1)]

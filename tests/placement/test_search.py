@@ -124,7 +124,8 @@ def test_the_evaluator_agrees_with_the_search(model):
     race = Race(problem, Budget(moves=60_000), seed=0)
     assert race.reach(1, 10**6) is None
     race.shrink(0, lambda heads: None)
-    solution, evaluator = race.polish(), Evaluator(problem)
+    solution = race.polish()
+    evaluator = Evaluator(problem)
     placement = np.isin(np.arange(len(problem.spots)), solution.heads)
     assert evaluator.score(placement[None]).feasible[0]
     assert (evaluator.solution(placement).choices == solution.choices).all()
@@ -245,7 +246,7 @@ def test_real_areas_keep_heads_out(shared, tmp_path):
     rows = "".join(f"S{n},{-83.6735 + n * 4e-5},{33.6801 - n * 2e-4}\n" for n in range(10))
     (tmp_path / "s.csv").write_text(f"id,lon,lat\n{rows}")
     (tmp_path / "site.toml").write_text(f"sensors.file = 's.csv'\n[[keep_out]]\nfile = '{areas}'")
-    site = load_site(tmp_path / "site.toml", sensor_range=76, head_range=150)
+    site = load_site(tmp_path / "site.toml", sensor_range=100, head_range=200)
     panels = shapely.from_geojson(areas.read_text())
 
     def on_panels(plan):

@@ -34,16 +34,20 @@ def test_the_defaults_are_table_1():
 
 @pytest.mark.parametrize("algorithm", ["ampbpso", "dbpso"])
 def test_a_swarm_follows_its_equations_bit_for_bit(algorithm):
-    p, shape = Parameters(particles=5, generations=6), (5, 12)
+    p = Parameters(particles=5, generations=6)
+    shape = (5, 12)
     populations = swarms.ALGORITHMS[algorithm](12, p, np.random.default_rng(3))
     random = np.random.default_rng(3)
 
     def rand():
         return random.random(shape, dtype=np.float32)
 
-    bx, v = (rand() <= 0.5).astype(int), 12 * rand() - 6
+    bx = (rand() <= 0.5).astype(int)
+    v = 12 * rand() - 6
     x = 40 * rand() - 20 if algorithm == "ampbpso" else None
-    personal, leader, actual = bx.copy(), bx[0], next(populations)
+    personal = bx.copy()
+    leader = bx[0]
+    actual = next(populations)
     for generation in range(1, 7):
         assert (actual == bx).all()
         for i in range(5):
@@ -92,7 +96,8 @@ def test_a_run_improves_and_repeats(algorithm):
 @pytest.mark.parametrize("assignment", ["nearest", "balanced"])
 @pytest.mark.parametrize("model", ["paper", "field"])
 def test_a_swarm_plan_is_sound(model, assignment):
-    site, few = open_field(np.random.default_rng(0)), Parameters(particles=10, generations=5)
+    site = open_field(np.random.default_rng(0))
+    few = Parameters(particles=10, generations=5)
     plan = quick_plan(site, solver="ampbpso", model=model, assignment=assignment, parameters=few)
     assert check_plan(plan) == []
     # Nothing has tidied up after the swarm.

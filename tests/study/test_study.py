@@ -48,7 +48,8 @@ def test_reproduce_sets_its_figures_beside_the_papers(iwsn, tmp_path):
         (r["case"], r["algorithm"]): r
         for r in json.loads((tmp_path / "results.json").read_text())["results"]
     }
-    ours, rival = results["field-200-0.2", "ampbpso"], results["field-200-0.2", "dbpso"]
+    ours = results["field-200-0.2", "ampbpso"]
+    rival = results["field-200-0.2", "dbpso"]
     assert len(results) == 9
     assert max(ours["fitness"]) < min(rival["fitness"])
     assert (rival["t_test"], len(rival["convergence"])) == ("+", 41)
@@ -62,13 +63,20 @@ def test_reproduce_sets_its_figures_beside_the_papers(iwsn, tmp_path):
 
 
 def test_the_front_trades_heads_for_balance_and_hops():
-    site = site_of(scatter(np.random.default_rng(2), 22, 330), [(0, 0)])
+    site = site_of(scatter(np.random.default_rng(1), 40, 300), [(0, 0)])
     front = pareto_front(site, PlanOptions(iterations=80_000), 3, Listener())
     scores = np.array([objectives(plan) for plan in front])
     assert all(check_plan(plan) == [] for plan in front)
     assert not any((a <= b).all() for a, b in itertools.permutations(scores, 2))
     assert scores[:, 1].min() < scores[0, 1]
     assert scores[:, 2].min() < scores[0, 2]
+
+
+def test_the_front_goes_on_when_only_one_worker_can_add_a_head():
+    site = site_of(scatter(np.random.default_rng(3), 30, 260), [(0, 0)])
+    front = pareto_front(site, PlanOptions(iterations=80_000), 3, Listener())
+    assert [check_plan(plan) for plan in front] == [[]] * len(front)
+    assert len(front[-1].heads) > len(front[0].heads)
 
 
 def test_a_point_of_the_front_can_be_written(iwsn, tmp_path):

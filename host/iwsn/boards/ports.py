@@ -88,7 +88,8 @@ def _diagnose(port: str) -> PortError:
     try:
         serial.serial_for_url(port, exclusive=True).close()
     except (OSError, ValueError) as error:
-        code, text = getattr(error, "errno", None), str(error)
+        code = getattr(error, "errno", None)
+        text = str(error)
     else:
         code, text = errno.EBUSY, ""  # It was, a moment ago.
     # Windows reports a busy port as a forbidden one, and neither with an errno.

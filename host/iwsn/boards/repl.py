@@ -47,7 +47,8 @@ class Repl(SerialTransport):  # type: ignore[misc]
         timeout_overall: float | None = None,
     ) -> bytes:
         """mpremote's own ignores its deadline while bytes keep coming, as from a boot loop."""
-        data, deadline = bytearray(), time.monotonic() + (timeout_overall or _ANSWER_S)
+        data = bytearray()
+        deadline = time.monotonic() + (timeout_overall or _ANSWER_S)
         while not data.endswith(ending):
             data += self.serial.read(1)
             if time.monotonic() > deadline or (not self.in_raw_repl and data.endswith(_BLANK)):

@@ -25,7 +25,9 @@ def parse_state(text: bytes) -> State | None:
 
 def listen(serial: Any, seconds: float, *, ask: bool) -> tuple[State | None, bytes]:
     """The first state that a board prints within the time, and the end of all that it printed."""
-    heard, asked, deadline = b"", 0.0, time.monotonic() + seconds
+    heard = b""
+    asked = 0.0
+    deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         if ask and time.monotonic() - asked > _ASK_EVERY_S:
             asked = time.monotonic()

@@ -49,7 +49,8 @@ def upload(
 ) -> None:
     new, old = _FOLDERS[::-1] if facts.folder == _FOLDERS[0] else _FOLDERS
     repl.exec(f"remove_tree({new!r})\nos.mkdir({new!r})\nos.mkdir({new + '/iwsn_node'!r})")
-    total, done = sum(map(len, release.files.values())), 0
+    total = sum(map(len, release.files.values()))
+    done = 0
     for name, content in release.files.items():
         _write(repl, f"{new}/{name}", content)
         done += len(content)

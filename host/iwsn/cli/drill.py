@@ -129,7 +129,8 @@ def run_and_show(
     from iwsn.network.acceptance import acceptance_report, conclusion
     from iwsn.network.drill import run_drills
 
-    started, verdicts = datetime.now().astimezone(), []
+    started = datetime.now().astimezone()
+    verdicts = []
     report = report or _record_path(deployment, ".html")
     try:
         for verdict in run_drills(network, heads, manual=manual, note=say):

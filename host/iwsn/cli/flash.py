@@ -73,7 +73,8 @@ def flash(
         or (watch and not guided)
     ):
         raise click.UsageError("Give --node with --port, or --ports, or --guided.")
-    deployment, options = Deployment(folder), FlashOptions(**settings)
+    deployment = Deployment(folder)
+    options = FlashOptions(**settings)
     deployment.require_network()
     ports = read_ports_file(ports_file) if ports_file else {node: port} if node and port else {}
     for name in ports:
@@ -134,7 +135,8 @@ def _guided(
     from iwsn.boards.state import identify
     from iwsn.deployment.summary import whereabouts
 
-    waiting, results = nodes_to_flash(deployment), []
+    waiting = nodes_to_flash(deployment)
+    results = []
     ports = arrivals(
         pattern,
         lambda: say(f"Plug in a board for {waiting[0]}; {len(waiting)} to go. Ctrl-C ends."),

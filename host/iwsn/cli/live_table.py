@@ -32,7 +32,8 @@ def network_table(view: View, now: float, most_rows: int | None = None) -> Rende
         nodes = sorted(nodes, key=lambda node: node not in drift)[:most_rows]
 
     def row(node: str) -> tuple[object, ...]:
-        state, value = view.nodes[node], view.nodes[node].reading.get("value")
+        state = view.nodes[node]
+        value = view.nodes[node].reading.get("value")
         is_head = plan.roles.get(node) == "head"
         return (
             node,

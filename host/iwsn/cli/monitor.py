@@ -125,7 +125,9 @@ def _screens(
 
     from iwsn.network.web import LiveMap
 
-    terminal, drawn, latest = console(), -math.inf, view.started
+    terminal = console()
+    drawn = -math.inf
+    latest = view.started
     with contextlib.ExitStack() as stack:
         live_map = stack.enter_context(contextlib.closing(LiveMap(view, web))) if web else None
         if live_map:
@@ -178,7 +180,9 @@ def _watch(
         shared(network, deployment, ports),
         _screens(network.view, draw, web, as_json) as refresh,
     ):
-        started, unheard, warned = time.monotonic(), set(ports), False
+        started = time.monotonic()
+        unheard = set(ports)
+        warned = False
         while not stop.is_set() and (elapsed := time.monotonic() - started) < seconds:
             network.poll(min(0.2, seconds - elapsed))
             refresh(network.now)

@@ -47,7 +47,8 @@ class Airtime:
 
 def busiest(plan: Plan, period: float | None = None) -> list[Airtime]:
     """The busiest head and the busiest gateway, if every message travels in a frame of its own."""
-    site, period = plan.site, period or plan.site.network.period
+    site = plan.site
+    period = period or plan.site.network.period
     if plan.model != "field" or not plan.hops:
         return []
     probes = 1000 / probe_interval_ms(round(period * 1000))
@@ -59,7 +60,8 @@ def busiest(plan: Plan, period: float | None = None) -> list[Airtime]:
 
     def link(sensors: int, nodes: int) -> float:
         """One link's share, with so many sensors and nodes behind it."""
-        readings, frames = sensors / period, sensors / period + nodes * statuses
+        readings = sensors / period
+        frames = sensors / period + nodes * statuses
         # On a busy link a confirmation rides on the next answer.
         alone = math.exp(-frames * LINGER_MS / 1000)
         down = alone * seconds(messages.DOWN_SIZE) + (1 - alone) * (
@@ -75,7 +77,8 @@ def busiest(plan: Plan, period: float | None = None) -> list[Airtime]:
     below = {node: count * link(1, 1) for node, count in sensors.items()}
     above = dict.fromkeys(sensors, 0.0)
     for head in sorted(plan.hops, key=plan.hops.__getitem__, reverse=True):
-        parent, above[head] = plan.choices[head][0], link(sensors[head], nodes[head])
+        parent = plan.choices[head][0]
+        above[head] = link(sensors[head], nodes[head])
         sensors[parent] += sensors[head]
         nodes[parent] += nodes[head]
         below[parent] += above[head]
@@ -92,10 +95,8 @@ def busiest(plan: Plan, period: float | None = None) -> list[Airtime]:
         node = points[index].id
         line = sensors[node] / period * (_LINE_BYTES + reading_size * 4 / 3)
         line += nodes[node] * statuses * (_LINE_BYTES + messages.STATUS_SIZE * 4 / 3)
-        own, serial = (
-            above[node] + below[node],
-            line / SERIAL_BYTES_PER_S * (index >= len(plan.heads)),
-        )
+        own = above[node] + below[node]
+        serial = line / SERIAL_BYTES_PER_S * (index >= len(plan.heads))
         return Airtime(
             node, plan.roles[node], sensors[node] / period, own, max(own, heard[index]), serial
         )

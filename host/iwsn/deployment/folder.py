@@ -126,7 +126,8 @@ class Deployment:
 
     def board_config(self, node: str) -> Config:
         """The node's config with what only the board needs: addresses and the key."""
-        config, addresses = self.edited_config(node) or self._planned[node], self.book.addresses
+        config = self.edited_config(node) or self._planned[node]
+        addresses = self.book.addresses
         heads = [config["working"], *config["redundant"]] if "working" in config else []
         for head in heads:
             if (

@@ -93,7 +93,8 @@ def _draw(axes: Axes, plan: Plan) -> None:
             rasterized=raster,
         )
         for point in points if len(points) <= named else ():
-            text, font = printable(point.id), 5 + 3 * scale
+            text = printable(point.id)
+            font = 5 + 3 * scale
             axes.annotate(
                 text,
                 (point.x, point.y),

@@ -28,7 +28,8 @@ def compile_module(source: Path, content: bytes | None = None) -> bytes:
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as scratch:
-        copy, output = Path(scratch) / "module.py", Path(scratch) / "module.mpy"
+        copy = Path(scratch) / "module.py"
+        output = Path(scratch) / "module.mpy"
         copy.write_bytes(source.read_bytes() if content is None else content)
         command = [mpy_cross.mpy_cross, "-s", source.name, "-o", output, copy]
         done = subprocess.run(

@@ -135,7 +135,8 @@ def _weakest_links(plan: Plan) -> list[tuple[object, ...]]:
 
 def install_sheet(plan: Plan) -> str:
     """A checklist to print: every node, where it goes and what it links to."""
-    network, members = plan.site.network, defaultdict(list)
+    network = plan.site.network
+    members = defaultdict(list)
     for sensor in plan.site.sensors:
         members[plan.choices[sensor.id][0]].append(sensor.id)
     blanks = ("", "\u2610", "\u2610")

@@ -45,11 +45,9 @@ class Board:
         # Set before a boot, this list gets every write to the filesystem's flash.
         self.journal: list[tuple[int, bytes]] | None = None
         self.on_power_lost: Callable[[Board], None] = lambda board: None
-        self._loop, self._heap_kb, self._xbee_pins = (
-            asyncio.get_running_loop(),
-            heap_kb,
-            bytes(xbee_pins),
-        )
+        self._loop = asyncio.get_running_loop()
+        self._heap_kb = heap_kb
+        self._xbee_pins = bytes(xbee_pins)
         self._timers: dict[str, asyncio.TimerHandle] = {}
         self._channel = self._uart_baud = 0
         self._watchdog_s = 0.0
@@ -75,7 +73,8 @@ class Board:
 
     def replug(self) -> None:
         """Pull the USB cable of a board that has its own supply, and plug it in as a new port."""
-        old, self.port = self.port, Pty(self._from_host)
+        old = self.port
+        self.port = Pty(self._from_host)
         old.close()
 
     def close(self) -> None:
@@ -121,7 +120,10 @@ class Board:
         }
         # An ESP32 comes back in the raw REPL if it was there. This process starts at the friendly
         # one.
-        self._raw, self._binary, self._held, self._uart_baud = False, False, b"" if raw else None, 0
+        self._raw = False
+        self._binary = False
+        self._held = b"" if raw else None
+        self._uart_baud = 0
         self.processor = Processor(
             self.name, facts, self._heap_kb, self._to_host, self._from_processor, self._exited
         )
@@ -143,10 +145,12 @@ class Board:
     def _from_host(self, data: bytes) -> None:
         if not self.powered:
             return
-        recent, self._recent_input = self._recent_input + data, data[-4:]
+        recent = self._recent_input + data
+        self._recent_input = data[-4:]
         if not self._in_loader and (request := REQUEST.search(recent)):
             self._halt()
-            self._in_loader, data = True, recent[request.start() :]
+            self._in_loader = True
+            data = recent[request.start() :]
             self._after("loader", _LOADER_IDLE_S, lambda: self._reset(HARD_RESET))
         if self._in_loader:
             if reply := self.rom.feed(data):
@@ -165,13 +169,12 @@ class Board:
                 self.processor.console.write(b"\x01")
             if _RAW_BANNER not in self._held:
                 return
-            data, self._held = (
-                re.sub(rb"MicroPython [^\n]*\n.*?(?=raw REPL)", b"", self._held, flags=re.S),
-                None,
-            )
+            data = re.sub(rb"MicroPython [^\n]*\n.*?(?=raw REPL)", b"", self._held, flags=re.S)
+            self._held = None
             self._release_typed_ahead()
         recent = self._recent_output + data
-        raw_at, friendly_at = recent.rfind(_RAW_BANNER), recent.rfind(_FRIENDLY_BANNER)
+        raw_at = recent.rfind(_RAW_BANNER)
+        friendly_at = recent.rfind(_FRIENDLY_BANNER)
         self._raw = self._raw if raw_at == friendly_at else raw_at > friendly_at
         self._binary |= _MOUNT_ESCAPE in data
         if not self._binary:  # An ESP32 prints a newline as CR LF.

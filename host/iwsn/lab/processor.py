@@ -45,7 +45,9 @@ class Processor:
         on_packet: Callable[[bytes, bytes], None],
         on_exit: Callable[[int], None],
     ) -> None:
-        self._loop, self._on_packet, self._on_exit = asyncio.get_running_loop(), on_packet, on_exit
+        self._loop = asyncio.get_running_loop()
+        self._on_packet = on_packet
+        self._on_exit = on_exit
         self.console = Pty(on_output)
         _let_ctrl_c_interrupt(self.console.slave)
         self._bus, theirs = socket.socketpair()

@@ -15,10 +15,12 @@ class Pty:
     """The master side. It holds the other side open too, so that users may come and go."""
 
     def __init__(self, on_data: Callable[[bytes], None]) -> None:
-        self._loop, self._on_data = asyncio.get_running_loop(), on_data
+        self._loop = asyncio.get_running_loop()
+        self._on_data = on_data
         self._master, self.slave = os.openpty()
         self.path = os.ttyname(self.slave)
-        self._pending, self._progress = b"", time.monotonic()
+        self._pending = b""
+        self._progress = time.monotonic()
         tty.setraw(self.slave)
         os.set_blocking(self._master, False)
         self._loop.add_reader(self._master, self.read)

@@ -14,7 +14,8 @@ _DB_PER_DECADE = 27
 
 def signal_strengths(plan: Plan) -> dict[str, dict[str, int]]:
     """For each node, the dBm at which each node in range hears it. Beyond the range, none does."""
-    rules, names = plan.site.rules, list(plan.points)
+    rules = plan.site.rules
+    names = list(plan.points)
     places = positions(list(plan.points.values()))
     pairs = KDTree(places).query_pairs(
         max(rules.sensor_range, rules.head_range) + TOLERANCE_M, output_type="ndarray"

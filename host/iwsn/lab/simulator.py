@@ -42,7 +42,10 @@ _MOST_SERIAL_BACKLOG_MS = 100
 
 class SimulatedBoard:
     def __init__(self, name: str, index: int, config: dict[str, Any], stamp: bytes) -> None:
-        self.name, self.index, self.config, self.stamp = name, index, config, stamp
+        self.name = name
+        self.index = index
+        self.config = config
+        self.stamp = stamp
         self.node: Node | None = None
         self.boots = 0
         # Its read() counts up from 0 in each boot, so a reading's value must equal its seq.
@@ -78,7 +81,8 @@ class Simulation:
         self.host_present = True
         self.view = View(plan, 0.0)
         self.frames_sent = 0
-        self._random, self._station = random.Random(seed), Station(deployment, Ledger())
+        self._random = random.Random(seed)
+        self._station = Station(deployment, Ledger())
         self._ms, self._order = 0.0, itertools.count()
         self._agenda: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._events: list[Event] = []
@@ -114,7 +118,8 @@ class Simulation:
 
     def poll(self, seconds: float) -> list[Event]:
         """Run for so long, and return what the host saw."""
-        end, agenda = self._ms + max(1.0, 1000 * seconds), self._agenda
+        end = self._ms + max(1.0, 1000 * seconds)
+        agenda = self._agenda
         while agenda[0][0] <= end:
             self._ms, _, action, arguments = heapq.heappop(agenda)
             action(*arguments)
@@ -132,7 +137,8 @@ class Simulation:
     def power_on(self, name: str, *, replacement: bool = False) -> None:
         """Boot a node, or reboot it. A replacement board counts its boots from 1 again."""
         board = self.boards[name]
-        board.boots, board.readings_taken = 1 if replacement else board.boots + 1, 0
+        board.boots = 1 if replacement else board.boots + 1
+        board.readings_taken = 0
         # Every clock wraps within its first ten minutes, not after 12 days.
         board.clock_offset = -int(self._ms) - self._random.randrange(600_000)
         facts = Board(
@@ -184,7 +190,8 @@ class Simulation:
         if board.node is None:
             board.outbox.clear()
             return
-        (address, frame), busy = board.outbox[0], self._busy_until
+        (address, frame) = board.outbox[0]
+        busy = self._busy_until
         target = self._by_address.get(address, board)  # No board is in its own range.
         strength = self._strengths[board.name].get(target.name) if target.node else None
         if self._apart and (board.name in self._apart) != (target.name in self._apart):

@@ -47,7 +47,8 @@ class XBee:
 
     def feed(self, data: bytes, baud: int, now: float) -> None:
         """Bytes from the host. After "+++", `settle` must be called one guard time later."""
-        quiet, self._last_byte_at = now - self._last_byte_at >= GUARD_S, now
+        quiet = now - self._last_byte_at >= GUARD_S
+        self._last_byte_at = now
         if baud != self.baud:
             self._pluses, self._frame = 0, None
             return
@@ -65,7 +66,9 @@ class XBee:
 
     def settle(self, now: float) -> None:
         if self._pluses == 3 and now - self._last_byte_at >= GUARD_S:
-            self._pluses, self._line, self._commands_until = 0, b"", now + _COMMAND_MODE_S
+            self._pluses = 0
+            self._line = b""
+            self._commands_until = now + _COMMAND_MODE_S
             self._output(b"OK\r", self.baud)
 
     def receive(self, source: int, dbm: int, payload: bytes) -> None:
@@ -78,7 +81,8 @@ class XBee:
 
     def _command(self, name: str, value: int | None) -> tuple[int, int | None]:
         if name == "WR":
-            self.saved, self.flash_writes = dict(self.settings), self.flash_writes + 1
+            self.saved = dict(self.settings)
+            self.flash_writes = self.flash_writes + 1
         elif name == "CN":
             self._commands_until = 0.0
         elif name == "VR":
@@ -105,14 +109,16 @@ class XBee:
     def _api_byte(self, byte: int) -> None:
         escaping = self.settings["AP"] == 2
         if byte == 0x7E and (escaping or self._frame is None):
-            self._frame, self._escape_next = bytearray(), False
+            self._frame = bytearray()
+            self._escape_next = False
         elif byte == 0x7D and escaping:
             self._escape_next = True
         elif self._frame is not None:
             self._frame.append(byte ^ 0x20 * self._escape_next)
             self._escape_next = False
             if len(self._frame) == 3 + int.from_bytes(self._frame[:2]) > 3:
-                frame, self._frame = bytes(self._frame[2:]), None
+                frame = bytes(self._frame[2:])
+                self._frame = None
                 if sum(frame) % 256 == 0xFF and len(frame) > 4:
                     self._api_frame(frame[0], frame[1], frame[2:-1])
 

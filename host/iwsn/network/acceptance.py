@@ -29,7 +29,8 @@ def conclusion(verdicts: Sequence[Verdict], planned: int) -> str:
         )
     if len(verdicts) < planned:
         return f"INCOMPLETE: stopped after {len(verdicts)} of {counted(planned, 'head')}."
-    worst, peak = max(v.failover_ms for v in verdicts), max(v.peak_load for v in verdicts)
+    worst = max(v.failover_ms for v in verdicts)
+    peak = max(v.peak_load for v in verdicts)
     return (
         f"PASSED: {counted(len(verdicts), 'head')} drilled, no reading lost, "
         f"failover at most {worst} ms, peak load {peak}."
@@ -39,11 +40,10 @@ def conclusion(verdicts: Sequence[Verdict], planned: int) -> str:
 def acceptance_report(
     deployment: Deployment, verdicts: Sequence[Verdict], planned: int, started: datetime, how: str
 ) -> str:
-    plan, text = deployment.plan, conclusion(verdicts, planned)
-    network, boards = (
-        plan.site.network,
-        {record.node: mac for mac, record in deployment.boards().items()},
-    )
+    plan = deployment.plan
+    text = conclusion(verdicts, planned)
+    network = plan.site.network
+    boards = {record.node: mac for mac, record in deployment.boards().items()}
     facts = [
         ("Started", started.isoformat(" ", "seconds")),
         ("Run on", how),

@@ -50,7 +50,8 @@ def run_drills(
     note: Callable[[str], None] = lambda text: None,
 ) -> Iterator[Verdict]:
     """Drill each head in turn. With `manual`, `note` says when to cut and restore power."""
-    plan, behind = network.view.plan, defaultdict(list)
+    plan = network.view.plan
+    behind = defaultdict(list)
     for node in plan.choices:
         for head in plan.route(node) or plan.choices[node][:1]:
             behind[head].append(node)
@@ -63,7 +64,8 @@ def run_drills(
 def _is_ready(network: Network, node: str) -> bool:
     """Whether a node is on its working head, with no backlog."""
     view = network.view
-    state, choices = view.nodes[node], view.plan.choices.get(node)
+    state = view.nodes[node]
+    choices = view.plan.choices.get(node)
     if view.plan.roles[node] == "sensor" and state.latest.get("queued", 0) > 1:
         return False
     return (
@@ -92,7 +94,10 @@ class _Drill:
     def __init__(
         self, network: Network, head: str, behind: list[str], note: Callable[[str], None]
     ) -> None:
-        self._network, self._view, self._head, self._note = network, network.view, head, note
+        self._network = network
+        self._view = network.view
+        self._head = head
+        self._note = note
         self._plan = plan = network.view.plan
         self._behind = set(behind)
         self._sensors = [node for node in behind if plan.roles[node] == "sensor"]
@@ -108,7 +113,9 @@ class _Drill:
         self._boots: dict[str, int] = {}
 
     def run(self, manual: bool) -> Verdict:
-        verdict, network, nodes = self._verdict, self._network, [self._head, *sorted(self._behind)]
+        verdict = self._verdict
+        network = self._network
+        nodes = [self._head, *sorted(self._behind)]
         if not wait_until(
             network, lambda: all(_is_ready(network, n) for n in nodes), self._patience_s
         ):
@@ -151,18 +158,17 @@ class _Drill:
     def _cut_by_hand(self) -> bool:
         """The head is out once a child has left it or it has fallen silent, and stays unheard."""
         self._note(f"Now cut the power to {self._head}.")
-        network, deadline = self._network, self._network.now + _MANUAL_WAIT_S
+        network = self._network
+        deadline = self._network.now + _MANUAL_WAIT_S
 
         def gone() -> bool:
             left = any(self._view.nodes[child].head != self._head for child in self._children)
             return left or self._view.is_silent(self._head, network.now)
 
         while self._wait(gone, deadline - network.now):
-            self._start, self._end, self._head_heard = (
-                network.now,
-                network.now + self._outage_s,
-                False,
-            )
+            self._start = network.now
+            self._end = network.now + self._outage_s
+            self._head_heard = False
             self._delivered.clear()
             if not self._wait(lambda: self._head_heard, self._outage_s):
                 return True
@@ -192,7 +198,8 @@ class _Drill:
             )
 
     def _observe(self, event: Event) -> None:
-        verdict, node = self._verdict, event.get("node", "")
+        verdict = self._verdict
+        node = event.get("node", "")
         if event["event"] == "gap":
             verdict.lost += event["lost"]
         if event["event"] not in ("reading", "status"):
@@ -200,7 +207,9 @@ class _Drill:
         sent = sent_at(event)
         verdict.peak_load = max(verdict.peak_load, event.get("peak_load", 0))
         if node == self._head and event["going_silent"] and not self._obeyed:
-            self._obeyed, self._start, self._end = True, sent, sent + self._outage_s
+            self._obeyed = True
+            self._start = sent
+            self._end = sent + self._outage_s
         # What the head passed on just as it stopped may still come in, and proves nothing.
         during = self._start + 0.05 < sent and event["received"] < self._end
         # A status names the head that its node was using before it found that head dead.
@@ -226,7 +235,9 @@ class _Drill:
 
     def _judge(self) -> None:
         verdict, limit = self._verdict, self._plan.site.rules.max_load
-        stranded, peak, restarted = verdict.stranded, verdict.peak_load, sorted(self._restarted)
+        stranded = verdict.stranded
+        peak = verdict.peak_load
+        restarted = sorted(self._restarted)
         failures = (
             (stranded, f"{listing(stranded)} reached no gateway without {self._head}"),
             (verdict.lost, f"{counted(verdict.lost, 'reading')} lost"),

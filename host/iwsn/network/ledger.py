@@ -41,7 +41,8 @@ class Ledger:
 
     def session(self, node: str, key: bytes) -> Session:
         """The boot that a session key stands for. Boots count up even if the board is new."""
-        known, text = self._sessions.setdefault(node, []), key.hex()
+        known = self._sessions.setdefault(node, [])
+        text = key.hex()
         self._touched.add(node)
         for session in reversed(known):
             if session.key == text:

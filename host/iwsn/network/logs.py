@@ -50,7 +50,9 @@ class Log:
     """An output that appends to a file: CSV if its name ends in .csv, and otherwise JSON Lines."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._is_csv, self._synced = path, path.suffix.lower() == ".csv", 0.0
+        self._path = path
+        self._is_csv = path.suffix.lower() == ".csv"
+        self._synced = 0.0
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("a+b", buffering=0)

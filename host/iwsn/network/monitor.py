@@ -162,7 +162,8 @@ class Monitor:
                 f"{line.port}: this board is {state['node']} of another deployment than "
                 f"{self._deployment.path}. Name that one, or flash the board."
             )
-        before, self.boards[line.port] = self.boards.get(line.port), state
+        before = self.boards.get(line.port)
+        self.boards[line.port] = state
         stamp = {"port": line.port, "received": round(self.now, 3)}
         events = (
             [] if before else [{"event": "port", "connected": True, "node": state["node"], **stamp}]

@@ -29,7 +29,10 @@ def topic_level(node: str) -> str:
 
 
 class MqttOutput:
-    """Publishes with QoS 1. While the broker is away, the newest `buffered` messages are kept."""
+    """Publishes with QoS 1. While the broker is away, the newest `buffered` events are kept.
+
+    Retained states wait apart from the events, because a dropped one would stay wrong for good.
+    """
 
     def __init__(
         self,
@@ -59,10 +62,12 @@ class MqttOutput:
                 "--mqtt takes mqtt://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX], "
                 "or mqtts:// for TLS and --mqtt-ca."
             )
-        self._broker, self._note = f"MQTT broker {parts.hostname}:{port}", note
+        self._broker = f"MQTT broker {parts.hostname}:{port}"
+        self._note = note
         self._prefix = unquote(parts.path).strip("/") or "iwsn"
-        self._waiting: deque[tuple[str, str, bool]] = deque(maxlen=buffered)
-        self._availability: dict[str, str] = {}
+        self._waiting: deque[tuple[str, str]] = deque(maxlen=buffered)
+        self._states: dict[str, str] = {}
+        self._unsent_states: dict[str, str] = {}
         self._changed = threading.Condition()
         self._connected = self._closing = False
         self._refusal: str | None = None
@@ -88,11 +93,9 @@ class MqttOutput:
         client.will_set(f"{self._prefix}/monitor", "offline", qos=1, retain=True)
         client.max_inflight_messages_set(_IN_FLIGHT)
         client.reconnect_delay_set(1, 10)
-        client.on_connect, client.on_disconnect, client.on_publish = (
-            self._on_connect,
-            self._on_disconnect,
-            self._on_publish,
-        )
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_publish = self._on_publish
         self._connect(parts.hostname, port)
         self._sender = threading.Thread(target=self._send, daemon=True)
         self._sender.start()
@@ -127,7 +130,7 @@ class MqttOutput:
                 topic = (
                     f"{base}/{kind}" if kind in ("reading", "status") else f"{self._prefix}/events"
                 )
-                self._queue(topic, json.dumps(event), False)
+                self._queue(topic, json.dumps(event))
                 if kind in ("reading", "status", "drift"):
                     gone = {"silent", NOT_HEARD} & set(event.get("flags", ()))
                     self._retain(f"{base}/availability", "offline" if gone else "online")
@@ -139,63 +142,57 @@ class MqttOutput:
             self._retain(f"{self._prefix}/monitor", "offline")
             self._changed.notify_all()
             self._changed.wait_for(
-                lambda: not (self._connected and (self._waiting or self._in_flight)), _ANSWER_S
+                lambda: not (self._has_more() or (self._connected and self._in_flight)), _ANSWER_S
             )
-            self._closing, unsent = (
-                True,
-                self.dropped + len(self._waiting) + self._in_flight - (not self._connected),
-            )
+            self._closing = True
+            unsent = self.dropped + len(self._waiting) + self._in_flight
             self._changed.notify_all()
         self._sender.join()
         self._client.disconnect()
         self._client.loop_stop()
-        if unsent > 0:
+        if unsent:
             self._note(f"{self._broker} never got {counted(unsent, 'message')}.")
 
-    def _queue(self, topic: str, payload: str, retained: bool) -> None:
+    def _queue(self, topic: str, payload: str) -> None:
         if len(self._waiting) == self._waiting.maxlen:
             if not self.dropped:
                 self._note(
                     f"The buffer for {self._broker} is full, and its oldest messages are dropped."
                 )
             self.dropped += 1
-        self._waiting.append((topic, payload, retained))
+        self._waiting.append((topic, payload))
 
     def _retain(self, topic: str, payload: str) -> None:
-        if self._availability.get(topic) != payload:
-            self._availability[topic] = payload
-            self._queue(topic, payload, True)
+        if self._states.get(topic) != payload:
+            self._states[topic] = self._unsent_states[topic] = payload
+
+    def _has_more(self) -> bool:
+        return self._connected and bool(self._unsent_states or self._waiting)
 
     def _send(self) -> None:
         while True:
             with self._changed:
                 self._changed.wait_for(
-                    lambda: (
-                        self._closing
-                        or (self._connected and self._waiting and self._in_flight < _IN_FLIGHT)
-                    )
+                    lambda: self._closing or (self._has_more() and self._in_flight < _IN_FLIGHT)
                 )
                 if self._closing:
                     return
-                topic, payload, retained = self._waiting.popleft()
+                retained = bool(self._unsent_states)
+                topic, payload = (
+                    self._unsent_states.popitem() if retained else self._waiting.popleft()
+                )
                 self._in_flight += 1
             # Outside the lock: paho holds one of its own while it calls back.
             self._client.publish(topic, payload, qos=1, retain=retained)
 
     def _on_connect(self, client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
         with self._changed:
-            self._connected, self._refusal = (
-                not reason.is_failure,
-                str(reason) if reason.is_failure else None,
-            )
+            self._connected = not reason.is_failure
+            self._refusal = None if self._connected else str(reason)
             if self._connected:
                 # A broker that has restarted may have forgotten what it retained.
-                retained, self._availability = (
-                    self._availability | {f"{self._prefix}/monitor": "online"},
-                    {},
-                )
-                for topic, payload in retained.items():
-                    self._retain(topic, payload)
+                self._states[f"{self._prefix}/monitor"] = "online"
+                self._unsent_states = dict(self._states)
                 self._note(f"{self._broker} is connected.")
             self._changed.notify_all()
 

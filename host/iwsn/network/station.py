@@ -72,10 +72,8 @@ class Station:
         _, address, head, delay, key, high, low, behind, age = struct.unpack_from(
             messages.READINGS_LAYOUT, message
         )
-        session, values = (
-            self._ledger.session(node, key),
-            _values(message[messages.READINGS_SIZE :]),
-        )
+        session = self._ledger.session(node, key)
+        values = _values(message[messages.READINGS_SIZE :])
         first = session.unwrap(high << 16 | low)
         if session.next_seq is not None and first > session.next_seq:
             gap = {"boot": session.boot, "seq": session.next_seq, "lost": first - session.next_seq}

@@ -66,7 +66,8 @@ class View:
 
     def flags(self, node: str, now: float) -> list[str]:
         """How a node differs from the plan. Empty if it does not."""
-        state, choices = self.nodes[node], self.plan.choices.get(node)
+        state = self.nodes[node]
+        choices = self.plan.choices.get(node)
         if node not in self.plan.roles:
             return ["not in the plan"]
         if state.heard is None:

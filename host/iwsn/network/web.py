@@ -23,7 +23,8 @@ class LiveMap:
         host, _, port = address.rpartition(":")
         self._view, self._snapshot, self._closed = view, b"", False
         self._changed = threading.Condition()
-        page, live_map = report_page(view.plan, live=True).encode(), self
+        page = report_page(view.plan, live=True).encode()
+        live_map = self
 
         class Handler(BaseHTTPRequestHandler):
             timeout = 2 * _KEEP_ALIVE_S

@@ -89,7 +89,8 @@ def _grow(
                 supports[other] += 1
                 cheaper = cost[safe] + price[other] < cost[other]
                 if cheaper:
-                    cost[other], parent[other] = cost[safe] + price[other], safe
+                    cost[other] = cost[safe] + price[other]
+                    parent[other] = safe
                 if cheaper or supports[other] == 2:
                     # With one support, wait for the rest of this level: a second may turn up.
                     turn = cost[other] + 0.5 * (supports[other] < 2)

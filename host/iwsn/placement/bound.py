@@ -35,11 +35,13 @@ def lower_bound(problem: Problem) -> int:
         problem.fixed,
     )
     matrices, demands = zip(*_rows(problem), strict=True)
-    matrix, demand = csr_array(vstack(matrices), dtype=np.float64), np.concatenate(demands)
+    matrix = csr_array(vstack(matrices), dtype=np.float64)
+    demand = np.concatenate(demands)
     # The fixed heads are there already, and meet part of each demand.
     demand = demand - matrix[:, : problem.fixed].sum(axis=1)
     matrix = matrix[:, problem.fixed :]
-    matrix, demand = matrix[demand > 0], demand[demand > 0]
+    matrix = matrix[demand > 0]
+    demand = demand[demand > 0]
     return max(least, problem.fixed + math.ceil(_dual_value(matrix, demand) - 1e-6))
 
 
@@ -91,7 +93,9 @@ def _dual_value(matrix: csr_array, demand: Floats) -> float:
     balance = math.sqrt(matrix.nnz / len(demand))
     x_step = 1 / (balance * np.maximum(transposed.sum(axis=1), 1e-9))
     y_step = balance / np.maximum(matrix.sum(axis=1), 1e-9)
-    x, y, best = np.zeros(matrix.shape[1]), np.zeros(len(demand)), 0.0
+    x = np.zeros(matrix.shape[1])
+    y = np.zeros(len(demand))
+    best = 0.0
     for _ in range(int(np.clip(_WORK / (matrix.nnz + 10 * len(x)), *_ITERATIONS))):
         surplus = transposed @ y - 1
         best = max(best, y.sum() - np.maximum(surplus, 0).sum())

@@ -14,7 +14,9 @@ class Budget:
         moves: int | None = None,
         stop: threading.Event | None = None,
     ) -> None:
-        self._started, self._seconds, self._most_moves = time.monotonic(), seconds, moves
+        self._started = time.monotonic()
+        self._seconds = seconds
+        self._most_moves = moves
         self.moves = 0
         self._stop = stop
 

@@ -121,7 +121,8 @@ def _failover_faults(plan: Plan) -> Iterator[Fault]:
 
 
 def _route_faults(plan: Plan) -> Iterator[Fault]:
-    max_hops, children = plan.site.rules.max_hops, defaultdict(list)
+    max_hops = plan.site.rules.max_hops
+    children = defaultdict(list)
     for head in plan.heads:
         if head.id not in plan.hops:
             yield Fault("no route", head.id, "its working links never reach a gateway")
@@ -151,7 +152,8 @@ def _cut_off(plan: Plan, heads: list[str], dead: str) -> set[str]:
 
 
 def _placement_faults(plan: Plan) -> Iterator[Fault]:
-    site, places = plan.site, positions(plan.heads)
+    site = plan.site
+    places = positions(plan.heads)
     for index in np.flatnonzero(~site.in_area(places)):
         if plan.heads[index] not in site.fixed_heads:
             yield Fault("outside the area", plan.heads[index].id, f"the area is {site.area}")

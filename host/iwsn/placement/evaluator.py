@@ -48,7 +48,8 @@ class Evaluator:
     """Scores placements for one problem. Of equally near heads, the earlier spot comes first."""
 
     def __init__(self, problem: Problem, weights: Weights | None = None) -> None:
-        self.problem, self.weights = problem, weights or Weights()
+        self.problem = problem
+        self.weights = weights or Weights()
         self._spots = len(problem.spots)
         self._links, self._uplinks = problem.links(problem.spots)
         # Counting neighbours is the largest cost, and narrow integers halve it.
@@ -62,7 +63,8 @@ class Evaluator:
         placed = np.ascontiguousarray(population.T)
         if choices is None:
             choices = self._assign(placed, 2 if self.problem.field else 1)
-        loads, heads = self._loads(choices[0]), placed.sum(axis=0)
+        loads = self._loads(choices[0])
+        heads = placed.sum(axis=0)
 
         # Equations 8 and 9. One head has no spread.
         squares = np.einsum("ij,ij->j", loads, loads) - loads.sum(axis=0) ** 2 / np.maximum(
@@ -123,7 +125,8 @@ class Evaluator:
 
     def _balanced(self, placed: Flags, ranks: int) -> Ints:
         """In turn, each sensor takes the least loaded head in range, and of those the nearest."""
-        reach, rows = self.problem.reach, np.arange(placed.shape[1])
+        reach = self.problem.reach
+        rows = np.arange(placed.shape[1])
         choices = np.full((ranks, len(reach.counts), len(rows)), NOBODY, dtype=np.int32)
         absent = 2**30
         loads = np.where(placed, 0, absent).astype(np.int32)

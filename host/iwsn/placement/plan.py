@@ -64,7 +64,8 @@ class Plan:
         for head in self.heads:
             children[self.choices[head.id][0]].append(head.id)
         hops: dict[str, int] = {}
-        level, count = [gateway.id for gateway in self.site.gateways], 0
+        level = [gateway.id for gateway in self.site.gateways]
+        count = 0
         while level := [child for node in level for child in children.pop(node, [])]:
             count += 1
             hops |= dict.fromkeys(level, count)

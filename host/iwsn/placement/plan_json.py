@@ -97,11 +97,9 @@ def read_plan(path: Path) -> Plan:
     ids = Counter(point.id for group in points.values() for point in group)
     if repeated := [name for name, count in ids.items() if count > 1]:
         raise InputError(f"{path}: more than one node is named {listing(repeated)}. Rename them.")
-    rules, network, site = (
-        top.table("rules", required=True),
-        top.table("network"),
-        top.table("site"),
-    )
+    rules = top.table("rules", required=True)
+    network = top.table("network")
+    site = top.table("site")
     rules.only(f.name for f in fields(Rules))
     network.only(f.name for f in fields(NetworkSettings))
     for key in ("sensor_range", "head_range", "max_load"):

@@ -44,7 +44,8 @@ def plan_site(
 
     Raises NoPlanError, naming the sensors in the way. Ctrl-C returns the best plan so far.
     """
-    options, listener = options or PlanOptions(), listener or Listener()
+    options = options or PlanOptions()
+    listener = listener or Listener()
     if installed:
         if options.model != "field":
             raise InputError(

@@ -60,7 +60,8 @@ def complete_site(site: Site, model: str, listener: Listener) -> Site:
 
 def _refuse_misplaced_heads(site: Site) -> None:
     nodes = (*site.sensors, *site.fixed_heads)
-    tree, places = KDTree(positions(nodes)), positions(site.fixed_heads)
+    tree = KDTree(positions(nodes))
+    places = positions(site.fixed_heads)
     for head, place, allowed in zip(
         site.fixed_heads, places, site.layout.allows(places), strict=True
     ):

@@ -42,7 +42,9 @@ class Neighbours:
                 f"of {MAX_PAIRS:,}. Use a coarser grid, fewer mounting points or a shorter range."
             )
         step = max(1, int(_PAIRS_AT_ONCE / (each + 1)))
-        counts, indices, distances = [np.zeros(1, np.int64)], [np.empty(0, np.int32)], [np.empty(0)]
+        counts = [np.zeros(1, np.int64)]
+        indices = [np.empty(0, np.int32)]
+        distances = [np.empty(0)]
         for first in range(0, len(rows), step):
             part = rows[first : first + step]
             pairs = KDTree(part).sparse_distance_matrix(
@@ -54,7 +56,9 @@ class Neighbours:
             keep = distance <= reach + EPSILON_M
             if rows is columns:
                 keep &= row + first != column
-            row, column, distance = row[keep], column[keep], distance[keep]
+            row = row[keep]
+            column = column[keep]
+            distance = distance[keep]
             order = np.lexsort((column, np.round(distance / EPSILON_M), row))
             counts.append(np.bincount(row, minlength=len(part)))
             indices.append(column[order].astype(np.int32))

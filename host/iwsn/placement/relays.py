@@ -65,11 +65,13 @@ def add_relays(problem: Problem, heads: Ints) -> tuple[Ints, Ints]:
         return heads, heads[:0]
     pool = np.union1d(_pool(problem), heads)
     links, uplinks = problem.links(problem.spots[pool])
-    usable, placed = _linkable(problem, links, uplinks), np.isin(pool, heads)
+    usable = _linkable(problem, links, uplinks)
+    placed = np.isin(pool, heads)
     if (placed & ~usable).any():
         return heads, pool[placed & ~usable]
 
-    matrix, max_hops = links.matrix(len(pool)), problem.rules.max_hops
+    matrix = links.matrix(len(pool))
+    max_hops = problem.rules.max_hops
     while True:
         now = grow_backbone(links, uplinks, max_hops, np.where(placed, 1.0, ABSENT))
         cut_off = np.flatnonzero(placed & ~now.safe)

@@ -22,7 +22,8 @@ def keep_installed(site: Site, installed: Plan, listener: Listener) -> Site:
         )
     gateways = site.gateways or installed.site.gateways
     nodes = (*site.sensors, *site.fixed_heads)
-    others, stated = {p.id for p in (*site.sensors, *gateways)}, {p.id for p in site.fixed_heads}
+    others = {p.id for p in (*site.sensors, *gateways)}
+    stated = {p.id for p in site.fixed_heads}
     places = positions(installed.heads)
     apart, nearest = KDTree(positions(nodes)).query(places)
     kept = []

@@ -14,7 +14,8 @@ Choices = Mapping[int, Sequence[int]]
 def choose_routes(problem: Problem, places: Floats, previous: Choices) -> list[list[int]]:
     """The links of a head at each place. Links in `previous` stay as they are if they can."""
     links, uplinks = problem.links(places)
-    count, wanted = len(places), problem.rules.head_links
+    count = len(places)
+    wanted = problem.rules.head_links
     near = [(uplinks[head] + count).tolist() + links[head].tolist() for head in range(count)]
     if not problem.field:
         return [others[:wanted] for others in near]
@@ -49,7 +50,8 @@ def choose_routes(problem: Problem, places: Floats, previous: Choices) -> list[l
 def _shortest_tree(near: list[list[int]], gateways: range, kept: dict[int, int]) -> dict[int, int]:
     """Each head's parent: the one in `kept`, or the nearest of those with the fewest hops."""
     parents: dict[int, int] = {}
-    level, reached = set(gateways), list(range(len(near)))
+    level = set(gateways)
+    reached = list(range(len(near)))
     while level:
         joining = {}
         for head in reached:

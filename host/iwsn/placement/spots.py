@@ -33,7 +33,8 @@ def default_area(site: Site, grid: float, margin: float = 0.0) -> Area:
 
 def _excess(site: Site, grid: float, area: Area, levels: int) -> str | None:
     """Why this grid is too fine for memory, if it is."""
-    columns, rows = (area[2] - area[0]) / grid + 1, (area[3] - area[1]) / grid + 1
+    columns = (area[2] - area[0]) / grid + 1
+    rows = (area[3] - area[1]) / grid + 1
     across = 2 * site.rules.sensor_range / grid
     in_range = min(math.pi / 4 * across**2, min(columns, across) * min(rows, across))
     pairs = len(site.sensors) * in_range * levels
@@ -101,7 +102,8 @@ def candidate_spots(site: Site, terrain: Terrain) -> Floats:
 
 
 def _multiples(grid: float, low: float, high: float) -> Floats:
-    first, last = math.ceil(low / grid - 1e-9), math.floor(high / grid + 1e-9)
+    first = math.ceil(low / grid - 1e-9)
+    last = math.floor(high / grid + 1e-9)
     return np.round(np.arange(first, last + 1) * float(grid), 6) + 0.0
 
 

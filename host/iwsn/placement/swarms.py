@@ -58,15 +58,15 @@ class _Swarm:
     """The velocities and best positions that both swarms keep."""
 
     def __init__(self, bits: int, parameters: Parameters, random: Random) -> None:
-        self.parameters, self._random, self._shape = (
-            parameters,
-            random,
-            (parameters.particles, bits),
-        )
+        self.parameters = parameters
+        self._random = random
+        self._shape = (parameters.particles, bits)
         self.bits = self.uniform() <= 0.5  # Equation 14.
         self.velocity = parameters.v_max * (2 * self.uniform() - 1)  # Equation 15.
-        self._best, self._best_fitness = self.bits.copy(), np.full(parameters.particles, np.inf)
-        self._leader, self._leader_fitness = self.bits[0], np.inf
+        self._best = self.bits.copy()
+        self._best_fitness = np.full(parameters.particles, np.inf)
+        self._leader = self.bits[0]
+        self._leader_fitness = np.inf
 
     def uniform(self) -> Floats:
         return self._random.random(self._shape, dtype=np.float32)
@@ -74,10 +74,13 @@ class _Swarm:
     def accelerate(self, fitness: Floats) -> None:
         """Note the best positions, then update the velocities by equation 10, which is also 17."""
         better = fitness < self._best_fitness
-        self._best[better], self._best_fitness[better] = self.bits[better], fitness[better]
+        self._best[better] = self.bits[better]
+        self._best_fitness[better] = fitness[better]
         if fitness.min() < self._leader_fitness:
-            self._leader, self._leader_fitness = self.bits[fitness.argmin()].copy(), fitness.min()
-        p, bits = self.parameters, self.bits.view(np.int8)
+            self._leader = self.bits[fitness.argmin()].copy()
+            self._leader_fitness = fitness.min()
+        p = self.parameters
+        bits = self.bits.view(np.int8)
         self.velocity *= p.inertia
         self.velocity += p.c1 * self.uniform() * (self._best.view(np.int8) - bits)
         self.velocity += p.c2 * self.uniform() * (self._leader.view(np.int8) - bits)
@@ -92,7 +95,8 @@ def mutation_probability(bits: int, generation: int, parameters: Parameters) -> 
 
 def ampbpso(bits: int, parameters: Parameters, random: Random) -> Populations:
     """Adaptive mutation probability binary PSO: equations 14 to 22."""
-    swarm, span = _Swarm(bits, parameters, random), parameters.x_max - parameters.x_min
+    swarm = _Swarm(bits, parameters, random)
+    span = parameters.x_max - parameters.x_min
     pseudo = span * swarm.uniform() + parameters.x_min  # Equation 16.
     for generation in range(1, parameters.generations + 1):
         swarm.accelerate((yield swarm.bits))
@@ -172,12 +176,15 @@ def run(
     report: Callable[[int, float], None] = lambda generation, fitness: None,
 ) -> Run:
     """Steps 2 to 7 of the paper's section 5.3. Fixed heads are not among the bits."""
-    fixed, spots = evaluator.problem.fixed, len(evaluator.problem.spots)
+    fixed = evaluator.problem.fixed
+    spots = len(evaluator.problem.spots)
     populations = ALGORITHMS[algorithm](
         max(1, spots - fixed), parameters, np.random.default_rng(seed)
     )
     placements = np.ones((parameters.particles, spots), dtype=np.bool_)
-    population, best, history = next(populations), placements[0], [np.inf]
+    population = next(populations)
+    best = placements[0]
+    history = [np.inf]
     for generation in range(parameters.generations + 1):
         placements[:, fixed:] = population
         fitness = evaluator.score(placements).fitness

@@ -132,7 +132,8 @@ def _match(
 
     found = {role: given(name) for role, name in named.items()}
     for x_names, y_names in _X_AND_Y:
-        x, y = found.get("x", called(x_names)), found.get("y", called(y_names))
+        x = found.get("x", called(x_names))
+        y = found.get("y", called(y_names))
         if (
             x
             and y

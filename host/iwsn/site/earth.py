@@ -42,7 +42,8 @@ def to_metres(crs: str, degrees: Floats) -> Floats:
 
 def to_degrees(crs: str, metres: Floats) -> Floats:
     """Rows of x, y as rows of lon, lat, to about a millimetre."""
-    x, y = metres[:, 0].tolist(), metres[:, 1].tolist()
+    x = metres[:, 0].tolist()
+    y = metres[:, 1].tolist()
     return np.round(np.column_stack(_transformer(crs).transform(x, y, direction="INVERSE")), 8)
 
 

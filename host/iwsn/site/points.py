@@ -100,7 +100,9 @@ def _from_sheet(sheet: Sheet, columns: Columns, told: TableFormat, note: Note) -
             "Say which mark is the decimal one with --decimal comma or --decimal point."
         )
 
-    values, written, faults = np.zeros((len(rows), len(axes))), defaultdict(set), []
+    values = np.zeros((len(rows), len(axes)))
+    written = defaultdict(set)
+    faults = []
     for i, row in enumerate(rows):
         for j, axis in enumerate(axes):
             cell = row.cell(index[axis])
@@ -161,7 +163,8 @@ def _units(
 ) -> dict[str, str]:
     """Each axis's unit. What is stated for one of x and y holds for both, and for z if it can."""
     stated = {axis: (written[axis] | {columns.units.get(axis)}) - {None} for axis in written}
-    level, upright = (stated["x"] | stated["y"] | {told.units}) - {None}, stated.get("z", set())
+    level = (stated["x"] | stated["y"] | {told.units}) - {None}
+    upright = stated.get("z", set())
     partly = any(
         None in found and len(found) > 1 and axis not in columns.units
         for axis, found in written.items()

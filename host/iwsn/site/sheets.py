@@ -65,7 +65,8 @@ def _tidy(text: str) -> str:
 def text_sheet(text: str, path: Path) -> Sheet:
     """Split text by whichever delimiter makes the most rows of numbers."""
     if stated := re.match(r'"?sep=(.)"?\n', text):
-        text, delimiter = text[stated.end() - 1 :], stated[1]
+        text = text[stated.end() - 1 :]
+        delimiter = stated[1]
     else:
         sample = "".join(islice(filter(str.strip, io.StringIO(text)), _SAMPLE_ROWS))
         delimiter = max("\t;|, ", key=lambda candidate: _fit(sample, candidate))

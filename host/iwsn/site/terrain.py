@@ -45,7 +45,8 @@ class Terrain:
         if site.floors:
             lowest, *upper = sorted(site.floors)
             self._ground = np.array([[0.0, 0.0, lowest]])
-            low, high = sensors[:, :2].min(axis=0), sensors[:, :2].max(axis=0)
+            low = sensors[:, :2].min(axis=0)
+            high = sensors[:, :2].max(axis=0)
             self.floors = [Floor(z, low, high) for z in upper]
         else:
             self._ground = self._infer(sensors, site.rules.sensor_range)

@@ -32,7 +32,8 @@ def pareto_front(site: Site, options: PlanOptions, steps: int, listener: Listene
     site = complete_site(site, options.model, listener)
     listener.progress("loading the solver (the first run compiles it)", 0)
     compile_search()
-    plans, limit = list[Plan](), site.rules.max_hops
+    plans = list[Plan]()
+    limit = site.rules.max_hops
     for attempt in range(1 + _TIGHTER_HOP_LIMITS):
         limited = replace(site, rules=replace(site.rules, max_hops=limit))
         found = []

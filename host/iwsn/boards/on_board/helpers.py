@@ -23,10 +23,8 @@ def describe(pointer: str) -> "tuple[object, ...]":
         identity = [config["id"], config["network"]]
     except (OSError, ValueError, KeyError):
         pass
-    version, mpy = (
-        tuple(sys.implementation.version[:3]),
-        getattr(sys.implementation, "_mpy", 0) & 0xFF,
-    )
+    version = tuple(sys.implementation.version[:3])
+    mpy = getattr(sys.implementation, "_mpy", 0) & 0xFF
     return (
         machine.unique_id(),
         version,

@@ -36,7 +36,9 @@ def pump(timeout_ms: int = 0) -> None:
     # step.
     while _poller.poll(timeout_ms):
         facts["line"].readinto(_packet, 3)
-        size, kind, timeout_ms = _packet[0] << 8 | _packet[1], _packet[2], 0
+        size = _packet[0] << 8 | _packet[1]
+        kind = _packet[2]
+        timeout_ms = 0
         facts["line"].readinto(_packet, size)
         if kind in handlers:
             handlers[kind](bytes(_packet[:size]))

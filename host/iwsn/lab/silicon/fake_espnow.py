@@ -39,7 +39,9 @@ class _ESPNow(io.IOBase):
     def active(self, flag: "bool | None" = None) -> bool:
         if flag is not None and flag != self._active:
             bus.pump()
-            self._active, self._peers, self._room = flag, {}, self._rxbuf - 1
+            self._active = flag
+            self._peers = {}
+            self._room = self._rxbuf - 1
             self._ring = RingIO(self._room if flag else 1)
         return self._active
 
@@ -56,10 +58,8 @@ class _ESPNow(io.IOBase):
         return len(self._peers), 0
 
     def send(self, mac: bytes, message: "bytes | str", sync: bool = True) -> bool:
-        data, station = (
-            message.encode() if isinstance(message, str) else message,
-            fake_network.WLAN(),
-        )
+        data = message.encode() if isinstance(message, str) else message
+        station = fake_network.WLAN()
         if len(data) > MAX_DATA_LEN:
             raise ValueError("invalid buffer length")
         self._check(
@@ -89,8 +89,12 @@ class _ESPNow(io.IOBase):
         if not self._ring.any():
             return None, None
         packet = self._ring.read(7 + self._ring.read(_HEADER)[0])
-        self.peers_table[packet[:6]] = [-packet[6], 0]
-        return packet[:6], packet[7:]
+        # As in the real module, each MAC is one object: the table's key.
+        mac = packet[:6]
+        for known in self.peers_table:
+            mac = known if known == mac else mac
+        self.peers_table.setdefault(mac, [0, 0])[0] = -packet[6]
+        return mac, packet[7:]
 
     def any(self) -> bool:
         bus.pump()

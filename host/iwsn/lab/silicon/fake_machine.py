@@ -7,7 +7,11 @@ import time
 
 import bus
 
-PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET, SOFT_RESET = 1, 2, 3, 4, 5
+PWRON_RESET = 1
+HARD_RESET = 2
+WDT_RESET = 3
+DEEPSLEEP_RESET = 4
+SOFT_RESET = 5
 
 
 def unique_id() -> bytes:
@@ -64,7 +68,9 @@ class UART(io.IOBase):
         rxbuf: int = 256,
         txbuf: int = 256,
     ) -> None:
-        self._pins, self._rxbuf, self._received = bytes([tx & 0xFF, rx & 0xFF]), rxbuf, b""
+        self._pins = bytes([tx & 0xFF, rx & 0xFF])
+        self._rxbuf = rxbuf
+        self._received = b""
         bus.handlers[ord("U")] = self._arrived
         self.init(baudrate)
 

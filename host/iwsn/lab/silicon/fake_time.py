@@ -3,10 +3,14 @@
 import time as _time
 
 _PERIOD = 1 << 30
-_BOOTED_MS, _BOOTED_US = _time.ticks_ms(), _time.ticks_us()
+_BOOTED_MS = _time.ticks_ms()
+_BOOTED_US = _time.ticks_us()
 
 sleep, sleep_ms, sleep_us = _time.sleep, _time.sleep_ms, _time.sleep_us
-time, time_ns, localtime, gmtime = _time.time, _time.time_ns, _time.localtime, _time.gmtime
+time = _time.time
+time_ns = _time.time_ns
+localtime = _time.localtime
+gmtime = _time.gmtime
 
 
 def ticks_ms() -> int:

@@ -85,7 +85,8 @@ def repair(geometry: Geometry, state: State, moves: int) -> int:
     until they meet spare room. Weights fade, so that old trouble is forgotten.
     """
     geometry, state = by_reference(geometry), by_reference(state)
-    totals, sensors = state.totals[0], len(state.sensors)
+    totals = state.totals[0]
+    sensors = len(state.sensors)
     prices = (1.0, 0.0, 0.1, 0.0)
     for used in range(moves):
         if not totals.faults:
@@ -129,7 +130,9 @@ def resize(geometry: Geometry, state: State, change: int, draws: int) -> None:
     geometry, state = by_reference(geometry), by_reference(state)
     prices = (1.0, 0.01, 0.1, 0.0)
     for _ in range(abs(change)):
-        best, least, free = (NOBODY, NOBODY, NOBODY), math.inf, _free_slot(state)
+        best = (NOBODY, NOBODY, NOBODY)
+        least = math.inf
+        free = _free_slot(state)
         for _ in range(draws):
             if change < 0:
                 move = (pick_head(state, 2), NOBODY, NOBODY)

@@ -12,7 +12,8 @@ _FEW_TROUBLES = 24
 @kernel_part
 def put(geometry: Geometry, state: State, slot: int, spot: int, rank_afresh: bool) -> None:
     """Stand a head on a spot, or on NOBODY to remove it. The sensors are not told."""
-    head, watch = state.heads[slot], state.totals[0].watch_network
+    head = state.heads[slot]
+    watch = state.totals[0].watch_network
     if head.spot != NOBODY:
         if watch:
             link_in(geometry, state, slot, -1, False)

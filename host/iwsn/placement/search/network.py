@@ -29,13 +29,19 @@ def _range_kept(
 ) -> float:
     """As Layout does it, except that a link that all but touches an obstacle crosses it."""
     kept, first = 1.0, 0
-    left, right, low, high = min(ax, bx), max(ax, bx), min(ay, by), max(ay, by)
+    left = min(ax, bx)
+    right = max(ax, bx)
+    low = min(ay, by)
+    high = max(ay, by)
     for i in range(len(obstacles)):
         last = int(obstacles[i, 5])
         beside = obstacles[i, 0] > right or obstacles[i, 2] < left
         if not (beside or obstacles[i, 1] > high or obstacles[i, 3] < low):
             for edge in range(first, last):
-                x0, y0, x1, y1 = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]
+                x0 = edges[edge, 0]
+                y0 = edges[edge, 1]
+                x1 = edges[edge, 2]
+                y1 = edges[edge, 3]
                 if (
                     min(x0, x1) > right
                     or max(x0, x1) < left
@@ -55,7 +61,10 @@ def _range_kept(
 def _ranges_apart(geometry: Geometry, state: State, a: int, b: int, horizon: float) -> float:
     """The effective distance between two places, in head ranges. Past the horizon, roughly."""
     places = geometry.places
-    ax, ay, bx, by = places[a, 0], places[a, 1], places[b, 0], places[b, 1]
+    ax = places[a, 0]
+    ay = places[a, 1]
+    bx = places[b, 0]
+    by = places[b, 1]
     metres = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2 + (places[a, 2] - places[b, 2]) ** 2)
     ranges: float = metres / state.totals[0].head_range
     if ranges <= horizon and len(geometry.obstacles):
@@ -99,7 +108,8 @@ def link_in(geometry: Geometry, state: State, slot: int, sign: int, rank_afresh:
             state.heads[before].next_in_cell = head.next_in_cell
     found = heads_in_range(geometry, state, head.spot)
     if sign > 0:
-        head.next_in_cell, state.first_in_cell[cell] = state.first_in_cell[cell], slot
+        head.next_in_cell = state.first_in_cell[cell]
+        state.first_in_cell[cell] = slot
         head.gateways = 0
         for gateway in range(len(geometry.cell), len(geometry.places)):
             head.gateways += linked(geometry, state, head.spot, gateway)
@@ -150,7 +160,8 @@ def link_fault(geometry: Geometry, state: State, slot: int) -> int:
     if not lacking:
         return fault
     nearest = second = HORIZON
-    columns, middle = totals.cell_columns, geometry.cell[head.spot]
+    columns = totals.cell_columns
+    middle = geometry.cell[head.spot]
     for row in range(middle - columns, middle + columns + 1, columns):
         for cell in range(row - 1, row + 2):
             other = state.first_in_cell[cell]

@@ -12,7 +12,8 @@ _CHOOSE_AGAIN = 0.2
 @kernel_part
 def pick_trouble(state: State) -> int:
     """A sensor, or a head numbered after the sensors, that has a fault. There must be one."""
-    totals, sensors = state.totals[0], len(state.sensors)
+    totals = state.totals[0]
+    sensors = len(state.sensors)
     while True:
         position = pick(state, totals.troubles)
         trouble: int = state.troubles[position]
@@ -89,7 +90,8 @@ def spot_to_help(geometry: Geometry, state: State, trouble: int) -> int:
 @kernel_part
 def propose(geometry: Geometry, state: State, trouble: int) -> tuple[int, int, int]:
     """A head, the spot to move it to and NOBODY; or NOBODY twice and a sensor to choose again."""
-    draw, wanted = chance(state), state.chosen.shape[1]
+    draw = chance(state)
+    wanted = state.chosen.shape[1]
     if draw < _JUMP:
         return pick_head(state, 4), spot_to_help(geometry, state, trouble), NOBODY
     if trouble < len(state.sensors):

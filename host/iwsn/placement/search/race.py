@@ -77,7 +77,8 @@ class Race:
     def polish(self) -> Solution:
         """Even out the load, or keep more of the installed plan, until that stops improving."""
         assert self.best
-        idle, lap = 0, self._lap if self.best.heads > 8 or self._replanning else self._lap // 8
+        idle = 0
+        lap = self._lap if self.best.heads > 8 or self._replanning else self._lap // 8
         while (
             idle < (12 if self._replanning else 6) and not self._even() and not self._budget.spent()
         ):
@@ -88,8 +89,9 @@ class Race:
 
     def add_head(self) -> bool:
         """Move on to a plan with one more head. False if none is found."""
-        self._each(Worker.add_head)
-        self.best = None
+        assert self.best
+        start, self.best = self.best, None
+        self._each(lambda worker: worker.add_head(start))
         self._run(lambda worker: worker.search(self._lap, floor=2**31), self._lap)
         return self.best is not None
 

@@ -11,7 +11,8 @@ _TIE_NOISE = 2.5
 @kernel_part
 def count_in(state: State, sensor: int, sign: int) -> None:
     """Add a sensor's choices to the heads' loads and guest lists (+1), or take them out (-1)."""
-    totals, record = state.totals[0], state.sensors[sensor]
+    totals = state.totals[0]
+    record = state.sensors[sensor]
     working = state.chosen[sensor, 0]
     if working != NOBODY:
         totals.squares += 2 * sign * state.heads[working].load + 1
@@ -85,7 +86,8 @@ def choose(geometry: Geometry, state: State, sensor: int, afresh: bool) -> None:
             options[k, 0], options[best, 0] = options[best, 0], options[k, 0]
         changed |= options[k, 0] != state.chosen[sensor, k]
 
-    totals, record = state.totals[0], state.sensors[sensor]
+    totals = state.totals[0]
+    record = state.sensors[sensor]
     if not record.logged:
         record.logged = True
         state.log[totals.logged, 0], state.log[totals.logged, 1] = sensor, record.tier
@@ -113,7 +115,8 @@ def follow_head(geometry: Geometry, state: State, slot: int, old: int, new: int)
                         break
     if new != NOBODY:
         for entry in range(geometry.spot_start[new], geometry.spot_start[new + 1]):
-            sensor, tier = geometry.spot_sensors[entry, 0], geometry.spot_sensors[entry, 1]
+            sensor = geometry.spot_sensors[entry, 0]
+            tier = geometry.spot_sensors[entry, 1]
             record = state.sensors[sensor]
             if tier > record.tier or record.logged:
                 continue

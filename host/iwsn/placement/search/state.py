@@ -128,7 +128,9 @@ def _cells(problem: Problem) -> tuple[Ints, int]:
 
 
 def _obstacle_edges(layout: Layout) -> tuple[Floats, Floats]:
-    edges, obstacles, count = [np.empty((0, 4))], [], 0
+    edges = [np.empty((0, 4))]
+    obstacles = []
+    count = 0
     for obstacle in layout.obstacles:
         for part in shapely.get_parts(obstacle.shape):
             for line in shapely.get_rings(part) if part.geom_type == "Polygon" else [part]:
@@ -156,8 +158,11 @@ class State(NamedTuple):
 
     @classmethod
     def empty(cls, problem: Problem, geometry: Geometry, slots: int, installed: Ints) -> "State":
-        rules, count = problem.rules, len(problem.sensors)
-        totals, heads, sensors = np.zeros(1, TOTALS), np.zeros(slots, HEAD), np.zeros(count, SENSOR)
+        rules = problem.rules
+        count = len(problem.sensors)
+        totals = np.zeros(1, TOTALS)
+        heads = np.zeros(slots, HEAD)
+        sensors = np.zeros(count, SENSOR)
         totals["field"], totals["fixed"] = problem.field, problem.fixed
         totals["max_load"], totals["head_links"] = rules.max_load, rules.head_links
         totals["max_hops"] = (rules.max_hops or 0) if problem.field else 0

@@ -78,7 +78,8 @@ class Worker:
             elif self._count < self.best.heads - 1 and self._struggle > 2000 * self._batch:
                 # Too many went at once. Give some back where it hurts, and take fewer next time.
                 self._resize(min(self.best.heads - 1 - self._count, math.ceil(self._faults / 2)))
-                self._batch, self._struggle = max(1, self._batch * 2 // 3), 0
+                self._batch = max(1, self._batch * 2 // 3)
+                self._struggle = 0
             elif self._watch_network:
                 self._rank_again()
                 moves -= 5 * self._count
@@ -92,16 +93,17 @@ class Worker:
         if len(self._installed):
             changed = np.flatnonzero((self._state.chosen != self._installed).any(axis=1))
             focus = changed if len(changed) else focus
-            prices, temperature = (_FORBIDDEN, 0.0, 1.0, NEW_HEAD_PRICE), 1.0
+            prices = (_FORBIDDEN, 0.0, 1.0, NEW_HEAD_PRICE)
+            temperature = 1.0
         else:
-            prices, temperature = (_FORBIDDEN, 1.0, 0.0, 0.0), 0.6 * (50 * len(focus) < moves)
+            prices = (_FORBIDDEN, 1.0, 0.0, 0.0)
+            temperature = 0.6 * (50 * len(focus) < moves)
         loops.polish(self._geometry, self._state, moves, prices, temperature, focus)
         self._accept()
 
-    def add_head(self) -> None:
-        """Start again from the best plan and one more head, for when the count is given."""
-        assert self.best
-        self.adopt(self.best)
+    def add_head(self, start: Found) -> None:
+        """Start again from a plan and one more head, for when the count is given."""
+        self.adopt(start)
         self._resize(1)
         self.best = None
 
