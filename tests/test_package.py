@@ -47,19 +47,8 @@ def test_bad_usage_exits_with_2_and_prints_no_data(iwsn, tmp_path, arguments, me
 
 def test_negative_coordinates_work_in_flags_and_a_paper_plan_cannot_be_flashed(iwsn, tmp_path):
     (tmp_path / "s.csv").write_text("id,x,y\nA,-31,-22\n")
-    iwsn(
-        "plan",
-        "s.csv",
-        "-o",
-        "d",
-        "--gateway",
-        "-5,-7",
-        "--area",
-        "-60,-60,-10,-10",
-        "--model",
-        "paper",
-        cwd=tmp_path,
-    )
+    flags = ("--gateway", "-5,-7", "--area", "-60,-60,-10,-10", "--model", "paper")
+    iwsn("plan", "s.csv", "-o", "d", *flags, cwd=tmp_path)
     site = library.Deployment(tmp_path / "d").plan.site
     assert (site.gateways[0].x, site.area) == (-5, (-60, -60, -10, -10))
     assert (

@@ -8,6 +8,7 @@ import itertools
 import json
 import os
 import random
+import select
 import struct
 import subprocess
 import threading
@@ -126,7 +127,10 @@ def monitor(deployment: Deployment, readings: int) -> None:
         [*IWSN, "monitor", deployment.path, *flags], stdout=subprocess.PIPE
     ) as process:
         assert process.stdout
-        os.read(ours, 1)  # The monitor has opened the port, and asks who is there.
+        # Once the monitor has opened the port, it asks who is there.
+        if not select.select([ours], [], [], 60)[0]:
+            process.terminate()
+            raise SystemExit("the monitor did not start")
         started, memory = time.monotonic(), []
         for work in (feed, discard_confirmations):
             threading.Thread(target=work, daemon=True).start()

@@ -22,7 +22,7 @@ from iwsn.site.model import Site
 from iwsn.study.cases import PUBLISHED, case_site, random_field
 
 FIELDS = list(PUBLISHED)[1:]
-# Sensor range, head range, grid, max load, gateway, seconds
+SITE_FLAGS = ("sensor-range", "head-range", "grid", "max-load", "gateway", "time-limit")
 SITES = {
     "intel-lab.txt": (10, 20, 2, 7, "21,15", 20),
     "ps10.csv": (76, 150, 10, 7, "1,1", 20),
@@ -67,32 +67,17 @@ class Bench:
     def field(self, name: str, site: Site, seeds: int, *flags: object) -> dict[str, Any]:
         assert site.area
         centre = site.area[2] / 2
-        where = (
-            "--grid",
-            10,
-            "--area",
-            ",".join(map(str, site.area)),
-            "--gateway",
-            f"{centre},{centre}",
-        )
+        area = ",".join(map(str, site.area))
+        where = ("--grid=10", f"--area={area}", f"--gateway={centre},{centre}")
         return self.median(name, seeds, self.table_of(site), *where, *flags)
 
 
 def fields(bench: Bench, sites: dict[str, Site], label: str, seeds: int) -> None:
     rows = []
+    flags = ("--assign", "nearest", "--time-limit", 20)
     for name, site in sites.items():
         paper, field = (
-            bench.field(
-                f"{label} {name} {model}",
-                site,
-                seeds,
-                "--model",
-                model,
-                "--assign",
-                "nearest",
-                "--time-limit",
-                20,
-            )
+            bench.field(f"{label} {name} {model}", site, seeds, "--model", model, *flags)
             for model in ("paper", "field")
         )
         floor = paper["bound"]
@@ -138,15 +123,7 @@ def rivals(bench: Bench, sites: dict[str, Site]) -> None:
 def real_sites(bench: Bench, folder: Path) -> None:
     rows = []
     for name, settings in SITES.items():
-        names = (
-            "--sensor-range",
-            "--head-range",
-            "--grid",
-            "--max-load",
-            "--gateway",
-            "--time-limit",
-        )
-        flags = [item for pair in zip(names, settings, strict=True) for item in pair]
+        flags = [f"--{flag}={value}" for flag, value in zip(SITE_FLAGS, settings, strict=True)]
         run = bench.median(name, bench.seeds, folder / name, *flags, "--assign", "nearest")
         rows.append(
             (

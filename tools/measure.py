@@ -14,6 +14,7 @@ from typing import Any
 
 from iwsn.deployment.folder import Deployment
 from iwsn.files import write_atomic
+from iwsn.placement.plan_json import plan_to_json
 
 IWSN = (sys.executable, "-m", "iwsn")
 
@@ -40,7 +41,9 @@ def variant(folder: Path, **settings: Any) -> Iterator[Deployment]:
     plan = Deployment(folder).plan
     network = replace(plan.site.network, **{k: v for k, v in settings.items() if v is not None})
     with tempfile.TemporaryDirectory() as scratch:
-        yield Deployment(scratch, replace(plan, site=replace(plan.site, network=network)))
+        changed = replace(plan, site=replace(plan.site, network=network))
+        write_atomic(Path(scratch) / "plan.json", plan_to_json(changed))
+        yield Deployment(scratch)
 
 
 class Results:

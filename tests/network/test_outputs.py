@@ -192,16 +192,8 @@ def test_a_killed_monitor_leaves_its_last_will(broker, traffic, tmp_path):
     deployment, events = traffic
     with contextlib.closing(Log(tmp_path / "log.jsonl")) as log:
         log([*events, events[-1] | {"received": 1e6}])
-    flags = (
-        "--replay",
-        tmp_path / "log.jsonl",
-        "--speed",
-        100,
-        "--mqtt",
-        broker.url,
-        "--mqtt-ca",
-        broker.certificate,
-    )
+    flags = ("--replay", tmp_path / "log.jsonl", "--speed", 100)
+    flags += ("--mqtt", broker.url, "--mqtt-ca", broker.certificate)
     with broker.subscriber() as got, Running("monitor", deployment.path, *flags) as monitor:
         eventually(lambda: ("works/nodes/%CE%94p-7/availability", "online") in got)
         monitor.process.kill()

@@ -16,7 +16,7 @@ from iwsn_node.uplinks import MAX_HOPS
 
 SERIAL_BYTES_PER_S = 11_520
 _LINE_BYTES = 21
-# Past this the simulator shows queues growing and false failovers; docs/network.md has the figures.
+# Short of where the simulator shows queues growing and false failovers: see docs/benchmarks.md.
 USABLE_SHARE = 0.7
 
 
@@ -116,7 +116,7 @@ def capacity_warnings(plan: Plan) -> list[str]:
         fits = next(
             (p for p in periods if all(a.share <= USABLE_SHARE for a in busiest(plan, p))), None
         )
-        medium = "serial line" if worst.serial > worst.channel else f"{network.radio} channel"
+        medium = "serial line" if worst.serial > worst.channel else f"{network.radio_name} channel"
         warnings.append(
             f"A period of {network.period:g} s needs {worst.share:.0%} "
             f"of the airtime on the {medium} "

@@ -147,7 +147,8 @@ def install_sheet(plan: Plan) -> str:
         return node, whereabouts(plan, node), working, ", ".join(redundant)
 
     radio = (
-        f"{network.radio} on channel {network.radio_channel}, a reading every {network.period:g} s."
+        f"{network.radio_name} on channel {network.radio_channel}, "
+        f"a reading every {network.period:g} s."
     )
     if network.radio == "xbee":
         radio += (

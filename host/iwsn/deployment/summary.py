@@ -34,10 +34,10 @@ def summary(plan: Plan) -> list[tuple[str, str]]:
             ("Hops", f"mean {sum(hops) / len(hops):.1f}, most {max(hops)}, from head to gateway")
         )
     for airtime in busiest(plan):
-        text = f"{airtime.readings_per_s:.3g} readings/s, own links {airtime.own:.0%}"
-        text += f", channel {airtime.channel:.0%}" + (
-            f", serial line {airtime.serial:.0%}" if airtime.serial else ""
-        )
+        text = f"{airtime.readings_per_s:,.1f} readings/s, own links {airtime.own:.0%}"
+        text += f", channel {airtime.channel:.0%}"
+        if airtime.serial:
+            text += f", serial line {airtime.serial:.0%}"
         rows.append((f"Airtime, {airtime.role}", f"{airtime.node}: {text} (estimated)"))
     if plan.model == "field" and len(site.gateways) > 1:
         losses = {gateway: cut_off for gateway, cut_off in gateway_losses(plan).items() if cut_off}

@@ -47,6 +47,10 @@ class NetworkSettings:
             raise InputError(f"tx_pin and rx_pin are both {self.tx_pin}. Give two different pins.")
 
     @property
+    def radio_name(self) -> str:
+        return "XBee" if self.radio == "xbee" else "ESP-NOW"
+
+    @property
     def radio_channel(self) -> int:
         """The channel in force: the one chosen, or the radio's default."""
         return CHANNELS[self.radio][2] if self.channel is None else self.channel
