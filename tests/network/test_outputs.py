@@ -51,6 +51,16 @@ def test_a_log_replays_as_it_was_even_after_a_torn_line(iwsn, traffic, tmp_path,
     assert ",=1+1" not in path.read_text(encoding="utf-8")
 
 
+def test_an_empty_log_and_an_unknown_kind_of_event_are_reported(tmp_path):
+    path, notes = tmp_path / "log.jsonl", []
+    path.touch()
+    with pytest.raises(InputError, match="is empty"):
+        list(read_log(path, notes.append))
+    path.write_text('{"event": "Reading"}\n{"event": "gap", "node": "A", "lost": 2}\n')
+    assert [event["lost"] for event in read_log(path, notes.append)] == [2]
+    assert notes == [f"{path}, line 1: damaged, and passed over."]
+
+
 def test_another_file_is_neither_appended_to_nor_replayed(tmp_path):
     path = tmp_path / "sensors.csv"
     path.write_text("id,x,y\n")

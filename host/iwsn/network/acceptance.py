@@ -56,7 +56,7 @@ def acceptance_report(
         ),
         (
             "Radio",
-            f"{network.radio}, channel {network.radio_channel}, "
+            f"{network.radio_name}, channel {network.radio_channel}, "
             f"a reading every {network.period:g} s",
         ),
         ("Drilled", f"{len(verdicts)} of {counted(len(plan.heads), 'head')}"),

@@ -43,6 +43,7 @@ _REQUIRED: dict[str, dict[str, Any]] = {
     },
     "status": {"received": _NUMBER, "delay_ms": _NUMBER, "boot": int},
     "gap": {"lost": int},
+    **{kind: {} for kind in ("log", "drift", "assignment", "port", "drill", "health")},
 }
 
 
@@ -132,9 +133,9 @@ def _from_row(line: str) -> Event:
 
 
 def _is_event(event: object) -> TypeGuard[Event]:
-    if not isinstance(event, dict) or not isinstance(event.get("event"), str):
+    if not isinstance(event, dict) or str(event.get("event")) not in _REQUIRED:
         return False
-    required = _REQUIRED.get(event["event"], {})
+    required = _REQUIRED[event["event"]]
     typed = all(key in event and isinstance(event[key], kind) for key, kind in required.items())
     return (
         typed
@@ -172,7 +173,10 @@ def read_log(path: Path, note: Callable[[str], None]) -> Iterator[Event]:
                     yield event
                 elif event.get("format") != FORMAT:
                     raise InputError(
-                        f"{path}, line {number}: this log is in a newer format. Upgrade iwsn."
+                        f"{path}, line {number}: the log's format is {event.get('format')!r}, "
+                        f"not {FORMAT}. Upgrade iwsn, or give the original."
                     )
+            if not parse:
+                raise InputError(f"{path} is empty. Give a log that iwsn monitor has written.")
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
