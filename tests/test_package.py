@@ -71,6 +71,17 @@ def test_the_public_names_are_the_documented_ones_and_the_example_runs(tmp_path)
     )
 
 
+def test_the_documented_arguments_are_the_real_ones():
+    rows = re.findall(r"(?m)^\| `(\w+)\((.*?)\)`", (ROOT / "docs/library.md").read_text())
+    assert len(rows) > 10
+    for name, arguments in rows:
+        real = inspect.signature(getattr(library, name)).parameters
+        by_place, _, by_name = (re.findall(r"(?:^|, )(\w+)", p) for p in arguments.partition("*"))
+        positional = [key for key, p in real.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
+        assert by_place == positional[: len(by_place)], name
+        assert set(by_name) <= set(real), name
+
+
 def test_the_demo_passes_from_the_wheel_outside_the_checkout(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
