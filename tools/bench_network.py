@@ -91,14 +91,14 @@ def capacity(folder: Path, radio: str | None, periods: list[float]) -> None:
     for period in periods:
         with variant(folder, radio=radio, period=period) as deployment:
             network = Simulation(deployment)
-            network.poll(60)
-            readings = [event for event in network.poll(60) if event["event"] == "reading"]
+            network.poll(300)  # Time for the backlog from power-on to clear, if it can.
+            readings = [event for event in network.poll(120) if event["event"] == "reading"]
             waits = [event["received"] - event["time"] for event in readings]
             plan = deployment.plan
             astray = np.mean(
                 [event["head"] != plan.choices[event["node"]][0] for event in readings]
             )
-            delivered = len(readings) / (60 / period * len(plan.site.sensors))
+            delivered = len(readings) / (120 / period * len(plan.site.sensors))
             share = max(airtime.share for airtime in busiest(plan))
             rows.append(
                 (

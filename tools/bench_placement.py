@@ -155,7 +155,8 @@ def huge(bench: Bench) -> None:
 
 
 def main() -> None:
-    parts = ("fields", "sites", "huge", "rivals", "fresh")
+    # Rivals come last: a child's peak memory includes this process's, which CP-SAT inflates.
+    parts = ("fields", "fresh", "sites", "huge", "rivals")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", action="append", choices=parts)
     parser.add_argument("--fields", type=Path, help="a folder with field-200-0.2.csv and so on")
