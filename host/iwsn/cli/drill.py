@@ -87,9 +87,10 @@ def drill(
 
 
 def _record_path(deployment: "Deployment", suffix: str) -> Path:
+    """A name that no earlier drill's report or traffic has."""
     stem = deployment.path / "drills" / datetime.now().strftime("%Y%m%d-%H%M%S")
     names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}{suffix}") for n in range(1, 1000))
-    return next(path for path in names if not path.exists())
+    return next(path for path in names if not any(path.parent.glob(f"{path.stem}.*")))
 
 
 def drill_live(
@@ -111,6 +112,7 @@ def drill_live(
     how += "power cut by hand" if manual else "heads silenced by command"
     # The drill confirms the readings that it sees, so they must be kept somewhere.
     path = _record_path(deployment, ".jsonl")
+    report = report or path.with_suffix(".html")
     with contextlib.closing(Log(path)) as log, attach(deployment, ports, [log]) as network:
         say(f"The traffic, with every reading, goes to {path}.")
         run_and_show(deployment, network, heads, how, manual=manual, report=report, as_json=as_json)

@@ -12,9 +12,8 @@ from iwsn.network.drill import Verdict
 from iwsn.text import counted
 
 _METHOD = (
-    "Each head was taken out in turn, and judged from the traffic at the gateway alone. "
-    "It passed if "
-    "every sensor behind it was heard while it was out, no sequence number was missing, no head "
+    "Each head was taken out in turn, and judged from the traffic at the gateway alone. It passed "
+    "if every sensor behind it was heard while it was out, no sequence number was missing, no head "
     "carried more than its limit, and every node went back to it. Failover is the time from the "
     "first unanswered send until that reading reached a gateway, for the worst node."
 )
@@ -23,10 +22,8 @@ _METHOD = (
 def conclusion(verdicts: Sequence[Verdict], planned: int) -> str:
     failed = sum(not verdict.passed for verdict in verdicts)
     if failed:
-        return (
-            "FAILED: "
-            f"redundancy does not hold for {failed} of {counted(len(verdicts), 'head')} drilled."
-        )
+        drilled = counted(len(verdicts), "head")
+        return f"FAILED: redundancy does not hold for {failed} of {drilled} drilled."
     if len(verdicts) < planned:
         return f"INCOMPLETE: stopped after {len(verdicts)} of {counted(planned, 'head')}."
     worst = max(v.failover_ms for v in verdicts)
