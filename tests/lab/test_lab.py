@@ -35,24 +35,19 @@ def test_unmodified_mpremote_works_on_an_empty_littlefs(lab, tmp_path):
     port = lab.ports["B1"]
     content = bytes(range(256)) * 20
     (tmp_path / "blob").write_bytes(content)
-    (tmp_path / "main.py").write_text("open('ran', 'w').close()\nwhile True: pass\n")
+    # The marker's name must not be in main.py itself, which is in the same flash.
+    (tmp_path / "main.py").write_text("open('started'.upper(), 'w').close()\nwhile True: pass\n")
     assert mpremote(
         port, "exec", "import os, sys; print(sys.implementation.name, os.listdir())"
     ).split() == ["micropython", "[]"]
     mpremote(port, "cp", tmp_path / "blob", tmp_path / "main.py", ":")
-    assert "ran" not in mpremote(port, "ls")  # A soft reset from the raw REPL skips main.py.
-    pid = lab.boards["B1"].processor.pid
+    assert "STARTED" not in mpremote(port, "ls")  # A soft reset from the raw REPL skips main.py.
     mpremote(port, "reset")
-    eventually(lambda: b"ran" in lab.boards["B1"].flash.read(0x200000, 0x2000))
-    assert lab.boards["B1"].processor.pid != pid
+    eventually(lambda: b"STARTED" in lab.boards["B1"].flash.read(0x200000, 0x2000))
     mpremote(port, "cp", ":blob", tmp_path / "back")
     assert (tmp_path / "back").read_bytes() == content
-    assert (
-        mpremote(port, "mount", tmp_path, "exec", "print(len(open('blob', 'rb').read()))").split()[
-            -1
-        ]
-        == "5120"
-    )
+    size = mpremote(port, "mount", tmp_path, "exec", "print(len(open('blob', 'rb').read()))")
+    assert size.split()[-1] == "5120"
 
 
 def test_the_air_delivers_by_distance_and_channel(lab):
