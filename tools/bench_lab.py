@@ -27,6 +27,7 @@ from iwsn.lab.lab import Lab
 from iwsn.network.drill import run_drills
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import wait_until
+from iwsn.network.station import Event
 from iwsn_node import messages
 from iwsn_node.lines import make_line, to_text
 
@@ -68,6 +69,12 @@ def heap(deployment: Deployment, seconds: float) -> None:
     """The free memory of the head that has least, with 96 kB of heap for each board."""
     free: dict[str, list[int]] = defaultdict(list)
     boots = set()
+
+    def observe(event: Event) -> None:
+        if event["event"] == "status" and "load" in event:
+            free[event["node"]].append(event["free_kb"])
+            boots.add((event["node"], event["boot"]))
+
     with Lab(deployment, heap_kb=96) as lab:
         for result in flash_boards(deployment, lab.ports):
             if result.error:
@@ -75,12 +82,7 @@ def heap(deployment: Deployment, seconds: float) -> None:
         with Monitor(deployment, gateway_ports(deployment, lab)) as network:
             # Every child has joined by then.
             wait_until(network, lambda: False, 30)
-            deadline = network.now + seconds
-            while network.now < deadline:
-                for event in network.poll(1):
-                    if event["event"] == "status" and "load" in event:
-                        free[event["node"]].append(event["free_kb"])
-                        boots.add((event["node"], event["boot"]))
+            wait_until(network, lambda: False, seconds, observe)
     head = min(free, key=lambda node: min(free[node]))
     third = len(free[head]) // 3
     print_row(

@@ -64,7 +64,7 @@ def soak(deployment: Deployment, seed: int, loss: float, readings: int) -> None:
 
     while len(waits) < readings:
         head = choose.choice(plan.heads).id
-        deaths = deaths + 1
+        deaths += 1
         network.power_off(head)
         wait_until(network, lambda: False, choose.uniform(3, 30) * period, observe)
         network.power_on(head)

@@ -12,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from iwsn.deployment.folder import Deployment
+from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.files import write_atomic
 from iwsn.placement.plan_json import plan_to_json
 
@@ -42,7 +42,7 @@ def variant(folder: Path, **settings: Any) -> Iterator[Deployment]:
     network = replace(plan.site.network, **{k: v for k, v in settings.items() if v is not None})
     with tempfile.TemporaryDirectory() as scratch:
         changed = replace(plan, site=replace(plan.site, network=network))
-        write_atomic(Path(scratch) / "plan.json", plan_to_json(changed))
+        write_atomic(Path(scratch) / PLAN_FILE, plan_to_json(changed))
         yield Deployment(scratch)
 
 

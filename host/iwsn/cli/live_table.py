@@ -33,7 +33,7 @@ def network_table(view: View, now: float, most_rows: int | None = None) -> Rende
 
     def row(node: str) -> tuple[object, ...]:
         state = view.nodes[node]
-        value = view.nodes[node].reading.get("value")
+        value = state.reading.get("value")
         is_head = plan.roles.get(node) == "head"
         return (
             node,

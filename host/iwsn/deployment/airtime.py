@@ -61,7 +61,7 @@ def busiest(plan: Plan, period: float | None = None) -> list[Airtime]:
     def link(sensors: int, nodes: int) -> float:
         """One link's share, with so many sensors and nodes behind it."""
         readings = sensors / period
-        frames = sensors / period + nodes * statuses
+        frames = readings + nodes * statuses
         # On a busy link a confirmation rides on the next answer.
         alone = math.exp(-frames * LINGER_MS / 1000)
         down = alone * seconds(messages.DOWN_SIZE) + (1 - alone) * (

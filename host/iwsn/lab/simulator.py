@@ -190,7 +190,7 @@ class Simulation:
         if board.node is None:
             board.outbox.clear()
             return
-        (address, frame) = board.outbox[0]
+        address, frame = board.outbox[0]
         busy = self._busy_until
         target = self._by_address.get(address, board)  # No board is in its own range.
         strength = self._strengths[board.name].get(target.name) if target.node else None

@@ -82,7 +82,7 @@ class XBee:
     def _command(self, name: str, value: int | None) -> tuple[int, int | None]:
         if name == "WR":
             self.saved = dict(self.settings)
-            self.flash_writes = self.flash_writes + 1
+            self.flash_writes += 1
         elif name == "CN":
             self._commands_until = 0.0
         elif name == "VR":

@@ -159,7 +159,7 @@ class _Drill:
         """The head is out once a child has left it or it has fallen silent, and stays unheard."""
         self._note(f"Now cut the power to {self._head}.")
         network = self._network
-        deadline = self._network.now + _MANUAL_WAIT_S
+        deadline = network.now + _MANUAL_WAIT_S
 
         def gone() -> bool:
             left = any(self._view.nodes[child].head != self._head for child in self._children)

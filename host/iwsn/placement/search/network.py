@@ -29,19 +29,15 @@ def _range_kept(
 ) -> float:
     """As Layout does it, except that a link that all but touches an obstacle crosses it."""
     kept, first = 1.0, 0
-    left = min(ax, bx)
-    right = max(ax, bx)
-    low = min(ay, by)
-    high = max(ay, by)
+    left, right = min(ax, bx), max(ax, bx)
+    low, high = min(ay, by), max(ay, by)
     for i in range(len(obstacles)):
         last = int(obstacles[i, 5])
         beside = obstacles[i, 0] > right or obstacles[i, 2] < left
         if not (beside or obstacles[i, 1] > high or obstacles[i, 3] < low):
             for edge in range(first, last):
-                x0 = edges[edge, 0]
-                y0 = edges[edge, 1]
-                x1 = edges[edge, 2]
-                y1 = edges[edge, 3]
+                x0, y0 = edges[edge, 0], edges[edge, 1]
+                x1, y1 = edges[edge, 2], edges[edge, 3]
                 if (
                     min(x0, x1) > right
                     or max(x0, x1) < left
@@ -61,10 +57,8 @@ def _range_kept(
 def _ranges_apart(geometry: Geometry, state: State, a: int, b: int, horizon: float) -> float:
     """The effective distance between two places, in head ranges. Past the horizon, roughly."""
     places = geometry.places
-    ax = places[a, 0]
-    ay = places[a, 1]
-    bx = places[b, 0]
-    by = places[b, 1]
+    ax, ay = places[a, 0], places[a, 1]
+    bx, by = places[b, 0], places[b, 1]
     metres = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2 + (places[a, 2] - places[b, 2]) ** 2)
     ranges: float = metres / state.totals[0].head_range
     if ranges <= horizon and len(geometry.obstacles):
