@@ -1,8 +1,8 @@
 """A small network, laid out by hand so that every route and every backup is known."""
 
 from iwsn.deployment.folder import Deployment
-from iwsn.placement.plan import Plan
-from iwsn.placement.plan_json import plan_to_json
+from iwsn.plan.model import Plan
+from iwsn.plan.plan_json import plan_to_json
 from iwsn.site.model import Point, Rules, Site
 from iwsn.site.network import NetworkSettings
 

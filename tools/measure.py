@@ -14,7 +14,7 @@ from typing import Any
 
 from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.files import write_atomic
-from iwsn.placement.plan_json import plan_to_json
+from iwsn.plan.plan_json import plan_to_json
 
 IWSN = (sys.executable, "-m", "iwsn")
 

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from iwsn.lab.simulator import Simulation as Simulation
     from iwsn.network.drill import run_drills as run_drills
     from iwsn.network.monitor import Monitor as Monitor
-    from iwsn.placement.check import check_plan as check_plan
     from iwsn.placement.options import PlanOptions as PlanOptions
-    from iwsn.placement.plan import Plan as Plan
     from iwsn.placement.planner import plan_site as plan_site
+    from iwsn.plan.check import check_plan as check_plan
+    from iwsn.plan.model import Plan as Plan
     from iwsn.site.load import load_site as load_site
     from iwsn.site.model import Point as Point
     from iwsn.site.model import Rules as Rules
@@ -35,8 +35,8 @@ _HOMES = {
     "Rules": "site.model",
     "plan_site": "placement.planner",
     "PlanOptions": "placement.options",
-    "Plan": "placement.plan",
-    "check_plan": "placement.check",
+    "Plan": "plan.model",
+    "check_plan": "plan.check",
     "save_plan": "deployment.save",
     "Deployment": "deployment.folder",
     "flash_boards": "boards.flash",

@@ -15,13 +15,13 @@ from sites import SHAPES, open_field, pipeline, quick_plan, scatter, site_of
 from iwsn.errors import InputError, NoPlanError
 from iwsn.placement.bound import lower_bound
 from iwsn.placement.budget import Budget
-from iwsn.placement.check import check_plan
 from iwsn.placement.evaluator import Evaluator
 from iwsn.placement.options import Listener, PlanOptions
-from iwsn.placement.plan_json import plan_to_json
 from iwsn.placement.planner import plan_site
 from iwsn.placement.prepare import problems
 from iwsn.placement.search.race import Race
+from iwsn.plan.check import check_plan
+from iwsn.plan.plan_json import plan_to_json
 from iwsn.site.layout import Layout, Obstacle, Zone
 from iwsn.site.load import load_site
 from iwsn.site.model import Point, Rules

@@ -8,10 +8,10 @@ from sites import open_field, quick_plan
 
 from iwsn.errors import InputError
 from iwsn.placement import swarms
-from iwsn.placement.check import check_plan
 from iwsn.placement.evaluator import Evaluator
 from iwsn.placement.prepare import problems
 from iwsn.placement.swarms import Parameters
+from iwsn.plan.check import check_plan
 from iwsn.study.cases import benchmark
 
 SMALL = Parameters(particles=40, generations=30)

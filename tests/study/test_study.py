@@ -8,10 +8,10 @@ import pytest
 from sites import scatter, site_of
 
 from iwsn.deployment.folder import Deployment
-from iwsn.placement.check import check_plan
 from iwsn.placement.evaluator import Evaluator
 from iwsn.placement.options import Listener, PlanOptions
 from iwsn.placement.prepare import problems
+from iwsn.plan.check import check_plan
 from iwsn.study.cases import benchmark, case_site, exhaustive_optimum
 from iwsn.study.pareto import objectives, pareto_front
 from iwsn.study.reproduce import t_test

@@ -18,8 +18,8 @@ def check(folder: Path) -> None:
     """Judge a plan by its rules and its site, also one edited by hand."""
     from iwsn.deployment.airtime import capacity_warnings
     from iwsn.deployment.folder import Deployment
-    from iwsn.deployment.summary import summary
-    from iwsn.placement.check import check_plan
+    from iwsn.plan.check import check_plan
+    from iwsn.plan.summary import summary
 
     plan = Deployment(folder).plan
     faults = check_plan(plan)

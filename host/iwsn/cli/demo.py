@@ -29,13 +29,13 @@ def demo(folder: Path | None, radio: str) -> None:
     from iwsn.boards.flash import flash_boards
     from iwsn.cli.live_table import network_table
     from iwsn.deployment.save import installed_plan, save_plan
-    from iwsn.deployment.summary import summary
     from iwsn.lab.lab import Lab
     from iwsn.lab.processor import micropython_folder
     from iwsn.network.sharing import attach
     from iwsn.network.source import health
     from iwsn.placement.options import Listener, PlanOptions
     from iwsn.placement.planner import plan_site
+    from iwsn.plan.summary import summary
     from iwsn.site.load import load_site
 
     micropython_folder()

@@ -65,7 +65,7 @@ def flash(
     from iwsn.boards.flash import FlashOptions
     from iwsn.boards.ports import read_ports_file
     from iwsn.deployment.folder import Deployment
-    from iwsn.placement.check import check_plan
+    from iwsn.plan.check import check_plan
 
     if (
         [bool(node or port), bool(ports_file), guided].count(True) != 1
@@ -133,7 +133,7 @@ def _guided(
 ) -> "list[FlashResult]":
     from iwsn.boards.guided import arrivals, nodes_to_flash
     from iwsn.boards.state import identify
-    from iwsn.deployment.summary import whereabouts
+    from iwsn.plan.summary import whereabouts
 
     waiting = nodes_to_flash(deployment)
     results = []

@@ -12,7 +12,7 @@ from iwsn.cli.site_options import PATH, read_site, site_options
 from iwsn.cli.swarm_options import swarm_options, take_swarm_options
 
 if TYPE_CHECKING:
-    from iwsn.placement.plan import Plan
+    from iwsn.plan.model import Plan
 
 
 @click.command()
@@ -100,7 +100,7 @@ def plan(
 def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) -> None:
     from iwsn.deployment.airtime import capacity_warnings
     from iwsn.deployment.save import save_plan
-    from iwsn.deployment.summary import summary
+    from iwsn.plan.summary import summary
 
     save_plan(plan, folder)
     files = [("Map", str(folder / "map.png")), ("Report", str(folder / "report.html"))]
@@ -111,7 +111,7 @@ def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) 
 
 def _changes(old: "Plan", new: "Plan") -> list[tuple[str, str]]:
     from iwsn.deployment.save import Changes
-    from iwsn.deployment.summary import whereabouts
+    from iwsn.plan.summary import whereabouts
 
     changes = Changes.between(old, new)
     heads = [

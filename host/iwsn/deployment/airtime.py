@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from iwsn.placement.plan import Plan
+from iwsn.plan.model import Plan
 from iwsn.site.model import positions
 from iwsn_node import messages, wire
 from iwsn_node.children import LINGER_MS

@@ -7,7 +7,7 @@ from typing import Any
 
 from iwsn.fields import Fields, is_number
 from iwsn.files import read_versioned
-from iwsn.placement.plan import Plan
+from iwsn.plan.model import Plan
 from iwsn.site.network import NetworkSettings
 
 FORMAT = 1

@@ -6,7 +6,7 @@ import json
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from iwsn.placement.plan import Plan
+from iwsn.plan.model import Plan
 from iwsn.site.earth import with_degrees
 from iwsn.text import printable, spreadsheet_cell
 

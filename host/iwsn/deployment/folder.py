@@ -19,9 +19,9 @@ from iwsn.deployment.release import MAX_READ_BYTES, Release, compile_module, fir
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
 from iwsn.files import read_bytes, write_atomic
-from iwsn.placement.check import naming_faults
-from iwsn.placement.plan import Plan
-from iwsn.placement.plan_json import read_plan
+from iwsn.plan.check import naming_faults
+from iwsn.plan.model import Plan
+from iwsn.plan.plan_json import read_plan
 from iwsn.text import file_stem
 
 PLAN_FILE = "plan.json"

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from iwsn.placement.plan import Plan
+from iwsn.plan.model import Plan
 from iwsn.site.layout import outlines
 from iwsn.site.model import Point, positions
 from iwsn.text import counted, printable

@@ -16,9 +16,9 @@ from iwsn.deployment.report import install_sheet, report_page
 from iwsn.errors import InputError, IwsnError
 from iwsn.files import read_bytes, write_atomic
 from iwsn.interrupts import stop_request
-from iwsn.placement.check import check_plan
-from iwsn.placement.plan import Plan
-from iwsn.placement.plan_json import plan_to_json
+from iwsn.plan.check import check_plan
+from iwsn.plan.model import Plan
+from iwsn.plan.plan_json import plan_to_json
 from iwsn.site.pictures import picture_type
 from iwsn.text import file_stem, listing
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from iwsn.placement.check import TOLERANCE_M
-from iwsn.placement.plan import Plan
+from iwsn.plan.check import TOLERANCE_M
+from iwsn.plan.model import Plan
 from iwsn.site.model import positions
 
 _EDGE_DBM = -85

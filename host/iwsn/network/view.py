@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from iwsn.network.station import Event
-from iwsn.placement.plan import Plan
+from iwsn.plan.model import Plan
 from iwsn.text import counted
 from iwsn_node.timing import status_interval_ms
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from iwsn.placement.check import check_plan
-from iwsn.placement.plan import Plan
 from iwsn.placement.problem import Problem, Solution
 from iwsn.placement.routes import choose_routes
+from iwsn.plan.check import check_plan
+from iwsn.plan.model import Plan
 from iwsn.site.earth import with_degrees
 from iwsn.site.model import Point, Site, unused_ids
 

@@ -14,7 +14,6 @@ from iwsn.placement.bound import lower_bound
 from iwsn.placement.budget import Budget
 from iwsn.placement.evaluator import Evaluator
 from iwsn.placement.options import Listener, PlanOptions
-from iwsn.placement.plan import Plan
 from iwsn.placement.prepare import (
     better_links,
     complete_site,
@@ -26,6 +25,7 @@ from iwsn.placement.problem import Problem, Solution
 from iwsn.placement.relays import usable_spots
 from iwsn.placement.replan import installed_choices, keep_installed
 from iwsn.placement.search.race import Failure, Race, compile_search
+from iwsn.plan.model import Plan
 from iwsn.site.model import Site
 from iwsn.text import counted, listing
 

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 from iwsn.arrays import Ints
 from iwsn.errors import InputError
 from iwsn.placement.options import Listener
-from iwsn.placement.plan import Plan
 from iwsn.placement.problem import NOBODY, Problem
+from iwsn.plan.model import Plan
 from iwsn.site.model import Site, positions
 
 

@@ -9,10 +9,10 @@ from iwsn.errors import NoPlanError
 from iwsn.placement.assemble import assemble
 from iwsn.placement.budget import Budget
 from iwsn.placement.options import Listener, PlanOptions
-from iwsn.placement.plan import Plan
 from iwsn.placement.planner import Job
 from iwsn.placement.prepare import complete_site
 from iwsn.placement.search.race import compile_search
+from iwsn.plan.model import Plan
 from iwsn.site.model import Site
 
 DEFAULT_MOVES = 600_000

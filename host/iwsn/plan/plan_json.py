@@ -12,7 +12,7 @@ from shapely.geometry import mapping
 from iwsn.errors import InputError
 from iwsn.fields import Fields
 from iwsn.files import read_versioned
-from iwsn.placement.plan import Plan
+from iwsn.plan.model import Plan
 from iwsn.site.layout import Layout, Obstacle, Zone
 from iwsn.site.model import FloorPlan, Point, Rules, Site
 from iwsn.site.network import NetworkSettings

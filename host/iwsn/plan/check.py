@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from iwsn.placement.plan import Plan
+from iwsn.plan.model import Plan
 from iwsn.site.model import positions
 
 # Coordinates may have been rounded by hand.

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 
 from iwsn.deployment.airtime import busiest
-from iwsn.placement.check import gateway_losses
-from iwsn.placement.plan import Plan
+from iwsn.plan.check import gateway_losses
+from iwsn.plan.model import Plan
 from iwsn.text import counted, listing
 
 

@@ -6,7 +6,7 @@ import pytest
 import shapely
 from networks import HEADS, SENSORS, plan_of
 
-from iwsn.placement.check import check_plan, gateway_losses
+from iwsn.plan.check import check_plan, gateway_losses
 from iwsn.site.layout import Layout, Obstacle, Zone
 from iwsn.site.model import Point, Rules
 
