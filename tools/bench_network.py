@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from measure import print_row, print_table, variant
 
-from iwsn.deployment.airtime import busiest
 from iwsn.deployment.folder import Deployment
 from iwsn.lab.simulator import Simulation
 from iwsn.network.drill import run_drills
 from iwsn.network.source import wait_until
+from iwsn.radio.airtime import busiest
 
 
 def drill(deployment: Deployment, seed: int) -> None:

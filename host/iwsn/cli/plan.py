@@ -98,9 +98,9 @@ def plan(
 
 
 def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) -> None:
-    from iwsn.deployment.airtime import capacity_warnings
     from iwsn.deployment.save import save_plan
     from iwsn.plan.summary import summary
+    from iwsn.radio.airtime import capacity_warnings
 
     save_plan(plan, folder)
     files = [("Map", str(folder / "map.png")), ("Report", str(folder / "report.html"))]

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from iwsn.deployment.airtime import busiest
 from iwsn.plan.check import gateway_losses
 from iwsn.plan.model import Plan
+from iwsn.radio.airtime import busiest
 from iwsn.text import counted, listing
 
 

@@ -1,0 +1,1 @@
+"""Who hears whom and how well, and what the air can carry."""
