@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from iwsn.boards.flash import FlashOptions as FlashOptions
     from iwsn.boards.flash import flash_boards as flash_boards
     from iwsn.deployment.folder import Deployment as Deployment
-    from iwsn.deployment.save import save_plan as save_plan
     from iwsn.errors import InputError as InputError
     from iwsn.errors import IwsnError as IwsnError
     from iwsn.errors import NoPlanError as NoPlanError
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from iwsn.placement.planner import plan_site as plan_site
     from iwsn.plan.check import check_plan as check_plan
     from iwsn.plan.model import Plan as Plan
+    from iwsn.report.save import save_plan as save_plan
     from iwsn.site.load import load_site as load_site
     from iwsn.site.model import Point as Point
     from iwsn.site.model import Rules as Rules
@@ -37,7 +37,7 @@ _HOMES = {
     "PlanOptions": "placement.options",
     "Plan": "plan.model",
     "check_plan": "plan.check",
-    "save_plan": "deployment.save",
+    "save_plan": "report.save",
     "Deployment": "deployment.folder",
     "flash_boards": "boards.flash",
     "FlashOptions": "boards.flash",

@@ -14,14 +14,14 @@ import shapely
 from networks import SENSORS, deploy, plan_of
 from sites import open_field, quick_plan
 
-from iwsn.deployment import save
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord, changing_inventory
-from iwsn.deployment.save import Changes, save_plan
 from iwsn.errors import InputError, IwsnError
 from iwsn.lab.simulator import Simulation
 from iwsn.placement.options import Listener
 from iwsn.radio.airtime import busiest, capacity_warnings
+from iwsn.report import save
+from iwsn.report.save import Changes, save_plan
 from iwsn.site.layout import Layout, Zone
 from iwsn.site.load import load_site
 from iwsn.site.model import Point

@@ -28,7 +28,6 @@ def demo(folder: Path | None, radio: str) -> None:
     """Plan, flash, monitor and drill a small site, on virtual boards."""
     from iwsn.boards.flash import flash_boards
     from iwsn.cli.live_table import network_table
-    from iwsn.deployment.save import installed_plan, save_plan
     from iwsn.lab.lab import Lab
     from iwsn.lab.processor import micropython_folder
     from iwsn.network.sharing import attach
@@ -36,6 +35,7 @@ def demo(folder: Path | None, radio: str) -> None:
     from iwsn.placement.options import Listener, PlanOptions
     from iwsn.placement.planner import plan_site
     from iwsn.plan.summary import summary
+    from iwsn.report.save import installed_plan, save_plan
     from iwsn.site.load import load_site
 
     micropython_folder()

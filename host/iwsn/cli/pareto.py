@@ -51,8 +51,8 @@ def pareto(
 
     The same flags give the same table, so run it again with --pick and -o to write a point.
     """
-    from iwsn.deployment.save import installed_plan
     from iwsn.placement.options import Listener, PlanOptions
+    from iwsn.report.save import installed_plan
     from iwsn.study.pareto import draw_front, objectives, pareto_front
 
     if (pick is None) != (folder is None):

@@ -60,8 +60,8 @@ def plan(
     INPUT is a sensor table or a site.toml. Ctrl-C keeps the best plan so far. If boards have been
     flashed from DIR, its heads stay and as few nodes as possible change.
     """
-    from iwsn.deployment.save import installed_plan, refuse_foreign_folder
     from iwsn.placement.options import Listener, PlanOptions
+    from iwsn.report.save import installed_plan, refuse_foreign_folder
 
     weights, parameters = take_swarm_options(flags)
     options = PlanOptions(
@@ -81,7 +81,7 @@ def plan(
     from iwsn.placement.planner import plan_site
 
     # The search's inner loops leave Python idle, which is time enough to load matplotlib.
-    loading = threading.Thread(target=importlib.import_module, args=["iwsn.deployment.map"])
+    loading = threading.Thread(target=importlib.import_module, args=["iwsn.report.map"])
     with progress() as update:
 
         def report(status: str, fraction: float) -> None:
@@ -98,9 +98,9 @@ def plan(
 
 
 def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) -> None:
-    from iwsn.deployment.save import save_plan
     from iwsn.plan.summary import summary
     from iwsn.radio.airtime import capacity_warnings
+    from iwsn.report.save import save_plan
 
     save_plan(plan, folder)
     files = [("Map", str(folder / "map.png")), ("Report", str(folder / "report.html"))]
@@ -110,8 +110,8 @@ def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) 
 
 
 def _changes(old: "Plan", new: "Plan") -> list[tuple[str, str]]:
-    from iwsn.deployment.save import Changes
     from iwsn.plan.summary import whereabouts
+    from iwsn.report.save import Changes
 
     changes = Changes.between(old, new)
     heads = [

@@ -6,9 +6,9 @@ from datetime import datetime
 from importlib.metadata import version
 
 from iwsn.deployment.folder import PLAN_FILE, Deployment
-from iwsn.deployment.html import page, table, tag
 from iwsn.files import read_bytes
 from iwsn.network.drill import Verdict
+from iwsn.report.html import page, table, tag
 from iwsn.text import counted
 
 _METHOD = (

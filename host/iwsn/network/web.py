@@ -8,9 +8,9 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
-from iwsn.deployment.report import report_page
 from iwsn.errors import InputError
 from iwsn.network.view import View
+from iwsn.report.report import report_page
 
 DEFAULT_HOST = "127.0.0.1"
 _KEEP_ALIVE_S = 15

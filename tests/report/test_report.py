@@ -6,8 +6,8 @@ import pytest
 from networks import HEADS, SENSORS, plan_of
 
 from iwsn.deployment.folder import Deployment
-from iwsn.deployment.report import report_page
-from iwsn.deployment.save import save_plan
+from iwsn.report.report import report_page
+from iwsn.report.save import save_plan
 from iwsn.site.model import FloorPlan
 
 HOSTILE = "</script><b>x</b>"

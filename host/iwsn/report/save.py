@@ -7,18 +7,18 @@ import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from iwsn.deployment import exports
 from iwsn.deployment.configs import config_text, node_configs
 from iwsn.deployment.folder import NODES_FOLDER, PLAN_FILE, Deployment
 from iwsn.deployment.identity import ADDRESSES_FILE, AddressBook, create_key
 from iwsn.deployment.inventory import read_inventory
-from iwsn.deployment.report import install_sheet, report_page
 from iwsn.errors import InputError, IwsnError
 from iwsn.files import read_bytes, write_atomic
 from iwsn.interrupts import stop_request
 from iwsn.plan.check import check_plan
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import plan_to_json
+from iwsn.report import exports
+from iwsn.report.report import install_sheet, report_page
 from iwsn.site.pictures import picture_type
 from iwsn.text import file_stem, listing
 
@@ -104,7 +104,7 @@ def _replace_files(
     plan: Plan, path: Path, first: dict[str, str], *, with_configs: bool
 ) -> list[Path]:
     """Make everything on the side, then move it in, with Ctrl-C held off for that moment."""
-    from iwsn.deployment.map import draw_map  # matplotlib takes most of a second to import.
+    from iwsn.report.map import draw_map  # matplotlib takes most of a second to import.
 
     svg, png = draw_map(plan)
     files: dict[str, str | bytes] = {

@@ -33,7 +33,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
 
 
 def asset(name: str) -> Markup:
-    return Markup(files("iwsn.deployment").joinpath("pages", name).read_text(encoding="utf-8"))
+    return Markup(files("iwsn.report").joinpath("pages", name).read_text(encoding="utf-8"))
 
 
 def page(title: str, *body: object, kind: str = "sheet") -> str:
