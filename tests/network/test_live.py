@@ -12,9 +12,9 @@ from rigs import Running, eventually, flash_one, flashed_lab, mpremote
 from iwsn.errors import IwsnError
 from iwsn.lab.simulator import Simulation
 from iwsn.network.drill import run_drills
-from iwsn.network.logs import read_log
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import health, wait_until
+from iwsn.outputs.logs import read_log
 
 
 @pytest.fixture(scope="module")

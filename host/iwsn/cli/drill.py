@@ -103,8 +103,8 @@ def drill_live(
     as_json: bool = False,
 ) -> None:
     from iwsn.deployment.inventory import is_virtual
-    from iwsn.network.logs import Log
     from iwsn.network.sharing import attach
+    from iwsn.outputs.logs import Log
 
     deployment.require_network()
     virtual = any(map(is_virtual, deployment.boards()))

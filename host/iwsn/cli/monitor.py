@@ -78,8 +78,8 @@ def monitor(
 ) -> None:
     """Show the live network, and record its readings."""
     from iwsn.deployment.folder import Deployment
-    from iwsn.network.logs import Log
-    from iwsn.network.mqtt import MqttOutput
+    from iwsn.outputs.logs import Log
+    from iwsn.outputs.mqtt import MqttOutput
 
     if bool(ports) == bool(replay):
         raise click.UsageError("Give --port or --replay.")
@@ -123,7 +123,7 @@ def _screens(
     """A function to call with the time, as often as one likes. The last table is printed whole."""
     from rich.live import Live
 
-    from iwsn.network.web import LiveMap
+    from iwsn.outputs.web import LiveMap
 
     terminal = console()
     drawn = -math.inf
@@ -204,8 +204,8 @@ def _replay(
     as_json: bool,
 ) -> None:
     from iwsn.cli.live_table import network_table
-    from iwsn.network.logs import read_log
     from iwsn.network.view import View
+    from iwsn.outputs.logs import read_log
 
     view, clock = View(deployment.plan, 0.0), 0.0
     with _screens(view, lambda now, rows: network_table(view, now, rows), web, as_json) as refresh:

@@ -21,8 +21,8 @@ from rigs import Running, eventually
 from iwsn.errors import InputError, IwsnError
 from iwsn.lab.simulator import Simulation
 from iwsn.network.ledger import Ledger
-from iwsn.network.logs import Log, read_log
-from iwsn.network.mqtt import MqttOutput
+from iwsn.outputs.logs import Log, read_log
+from iwsn.outputs.mqtt import MqttOutput
 
 
 @pytest.fixture
