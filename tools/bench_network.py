@@ -14,10 +14,10 @@ import numpy as np
 from measure import print_row, print_table, variant
 
 from iwsn.deployment.folder import Deployment
-from iwsn.lab.simulator import Simulation
 from iwsn.network.drill import run_drills
 from iwsn.network.source import wait_until
 from iwsn.radio.airtime import busiest
+from iwsn.simulation.simulator import Simulation
 
 
 def drill(deployment: Deployment, seed: int) -> None:

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from iwsn.errors import IwsnError as IwsnError
     from iwsn.errors import NoPlanError as NoPlanError
     from iwsn.lab.lab import Lab as Lab
-    from iwsn.lab.simulator import Simulation as Simulation
     from iwsn.network.drill import run_drills as run_drills
     from iwsn.network.monitor import Monitor as Monitor
     from iwsn.placement.options import PlanOptions as PlanOptions
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from iwsn.plan.check import check_plan as check_plan
     from iwsn.plan.model import Plan as Plan
     from iwsn.report.save import save_plan as save_plan
+    from iwsn.simulation.simulator import Simulation as Simulation
     from iwsn.site.load import load_site as load_site
     from iwsn.site.model import Point as Point
     from iwsn.site.model import Rules as Rules
@@ -44,7 +44,7 @@ _HOMES = {
     "Monitor": "network.monitor",
     "run_drills": "network.drill",
     "Lab": "lab.lab",
-    "Simulation": "lab.simulator",
+    "Simulation": "simulation.simulator",
     "IwsnError": "errors",
     "InputError": "errors",
     "NoPlanError": "errors",

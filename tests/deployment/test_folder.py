@@ -17,11 +17,11 @@ from sites import open_field, quick_plan
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord, changing_inventory
 from iwsn.errors import InputError, IwsnError
-from iwsn.lab.simulator import Simulation
 from iwsn.placement.options import Listener
 from iwsn.radio.airtime import busiest, capacity_warnings
 from iwsn.report import save
 from iwsn.report.save import Changes, save_plan
+from iwsn.simulation.simulator import Simulation
 from iwsn.site.layout import Layout, Zone
 from iwsn.site.load import load_site
 from iwsn.site.model import Point
@@ -240,7 +240,7 @@ def test_a_head_in_a_new_keep_out_area_goes_and_its_name_with_it():
 
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 def test_the_airtime_estimate_is_near_the_simulated_channel(tmp_path, radio, monkeypatch):
-    from iwsn.lab import simulator
+    from iwsn.simulation import simulator
 
     plan = plan_of(period=1, radio=radio)
     spent = []

@@ -6,8 +6,8 @@ from itertools import pairwise
 import pytest
 from networks import HEADS, SENSORS, assert_unbroken, deploy, plan_of, sequences
 
-from iwsn.lab.simulator import Simulation
 from iwsn.network.drill import run_drills
+from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules
 from iwsn_node import messages, timing, wire
 

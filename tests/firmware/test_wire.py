@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import assert_unbroken, deploy
 
-from iwsn.lab.simulator import Simulation
 from iwsn.network.ledger import Ledger
 from iwsn.network.station import Station
+from iwsn.simulation.simulator import Simulation
 from iwsn_node import lines, messages, wire
 
 KEY = bytes(range(32))

@@ -10,11 +10,11 @@ from playwright.sync_api import expect
 from rigs import Running, eventually, flash_one, flashed_lab, mpremote
 
 from iwsn.errors import IwsnError
-from iwsn.lab.simulator import Simulation
 from iwsn.network.drill import run_drills
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import health, wait_until
 from iwsn.outputs.logs import read_log
+from iwsn.simulation.simulator import Simulation
 
 
 @pytest.fixture(scope="module")

@@ -19,10 +19,10 @@ from paho.mqtt.enums import CallbackAPIVersion
 from rigs import Running, eventually
 
 from iwsn.errors import InputError, IwsnError
-from iwsn.lab.simulator import Simulation
 from iwsn.network.ledger import Ledger
 from iwsn.outputs.logs import Log, read_log
 from iwsn.outputs.mqtt import MqttOutput
+from iwsn.simulation.simulator import Simulation
 
 
 @pytest.fixture

@@ -74,7 +74,7 @@ def drill(
         deployment.require_node(head, "head")
     chosen = heads or [head.id for head in deployment.plan.heads]
     if simulate:
-        from iwsn.lab.simulator import Simulation
+        from iwsn.simulation.simulator import Simulation
 
         network = Simulation(deployment, seed=seed or 0, loss=loss or 0.0, delay_ms=delay or 0.0)
         how = (

@@ -15,7 +15,7 @@ from iwsn.errors import InputError, IwsnError
 from iwsn.fields import suggestion
 from iwsn.lab.board import Board
 from iwsn.lab.processor import micropython_folder
-from iwsn.lab.reach import signal_strengths
+from iwsn.simulation.air import signal_strengths
 
 Result = TypeVar("Result")
 

@@ -15,11 +15,11 @@ import numpy as np
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
-from iwsn.lab.reach import signal_strengths
 from iwsn.network.ledger import Ledger
 from iwsn.network.station import Event, Station, down_lines
 from iwsn.network.view import View
 from iwsn.radio.airtime import SERIAL_BYTES_PER_S, frame_ms
+from iwsn.simulation.air import signal_strengths
 from iwsn_node.gateway import Gateway
 from iwsn_node.head import Head
 from iwsn_node.lines import from_text, make_line, parse_line

@@ -1,0 +1,1 @@
+"""The firmware in virtual time, and the air that the lab shares."""
