@@ -113,7 +113,7 @@ def test_a_recorded_drill_command_cannot_be_played_again(tapped, reboot):
 def test_a_late_copy_of_a_command_does_nothing_and_silence_is_bounded(tapped):
     network, _ = tapped
     head = network.boards["H3"].node
-    (command,) = network._station.silence("H3", 60_000)
+    (command,) = network.host.station.silence("H3", 60_000)
     head.on_message(command, network._ticks(network.boards["H3"]))
     network.poll(590)
     assert head.describe()["silenced"]

@@ -1,1 +1,1 @@
-"""Networks without hardware: virtual boards, virtual air and the simulator."""
+"""Virtual boards: real MicroPython behind real serial ports."""

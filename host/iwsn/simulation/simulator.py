@@ -8,21 +8,19 @@ import heapq
 import itertools
 import random
 from collections import deque
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
-from iwsn.network.ledger import Ledger
-from iwsn.network.station import Event, Station, down_lines
-from iwsn.network.view import View
+from iwsn.network.station import Event
 from iwsn.radio.airtime import SERIAL_BYTES_PER_S, frame_ms
 from iwsn.simulation.air import signal_strengths
+from iwsn.simulation.host import SimulatedHost
 from iwsn_node.gateway import Gateway
 from iwsn_node.head import Head
-from iwsn_node.lines import from_text, make_line, parse_line
 from iwsn_node.node import Board, Node
 from iwsn_node.radio import reply_ms
 from iwsn_node.sensor import Sensor
@@ -79,13 +77,13 @@ class Simulation:
             raise InputError("give a loss from 0 to below 1, and a delay from 0 to 1000 ms.")
         self.loss, self.delay_ms = loss, delay_ms
         self.host_present = True
-        self.view = View(plan, 0.0)
+        self.host = SimulatedHost(deployment)
+        self.view = self.host.view
         self.frames_sent = 0
         self._random = random.Random(seed)
-        self._station = Station(deployment, Ledger())
+        self._host_wakes_at = np.inf
         self._ms, self._order = 0.0, itertools.count()
         self._agenda: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
-        self._events: list[Event] = []
         self._apart: frozenset[str] = frozenset()
 
         self.boards = {
@@ -98,7 +96,6 @@ class Simulation:
             for index, name in enumerate(plan.points)
         }
         self._by_address = {board.config["address"]: board for board in self.boards.values()}
-        self._gateways = [self.boards[gateway.id] for gateway in plan.site.gateways]
         self._strengths = signal_strengths(plan)
         self._hearers = [
             np.array([self.boards[n].index for n in (name, *self._strengths[name])])
@@ -110,7 +107,7 @@ class Simulation:
         self._uart_ms_per_byte = 10_000 / network.baud if network.radio == "xbee" else 0.0
         for name in self.boards:
             self.power_on(name)
-        self._beat()
+        self._step_host()
 
     @property
     def now(self) -> float:
@@ -120,16 +117,15 @@ class Simulation:
         """Run for so long, and return what the host saw."""
         end = self._ms + max(1.0, 1000 * seconds)
         agenda = self._agenda
+        self._step_host()
         while agenda[0][0] <= end:
             self._ms, _, action, arguments = heapq.heappop(agenda)
             action(*arguments)
         self._ms = end
-        events, self._events = self._events, []
-        return events
+        return self.host.take_events()
 
     def silence(self, head: str, seconds: int) -> None:
-        for gateway in self._gateways:
-            self._tell(gateway, down_lines(self._station.silence(head, seconds)))
+        self.host.silence(head, seconds)
 
     def power_off(self, name: str) -> None:
         self.boards[name].node = None
@@ -241,26 +237,26 @@ class Simulation:
             self._at(board.serial_free_at + _HOST_MS, self._host_hears, board, line)
 
     def _host_hears(self, gateway: SimulatedBoard, line: bytes) -> None:
-        word, text = parse_line(line)
-        if word == b"up" and self.host_present:
-            events, confirmations = self._station.receive(from_text(text), self.now)
-            for event in events:
-                self.view.update(event)
-            self._events += events
-            self._tell(gateway, down_lines(confirmations))
+        if self.host_present:
+            self.host.hear(gateway.name, line, self.now)
+            self._step_host()
 
-    def _tell(self, gateway: SimulatedBoard, lines: Sequence[bytes]) -> None:
-        for line in lines if self.host_present else ():
-            self._at(
-                self._ms + 1000 * len(line) / SERIAL_BYTES_PER_S, self._gateway_hears, gateway, line
-            )
+    def _step_host(self) -> None:
+        wakes_at = max(1000 * self.host.tick(self.now), self._ms + 1)
+        if wakes_at < self._host_wakes_at:
+            self._host_wakes_at = wakes_at
+            self._at(wakes_at, self._wake_host)
+        for name, line in self.host.lines if self.host_present else ():
+            arrives = self._ms + 1000 * len(line) / SERIAL_BYTES_PER_S
+            self._at(arrives, self._gateway_hears, self.boards[name], line)
+        self.host.lines.clear()
+
+    def _wake_host(self) -> None:
+        if self._host_wakes_at == self._ms:
+            self._host_wakes_at = np.inf
+            self._step_host()
 
     def _gateway_hears(self, gateway: SimulatedBoard, line: bytes) -> None:
         if gateway.node:
             gateway.node.hear(line, self._ticks(gateway))
             self._step(gateway, gateway.node)
-
-    def _beat(self) -> None:
-        for gateway in self._gateways:
-            self._tell(gateway, [make_line(b"host")])
-        self._at(self._ms + 1000, self._beat)
