@@ -11,6 +11,7 @@ import numpy as np
 from iwsn.arrays import Flags, Floats
 from iwsn.errors import InputError
 from iwsn.site.layout import Layout
+from iwsn.site.links_table import LinksTable
 from iwsn.site.network import NetworkSettings
 from iwsn.text import listing
 
@@ -44,6 +45,9 @@ class Rules:
     sensor_heads: int = 2
     head_links: int = 2
     max_hops: int | None = None
+    # What a measured link must reach in both directions. None means the radio's default.
+    min_delivery: float | None = None
+    min_rssi: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("sensor_range", "head_range"):
@@ -100,6 +104,7 @@ class Site:
     # A PROJ definition of the local metres, if the site's place on Earth is known.
     crs: str | None = None
     floor_plan: FloorPlan | None = None
+    links: tuple[LinksTable, ...] = ()
 
     def __post_init__(self) -> None:
         if not 0 < len(self.sensors) <= MAX_SENSORS:

@@ -1,0 +1,21 @@
+"""Measured radio links, as a user's table gives them. What they mean is for radio/ to say."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    """One direction of a link: the share of frames that arrived, and their strength in dBm."""
+
+    sender: str
+    receiver: str
+    delivery: float
+    rssi: float | None = None
+
+
+@dataclass(frozen=True)
+class LinksTable:
+    """One file's measurements, each direction once. Its names have not been checked."""
+
+    source: str
+    rows: tuple[Measurement, ...]
