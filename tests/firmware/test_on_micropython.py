@@ -99,10 +99,8 @@ def test_a_corrupt_receive_buffer_restarts_the_radio(repl):
 
 def test_a_deaf_radio_is_started_again(repl):
     repl.exec(
-        "import json, machine\nfrom iwsn_node import board\n"
-        "driver = board.Driver(json.load(open(folder + '/config.json')), folder, "
-        "machine.WDT(timeout=60000))\n"
-        "starts = []\ndriver._radio.start = lambda: starts.append(1)\n"
+        "from iwsn_node import board\ndriver = board.Driver(board.Esp32(), folder)\n"
+        "starts = []\ndriver.radio.start = lambda: starts.append(1)\n"
         "for seconds in (60, 121): driver._keep_house(driver._heard + 1000 * seconds)"
     )
     assert repl.value("starts") == [1]

@@ -47,7 +47,9 @@ def compile_module(source: Path, content: bytes | None = None) -> bytes:
 def firmware() -> Mapping[str, bytes]:
     """The same for every board."""
     compiled = {
-        f"iwsn_node/{source.stem}.mpy": compile_module(source) for source in PACKAGE.glob("*.py")
+        f"iwsn_node/{source.stem}.mpy": compile_module(source)
+        for source in PACKAGE.glob("*.py")
+        if source.stem != "hardware"
     }
     return dict(sorted(compiled.items()))
 

@@ -1,0 +1,7 @@
+"""What tells one chip from another."""
+
+import machine
+
+
+def factory_mac() -> bytes:
+    return machine.unique_id()

@@ -1,0 +1,87 @@
+"""What the driver needs of a board. Only type checkers import this file, and it is never flashed.
+
+`board.py` is the ESP32's side of it, and the simulator has the other.
+"""
+
+from typing import Any, Protocol
+
+from iwsn_node.radio import Radio
+
+
+class Console(Protocol):
+    """The serial port."""
+
+    def ready(self) -> bool:
+        """Whether a byte is waiting."""
+
+    def read(self, count: int) -> bytes:
+        """Exactly so many bytes. It blocks until they have come."""
+
+    def write_line(self, line: bytes) -> None: ...
+
+
+class Files(Protocol):
+    """littlefs, where each change is atomic across a power cut. Any failure is an OSError."""
+
+    def read(self, path: str, offset: int = 0, size: int = -1) -> bytes: ...
+
+    def write(self, path: str, data: bytes, append: bool = False) -> None: ...
+
+    def size(self, path: str) -> int:
+        """In bytes, or -1 if there is no such file."""
+
+    def names(self, folder: str) -> list[str]:
+        """Sorted. A folder that is not there is empty."""
+
+    def make_folder(self, path: str) -> None:
+        """Its parent must be there. It may be there already."""
+
+    def rename(self, old: str, new: str) -> None: ...
+
+    def remove(self, path: str) -> None:
+        """A file, or an empty folder."""
+
+    def free(self) -> int:
+        """Bytes."""
+
+
+class Cipher(Protocol):
+    def encrypt(self, blocks: bytes) -> bytes: ...
+
+
+class Hardware(Protocol):
+    mac: bytes
+    reset_cause: int  # as machine.reset_cause() gives it
+
+    @property
+    def console(self) -> Console: ...
+
+    @property
+    def files(self) -> Files: ...
+
+    def now(self) -> int:
+        """Milliseconds that wrap at 30 bits. They start again after any reset or deep sleep."""
+
+    def clock_ms(self) -> int:
+        """Milliseconds that go on through sleep, and through every reset but a loss of power."""
+
+    def entropy(self) -> bytes: ...
+
+    def aes(self, key: bytes) -> Cipher:
+        """AES in ECB mode."""
+
+    def make_radio(self, config: dict[str, Any]) -> Radio: ...
+
+    def measure(self) -> object:
+        """Call the user's read(), however long that takes."""
+
+    def feed_watchdog(self) -> None: ...
+
+    def collect(self) -> int:
+        """Collect garbage, and return the free bytes."""
+
+    def recall(self) -> bytes:
+        """RTC memory, which lasts as `clock_ms` does."""
+
+    def remember(self, data: bytes) -> None:
+        """At most 2,048 bytes."""
