@@ -27,6 +27,13 @@ _MAX_INPUT = 200
 _FRAMES_PER_TURN = 8
 _BOOTS = "/iwsn-boots.txt"
 
+# How to spend the time that `turn` returns.
+DOZE = 0  # in poll(), which looks up only at the chip's 10 ms ticks
+WATCH = 1  # looking at the radio and the serial port every millisecond
+LIGHT = 2  # in light sleep, with the radio stopped
+DEEP = 3  # in deep sleep, which ends in a boot
+RESET = 4  # not at all: restart the board
+
 
 class Driver:
     def __init__(self, hardware: "Hardware", folder: str) -> None:
@@ -51,6 +58,7 @@ class Driver:
         self.node = _make_node(config, board, now)
         self._heard = self._radio_started = self._printed = self._kept = now
         self._input = b""
+        self.rest = DOZE
         self._keep_house(now)
 
     def turn(self) -> int:

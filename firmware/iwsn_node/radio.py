@@ -22,6 +22,10 @@ class Radio:
     def start(self) -> None:
         raise NotImplementedError
 
+    def stop(self) -> None:
+        """Draw no current and hear nothing, until `start`."""
+        raise NotImplementedError
+
     def send(self, address: int, handle: "bytes | None", frame: bytes) -> None:
         raise NotImplementedError
 

@@ -41,6 +41,10 @@ class EspNowRadio(Radio):
         self._peers = []
         self.broken = False
 
+    def stop(self) -> None:
+        self.broken = True
+        network.WLAN(network.STA_IF).active(False)
+
     def send(self, address: int, handle: "bytes | None", frame: bytes) -> None:
         try:
             if handle:
