@@ -9,7 +9,7 @@ from iwsn.arrays import Floats
 from iwsn.errors import InputError
 from iwsn.site.earth import local_crs, to_metres
 from iwsn.site.model import Point
-from iwsn.site.points import PointTable
+from iwsn.site.readers.points import PointTable
 
 _FARTHEST_M = 100_000
 

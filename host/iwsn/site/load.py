@@ -9,15 +9,15 @@ import numpy as np
 
 from iwsn.errors import InputError
 from iwsn.fields import Fields
-from iwsn.site.decoding import Note
 from iwsn.site.earth import local_crs, to_metres
 from iwsn.site.frame import Frame
 from iwsn.site.model import Area, FloorPlan, Point, Rules, Site, unused_ids
 from iwsn.site.network import NetworkSettings
 from iwsn.site.pictures import picture_type
-from iwsn.site.points import PointTable, read_points
+from iwsn.site.readers.decoding import Note
+from iwsn.site.readers.points import PointTable, read_points
+from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.site_file import SECTIONS, read_layout, read_places, read_site_file
-from iwsn.site.table_format import TableFormat
 
 # Sensor range and head range in metres. template.toml says where the figures come from.
 SURROUNDINGS = {"heavy": (30.0, 60.0), "medium": (76.0, 150.0), "open": (225.0, 225.0)}

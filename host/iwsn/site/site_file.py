@@ -10,14 +10,14 @@ import shapely
 from iwsn.errors import InputError
 from iwsn.fields import Fields, is_number
 from iwsn.files import check_format, read_bytes
-from iwsn.site.decoding import Note, decode
-from iwsn.site.features import read_features
 from iwsn.site.frame import Frame
 from iwsn.site.layout import Layout, Obstacle, Zone
 from iwsn.site.model import Point, Rules, unused_ids
 from iwsn.site.network import NetworkSettings
-from iwsn.site.points import MAX_FILE_BYTES
-from iwsn.site.table_format import TableFormat
+from iwsn.site.readers.decoding import Note, decode
+from iwsn.site.readers.features import read_features
+from iwsn.site.readers.points import MAX_FILE_BYTES
+from iwsn.site.readers.table_format import TableFormat
 
 FORMAT = 1
 # The keys of each plain table. No key is in two, so a flag needs only the key's name.

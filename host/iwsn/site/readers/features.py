@@ -16,11 +16,11 @@ from defusedxml import DefusedXmlException, ElementTree
 from iwsn.errors import InputError
 from iwsn.fields import Fields
 from iwsn.files import parse_json
-from iwsn.site.columns import id_heading
-from iwsn.site.decoding import Note, decode
 from iwsn.site.earth import reprojected
-from iwsn.site.sheets import cell_text, open_archive
-from iwsn.site.table_format import TableFormat
+from iwsn.site.readers.columns import id_heading
+from iwsn.site.readers.decoding import Note, decode
+from iwsn.site.readers.sheets import cell_text, open_archive
+from iwsn.site.readers.table_format import TableFormat
 
 
 @dataclass(frozen=True)

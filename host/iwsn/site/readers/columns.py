@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
-from iwsn.site.decoding import Note
-from iwsn.site.numbers import looks_numeric
-from iwsn.site.sheets import Row, Sheet, cell_text
-from iwsn.site.table_format import DEGREES, UNIT_NAMED, TableFormat
+from iwsn.site.readers.decoding import Note
+from iwsn.site.readers.numbers import looks_numeric
+from iwsn.site.readers.sheets import Row, Sheet, cell_text
+from iwsn.site.readers.table_format import DEGREES, UNIT_NAMED, TableFormat
 
 _ROWS_ABOVE_HEADINGS = 50
 # In order of preference. Headings are compared in lower case, without spaces or punctuation.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
-from iwsn.site.numbers import looks_numeric
+from iwsn.site.readers.numbers import looks_numeric
 
 MAX_UNPACKED_BYTES = 300_000_000
 _SAMPLE_ROWS = 200

@@ -12,13 +12,13 @@ from iwsn.arrays import Floats
 from iwsn.errors import InputError
 from iwsn.fields import MAX_NAME, is_name
 from iwsn.files import read_bytes
-from iwsn.site.columns import Columns, find_columns
-from iwsn.site.decoding import Note, decode
-from iwsn.site.features import Feature, read_features
 from iwsn.site.model import MAX_METRES, MAX_SENSORS
-from iwsn.site.numbers import decimal_mark, looks_numeric, parse_number
-from iwsn.site.sheets import Row, Sheet, cell_text, text_sheet, workbook_sheets
-from iwsn.site.table_format import DEGREES, METRES_PER, TableFormat
+from iwsn.site.readers.columns import Columns, find_columns
+from iwsn.site.readers.decoding import Note, decode
+from iwsn.site.readers.features import Feature, read_features
+from iwsn.site.readers.numbers import decimal_mark, looks_numeric, parse_number
+from iwsn.site.readers.sheets import Row, Sheet, cell_text, text_sheet, workbook_sheets
+from iwsn.site.readers.table_format import DEGREES, METRES_PER, TableFormat
 from iwsn.text import counted, listing
 
 MAX_FILE_BYTES = 60_000_000

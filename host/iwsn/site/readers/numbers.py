@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from iwsn.site.table_format import DEGREES, UNIT_NAMED
+from iwsn.site.readers.table_format import DEGREES, UNIT_NAMED
 
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d+)?) ?([a-z°]*)", re.ASCII)
 _ANGLE = re.compile(
