@@ -39,6 +39,7 @@ def test_every_example_in_the_template_is_valid(iwsn, tmp_path):
     (tmp_path / "site.toml").write_text(re.sub(r"(?m)^crs.*", "", text))
     (tmp_path / "sensors.csv").write_text("Tag;East;North;Level\nA;10;20,5;3\n")
     (tmp_path / "mounts.csv").write_text("id;x;y\nPole;1;2\n")
+    (tmp_path / "links.csv").write_text("from,to,delivery\nA,B,1\n")
     (tmp_path / "plant.png").write_bytes(b"\x89PNG")
     site = load_site(tmp_path / "site.toml")
     assert (site.sensors[0].x, site.mounts[0].id, site.fixed_heads[0].id) == (

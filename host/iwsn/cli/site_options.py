@@ -22,6 +22,10 @@ def _positive(text: str) -> float:
     return float(text)
 
 
+def _share(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
 SECONDS = click.types.FuncParamType(_positive)
 
 
@@ -91,6 +95,26 @@ site_options = options(
     ),
     click.option("--head-links", type=int, metavar="N", help="Links for each head.  [default: 2]"),
     click.option("--max-hops", type=int, metavar="N", help="Links from a head to its gateway."),
+    click.option(
+        "--links",
+        type=click.Path(),
+        metavar="FILE",
+        multiple=True,
+        callback=lambda context, option, files: files or None,
+        help="Measured links: from, to, delivery, rssi. Repeat for several.",
+    ),
+    click.option(
+        "--min-delivery",
+        type=_share,
+        metavar="SHARE",
+        help="For a measured link to be good, as 0.9 or 90%.  [default: by radio]",
+    ),
+    click.option(
+        "--min-rssi",
+        type=float,
+        metavar="DBM",
+        help="The same for its signal.  [default: by radio]",
+    ),
     _metres(
         "--grid", "Spacing of the spots for heads.  [default: about a fifth of the sensor range]"
     ),

@@ -15,6 +15,7 @@ from iwsn.site.model import Area, FloorPlan, Point, Rules, Site, unused_ids
 from iwsn.site.network import NetworkSettings
 from iwsn.site.pictures import picture_type
 from iwsn.site.readers.decoding import Note
+from iwsn.site.readers.links import read_links
 from iwsn.site.readers.points import PointTable, read_points
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.site_file import SECTIONS, read_layout, read_places, read_site_file
@@ -41,7 +42,7 @@ def load_site(
     from_toml = path.suffix.lower() == ".toml"
     top = read_site_file(path, note) if from_toml else Fields({}, str(path))
     flags = Fields(
-        {k: list(v) if isinstance(v, tuple) else v for k, v in overrides.items() if v is not None},
+        {k: _as_toml(v) for k, v in overrides.items() if v is not None},
         "options",
     )
     flags.only(key for keys in SECTIONS.values() for key in keys)
@@ -93,6 +94,11 @@ def load_site(
         given["mounts"] = frame.points(
             read_points(file(placement, "mounts"), like_sensors, note, "M")
         )
+    if placement.has("links"):
+        folder = Path() if flags.has("links") else path.parent
+        given["links"] = tuple(
+            read_links(folder / name, note, told.encoding) for name in _files(placement, "links")
+        )
     if picture.values:
         picture_type(image := file(picture, "image"))
         given["floor_plan"] = FloorPlan(image, _box(picture, "bounds", frame))
@@ -108,6 +114,19 @@ def load_site(
         crs=frame.crs,
         **given,
     )
+
+
+def _as_toml(value: object) -> object:
+    """An override as site.toml would hold it."""
+    if isinstance(value, tuple | list):
+        return [_as_toml(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def _files(section: Fields, key: str) -> list[str]:
+    if isinstance(section.values[key], str):
+        return [section.text(key)]
+    return section.items(key, lambda name: isinstance(name, str), "a list of files, in quotes")
 
 
 def _texts(section: Fields, keys: Iterable[str]) -> dict[str, str]:

@@ -16,7 +16,7 @@ from iwsn.site.model import Point, Rules, unused_ids
 from iwsn.site.network import NetworkSettings
 from iwsn.site.readers.decoding import Note, decode
 from iwsn.site.readers.features import read_features
-from iwsn.site.readers.points import MAX_FILE_BYTES
+from iwsn.site.readers.sheets import MAX_FILE_BYTES
 from iwsn.site.readers.table_format import TableFormat
 
 FORMAT = 1
@@ -25,7 +25,7 @@ SECTIONS = {
     "sensors": ("file", "allow_far", *(f.name for f in fields(TableFormat))),
     "coordinates": ("crs", "origin"),
     "rules": ("surroundings", *(f.name for f in fields(Rules))),
-    "placement": ("grid", "area", "mounts", "head_height", "floors"),
+    "placement": ("grid", "area", "mounts", "head_height", "floors", "links"),
     "network": tuple(f.name for f in fields(NetworkSettings)),
     "floor_plan": ("image", "bounds"),
 }

@@ -55,7 +55,7 @@ class Columns:
     headed: bool = False
 
 
-def _words(text: str) -> list[str]:
+def words(text: str) -> list[str]:
     """In lower case, split at punctuation and where a capital follows a small letter."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
     return re.findall(r"[^\W_]+|°", spaced.casefold())
@@ -71,15 +71,15 @@ class Heading:
     @classmethod
     def parse(cls, text: str) -> "Heading":
         bracket = re.search(r"[(\[](.*?)[)\]]", text)
-        words = _words(re.sub(r"[(\[].*?[)\]]", " ", text))
-        stated = _words(bracket[1]) if bracket else []
-        if len(words) > 1 and words[-1] in UNIT_NAMED:
-            stated = [words.pop()]
-            words = words[:-1] if words[-1] == "in" and len(words) > 1 else words
+        parts = words(re.sub(r"[(\[].*?[)\]]", " ", text))
+        stated = words(bracket[1]) if bracket else []
+        if len(parts) > 1 and parts[-1] in UNIT_NAMED:
+            stated = [parts.pop()]
+            parts = parts[:-1] if parts[-1] == "in" and len(parts) > 1 else parts
         units = [
             UNIT_NAMED[word] for word in ("".join(stated), *reversed(stated)) if word in UNIT_NAMED
         ]
-        name = "".join(word for word in words if word not in _FILLER)
+        name = "".join(word for word in parts if word not in _FILLER)
         name = re.sub(r"^(?:pos|coord|point)?([xyz])(?:pos|coord)?$", r"\1", name)
         return cls(
             text, name, units[0] if units else None, bracket[1] if bracket and not units else None
@@ -219,8 +219,8 @@ def _likely_ids(columns: Columns, headings: list[Heading]) -> int | None:
     }
     for ending in _ID_ENDINGS:
         for column, found in cells.items():
-            words = _words(headings[column].text)
-            if words and words[-1] in ending.split() and 2 * len(set(found) - {""}) > len(found):
+            parts = words(headings[column].text)
+            if parts and parts[-1] in ending.split() and 2 * len(set(found) - {""}) > len(found):
                 return column
     return next((column for column, found in cells.items() if _mostly_distinct_names(found)), None)
 

@@ -17,12 +17,18 @@ from iwsn.site.readers.columns import Columns, find_columns
 from iwsn.site.readers.decoding import Note, decode
 from iwsn.site.readers.features import Feature, read_features
 from iwsn.site.readers.numbers import decimal_mark, looks_numeric, parse_number
-from iwsn.site.readers.sheets import Row, Sheet, cell_text, text_sheet, workbook_sheets
+from iwsn.site.readers.sheets import (
+    MAX_FILE_BYTES,
+    Row,
+    Sheet,
+    cell_text,
+    is_workbook,
+    refuse_shifted,
+    text_sheet,
+    workbook_sheets,
+)
 from iwsn.site.readers.table_format import DEGREES, METRES_PER, TableFormat
-from iwsn.text import counted, listing
-
-MAX_FILE_BYTES = 60_000_000
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+from iwsn.text import listing
 
 
 @dataclass(frozen=True)
@@ -57,7 +63,7 @@ def read_points(path: Path, told: TableFormat, note: Note, prefix: str = "S") ->
 
 
 def _choose_sheet(data: bytes, path: Path, told: TableFormat, note: Note) -> tuple[Sheet, Columns]:
-    if data.startswith((b"PK\x03\x04", _OLD_EXCEL)):
+    if is_workbook(data):
         sheets = workbook_sheets(data, path, told.sheet)
     else:
         text = decode(data, path, told.encoding, note)
@@ -86,7 +92,7 @@ def _from_sheet(sheet: Sheet, columns: Columns, told: TableFormat, note: Note) -
     rows = [row for row in columns.rows if not _is_comment(row, index)]
     if not rows:
         raise InputError(f"{sheet.name}: there are headings but no rows. Add the points.")
-    _refuse_shifted(sheet, rows, columns.width)
+    refuse_shifted(sheet, rows, columns.width, least=columns.width)
     axes = [
         a for a in "xyz" if a in index and (a != "z" or any(r.cell(index[a]) != "" for r in rows))
     ]
@@ -145,17 +151,6 @@ def _from_sheet(sheet: Sheet, columns: Columns, told: TableFormat, note: Note) -
 def _is_comment(row: Row, index: dict[str, int]) -> bool:
     numbers = any(looks_numeric(row.cell(index[axis])) for axis in "xy")
     return cell_text(row.cells[0]).startswith("#") and (row.cells[0] == "#" or not numbers)
-
-
-def _refuse_shifted(sheet: Sheet, rows: list[Row], width: int) -> None:
-    """A delimiter too many or, between spaces, a cell too few moves values under other headings."""
-    for row in rows if sheet.delimiter else ():
-        if row.width > width or (sheet.delimiter == " " and row.width < width):
-            raise InputError(
-                f"{sheet.name}, row {row.number}: {counted(row.width, 'cell')} where {width} are "
-                "expected. "
-                f"Fill in what is missing, and quote any cell that holds {sheet.delimiter!r}."
-            )
 
 
 def _units(

@@ -14,7 +14,10 @@ from typing import NamedTuple
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
 from iwsn.site.readers.numbers import looks_numeric
+from iwsn.text import counted
 
+MAX_FILE_BYTES = 60_000_000
+DELIMITERS = "\t;|, "
 MAX_UNPACKED_BYTES = 300_000_000
 _SAMPLE_ROWS = 200
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
@@ -62,14 +65,14 @@ def _tidy(text: str) -> str:
     ).strip()
 
 
-def text_sheet(text: str, path: Path) -> Sheet:
-    """Split text by whichever delimiter makes the most rows of numbers."""
+def text_sheet(text: str, path: Path, delimiter: str | None = None) -> Sheet:
+    """Split text by the delimiter given, or by whichever makes the most rows of numbers."""
     if stated := re.match(r'"?sep=(.)"?\n', text):
         text = text[stated.end() - 1 :]
         delimiter = stated[1]
-    else:
+    elif delimiter is None:
         sample = "".join(islice(filter(str.strip, io.StringIO(text)), _SAMPLE_ROWS))
-        delimiter = max("\t;|, ", key=lambda candidate: _fit(sample, candidate))
+        delimiter = max(DELIMITERS, key=lambda candidate: _fit(sample, candidate))
     rows: list[Row] = []
     try:
         _split(text, delimiter, rows)
@@ -115,6 +118,21 @@ def _fit(sample: str, delimiter: str) -> tuple[int, float]:
     # Commas and spaces also stand inside cells, so between those two the cleaner split wins.
     clean = sum(map(looks_numeric, cells)) / len(cells) if delimiter in ", " else 1.0
     return max(widths.values()), clean
+
+
+def refuse_shifted(sheet: Sheet, rows: list[Row], width: int, least: int) -> None:
+    """A delimiter too many or, between spaces, a cell too few moves values under other headings."""
+    for row in rows if sheet.delimiter else ():
+        if row.width > width or (sheet.delimiter == " " and row.width < least):
+            raise InputError(
+                f"{sheet.name}, row {row.number}: {counted(row.width, 'cell')} where {width} are "
+                "expected. "
+                f"Fill in what is missing, and quote any cell that holds {sheet.delimiter!r}."
+            )
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
 def open_archive(data: bytes, path: Path) -> zipfile.ZipFile:

@@ -1,0 +1,77 @@
+"""Links tables, as loggers and people write them."""
+
+import pytest
+
+from iwsn import InputError, load_site
+from iwsn.site.links_table import Measurement
+from iwsn.site.readers.links import read_links
+
+THERE_AND_BACK = (Measurement("A", "B", 0.9, -71.5), Measurement("B", "A", 1.0, None))
+
+
+def read(tmp_path, text):
+    (path := tmp_path / "links.csv").write_text(text, encoding="utf-8")
+    notes = []
+    return read_links(path, notes.append).rows, " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,to,delivery,rssi\nA,B,0.9,-71.5\nB,A,1,\n",
+        "Source;Destination;PDR (%);Mean RSSI [dBm]\nA;B;90,0;-71,5\nB;A;100;n/a\n",
+        "Hall 2\n\nRx node\tTx node\tDelivery\tSignal\nB\tA\t90 %\t\u221271.5 dBm\nA\tB\t1\t\n",
+        "src dst prr rssi\n# by day\nA B 90 -71.5\nB A 100\nA A 100\n",
+        "tx,rx,sent,received,rssi_dBm\nA,B,20,18,-71.5\nB,A,20,20,-\n",
+        'from,to,packet loss,rssi\nA,B,10%,"-71,5"\nfrom,to,packet loss,rssi\nB,A,0%,\n',
+    ],
+)
+def test_every_way_of_writing_a_table_gives_the_same_links(tmp_path, text):
+    assert read(tmp_path, text)[0] == THERE_AND_BACK
+
+
+def test_repeats_are_averaged_and_signals_count_by_the_frames_that_arrived(tmp_path):
+    rows, notes = read(tmp_path, "from,to,pdr,rssi\n1,2,1,-60\n1,2,0.5,-90\n1,2,0,0\n2,1,1,-60\n")
+    assert rows[0] == Measurement("1", "2", 0.5, -70)
+    assert "averaged" in notes
+
+
+def test_one_direction_stands_for_both_only_if_no_link_has_two(tmp_path):
+    rows, notes = read(tmp_path, "from,to,delivery\nA,B,0.8\n")
+    assert rows == (Measurement("A", "B", 0.8), Measurement("B", "A", 0.8))
+    assert "one direction" in notes
+    assert len(read(tmp_path, "from,to,delivery\nA,B,1\nB,A,1\nA,C,1\n")[0]) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("from,to,delivery\nA,B,0.9\nB,A,1\nA,C,90\n", "row 4: delivery is 90 out of 1"),
+        ("from,to,delivery\nA,B,9\nB,A,10\n", "row 2: delivery is 9 out of 1"),
+        ("from,to,delivery %\nA,B,0.9\n", "no figure is above 1"),
+        ("from,to,delivery\nA,B,0,9\n", "row 2: 4 cells"),
+        ("from,to,delivery\nA,B,\n", "row 2: delivery is 'blank'"),
+        ("from,to,delivery\nA,,1\n", "row 2: name both ends"),
+        ("from,to,delivery,rssi\nA,B,1,71\n", "row 2: rssi is '71'"),
+        ("from,to,pdr,pdr\nA,B,1,1\n", "two columns"),
+        ("from,to,rssi\nA,B,-70\n", "no headings name"),
+        ("from,to,delivery\n", "0 links"),
+        ("", "no headings name"),
+    ],
+)
+def test_a_doubtful_table_is_refused(tmp_path, text, complaint):
+    with pytest.raises(InputError, match=complaint):
+        read(tmp_path, text)
+
+
+def test_a_site_takes_its_links_from_the_file_or_the_caller(tmp_path):
+    (tmp_path / "sensors.csv").write_text("id,x,y\nA,0,0\nB,30,0\n")
+    (tmp_path / "a.csv").write_text("from,to,delivery\nA,B,0.5\n")
+    (tmp_path / "b.csv").write_text("from,to,delivery\nA,B,1\n")
+    (toml := tmp_path / "site.toml").write_text(
+        '[sensors]\nfile = "sensors.csv"\n[rules]\nmin_rssi = -80\n[placement]\nlinks = "a.csv"\n'
+    )
+    site = load_site(toml)
+    assert (site.links[0].rows[0].delivery, site.rules.min_rssi) == (0.5, -80)
+    site = load_site(toml, links=[tmp_path / "b.csv", tmp_path / "a.csv"])
+    assert [table.rows[0].delivery for table in site.links] == [1, 0.5]
