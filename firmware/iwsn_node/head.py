@@ -17,8 +17,6 @@ _FAREWELL_MS = 1000
 
 
 class Head(Parent):
-    uplinks: Uplinks
-
     def __init__(self, config: "dict[str, Any]", board: Board, now: int) -> None:
         super().__init__(config, board, now)
         self._max_load: int = config["max_load"]
@@ -118,8 +116,13 @@ class Head(Parent):
         peak, self._peak = max(self._peak, load), load
         return load, peak, self._drills, len(self.uplinks.queue), 0
 
+    def route(self) -> "tuple[int, int, int]":
+        return self.uplinks.summary()
+
     def describe(self) -> "dict[str, Any]":
-        return {"load": len(self._seated()), "max_load": self._max_load, "silenced": self._silent}
+        state = self.uplinks.describe()
+        state.update(load=len(self._seated()), max_load=self._max_load, silenced=self._silent)
+        return state
 
     def _seated(self) -> "list[Child]":
         return [child for child in self.children.values() if child.seat]

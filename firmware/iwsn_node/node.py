@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from iwsn_node.uplinks import Uplinks
-
 CONFIG_FORMAT = 1
 # News waits this long for more news, so that a failover makes one report and not six.
 _NEWS_MS = 150
@@ -55,7 +53,6 @@ class Node:
         # receiver if any, and the bytes.
         self.frames: list[tuple[int, bytes | None, bytes]] = []
         self.lines: list[bytes] = []
-        self.uplinks: Uplinks | None = None
         self.retries = 0
         self.status_flags = 0
         self._draws = 0
@@ -95,6 +92,10 @@ class Node:
     def counts(self) -> "tuple[int, int, int, int, int]":
         """For a status: load, peak load, drills obeyed, queue depth and overflow."""
         return 0, 0, 0, 0, 0
+
+    def route(self) -> "tuple[int, int, int]":
+        """For a status: the parent in use, a bit for each live link, and the parent's signal."""
+        return 0, 0, 0
 
     def describe(self) -> "dict[str, Any]":
         """What the role adds to the state line."""
@@ -147,7 +148,7 @@ class Node:
 
     def status(self) -> bytes:
         load, peak, drills, queue, overflow = self.counts()
-        parent, live, rssi = self.uplinks.summary() if self.uplinks else (0, 0, 0)
+        parent, live, rssi = self.route()
         board, wire = self.board, self.wire
         totals = (self.retries, board.radio_errors, wire.forged, wire.replayed, wire.foreign)
         self._statuses = self._statuses + 1 & 0xFF
@@ -171,8 +172,5 @@ class Node:
         state["boot"] = board.boots
         if board.radio_fault:
             state["radio_fault"] = board.radio_fault
-        if self.uplinks:
-            state["head"] = self.uplinks.current.name if self.uplinks.current else None
-            state["live"] = [link.name for link in self.uplinks.links if link.live]
         state.update(self.describe())
         self.lines.append(make_line(b"state", json.dumps(state).encode()))

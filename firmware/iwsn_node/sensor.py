@@ -23,8 +23,6 @@ _MAX_DOUBLINGS = 3
 
 
 class Sensor(Node):
-    uplinks: Uplinks
-
     def __init__(self, config: "dict[str, Any]", board: Board, now: int) -> None:
         super().__init__(config, board, now)
         self.uplinks = Uplinks(self, now)
@@ -83,12 +81,14 @@ class Sensor(Node):
     def counts(self) -> "tuple[int, int, int, int, int]":
         return 0, 0, 0, self.queued, self._overflow
 
+    def route(self) -> "tuple[int, int, int]":
+        return self.uplinks.summary()
+
     def describe(self) -> "dict[str, Any]":
-        return {
-            "queue": self.queued,
-            "overflow": self._overflow,
-            "read_error": self._read_error or None,
-        }
+        state = self.uplinks.describe()
+        state.update(queue=self.queued, overflow=self._overflow)
+        state["read_error"] = self._read_error or None
+        return state
 
     def _take_reading(self, now: int) -> None:
         late = since(now, self._read_due) >= self.period_ms

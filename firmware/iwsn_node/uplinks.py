@@ -67,6 +67,12 @@ class Uplinks:
         live = sum(link.live << rank for rank, link in enumerate(self.links)) & 0xFF
         return (self.current.address, live, self.current.rssi) if self.current else (0, live, 0)
 
+    def describe(self) -> "dict[str, object]":
+        return {
+            "head": self.current.name if self.current else None,
+            "live": [link.name for link in self.links if link.live],
+        }
+
     def suspect(self, address: int) -> None:
         """A child has just given up on this head. If it is ours too, one try settles the matter."""
         if self.current and self.current.address == address:
