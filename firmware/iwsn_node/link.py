@@ -1,0 +1,107 @@
+"""One link toward a parent: its states, what moves it between them, and when it is next used."""
+
+from iwsn_node import wire
+from iwsn_node.node import Node
+from iwsn_node.timing import after, since
+
+# A link's health.
+DEAD = 0  # unheard, or its far end has no route or no room
+RISING = 1  # good enough to fail over to
+STEADY = 2  # good enough to leave a live link for
+
+# What can happen to it.
+_SERVED = 0  # an answer that offers service
+_PROVED = 1  # the last of several such in a row
+_LOST = 2  # a refusal, or no answer to any try
+
+# The next health, by the present one and then by what happened.
+_HEALTH_AFTER = (
+    (RISING, RISING, DEAD),
+    (RISING, STEADY, DEAD),
+    (STEADY, STEADY, DEAD),
+)
+
+# Its exchange. `begin` leads to WAITING, and `answered` and `lose` lead out of it.
+IDLE = 0
+WAITING = 1
+RESTING = 2  # the far end was too busy to take the batch
+
+_STEADY_ANSWERS = 4
+_STEADY_GAP_MS = 500
+_WARY_EXCHANGES = 10
+_FIRST_BACK_OFF_MS = 125
+
+
+class Link(wire.End):
+    def __init__(self, node: Node, name: str, address: int, due: int) -> None:
+        super().__init__(address, node.token())
+        self._node = node
+        self.name = name
+        self.health = DEAD
+        self.exchange = IDLE
+        self.welcomed = False  # the far end has issued this token
+        self.flags = 0  # of its last frame
+        self.hops = 0
+        self.rssi = 0
+        self.round_trip_ms = 0
+        self.wary = 0  # exchanges until the last lost frame is forgiven
+        self.due = due  # of the next try, or the next probe
+        self._answers = 0  # in a row
+        self._back_off_ms = _FIRST_BACK_OFF_MS
+        # Of the exchange under way.
+        self.tries = 0
+        self.batch = 0
+        self.carrying = 0
+        self.started = self.last_try = due
+
+    def begin(self, carrying: int, now: int) -> None:
+        self.exchange = WAITING
+        self.batch = self.batch + 1 & 0xFF
+        self.tries = 0
+        self.carrying = carrying
+        self.started = now
+
+    def answered(self, frame: wire.Frame, serving: bool, better: bool, now: int) -> None:
+        """`better` says that the node would rather use this link than the one that it does."""
+        took = since(now, self.last_try if frame.echo == self.sent & 0xFF else self.started)
+        self.round_trip_ms = (3 * (self.round_trip_ms or took) + took + 2) // 4
+        self.wary = _WARY_EXCHANGES if self.tries > 1 and self.health else max(0, self.wary - 1)
+        if not serving:
+            self.lose(now)
+            return
+        self._answers = min(self._answers + 1, _STEADY_ANSWERS)
+        self._move(_PROVED if self._answers == _STEADY_ANSWERS else _SERVED)
+        refused = self.carrying and not frame.flags & wire.TAKEN
+        self.exchange = RESTING if refused else IDLE
+        self.tries = self.carrying = 0
+        if refused:
+            self._back_off(now)
+            return
+        self._back_off_ms = _FIRST_BACK_OFF_MS
+        idle_ms = self._node.probe_ms
+        self.due = after(
+            now, _STEADY_GAP_MS if better else idle_ms - self._node.jitter(idle_ms // 8)
+        )
+
+    def lose(self, now: int) -> None:
+        self._move(_LOST)
+        self.exchange = IDLE
+        self._answers = self.tries = self.carrying = 0
+        self._back_off(now)
+
+    def hurry(self, now: int) -> None:
+        """Drop any exchange under way, and begin another at once."""
+        self.exchange = IDLE
+        self.tries = 0
+        self.due = now
+
+    def _move(self, event: int) -> None:
+        self.health = _HEALTH_AFTER[self.health][event]
+
+    def _back_off(self, now: int) -> None:
+        pause = self._back_off_ms
+        self.due = after(now, pause // 2 + self._node.jitter(pause))
+        # Doubling at first, to get out of a storm; then gently, so that a head's return is seen
+        # soon.
+        step = min(pause, max(500, pause // 4))
+        self._back_off_ms = min(pause + step, self._node.probe_ms // 2)
