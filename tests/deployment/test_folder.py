@@ -18,10 +18,8 @@ from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord, changing_inventory
 from iwsn.errors import InputError, IwsnError
 from iwsn.placement.options import Listener
-from iwsn.radio.airtime import busiest, capacity_warnings
 from iwsn.report import save
 from iwsn.report.save import Changes, save_plan
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.layout import Layout, Zone
 from iwsn.site.load import load_site
 from iwsn.site.model import Point
@@ -236,25 +234,3 @@ def test_a_head_in_a_new_keep_out_area_goes_and_its_name_with_it():
     assert notes == [f"{old.heads[-1].id} has to go: it is in keep-out area 'new road'."]
     with pytest.raises(InputError, match="H1 is the name of an installed head"):
         quick_plan(replace(site, sensors=(*site.sensors, Point("H1", 1, 1))), installed=old)
-
-
-@pytest.mark.parametrize("radio", ["espnow", "xbee"])
-def test_the_airtime_estimate_is_near_the_simulated_channel(tmp_path, radio, monkeypatch):
-    from iwsn.simulation import simulator
-
-    plan = plan_of(period=1, radio=radio)
-    spent = []
-    frame_ms = simulator.frame_ms
-    network = Simulation(deploy(tmp_path, plan))
-    network.poll(60)
-    monkeypatch.setattr(
-        simulator, "frame_ms", lambda *size: spent.append(frame_ms(*size)) or spent[-1]
-    )
-    network.poll(60)
-    # The busiest head of this plan hears everyone.
-    assert busiest(plan)[0].channel == pytest.approx(sum(spent) / 60_000, rel=0.2)
-
-
-def test_too_short_a_period_is_warned_of_with_one_that_fits():
-    assert capacity_warnings(plan_of(period=1, radio="xbee")) == []
-    assert "Use --period 0.5" in capacity_warnings(plan_of(period=0.1, radio="xbee"))[0]

@@ -84,9 +84,9 @@ def test_failover_ms_is_the_time_from_the_first_unanswered_send(start):
     sent = network.now
     reading = next(e for e in network.poll(1.9) if e["event"] == "reading" and e["node"] == "C1")
     assert (reading["head"], reading["rerouted"]) == ("H4", True)
-    # The host has it a serial line later than the gateway.
-    assert reading["delay_ms"] == pytest.approx(1000 * (reading["received"] - sent) - 7, abs=8)
-    assert 150 <= reading["delay_ms"] <= 300
+    # The host has it later, by the gateway's own work and a line on the serial port.
+    assert 5 <= 1000 * (reading["received"] - sent) - reading["delay_ms"] <= 25
+    assert reading["delay_ms"] >= 150  # test_speed.py has the upper bound.
 
 
 def test_a_guest_never_displaces_a_planned_sensor_nor_exceeds_the_limit(start):
@@ -110,7 +110,7 @@ def test_a_guest_never_displaces_a_planned_sensor_nor_exceeds_the_limit(start):
 def test_a_head_that_is_cut_off_turns_its_children_away(start):
     network, events = start()
     for head in ("H1", "H2"):
-        del network._strengths["H3"][head], network._strengths[head]["H3"]
+        network.cut("H3", head)
     events += network.poll(3)
     assert [using(network, node) for node in ("H3", "C1", "Δp-7")] == [None, "H4", "H4"]
     assert_complete(network, events)
@@ -165,7 +165,9 @@ def test_overflow_is_counted_and_shown(start):
     numbers = sequences(events)["A1", 1]
     missing = numbers[-1] + 1 - len(numbers)
     assert [e["lost"] for e in events if e["event"] == "gap" and e["node"] == "A1"] == [missing]
-    assert network.view.nodes["A1"].status["overflow"] == missing > 20
+    # A reading that is pushed out while its confirmation is on the way has arrived all the same.
+    assert network.view.nodes["A1"].status["overflow"] in (missing, missing + 1)
+    assert missing > 20
     assert network.view.flags("A1", network.now) == ["lost readings"]
 
 
@@ -192,7 +194,7 @@ def test_sequence_numbers_and_frame_counters_wrap(tmp_path, monkeypatch):
 
 def test_a_read_that_raises_is_reported_and_the_node_goes_on(start):
     network, events = start()
-    board = network.boards["A1"].node.board
+    board = network.boards["A1"]
     values = iter([21.3, OSError(5), SystemExit(), "text", 2**31 - 1, True])
 
     def read():
@@ -216,7 +218,7 @@ def test_loss_delay_and_reboots_of_every_role_through_a_wrap_of_the_clocks(start
         events += network.poll(15)
         network.power_on(node)
         events += network.poll(15)
-    assert all(network._ticks(network.boards[sensor]) < 2**29 for sensor in SENSORS)
+    assert all(network.boards[sensor].hardware.now() < 2**29 for sensor in SENSORS)
     assert max(event.get("peak_load", 0) for event in events) <= 7
     assert_complete(network, events)
 
@@ -301,5 +303,5 @@ def test_the_drill_fails_a_head_that_does_not_stop_or_does_not_return(start):
     network, _ = start()
     network.boards["H3"].node._keep_silent = lambda ends, now: False
     assert "H3 was still heard during the outage" in next(run_drills(network, ["H3"])).reasons
-    network._at(1000 * network.now + 3000, network.power_off, "H4")
+    network.after(3, network.power_off, "H4")
     assert next(run_drills(network, ["H4"])).reasons == ["H4, D1 did not return"]

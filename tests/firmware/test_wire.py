@@ -57,16 +57,16 @@ def test_a_line_survives_noise_before_it_and_not_damage_in_it(noise, data):
 
 
 @pytest.fixture
-def tapped(tmp_path, monkeypatch):
+def tapped(tmp_path):
     """A simulation, and every frame that each node has received."""
-    heard, receive = {}, Simulation._receive
-
-    def tap(self, board, frame, strength):
-        heard.setdefault(board.name, []).append(frame)
-        receive(self, board, frame, strength)
-
-    monkeypatch.setattr(Simulation, "_receive", tap)
     network = Simulation(deploy(tmp_path))
+    heard = {name: [] for name in network.boards}
+
+    def tap(sender, receiver, frame):
+        if int.from_bytes(frame[5:7]) == network.boards[receiver].node.address:
+            heard[receiver].append(frame)
+
+    network.channel.taps.append(tap)
     network.poll(10)
     return network, heard
 
@@ -74,12 +74,13 @@ def tapped(tmp_path, monkeypatch):
 def play(network, name, frames):
     board = network.boards[name]
     for frame in frames:
-        board.node.receive(frame, b"elsewhere", -50, network._ticks(board))
+        board.node.receive(frame, b"elsewhere", -50, board.hardware.now())
 
 
 def test_replayed_frames_are_counted_and_do_nothing(tapped):
     network, heard = tapped
     recordings = {name: list(frames) for name, frames in heard.items()}
+    network.poll(0.1)  # The last of them are still in the receive buffers.
     for name, frames in recordings.items():
         play(network, name, frames)
         # First contacts and their welcomes carry nothing, and cannot be told from real ones.
@@ -114,11 +115,11 @@ def test_a_late_copy_of_a_command_does_nothing_and_silence_is_bounded(tapped):
     network, _ = tapped
     head = network.boards["H3"].node
     (command,) = network.host.station.silence("H3", 60_000)
-    head.on_message(command, network._ticks(network.boards["H3"]))
+    head.on_message(command, network.boards["H3"].hardware.now())
     network.poll(590)
     assert head.describe()["silenced"]
     network.poll(20)
-    head.on_message(command, network._ticks(network.boards["H3"]))
+    head.on_message(command, network.boards["H3"].hardware.now())
     network.poll(2)
     assert not head.describe()["silenced"]
 
@@ -157,7 +158,7 @@ def test_no_frame_crashes_a_node_even_from_someone_with_the_key(tapped, tmp_path
         )
         node.hear(
             lines.make_line(b"down", lines.to_text(bytes(body[17:]))),
-            network._ticks(network.boards[name]),
+            network.boards[name].hardware.now(),
         )
         station.receive(bytes(body[17:]), 0)
         accepted += bool(node.frames)

@@ -1,15 +1,52 @@
-"""Who hears whom, and how well: the same for the lab and for the simulator."""
+"""Who really hears whom, and how well: the same for the lab and for the simulator."""
+
+import random
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from iwsn.plan.check import TOLERANCE_M
 from iwsn.plan.model import Plan
+from iwsn.radio.timing import TIMINGS
 from iwsn.site.model import positions
 
 _EDGE_DBM = -85
 _LOUDEST_DBM = -25
 _DB_PER_DECADE = 27
+
+
+class Reception(NamedTuple):
+    delivery: float  # of a single try
+    rssi: int
+
+
+class Air:
+    """`hearers[sender][receiver]` is missing where nothing is heard."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.description = "every link within the plan's ranges is perfect"
+        self.hearers = {
+            sender: {receiver: Reception(1.0, dbm) for receiver, dbm in strengths.items()}
+            for sender, strengths in signal_strengths(plan).items()
+        }
+        self._tries = TIMINGS[plan.site.network.radio].tries
+
+    def delivery(self, sender: str, receiver: str) -> float:
+        reception = self.hearers[sender].get(receiver)
+        return reception.delivery if reception else 0.0
+
+    def carry(
+        self, sender: str, receiver: str, rng: random.Random, *, unicast: bool
+    ) -> tuple[bool, bool]:
+        """Whether a frame arrives, and whether the sender's radio learns of it, on idle air."""
+        arrived = False
+        for _ in range(self._tries if unicast else 1):
+            if rng.random() < self.delivery(sender, receiver):
+                arrived = True
+                if unicast and rng.random() < self.delivery(receiver, sender):
+                    return True, True
+        return arrived, False
 
 
 def signal_strengths(plan: Plan) -> dict[str, dict[str, int]]:

@@ -1,0 +1,244 @@
+"""One board: it boots the firmware's driver, gives it turns, and does the waiting between them."""
+
+import math
+import random
+from collections.abc import Callable, Mapping
+
+from iwsn.simulation.agenda import Agenda
+from iwsn.simulation.channel import Channel
+from iwsn.simulation.console import SimulatedConsole
+from iwsn.simulation.flash import SimulatedFiles
+from iwsn.simulation.hardware import (
+    DEEP_SLEEP_RESET,
+    HARD_RESET,
+    POWER_ON,
+    WATCHDOG_RESET,
+    SimulatedHardware,
+)
+from iwsn.simulation.meter import Meter
+from iwsn.simulation.processor import Hang, PowerCut, Processor, costs_of
+from iwsn.simulation.radio import SimulatedRadio
+from iwsn_node.driver import DEEP, DOZE, RESET, WATCH, WATCHDOG_MS, Driver
+from iwsn_node.hardware import Hardware
+from iwsn_node.node import Node
+
+_POINTER, _FOLDER = "/iwsn.txt", "/iwsn-a"
+# From a reset to the first line of main.py.
+_START_UP_MS = 418.0
+# poll() looks at its streams once in each tick of FreeRTOS.
+_TICK_MS = 10.0
+_WATCH_MS = 1.0
+# Assumed: into light sleep and out again.
+_LIGHT_WAKE_MS = 1.0
+
+
+def flashed(release: Mapping[str, bytes]) -> dict[str, bytes]:
+    """A board's files, as `iwsn flash` leaves them."""
+    contents = {f"{_FOLDER}/{name}": data for name, data in release.items()}
+    return contents | {_POINTER: _FOLDER.encode()}
+
+
+def boot(hardware: Hardware) -> Driver:
+    """What main.py does."""
+    return Driver(hardware, hardware.files.read(_POINTER).decode().strip())
+
+
+class SimulatedBoard:
+    """A board that has been flashed with `release`, and is still switched off."""
+
+    def __init__(
+        self,
+        name: str,
+        role: str,
+        release: Mapping[str, bytes],
+        agenda: Agenda,
+        channel: Channel,
+        rng: random.Random,
+    ) -> None:
+        self.name = name
+        self.driver: Driver | None = None  # while the program runs
+        self.powered = False
+        # It counts up from 0 after each power-on, so a reading's value must equal its seq.
+        self.read: Callable[[], object] = lambda: self.readings_taken - 1
+        self.read_ms = 0.0
+        self.readings_taken = 0
+        # Whether an exception leaves the board at its REPL. Otherwise it ends the simulation.
+        self.may_crash = False
+        self.crashes: list[Exception] = []
+        self.boots = 0  # without the wakes from deep sleep
+        self.wakes = 0
+        self.awake = Meter(agenda)
+        self.sleep_error = 0.0  # of its clock, which is fast if this is positive
+        self.processor = Processor(costs_of(role))
+        self.radio = SimulatedRadio(name, channel, agenda, self.processor, self._notice)
+        self.console = SimulatedConsole(self.processor, self._block)
+        self._release = release
+        self._agenda = agenda
+        self._random = rng
+        self._due = math.inf
+        self._tick_phase = rng.uniform(0, _TICK_MS)
+        self._looks_every_ms = 0.0  # or 0, if neither a frame nor a byte would be noticed
+        self._life = 0  # counts the ends of the program
+        self.replace()
+
+    @property
+    def node(self) -> Node | None:
+        return self.driver.node if self.driver else None
+
+    def replace(self) -> None:
+        """Put a freshly flashed board in this one's place."""
+        self.power_off()
+        self.files = SimulatedFiles(self.processor, flashed(self._release))
+        self.hardware = SimulatedHardware(
+            self.processor, self.console, self.files, self.radio, self._measure, self._random
+        )
+
+    def power_on(self) -> None:
+        self.readings_taken = 0
+        self._reset(POWER_ON)
+
+    def power_off(self) -> None:
+        self._stop_program()
+        self.radio.lose_power()
+        self.awake.stop(self._agenda.ms)
+        self.powered = False
+
+    def hang(self) -> None:
+        """Stop the program until the watchdog fires. The radio goes on acknowledging."""
+        self._stop_program()
+        self._later(self.hardware.watchdog_at, self._reset, WATCHDOG_RESET)
+
+    def type(self, data: bytes) -> None:
+        """Write to its serial port."""
+        if self.driver:
+            self.console.type(data, self._agenda.ms)
+            self._notice(self.console.ready_at())
+
+    def _measure(self) -> object:
+        self.hardware.wait(self.read_ms)
+        self.readings_taken += 1
+        return self.read()
+
+    def _stop_program(self) -> None:
+        self.driver = None
+        self._life += 1
+        self._due, self._looks_every_ms = math.inf, 0.0
+
+    def _later(self, ms: float, action: Callable[..., None], *arguments: object) -> None:
+        """Unless the program has ended in some other way by then."""
+        life = self._life
+        self._agenda.at(
+            max(ms, self._agenda.ms), lambda: action(*arguments) if life == self._life else None
+        )
+
+    def _reset(self, cause: int) -> None:
+        self.power_off()
+        self.powered = True
+        self.boots += cause != DEEP_SLEEP_RESET
+        self.awake.start(self._agenda.ms)
+        processor = self.processor
+        processor.ms = self._agenda.ms
+        self.hardware.reset(cause)
+        processor.ms += _START_UP_MS + processor.costs.start
+        self.hardware.watchdog_at = processor.ms + WATCHDOG_MS
+        try:
+            self.driver = boot(self.hardware)
+        except (Exception, Hang, PowerCut) as cause_of_end:
+            self._end(cause_of_end)
+        else:
+            self._turn_at(processor.ms)
+
+    def _end(self, cause: BaseException) -> None:
+        if isinstance(cause, PowerCut):
+            self.power_off()
+            return
+        if isinstance(cause, Exception):
+            if not self.may_crash:
+                cause.add_note(f"in {self.name}'s firmware, at {self._agenda.ms / 1000:.3f} s")
+                raise cause
+            self.crashes.append(cause)
+        self.hang()
+
+    def _turn_at(self, ms: float) -> None:
+        self._due = ms
+        self._agenda.at(ms, self._turn)
+
+    def _turn(self) -> None:
+        driver, processor = self.driver, self.processor
+        if self._due != self._agenda.ms or not driver:
+            return  # Something has brought this turn forward.
+        processor.ms = self._due
+        self._due, self._looks_every_ms = math.inf, 0.0
+        if processor.ms >= self.hardware.watchdog_at:
+            self.hang()
+            return
+        processor.work(processor.costs.turn)
+        try:
+            wait = driver.turn()
+        except (Exception, Hang, PowerCut) as cause:
+            if driver is self.driver:
+                self._end(cause)
+        else:
+            if driver.rest == DOZE:
+                # Turns that spin on a pending send are left out, but for one after a long turn,
+                # when something may have fallen due.
+                spins = processor.ms - self._agenda.ms > _TICK_MS and self.radio.polls_as_ready
+                self._wait(0 if spins else wait, _TICK_MS)
+            elif driver.rest == WATCH:
+                self._wait(wait, _WATCH_MS)
+            elif driver.rest == RESET:
+                self._later(processor.ms, self._reset, HARD_RESET)
+            else:
+                self._later(processor.ms, self._sleep, wait, driver.rest == DEEP)
+
+    def _sleep(self, ms: int, deep: bool) -> None:
+        now = self._agenda.ms
+        true_ms = ms / (1 + self.sleep_error)
+        self.hardware.sleep(ms, true_ms)
+        self.radio.lose_power()
+        self.awake.stop(now)
+        if deep:
+            self._stop_program()
+        self._later(now + true_ms, self._wake, deep)
+
+    def _wake(self, deep: bool) -> None:
+        self.wakes += 1
+        if deep:
+            self._reset(DEEP_SLEEP_RESET)
+        else:
+            self.awake.start(self._agenda.ms)
+            self._turn_at(self._agenda.ms + _LIGHT_WAKE_MS)
+
+    def _wait(self, ms: int, looks_every_ms: float) -> None:
+        """Until the time is up, or a frame or a byte is noticed."""
+        self._looks_every_ms = looks_every_ms
+        due = self.processor.ms
+        if ms and not self.radio.inbox:
+            due += ms / self.hardware.rate
+            byte_at = self.console.ready_at()
+            if byte_at is not None and byte_at < due:
+                due = byte_at
+            due = self._next_look(min(due, self.hardware.watchdog_at))
+        self._turn_at(due)
+
+    def _next_look(self, ms: float) -> float:
+        """A board looks as soon as its turn is over, and then at each tick."""
+        if ms <= self.processor.ms:
+            return self.processor.ms
+        return ms + (self._tick_phase - ms) % self._looks_every_ms
+
+    def _notice(self, ms: float | None = None) -> None:
+        if not self._looks_every_ms:
+            return
+        ms = max(self._agenda.ms, ms or 0.0, self.processor.ms)
+        due = ms if self.radio.polls_as_ready else self._next_look(ms)
+        if due < self._due:
+            self._turn_at(due)
+
+    def _block(self) -> None:
+        """The program is waiting for bytes that nobody has written yet."""
+        life = self._life
+        self.hardware.wait(_TICK_MS)
+        self._agenda.run_until(self.processor.ms)
+        if life != self._life:
+            raise Hang

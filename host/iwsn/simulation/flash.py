@@ -1,0 +1,129 @@
+"""A board's littlefs: what each change costs in time and wear, and what a power cut leaves."""
+
+import errno
+import math
+import posixpath
+from collections.abc import Mapping
+
+from iwsn.simulation.processor import PowerCut, Processor
+
+BLOCK = 4096
+_ERASE_MS = 70.0
+_PROGRAM_BYTE_MS = 0.003
+# Assumed: looking a path up, and reading a byte with its share of SHA-256.
+_OPEN_MS = 1.5
+_READ_BYTE_MS = 0.001
+# A file this small lives in its folder's log, and so does a record of every change.
+_INLINE_BYTES = 128
+_RECORD_BYTES = 64
+
+
+class SimulatedFiles:
+    """`hardware.Files`. A test may look at `contents` and change it, which costs nothing."""
+
+    def __init__(self, processor: Processor, contents: Mapping[str, bytes]) -> None:
+        self.contents = dict(contents)
+        self.blocks = 512
+        self.changes = self.bytes_written = self.blocks_erased = 0
+        self._processor = processor
+        self._folders = {"/"}
+        for folder in {path.rpartition("/")[0] for path in contents}:
+            while folder:
+                self._folders.add(folder)
+                folder = folder.rpartition("/")[0]
+        self._logged = 0
+        self._cut_at: int | None = None
+
+    def cut_power_at(self, change: int) -> None:
+        """Lose power during the nth change from now, counted from 1, so that it is not made."""
+        self._cut_at = self.changes + change
+
+    def read(self, path: str, offset: int = 0, size: int = -1) -> bytes:
+        self._processor.ms += _OPEN_MS
+        data = self._file(path)[offset : None if size < 0 else offset + size]
+        self._processor.ms += len(data) * _READ_BYTE_MS
+        return data
+
+    def write(self, path: str, data: bytes, append: bool = False) -> None:
+        self._require_parent(path)
+        if path in self._folders:
+            raise OSError(errno.EISDIR, path)
+        # Opening creates the file, and only closing fills it.
+        old = self.contents.setdefault(path, b"")
+        new = (old if append else b"") + bytes(data)
+        # A block is never written in place, so appending copies the last one.
+        written = len(new) - (len(old) // BLOCK * BLOCK if append else 0)
+        blocks = math.ceil(written / BLOCK) if len(new) > _INLINE_BYTES else 0
+        if blocks > self._free_blocks():
+            raise OSError(errno.ENOSPC, path)
+        self._change(written, blocks)
+        self.contents[path] = new
+
+    def size(self, path: str) -> int:
+        self._processor.ms += _OPEN_MS
+        if path in self.contents:
+            return len(self.contents[path])
+        return 0 if path in self._folders else -1
+
+    def names(self, folder: str) -> list[str]:
+        self._processor.ms += _OPEN_MS
+        parent = folder.rstrip("/")
+        paths = (path.rpartition("/") for path in (*self.contents, *self._folders))
+        return sorted(name for above, _, name in paths if above == parent and name)
+
+    def make_folder(self, path: str) -> None:
+        if self.size(path) < 0:
+            self._require_parent(path)
+            self._change(0, blocks=1)
+            self._folders.add(path)
+
+    def rename(self, old: str, new: str) -> None:
+        self._file(old)
+        self._require_parent(new)
+        if new in self._folders:
+            raise OSError(errno.EISDIR, new)
+        self._change()
+        self.contents[new] = self.contents.pop(old)
+
+    def remove(self, path: str) -> None:
+        if path not in self._folders:
+            self._file(path)
+        elif self.names(path):
+            raise OSError(errno.ENOTEMPTY, path)
+        self._change()
+        self._folders.discard(path)
+        self.contents.pop(path, None)
+
+    def free(self) -> int:
+        self._processor.ms += _OPEN_MS
+        return self._free_blocks() * BLOCK
+
+    def _free_blocks(self) -> int:
+        sizes = (len(data) for data in self.contents.values())
+        used = sum(math.ceil(size / BLOCK) for size in sizes if size > _INLINE_BYTES)
+        return max(0, self.blocks - used - 2 * len(self._folders))
+
+    def _file(self, path: str) -> bytes:
+        if path not in self.contents:
+            raise OSError(errno.EISDIR if path in self._folders else errno.ENOENT, path)
+        return self.contents[path]
+
+    def _require_parent(self, path: str) -> None:
+        if posixpath.dirname(path) not in self._folders:
+            raise OSError(errno.ENOENT, path)
+
+    def _change(self, written: int = 0, blocks: int = 0) -> None:
+        self.changes += 1
+        if self.changes == self._cut_at:
+            raise PowerCut
+        # A full log is compacted into a fresh block.
+        compactions, self._logged = divmod(
+            self._logged + _RECORD_BYTES + (0 if blocks else written), BLOCK
+        )
+        self.bytes_written += written + _RECORD_BYTES
+        self.blocks_erased += blocks + compactions
+        self._processor.ms += (
+            _OPEN_MS
+            + (written + _RECORD_BYTES) * _PROGRAM_BYTE_MS
+            + (blocks + compactions) * _ERASE_MS
+        )

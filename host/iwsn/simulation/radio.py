@@ -1,0 +1,163 @@
+"""A board's radio as the firmware sees it: ESP-NOW, or an XBee behind a UART."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from iwsn.simulation.agenda import Agenda
+from iwsn.simulation.channel import Channel, Outgoing, Transceiver
+from iwsn.simulation.meter import Meter
+from iwsn.simulation.processor import Processor
+from iwsn_node.radio import Radio
+
+EVERYONE = 0xFFFF
+_RECEIVE_BUFFER = 2048
+# What the buffer holds for each frame, besides the frame: on an XBee, its API framing.
+_FRAMING_BYTES = {"espnow": 13, "xbee": 9}
+_LARGEST_FRAME = {"espnow": 250, "xbee": 114}
+_TRANSMIT_BUFFERS = {"espnow": 32, "xbee": 16}
+# Wi-Fi on, one send and Wi-Fi off have been measured at 49 ms. An XBee's settings are read back.
+_START_MS = {"espnow": 46.0, "xbee": 110.0}
+_STOP_MS = 1.0
+# Assumed: the C code under ESP-NOW's send().
+_ESPNOW_SEND_MS = 0.2
+# The XBee reports on each frame that it was given.
+_XBEE_STATUS_BYTES = 7
+
+
+class SimulatedRadio(Transceiver, Radio):
+    """`on_frame` is called when there is something to receive."""
+
+    def __init__(
+        self,
+        name: str,
+        channel: Channel,
+        agenda: Agenda,
+        processor: Processor,
+        on_frame: Callable[[], None],
+    ) -> None:
+        super().__init__(name, channel.air.hearers[name])
+        channel.radios[name] = self
+        self.dropped = 0  # frames that found the receive buffer full
+        # Each frame with its handle, its strength, and whether it was meant for another node.
+        self.inbox: deque[tuple[bytes, bytes | None, int, bool]] = deque()
+        self._is_xbee = False
+        self.on = Meter(agenda)  # starting and stopping included
+        self._channel = channel
+        self._agenda = agenda
+        self._processor = processor
+        self._on_frame = on_frame
+        self._kind = "espnow"
+        self._address = 0
+        self._identity: bytes | int = 0
+        self._buffered = 0
+        self._uart_byte_ms = 0.0
+        self._written_until = self._arriving_until = 0.0
+
+    @property
+    def polls_as_ready(self) -> bool:
+        """While ESP-NOW has a send pending, poll() does not sleep."""
+        return bool(self.outbox) and not self._is_xbee
+
+    def configure(self, config: dict[str, Any], mac: bytes) -> None:
+        settings = config["radio"]
+        self.errors = 0
+        self._kind, self.frequency = settings["kind"], settings["channel"]
+        self._is_xbee = self._kind == "xbee"
+        self._uart_byte_ms = 10_000 / settings["baud"] if self._is_xbee else 0.0
+        self._address = config["address"]
+        self._channel.directory.pop(self._identity, None)
+        self._identity = self._address if self._is_xbee else mac
+        self._channel.directory[self._identity] = self
+
+    def start(self) -> None:
+        self.on.start(self._processor.ms)
+        self._processor.ms += _START_MS[self._kind]
+        self.on_at, self.off_at = self._processor.ms, math.inf
+        self.broken = False
+        self._empty()
+
+    def stop(self) -> None:
+        """Frames that have not gone by now never will."""
+        if not self.broken:
+            self._processor.ms += _STOP_MS
+        self._switch_off(self._processor.ms)
+
+    def lose_power(self) -> None:
+        self._switch_off(self._agenda.ms)
+        self.outbox.clear()
+
+    def send(self, address: int, handle: bytes | None, frame: bytes) -> None:
+        processor = self._processor
+        costs = processor.costs
+        processor.work(costs.frame_out + len(frame) * costs.frame_byte)
+        if self._is_xbee:
+            size = len(frame) + _FRAMING_BYTES["xbee"]
+            processor.work(2 * costs.xbee_frame + (size + _XBEE_STATUS_BYTES) * costs.xbee_byte)
+            ready_at = max(processor.ms, self._written_until) + size * self._uart_byte_ms
+            self._written_until = ready_at
+        else:
+            ready_at = processor.ms = processor.ms + _ESPNOW_SEND_MS
+        # Frames of this same turn do not count: the first would have gone while the last was made.
+        room = _TRANSMIT_BUFFERS[self._kind]
+        full = len(self.outbox) >= room and self.outbox[room - 1].ready_at <= self._agenda.ms
+        if self.broken or full or not 0 < len(frame) <= _LARGEST_FRAME[self._kind]:
+            self.errors += 1
+            return
+        key = address if self._is_xbee else handle
+        if address == EVERYONE or key is None:
+            outgoing = Outgoing(bytes(frame), address, True, None, ready_at)
+        else:
+            target = self._channel.directory.get(key)
+            outgoing = Outgoing(bytes(frame), address, False, target, ready_at)
+        self._channel.send(self, outgoing)
+
+    def receive(self) -> tuple[bytes, bytes | None, int] | None:
+        if not self.inbox:
+            return None
+        frame, handle, rssi, overheard = self.inbox.popleft()
+        size = len(frame) + _FRAMING_BYTES[self._kind]
+        self._buffered -= size
+        costs = self._processor.costs
+        ms = costs.frame_overheard if overheard else costs.frame_in + len(frame) * costs.frame_byte
+        if self._is_xbee:
+            ms += costs.xbee_frame + size * costs.xbee_byte
+        self._processor.work(ms)
+        return frame, handle, rssi
+
+    def arrive(self, frame: Outgoing, sender: Transceiver, rssi: int, late_ms: float) -> None:
+        assert isinstance(sender, SimulatedRadio)
+        handle = sender._identity if isinstance(sender._identity, bytes) else None
+        overheard = frame.address != self._address and frame.address != EVERYONE
+        if late_ms or self._is_xbee:
+            # Frames keep their order, however late each is.
+            self._arriving_until = max(self._agenda.ms + late_ms, self._arriving_until)
+            self._arriving_until += (len(frame.data) + _FRAMING_BYTES["xbee"]) * self._uart_byte_ms
+            self._agenda.at(self._arriving_until, self.inject, frame.data, handle, rssi, overheard)
+        else:
+            self.inject(frame.data, handle, rssi, overheard)
+
+    def inject(
+        self, frame: bytes, handle: bytes | None = None, rssi: int = -50, overheard: bool = False
+    ) -> None:
+        """Put a frame in the receive buffer, as if it had just come."""
+        if self.broken:
+            return
+        size = len(frame) + _FRAMING_BYTES[self._kind]
+        if self._buffered + size > _RECEIVE_BUFFER:
+            self.dropped += 1
+            return
+        self._buffered += size
+        self.inbox.append((frame, handle, rssi, overheard))
+        self._on_frame()
+
+    def _switch_off(self, ms: float) -> None:
+        self.on.stop(ms)
+        self.off_at = min(self.off_at, ms)
+        self.broken = True
+        self._empty()
+
+    def _empty(self) -> None:
+        self.inbox.clear()
+        self._buffered = 0
