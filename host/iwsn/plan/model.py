@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from iwsn.arrays import Floats
+from iwsn.radio.links import Links
 from iwsn.site.model import Point, Site, positions
 
 
@@ -75,6 +76,16 @@ class Plan:
     def load_sd(self) -> float:
         """The sample standard deviation of the loads: the paper's equation 8."""
         return statistics.stdev(self.loads.values()) if len(self.heads) > 1 else 0.0
+
+    @cached_property
+    def links(self) -> Links:
+        """What the planner believed of the air."""
+        return Links(self.site, self.heads)
+
+    @cached_property
+    def planned_links(self) -> list[tuple[str, str]]:
+        """Each node with each of its choices."""
+        return [(node, choice) for node, choices in self.choices.items() for choice in choices]
 
     def link_lengths(self, links: Sequence[tuple[str, str]]) -> Floats:
         """The effective distance between each pair of nodes."""

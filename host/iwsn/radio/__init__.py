@@ -1,1 +1,1 @@
-"""Who hears whom and how well, and what the air can carry."""
+"""Who hears whom and how well, by distance or by measurement; and what the channel can carry."""

@@ -1,6 +1,7 @@
 """Measured radio links, as a user's table gives them. What they mean is for radio/ to say."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,3 +20,9 @@ class LinksTable:
 
     source: str
     rows: tuple[Measurement, ...]
+    # 0 for a table given now. One that an installed plan remembers is older by one for each plan.
+    age: int = 0
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(n for row in self.rows for n in (row.sender, row.receiver)))

@@ -1,10 +1,12 @@
 """What is known about a plant before any head is placed."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +18,11 @@ from iwsn.site.network import NetworkSettings
 from iwsn.text import listing
 
 MAX_SENSORS = 200_000
+MAX_GATEWAYS = 1000
 MAX_METRES = 1e8
 MAX_RANGE = 100_000
+# Coordinates may have been rounded by hand.
+TOLERANCE_M = 1e-3
 
 # X0, Y0, X1, Y1
 Area = tuple[float, float, float, float]
@@ -48,30 +53,39 @@ class Rules:
     # What a measured link must reach in both directions. None means the radio's default.
     min_delivery: float | None = None
     min_rssi: float | None = None
+    # The least distance between any two of a node's choices.
+    head_spacing: float | None = None
+    # None leaves it to the site's gateways or, if it has none, to the planner.
+    gateway_count: int | None = None
+    survive_gateway: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("sensor_range", "head_range"):
-            value = getattr(self, name)
-            if (
-                type(value) is bool
-                or not isinstance(value, int | float)
-                or not 0 < value <= MAX_RANGE
-            ):
-                raise InputError(
-                    f"{name} is {value!r}. Give metres, above 0 and up to {MAX_RANGE:,}."
-                )
+        metres = f"metres, above 0 and up to {MAX_RANGE:,}"
+        for name, least, most, wanted in (
+            ("sensor_range", math.ulp(0), MAX_RANGE, metres),
+            ("head_range", math.ulp(0), MAX_RANGE, metres),
+            ("head_spacing", 0, MAX_RANGE, f"metres, from 0 to {MAX_RANGE:,}"),
+            ("min_delivery", math.ulp(0), 1, "a share above 0 and up to 1, such as 0.9"),
+            ("min_rssi", -150, 0, "dBm from -150 to 0, such as -85"),
+        ):
+            self._require(name, int | float, least, most, wanted)
         for name, least, most in (
             ("max_load", 2, 250),
             ("sensor_heads", 1, 8),
             ("head_links", 1, 8),
             ("max_hops", 1, 250),
+            ("gateway_count", 1, MAX_GATEWAYS),
         ):
-            value = getattr(self, name)
-            optional = name == "max_hops" and value is None
-            if not optional and (type(value) is not int or not least <= value <= most):
-                raise InputError(
-                    f"{name} is {value!r}. Give a whole number from {least} to {most}."
-                )
+            self._require(name, int, least, most, f"a whole number from {least} to {most}")
+        if type(self.survive_gateway) is not bool:
+            raise InputError(f"survive_gateway is {self.survive_gateway!r}. Give true or false.")
+
+    def _require(self, name: str, kind: Any, least: float, most: float, wanted: str) -> None:
+        value = getattr(self, name)
+        if value is None and getattr(Rules, name) is None:
+            return
+        if type(value) is bool or not isinstance(value, kind) or not least <= value <= most:
+            raise InputError(f"{name} is {value!r}. Give {wanted}.")
 
 
 @dataclass(frozen=True)
@@ -105,6 +119,10 @@ class Site:
     crs: str | None = None
     floor_plan: FloorPlan | None = None
     links: tuple[LinksTable, ...] = ()
+    # Heads of earlier plans that the tables name, and where they stood.
+    former_heads: tuple[Point, ...] = ()
+    # Whether the tables are a survey of mounted nodes. If so, they judge unmeasured pairs too.
+    surveyed: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < len(self.sensors) <= MAX_SENSORS:

@@ -1,0 +1,188 @@
+"""The one model of who hears whom, and how well.
+
+A measured pair is judged by its measurement alone. Any other is judged by distance and obstacles
+or, once the site has been surveyed, by what the measurements around it suggest.
+
+Links of all kinds compare by their *strain*: near 0 for the best, 1 for the worst that is still
+good, and more for a bad one. By distance, it is the share of its range that a link uses.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import KDTree
+
+from iwsn.arrays import Flags, Floats, Ints
+from iwsn.radio.evidence import Evidence
+from iwsn.radio.measured import UNMEASURED, Measured, Signals
+from iwsn.site.links_table import LinksTable
+from iwsn.site.model import TOLERANCE_M, Point, Site, positions
+
+# An unmeasured link is taken to have this signal at the end of its range.
+EDGE_DBM = -85
+_DB_PER_DECADE = 27
+_LOUDEST_DBM = -25
+
+
+class Signal(NamedTuple):
+    """One direction of a link. Where the table has no dBm, they follow from the distance."""
+
+    delivery: float
+    rssi: float
+    measured: bool
+
+
+@dataclass(frozen=True)
+class Radios:
+    """Some radios: where they are, their measured place or UNMEASURED, and which are sensors."""
+
+    xyz: Floats
+    place: Ints
+    is_sensor: Flags
+
+    def __len__(self) -> int:
+        return len(self.xyz)
+
+    def __getitem__(self, rows: Ints | Flags | slice) -> "Radios":
+        return Radios(self.xyz[rows], self.place[rows], self.is_sensor[rows])
+
+    def __add__(self, other: "Radios") -> "Radios":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Radios(*map(np.concatenate, pairs))
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """An entry for each link. `delivery` and `rssi` are the worse direction's, NaN if unknown."""
+
+    length: Floats  # in metres, lengthened by obstacles; infinite if one blocks the link
+    reach: Floats  # the range that applies to it
+    measured: Flags
+    delivery: Floats
+    rssi: Floats
+    strain: Floats
+    good: Flags
+
+
+class Links:
+    """The air of a site with these heads: by its own tables, or by `tables` in their place."""
+
+    def __init__(
+        self, site: Site, heads: Sequence[Point] = (), tables: Sequence[LinksTable] | None = None
+    ) -> None:
+        self.site, self._heads = site, heads
+        self.measured = Measured(site, heads, site.links if tables is None else tables)
+        self.thresholds = self.measured.thresholds
+        self.infers = site.surveyed and tables is None and bool(site.links)
+
+    @cached_property
+    def sensors(self) -> Radios:
+        sensors = self.site.sensors
+        return Radios(positions(sensors), self.measured.named(sensors), np.full(len(sensors), True))
+
+    @cached_property
+    def gateways(self) -> Radios:
+        """A gateway that no table names takes the links of the mounting point under it."""
+        stands = self.heads_at(positions(self.site.gateways))
+        named = self.measured.named(self.site.gateways)
+        return Radios(
+            stands.xyz, np.where(named == UNMEASURED, stands.place, named), stands.is_sensor
+        )
+
+    def heads_at(self, places: Floats) -> Radios:
+        return Radios(places, self.measured.under(places), np.full(len(places), False))
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        """What the measurements say of the site as a whole."""
+        return Evidence(self.measured, self.site.layout)
+
+    @cached_property
+    def _nodes(self) -> tuple[dict[str, int], Radios]:
+        points = (*self.site.gateways, *self._heads, *self.site.sensors)
+        radios = self.gateways + self.heads_at(positions(self._heads)) + self.sensors
+        return {point.id: row for row, point in enumerate(points)}, radios
+
+    def judge(self, pairs: Sequence[tuple[str, str]]) -> Verdicts:
+        """The verdict on the link between each pair of nodes."""
+        row, radios = self._nodes
+        ends = np.array([(row[a], row[b]) for a, b in pairs], dtype=np.int64).reshape(-1, 2)
+        return self.between(radios[ends[:, 0]], radios[ends[:, 1]])
+
+    def between(self, a: Radios, b: Radios, slack: float = TOLERANCE_M) -> Verdicts:
+        """The verdict on each of `a` with the same row of `b`. `slack` is added to the range."""
+        length, reach = self._spans(a, b)
+        strain, good = length / reach, length <= reach + slack
+        signals = self.measured.both_ways(a.place, b.place)
+        if self.infers:
+            guessed = ~signals.measured
+            strain[guessed] = self.evidence.strain(a.xyz[guessed], b.xyz[guessed], length[guessed])
+            good = strain <= 1
+        if signals.measured.any():
+            met = self.thresholds.met(signals)
+            by_signal = np.where(met, self._strain_of(signals, length / reach), np.inf)
+            strain = np.where(signals.measured, by_signal, strain)
+            good = np.where(signals.measured, met, good)
+        return Verdicts(length, reach, *signals, strain, good)
+
+    def _spans(self, a: Radios, b: Radios) -> tuple[Floats, Floats]:
+        rules = self.site.rules
+        reach = np.where(a.is_sensor | b.is_sensor, rules.sensor_range, rules.head_range)
+        return self.site.layout.distances(a.xyz, b.xyz), reach
+
+    def _strain_of(self, signals: Signals, ranges: Floats) -> Floats:
+        """Of good links. It grows with the share of the allowed loss used, and as signals fade."""
+        as_far_as = 10 ** ((EDGE_DBM - signals.rssi) / _DB_PER_DECADE)
+        faint = np.tanh(np.where(np.isnan(signals.rssi), ranges, as_far_as))
+        lossy = (1 - signals.delivery) / max(1 - self.thresholds.delivery, 1e-6)
+        return np.asarray(1 - (1 - faint) * (1 - 0.99 * lossy))
+
+    def horizon(self, *, sensors: bool) -> float:
+        """The distance beyond which no unmeasured link is good, with a sensor on it or without."""
+        if self.infers:
+            return self.evidence.horizon
+        return self.site.rules.sensor_range if sensors else self.site.rules.head_range
+
+    @cached_property
+    def _heard(self) -> csr_array:
+        count, pairs = len(self.measured.points), self.measured.heard()
+        return csr_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
+
+    def candidates(self, rows: Radios, columns: Radios, tree: KDTree, reach: float) -> Ints:
+        """A row and a column for each pair within reach, or heard. `tree` holds the columns."""
+        near = KDTree(rows.xyz).sparse_distance_matrix(tree, reach, output_type="ndarray")
+        pairs = np.stack([near["i"], near["j"]])
+        if not self._heard.nnz:
+            return pairs
+
+        def at_places(radios: Radios) -> csr_array:
+            known = np.flatnonzero(radios.place != UNMEASURED)
+            shape = (len(radios), self._heard.shape[0])
+            return csr_array((np.ones(len(known)), (known, radios.place[known])), shape)
+
+        heard = (at_places(rows) @ self._heard @ at_places(columns).T).nonzero()
+        keys = np.ravel_multi_index(tuple(np.hstack([pairs, heard])), (len(rows), len(columns)))
+        return np.stack(np.divmod(np.unique(keys), len(columns)))
+
+    def signals(self) -> dict[str, dict[str, Signal]]:
+        """For each node, the nodes that hear it at all. Unmeasured, all in range hear it well."""
+        row, radios = self._nodes
+        rules, names = self.site.rules, list(row)
+        farthest = max(rules.sensor_range, rules.head_range) + TOLERANCE_M
+        senders, receivers = self.candidates(radios, radios, KDTree(radios.xyz), farthest)
+        length, reach = self._spans(radios[senders], radios[receivers])
+        known = self.measured.one_way(radios.place[senders], radios.place[receivers])
+        delivery = np.where(known.measured, known.delivery, length <= reach + TOLERANCE_M)
+        ranges = np.clip(length / reach, 1e-9, 1)
+        assumed = np.minimum(EDGE_DBM - _DB_PER_DECADE * np.log10(ranges), _LOUDEST_DBM)
+        rssi = np.where(np.isnan(known.rssi), assumed, known.rssi)
+        heard = (delivery > 0) & (senders != receivers)
+        columns = (senders, receivers, delivery, rssi, known.measured)
+        signals: dict[str, dict[str, Signal]] = {name: {} for name in names}
+        for sender, receiver, *signal in zip(*(c[heard].tolist() for c in columns), strict=True):
+            signals[names[sender]][names[receiver]] = Signal(*signal)
+        return signals
