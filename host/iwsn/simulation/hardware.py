@@ -46,6 +46,7 @@ class SimulatedHardware:
         self.files = files
         self.mac = rng.randbytes(6)
         self.reset_cause = POWER_ON
+        self.adc_microvolts = 1_800_000  # on every pin
         self.watchdog_at = 0.0
         self.rate = 1 + rng.uniform(-_CRYSTAL_ERROR, _CRYSTAL_ERROR)  # of its clocks, awake
         self._processor = processor
@@ -90,6 +91,9 @@ class SimulatedHardware:
     def measure(self) -> object:
         self._processor.work(self._processor.costs.reading)
         return self._read()
+
+    def microvolts(self, pin: int) -> int:
+        return self.adc_microvolts
 
     def feed_watchdog(self) -> None:
         self.wait(0)
