@@ -4,10 +4,10 @@ import math
 import random
 from collections.abc import Callable, Collection
 from functools import partial
+from typing import Any
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
-from iwsn.network.station import Event
 from iwsn.simulation.agenda import Agenda
 from iwsn.simulation.air import Air
 from iwsn.simulation.board import SimulatedBoard
@@ -95,7 +95,7 @@ class Simulation:
         """Without the radios' own retries."""
         return self.channel.frames_sent
 
-    def poll(self, seconds: float) -> list[Event]:
+    def poll(self, seconds: float) -> list[dict[str, Any]]:
         """Run for so long, and return what the host saw."""
         self._step_host()
         self._agenda.run_until(self._agenda.ms + max(1.0, 1000 * seconds))
