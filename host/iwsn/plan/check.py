@@ -2,28 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from iwsn.plan.model import Plan
+from iwsn.plan.link_faults import nearest_faults, quality_faults, spacing_faults
+from iwsn.plan.model import Fault, Plan
+from iwsn.site.model import TOLERANCE_M as TOLERANCE_M
 from iwsn.site.model import positions
-
-# Coordinates may have been rounded by hand.
-TOLERANCE_M = 1e-3
-
-
-@dataclass(frozen=True)
-class Fault:
-    """One broken rule. `rule` is the same words for every node that breaks it."""
-
-    rule: str
-    node: str
-    detail: str
-
-    def __str__(self) -> str:
-        return f"{self.node}: {self.rule}: {self.detail}"
 
 
 def check_plan(plan: Plan) -> list[Fault]:
@@ -31,9 +17,14 @@ def check_plan(plan: Plan) -> list[Fault]:
     faults = [*_placement_faults(plan)]
     if malformed := [*naming_faults(plan)]:
         return malformed + faults
-    faults += [*_count_faults(plan), *_range_faults(plan), *_load_faults(plan)]
+    faults += [
+        *_count_faults(plan),
+        *quality_faults(plan),
+        *spacing_faults(plan),
+        *_load_faults(plan),
+    ]
     if plan.assignment == "nearest":
-        faults += _nearest_faults(plan)
+        faults += nearest_faults(plan)
     if plan.model == "field":
         faults += [*_failover_faults(plan), *_route_faults(plan)]
     return faults
@@ -67,40 +58,6 @@ def _count_faults(plan: Plan) -> Iterator[Fault]:
         counting = [c for c in choices if plan.model == "field" or plan.roles[c] == "head"]
         if len(counting) < wanted:
             yield Fault("too few heads", node, f"it lists {len(counting)} and needs {wanted}")
-
-
-def _range_faults(plan: Plan) -> Iterator[Fault]:
-    rules = plan.site.rules
-    links = [(node, choice) for node, choices in plan.choices.items() for choice in choices]
-    for (node, choice), length in zip(links, plan.link_lengths(links).tolist(), strict=True):
-        limit = rules.sensor_range if plan.roles[node] == "sensor" else rules.head_range
-        if length == np.inf:
-            yield Fault("link blocked", node, f"an obstacle stands between it and {choice}")
-        elif length > limit + TOLERANCE_M:
-            yield Fault("out of range", node, f"{choice} is {length:.2f} m away, over {limit:g} m")
-
-
-def _nearest_faults(plan: Plan) -> Iterator[Fault]:
-    site = plan.site
-    sensors, heads = positions(site.sensors), positions(plan.heads)
-    pairs = KDTree(sensors).sparse_distance_matrix(
-        KDTree(heads), site.rules.sensor_range + TOLERANCE_M, output_type="ndarray"
-    )
-    lengths = site.layout.distances(sensors[pairs["i"]], heads[pairs["j"]])
-    order = np.lexsort((lengths, pairs["i"]))
-    starts = np.searchsorted(pairs["i"][order], np.arange(len(sensors) + 1)).tolist()
-    ranked = [
-        (sensor.id, choice, starts[i] + k)
-        for i, sensor in enumerate(site.sensors)
-        for k, choice in enumerate(plan.choices[sensor.id][: site.rules.sensor_heads])
-        if starts[i] + k < starts[i + 1]
-    ]
-    own = plan.link_lengths([(sensor, choice) for sensor, choice, _ in ranked])
-    best = order[[place for _, _, place in ranked]]
-    for wrong in np.flatnonzero(own > lengths[best] + TOLERANCE_M):
-        node, choice, _ = ranked[wrong]
-        nearer = plan.heads[pairs["j"][best[wrong]]].id
-        yield Fault("not the nearest head", node, f"{nearer} should come before {choice}")
 
 
 def _load_faults(plan: Plan) -> Iterator[Fault]:

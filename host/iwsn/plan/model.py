@@ -13,6 +13,18 @@ from iwsn.site.model import Point, Site, positions
 
 
 @dataclass(frozen=True)
+class Fault:
+    """One broken rule. `rule` is the same words for every node that breaks it."""
+
+    rule: str
+    node: str
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.node}: {self.rule}: {self.detail}"
+
+
+@dataclass(frozen=True)
 class Plan:
     """Heads for a site. `site.gateways` includes any gateway that the planner proposed."""
 
@@ -48,7 +60,10 @@ class Plan:
         return next((choice for choice in self.choices[node] if choice != dead), None)
 
     def route(self, node: str, dead: str | None = None) -> list[str] | None:
-        """The heads after `node` and then the gateway, or None on a loop or a dead end."""
+        """The heads after `node` and then the gateway, or None on a loop or a dead end.
+
+        `dead` is a head or a gateway.
+        """
         passed: dict[str, None] = {}
         step: str | None = node
         while step is not None and step in self.choices:

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,10 @@ from shapely.geometry import mapping
 from iwsn.errors import InputError
 from iwsn.fields import Fields
 from iwsn.files import read_versioned
+from iwsn.plan.links_json import read_table, table_to_json
 from iwsn.plan.model import Plan
+from iwsn.site.drawing import Drawing
+from iwsn.site.instruments import Instrument
 from iwsn.site.layout import Layout, Obstacle, Zone
 from iwsn.site.model import FloorPlan, Point, Rules, Site
 from iwsn.site.network import NetworkSettings
@@ -26,24 +30,34 @@ def plan_to_json(plan: Plan) -> str:
 
     def node(point: Point) -> dict[str, Any]:
         working, *redundant = plan.choices[point.id]
-        return _point(point) | {"working": working, "redundant": redundant}
+        record = _point(point) | {"working": working, "redundant": redundant}
+        if instrument := plan.site.instruments.get(point.id):
+            record["instrument"] = instrument.to_json()
+        return record
 
-    site = plan.site
+    site, rules = plan.site, asdict(plan.site.rules)
+    rules["survive_gateway"] = site.rules.survive_gateway or None
+    if site.links:
+        # Defaults may change, and the plan must go on being judged by its own thresholds.
+        thresholds = plan.links.thresholds
+        rules |= {"min_delivery": thresholds.delivery, "min_rssi": thresholds.rssi}
     settings = {
         "format": FORMAT,
         "model": plan.model,
         "assignment": plan.assignment,
-        "rules": _given(asdict(site.rules)),
+        "rules": _given(rules),
         "network": _given(asdict(site.network)),
         "lower_bound": plan.lower_bound,
         "search": dict(plan.search),
         "site": _site(site),
     }
-    nodes = {
+    nodes: dict[str, Iterable[dict[str, Any]]] = {
         "gateways": map(_point, site.gateways),
         "heads": map(node, plan.heads),
         "sensors": map(node, site.sensors),
     }
+    if site.links:
+        nodes["links"] = map(table_to_json, site.links)
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
     entries = [f' "{key}": {encode(value)}' for key, value in settings.items()]
     for key, records in nodes.items():
@@ -77,6 +91,9 @@ def _site(site: Site) -> dict[str, Any]:
             ],
             "mounts": [_point(point) for point in site.mounts],
             "fixed_heads": [_point(point) for point in site.fixed_heads],
+            "former_heads": [_point(point) for point in site.former_heads],
+            "surveyed": site.surveyed or None,
+            "drawing": site.drawing and site.drawing.to_json(),
             "floor_plan": picture and {"image": picture.image.name, "bounds": picture.bounds},
         }
     )
@@ -104,6 +121,8 @@ def read_plan(path: Path) -> Plan:
     network.only(f.name for f in fields(NetworkSettings))
     for key in ("sensor_range", "head_range", "max_load"):
         rules.number(key)
+    surroundings = _read_site(site, path.parent)
+    named = {*ids, *(p.id for p in (*surroundings["mounts"], *surroundings["former_heads"]))}
     return Plan(
         site=top.build(
             Site,
@@ -111,7 +130,13 @@ def read_plan(path: Path) -> Plan:
             gateways=points["gateways"],
             rules=rules.build(Rules, **rules.values),
             network=network.build(NetworkSettings, **network.values),
-            **_read_site(site, path.parent),
+            links=tuple(read_table(table, named) for table in top.tables("links")),
+            instruments={
+                r.name("id"): Instrument.from_json(r.table("instrument"), path.parent)
+                for r in sensors
+                if r.has("instrument")
+            },
+            **surroundings,
         ),
         heads=points["heads"],
         choices={r.name("id"): (r.name("working"), *r.names("redundant")) for r in heads + sensors},
@@ -151,6 +176,10 @@ def _read_site(site: Fields, folder: Path) -> dict[str, Any]:
         picture = site.table("floor_plan")
         image = folder / Path(picture.text("image")).name
         given["floor_plan"] = FloorPlan(image, picture.area("bounds"))
+    if site.has("drawing"):
+        given["drawing"] = Drawing.from_json(site.table("drawing"), folder)
+    if site.has("surveyed"):
+        given["surveyed"] = site.get("surveyed", lambda v: isinstance(v, bool), "true or false")
     return given | {
         "layout": layout,
         "area": site.area("area") if site.has("area") else None,
@@ -158,4 +187,5 @@ def _read_site(site: Fields, folder: Path) -> dict[str, Any]:
         "floors": site.numbers("floors") if site.has("floors") else (),
         "mounts": tuple(map(_read_point, site.tables("mounts"))),
         "fixed_heads": tuple(map(_read_point, site.tables("fixed_heads"))),
+        "former_heads": tuple(map(_read_point, site.tables("former_heads"))),
     }

@@ -24,6 +24,8 @@ from iwsn.site.model import TOLERANCE_M, Point, Site, positions
 
 # An unmeasured link is taken to have this signal at the end of its range.
 EDGE_DBM = -85
+# Two surveys of one link can differ by this much strain, so less is a tie between surveyed links.
+SURVEY_NOISE = 0.25
 _DB_PER_DECADE = 27
 _LOUDEST_DBM = -25
 
@@ -75,7 +77,11 @@ class Links:
         self, site: Site, heads: Sequence[Point] = (), tables: Sequence[LinksTable] | None = None
     ) -> None:
         self.site, self._heads = site, heads
-        self.measured = Measured(site, heads, site.links if tables is None else tables)
+        now = {head.id: head for head in (*site.fixed_heads, *heads)}
+        then = {head.id: head for head in site.former_heads}
+        # The site's own tables mean a head as it stood when they were measured.
+        named = now | then if tables is None else then | now
+        self.measured = Measured(site, [*named.values()], site.links if tables is None else tables)
         self.thresholds = self.measured.thresholds
         self.infers = site.surveyed and tables is None and bool(site.links)
 
@@ -152,8 +158,21 @@ class Links:
         count, pairs = len(self.measured.points), self.measured.heard()
         return csr_array((np.ones(len(pairs)), tuple(pairs.T)), (count, count))
 
-    def candidates(self, rows: Radios, columns: Radios, tree: KDTree, reach: float) -> Ints:
-        """A row and a column for each pair within reach, or heard. `tree` holds the columns."""
+    def good_pairs(
+        self, rows: Radios, columns: Radios, tree: KDTree, slack: float
+    ) -> tuple[Ints, Ints, Floats]:
+        """The row, column and strain of each good link. `tree` holds the columns."""
+        horizon = self.horizon(sensors=bool(rows.is_sensor.any()))
+        reach = horizon + slack
+        if not (self.measured.points or self.site.layout.obstacles):
+            near = KDTree(rows.xyz).sparse_distance_matrix(tree, reach, output_type="ndarray")
+            return near["i"], near["j"], near["v"] / horizon
+        row, column = self._candidates(rows, columns, tree, reach)
+        verdicts = self.between(rows[row], columns[column], slack)
+        return row[verdicts.good], column[verdicts.good], verdicts.strain[verdicts.good]
+
+    def _candidates(self, rows: Radios, columns: Radios, tree: KDTree, reach: float) -> Ints:
+        """A row and a column for each pair within reach, or heard."""
         near = KDTree(rows.xyz).sparse_distance_matrix(tree, reach, output_type="ndarray")
         pairs = np.stack([near["i"], near["j"]])
         if not self._heard.nnz:
@@ -173,7 +192,7 @@ class Links:
         row, radios = self._nodes
         rules, names = self.site.rules, list(row)
         farthest = max(rules.sensor_range, rules.head_range) + TOLERANCE_M
-        senders, receivers = self.candidates(radios, radios, KDTree(radios.xyz), farthest)
+        senders, receivers = self._candidates(radios, radios, KDTree(radios.xyz), farthest)
         length, reach = self._spans(radios[senders], radios[receivers])
         known = self.measured.one_way(radios.place[senders], radios.place[receivers])
         delivery = np.where(known.measured, known.delivery, length <= reach + TOLERANCE_M)

@@ -107,7 +107,7 @@ class Measured:
     def __init__(self, site: Site, heads: Sequence[Point], tables: Sequence[LinksTable]) -> None:
         self.thresholds = Thresholds.of(site)
         nodes = (*site.sensors, *site.gateways)
-        stands = (*heads, *site.fixed_heads, *site.former_heads, *site.mounts)
+        stands = (*heads, *site.mounts)
         named = _named_points(tables, (*nodes, *stands))
         self._by_name = {p.id: n for n, p in enumerate(p for p in nodes if p.id in named)}
         points = [named[name] for name in self._by_name]

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ import numpy as np
 
 from iwsn.arrays import Flags, Floats
 from iwsn.errors import InputError
+from iwsn.site.drawing import Drawing
+from iwsn.site.instruments import Instrument
 from iwsn.site.layout import Layout
 from iwsn.site.links_table import LinksTable
 from iwsn.site.network import NetworkSettings
@@ -119,10 +121,13 @@ class Site:
     crs: str | None = None
     floor_plan: FloorPlan | None = None
     links: tuple[LinksTable, ...] = ()
-    # Heads of earlier plans that the tables name, and where they stood.
+    # The heads that the tables name, where they stood when they were measured.
     former_heads: tuple[Point, ...] = ()
     # Whether the tables are a survey of mounted nodes. If so, they judge unmeasured pairs too.
     surveyed: bool = False
+    # By sensor id, for the sensors that have settings of their own.
+    instruments: Mapping[str, Instrument] = field(default_factory=dict, hash=False)
+    drawing: Drawing | None = None
 
     def __post_init__(self) -> None:
         if not 0 < len(self.sensors) <= MAX_SENSORS:
