@@ -23,8 +23,8 @@ from iwsn_node.hardware import Hardware
 from iwsn_node.node import Node
 
 _POINTER, _FOLDER = "/iwsn.txt", "/iwsn-a"
-# From a reset to the first line of main.py.
-_START_UP_MS = 418.0
+# From a reset to main.py has been measured at 418 ms. As much again is assumed for the imports.
+_START_UP_MS = 2 * 418.0
 # poll() looks at its streams once in each tick of FreeRTOS.
 _TICK_MS = 10.0
 _WATCH_MS = 1.0
@@ -139,7 +139,7 @@ class SimulatedBoard:
         processor = self.processor
         processor.ms = self._agenda.ms
         self.hardware.reset(cause)
-        processor.ms += _START_UP_MS + processor.costs.start
+        processor.ms += _START_UP_MS
         self.hardware.watchdog_at = processor.ms + WATCHDOG_MS
         try:
             self.driver = boot(self.hardware)

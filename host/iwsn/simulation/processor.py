@@ -37,7 +37,6 @@ class Costs:
     reading: float
     xbee_frame: float  # wrapping or unwrapping it for the UART
     xbee_byte: float
-    start: float  # importing the firmware, and all else before the first turn
     collection: float
     work_between_collections: float
     free_bytes: int
