@@ -193,7 +193,7 @@ def measure_costs(recording: Recording, runs: int) -> dict[str, float]:
     counts = np.array([[turn.counts[name] for name in COUNTED] for turn in turns])
     yardsticks, outputs = figures["turn"].T
     # MicroPython orders a dict differently, so a replay may stray from its recording.
-    faithful = outputs == counts[:, COUNTED.index("frame_out")] + counts[:, COUNTED.index("line_out")]
+    faithful = outputs == [turn.counts["frame_out"] + turn.counts["line_out"] for turn in turns]
     if faithful.mean() < 0.9:
         raise SystemExit(
             f"{recording.board.name} did as recorded in only {faithful.mean():.0%} of its turns. "
@@ -207,7 +207,7 @@ def measure_costs(recording: Recording, runs: int) -> dict[str, float]:
     xbee_byte = max(0.0, (large_ms - small_ms) / (large - small))
     free = memory["free"].item()
     garbage_per_ms = figures["garbage"].sum() / (yardsticks.sum() * YARDSTICK_MS)
-    seen = zip(COUNTED, shares.tolist(), counts.any(axis=0), strict=True)
+    seen = zip(COUNTED, shares.tolist(), counts.sum(axis=0), strict=True)
     return {name: share for name, share, happened in seen if happened} | {
         "xbee_frame": max(0.0, small_ms - small * xbee_byte),
         "xbee_byte": xbee_byte,

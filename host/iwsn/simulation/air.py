@@ -1,19 +1,34 @@
-"""Who really hears whom, and how well: the same for the lab and for the simulator."""
+"""Who really hears whom, and how well: the same for the lab and for the simulator.
 
+This is apart from what the planner believes, so that a drill can prove a plan wrong.
+"""
+
+import hashlib
 import random
+from itertools import pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.special import expit, ndtri
 
-from iwsn.plan.check import TOLERANCE_M
+from iwsn.arrays import Floats, Ints
+from iwsn.errors import InputError
 from iwsn.plan.model import Plan
+from iwsn.radio.links import _DB_PER_DECADE, _LOUDEST_DBM, EDGE_DBM, Links
 from iwsn.radio.timing import TIMINGS
 from iwsn.site.model import positions
+from iwsn.site.readers.links import read_links
 
-_EDGE_DBM = -85
-_LOUDEST_DBM = -25
-_DB_PER_DECADE = 27
+MAX_SHADOWING_DB = 20
+# Assumed: half of all frames arrive at this strength, and 96% at the end of the range.
+_HALF_DBM, _SLOPE_DB = EDGE_DBM - 4, 1.3
+_LEAST_DELIVERY = 0.02
+# However lucky a shadowed link is, it reaches no further than so many ranges.
+_FARTHEST_RANGES = 3
+# Below this, the radio's retries no longer hide a link's loss.
+_BROKEN_DELIVERY = 0.5
 
 
 class Reception(NamedTuple):
@@ -21,16 +36,38 @@ class Reception(NamedTuple):
     rssi: int
 
 
-class Air:
-    """`hearers[sender][receiver]` is missing where nothing is heard."""
+Hearers = dict[str, dict[str, Reception]]
 
-    def __init__(self, plan: Plan) -> None:
-        self.description = "every link within the plan's ranges is perfect"
-        self.hearers = {
-            sender: {receiver: Reception(1.0, dbm) for receiver, dbm in strengths.items()}
-            for sender, strengths in signal_strengths(plan).items()
-        }
+
+class Air:
+    """The air of a plan's site: as a links table has it, shadowed at random, or as planned.
+
+    `hearers[sender][receiver]` is missing where nothing is heard.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        table: Path | str | None = None,
+        *,
+        shadowing_db: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        if not 0 <= shadowing_db <= MAX_SHADOWING_DB:
+            raise InputError(f"shadowing is {shadowing_db:g} dB. Give 0 to {MAX_SHADOWING_DB}.")
+        if table is not None and shadowing_db:
+            raise InputError("the air comes from a links table or from shadowing. Give only one.")
+        self._plan = plan
         self._tries = TIMINGS[plan.site.network.radio].tries
+        if shadowing_db:
+            self.description = f"air with {shadowing_db:g} dB of shadowing, from seed {seed}"
+            self.hearers = _shadowed(plan, shadowing_db, seed)
+        elif table is not None:
+            self.description = f"the air of {table}"
+            self.hearers = _hearers(Links(plan.site, plan.heads, [read_links(table)]))
+        else:
+            self.description = "the air that the plan assumes"
+            self.hearers = _hearers(plan.links)
 
     def delivery(self, sender: str, receiver: str) -> float:
         reception = self.hearers[sender].get(receiver)
@@ -48,23 +85,65 @@ class Air:
                     return True, True
         return arrived, False
 
+    def links_at_fault(self, dead: str) -> list[str]:
+        """In words and the worst first, the bad links that a drill of this node depends on.
+
+        Links that merely lose frames are named only if none is broken.
+        """
+        plan = self._plan
+        needed: dict[tuple[str, str], float] = {}
+        for node in plan.choices:
+            usual = [node, *(plan.route(node) or plan.choices[node][:1])]
+            if dead in usual:
+                detour = [] if node == dead else [node, *(plan.route(node, dead) or ())]
+                for a, b in (*pairwise(usual), *pairwise(detour)):
+                    needed[a, b] = min(self.delivery(a, b), self.delivery(b, a))
+        broken = min(needed.values(), default=1) < _BROKEN_DELIVERY
+        least = _BROKEN_DELIVERY if broken else plan.links.thresholds.delivery
+        return [
+            f"{a} -> {b} ({self.delivery(a, b):.0%} up, {self.delivery(b, a):.0%} down)"
+            for a, b in sorted(needed, key=needed.__getitem__)
+            if needed[a, b] < least
+        ]
+
+
+def _hearers(links: Links) -> Hearers:
+    return {
+        sender: {name: Reception(each.delivery, round(each.rssi)) for name, each in heard.items()}
+        for sender, heard in links.signals().items()
+    }
+
+
+def _shadowed(plan: Plan, shadowing_db: float, seed: int) -> Hearers:
+    """The path loss that the plan's ranges imply, and a normal deviation for each pair."""
+    links, rules = Links(plan.site, plan.heads, ()), plan.site.rules
+    radios = links.gateways + links.heads_at(positions(plan.heads)) + links.sensors
+    farthest = _FARTHEST_RANGES * max(rules.sensor_range, rules.head_range)
+    a, b = KDTree(radios.xyz).query_pairs(farthest, output_type="ndarray").T
+    spans = links.between(radios[a], radios[b])
+    ranges = np.maximum(spans.length / spans.reach, 1e-9)
+    dbm = EDGE_DBM - _DB_PER_DECADE * np.log10(ranges)
+    dbm = np.minimum(dbm + shadowing_db * _deviations(radios.xyz, a, b, seed), _LOUDEST_DBM)
+    delivery = expit((dbm - _HALF_DBM) / _SLOPE_DB)
+    heard = (delivery >= _LEAST_DELIVERY) & (ranges <= _FARTHEST_RANGES)
+    names = list(plan.points)
+    hearers: Hearers = {name: {} for name in names}
+    columns = (column[heard].tolist() for column in (a, b, delivery, dbm))
+    for one, other, share, strength in zip(*columns, strict=True):
+        reception = Reception(share, round(strength))
+        hearers[names[one]][names[other]] = hearers[names[other]][names[one]] = reception
+    return hearers
+
+
+def _deviations(places: Floats, a: Ints, b: Ints, seed: int) -> Floats:
+    """Standard normal, and set by the two places alone: a new plan finds the same air."""
+    texts = (f"{seed} {x:.3f} {y:.3f} {z:.3f}".encode() for x, y, z in places.tolist())
+    keys = np.frombuffer(b"".join(hashlib.sha256(text).digest()[:8] for text in texts), "<u8")
+    # The high bits of the wrapped product of two random odd numbers are uniform.
+    mixed = (keys[a] | np.uint64(1)) * (keys[b] | np.uint64(1))
+    return np.asarray(ndtri(((mixed >> np.uint64(12)) + 0.5) / 2**52))
+
 
 def signal_strengths(plan: Plan) -> dict[str, dict[str, int]]:
-    """For each node, the dBm at which each node in range hears it. Beyond the range, none does."""
-    rules = plan.site.rules
-    names = list(plan.points)
-    places = positions(list(plan.points.values()))
-    pairs = KDTree(places).query_pairs(
-        max(rules.sensor_range, rules.head_range) + TOLERANCE_M, output_type="ndarray"
-    )
-    is_sensor = np.array([plan.roles[name] == "sensor" for name in names])
-    reach = np.where(is_sensor[pairs].any(axis=1), rules.sensor_range, rules.head_range)
-    lengths = plan.site.layout.distances(places[pairs[:, 0]], places[pairs[:, 1]])
-    heard = lengths <= reach + TOLERANCE_M
-    margin = _DB_PER_DECADE * np.log10(reach[heard] / np.maximum(lengths[heard], 1e-3))
-    strengths: dict[str, dict[str, int]] = {name: {} for name in names}
-    for (a, b), dbm in zip(
-        pairs[heard].tolist(), np.minimum(_EDGE_DBM + margin, _LOUDEST_DBM).tolist(), strict=True
-    ):
-        strengths[names[a]][names[b]] = strengths[names[b]][names[a]] = round(dbm)
-    return strengths
+    hearers = Air(plan).hearers
+    return {a: {b: each.rssi for b, each in heard.items()} for a, heard in hearers.items()}
