@@ -17,6 +17,7 @@ import tty
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from measure import IWSN, print_row, run_iwsn, variant
 
@@ -27,7 +28,6 @@ from iwsn.lab.lab import Lab
 from iwsn.network.drill import run_drills
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import wait_until
-from iwsn.network.station import Event
 from iwsn_node import messages
 from iwsn_node.lines import make_line, to_text
 
@@ -70,7 +70,7 @@ def heap(deployment: Deployment, seconds: float) -> None:
     free: dict[str, list[int]] = defaultdict(list)
     boots = set()
 
-    def observe(event: Event) -> None:
+    def observe(event: dict[str, Any]) -> None:
         if event["event"] == "status" and "load" in event:
             free[event["node"]].append(event["free_kb"])
             boots.add((event["node"], event["boot"]))
