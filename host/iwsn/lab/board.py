@@ -1,7 +1,6 @@
 """A virtual ESP32 with an XBee wired to it: its serial port, its ROM, its resets and its radios."""
 
 import asyncio
-import re
 import signal
 import struct
 import threading
@@ -12,18 +11,15 @@ from iwsn.boards.chips import CHIPS, Chip
 from iwsn.lab.processor import Processor
 from iwsn.lab.pty_port import Pty
 from iwsn.lab.rom import FILESYSTEM_AT, REQUEST, Flash, RomLoader
+from iwsn.lab.terminal import Terminal
 from iwsn.lab.xbee import GUARD_S, XBee
 
 POWER_ON, HARD_RESET, WATCHDOG, SOFT_RESET = 1, 2, 3, 5
 _BROADCAST = b"\xff" * 6
-_RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n"
-_FRIENDLY_BANNER = b"for more information.\r\n"
 # A pty has no reset line, so the board leaves its loader when the loader has been left alone.
 _LOADER_IDLE_S = 0.5
 _BOOT_RETRY_S = 0.5
 _UART_PIECE = 256
-# mpremote's mount sends this before its binary traffic, which must pass unchanged.
-_MOUNT_ESCAPE = b"\x18"
 
 
 class Board:
@@ -51,10 +47,8 @@ class Board:
         self._timers: dict[str, asyncio.TimerHandle] = {}
         self._channel = self._uart_baud = 0
         self._watchdog_s = 0.0
-        self._in_loader = self._booting = self._raw = self._binary = False
-        self._recent_input = self._recent_output = b""
-        self._held: bytes | None = None
-        self._typed_ahead = b""
+        self._in_loader = False
+        self._recent_input = b""
         if blank:
             self.flash.erase(0, 0x3000)
             self.flash.write(FILESYSTEM_AT, b"what the factory's test left behind")
@@ -118,22 +112,18 @@ class Board:
             "run_main": run_main,
             "journal": self.journal is not None,
         }
-        # An ESP32 comes back in the raw REPL if it was there. This process starts at the friendly
-        # one.
-        self._raw = False
-        self._binary = False
-        self._held = b"" if raw else None
         self._uart_baud = 0
         self.processor = Processor(
-            self.name, facts, self._heap_kb, self._to_host, self._from_processor, self._exited
+            self.name, facts, self._heap_kb, self._to_host, self._from_processor, self._exited, raw
         )
-        self._booting, self._typed_ahead = True, b""
 
     def _exited(self, status: int) -> None:
+        assert self.processor
+        raw = self.processor.terminal.raw
         self._stop_processor()
         if status >= 0:
             self.port.write(b"MPY: soft reboot\r\n")
-            self._start(SOFT_RESET, raw=self._raw, run_main=not self._raw)
+            self._start(SOFT_RESET, raw=raw, run_main=not raw)
         elif status == -signal.SIGINT:  # Ctrl-C came between two of MicroPython's handlers for it.
             self._start(SOFT_RESET, raw=False, run_main=False)
         elif status in (-signal.SIGSEGV, -signal.SIGABRT):
@@ -156,37 +146,11 @@ class Board:
             if reply := self.rom.feed(data):
                 self.port.write(reply)
                 self._after("loader", _LOADER_IDLE_S, lambda: self._reset(HARD_RESET))
-        elif self.processor and (self._booting or self._held is not None):
-            self._typed_ahead += data
         elif self.processor:
-            self.processor.console.write(data)
+            self.processor.terminal.typed(data)
 
     def _to_host(self, data: bytes) -> None:
-        assert self.processor
-        if self._held is not None:
-            before, self._held = self._held, self._held + data
-            if _FRIENDLY_BANNER in self._held and _FRIENDLY_BANNER not in before:
-                self.processor.console.write(b"\x01")
-            if _RAW_BANNER not in self._held:
-                return
-            data = re.sub(rb"MicroPython [^\n]*\n.*?(?=raw REPL)", b"", self._held, flags=re.S)
-            self._held = None
-            self._release_typed_ahead()
-        recent = self._recent_output + data
-        raw_at = recent.rfind(_RAW_BANNER)
-        friendly_at = recent.rfind(_FRIENDLY_BANNER)
-        self._raw = self._raw if raw_at == friendly_at else raw_at > friendly_at
-        self._binary |= _MOUNT_ESCAPE in data
-        if not self._binary:  # An ESP32 prints a newline as CR LF.
-            split_pair = self._recent_output.endswith(b"\r") and data.startswith(b"\n")
-            data = re.sub(rb"(?<!\r)\n", b"\r\n", data)[split_pair:]
-        self._recent_output = recent[-len(_RAW_BANNER) :]
         self.port.write(data)
-
-    def _release_typed_ahead(self) -> None:
-        if self.processor and not self._booting and self._held is None:
-            self.processor.console.write(self._typed_ahead)
-            self._typed_ahead = b""
 
     def _from_processor(self, kind: bytes, payload: bytes) -> None:
         assert self.processor
@@ -211,9 +175,8 @@ class Board:
         elif kind == b"J" and self.journal is not None:
             self.journal.append((int.from_bytes(payload[:4]), payload[4:]))
         elif kind == b"R":
-            self._booting = False
             self.started.set()
-            self._release_typed_ahead()
+            self.processor.terminal.booted()
 
     def _espnow_transmit(self, mac: bytes, data: bytes) -> bool:
         """A radio that is on acknowledges, whatever its program is doing."""

@@ -17,6 +17,7 @@ from typing import Any
 
 from iwsn.errors import InputError
 from iwsn.lab.pty_port import Pty
+from iwsn.lab.terminal import Terminal
 from iwsn.text import printable
 
 _HERE = Path(__file__).parent
@@ -44,11 +45,13 @@ class Processor:
         on_output: Callable[[bytes], None],
         on_packet: Callable[[bytes, bytes], None],
         on_exit: Callable[[int], None],
+        raw: bool,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._on_packet = on_packet
         self._on_exit = on_exit
-        self.console = Pty(on_output)
+        self.terminal = Terminal(on_output, lambda data: self.console.write(data), raw=raw)
+        self.console: Pty = Pty(self.terminal.printed)
         _let_ctrl_c_interrupt(self.console.slave)
         self._bus, theirs = socket.socketpair()
         self._bus.setblocking(False)
