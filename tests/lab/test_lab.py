@@ -96,6 +96,47 @@ def test_the_radio_has_espnows_limits_and_errors(lab):
         assert repl.value("(time.ticks_add(0, -1), time.ticks_ms() < 2**30)") == (2**30 - 1, True)
 
 
+def test_a_link_loses_in_one_direction_and_only_unicast_is_retried(lab):
+    with repl_on(lab.ports["A2"]) as a2, repl_on(lab.ports["H2"]) as h2:
+        macs = lab.boards["A2"].mac, lab.boards["H2"].mac, b"\xff" * 6
+        for repl in (a2, h2):
+            repl.exec(f"{RADIO}e.active(False); e.config(rxbuf=4000); e.active(True)")
+            repl.exec(f"for mac in {macs}: e.add_peer(mac)")
+
+        def heard(sender, receiver, mac):
+            sender.exec(f"for _ in range(100): e.send({mac}, b'x')")
+            receiver.exec("n = 0\nwhile e.recv(200)[0]: n += 1")
+            return receiver.value("n")
+
+        lab.set_link("A2", "H2", 0.5, rssi=-91)
+        assert 35 < heard(a2, h2, macs[2]) < 65
+        assert heard(a2, h2, macs[1]) > 85
+        assert heard(h2, a2, macs[2]) == 100
+        assert h2.value(f"e.peers_table[{macs[0]}][0]") == -91
+        lab.set_link("A2", "H2", 0)
+        assert h2.value(f"e.send({macs[0]}, b'x')") is False  # It arrives, but its ACK cannot.
+        assert a2.value("e.recv(5000)[1]") == b"x"
+
+
+def test_the_default_country_has_no_channel_12(lab):
+    with repl_on(lab.ports["C1"]) as repl:
+        repl.exec(RADIO + "network.WLAN().config(channel=11)")
+        assert b"0x0102" in repl.exec_raw("network.WLAN().config(channel=12)")[1]
+
+
+def test_poll_ends_only_at_a_tick_of_10_ms(lab):
+    with repl_on(lab.ports["C1"]) as repl:
+        repl.exec("import select, time\nt = time.ticks_ms()")
+        repl.exec("for _ in range(21): select.poll().poll(1)")
+        assert repl.value("time.ticks_diff(time.ticks_ms(), t)") >= 200
+
+
+def test_the_stand_ins_leave_the_heap_to_the_program(tmp_path):
+    with Lab(deploy(tmp_path, tiny_plan()), heap_kb=96) as lab, repl_on(lab.ports["H1"]) as repl:
+        repl.exec("import gc; gc.collect()")
+        assert 90 < repl.value("gc.mem_free()") / 1024 < 96
+
+
 def is_running(pid):
     state = subprocess.run(
         ["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True

@@ -8,6 +8,8 @@ from iwsn.errors import InputError
 from iwsn.files import read_bytes
 
 IMAGE_MAGIC = 0xE9
+# What an EUI-64 has between the two halves of the MAC.
+EUI64_FILLER = b"\xff\xfe"
 _MAX_IMAGE_BYTES = 16 << 20
 
 
@@ -31,6 +33,11 @@ class Chip:
     @property
     def has_wifi(self) -> bool:
         return self.name != "esp32h2"
+
+    @property
+    def has_eui64(self) -> bool:
+        """The chips with an 802.15.4 radio do."""
+        return self.name in ("esp32c5", "esp32c6", "esp32h2")
 
 
 CHIPS = {

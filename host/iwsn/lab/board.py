@@ -1,4 +1,4 @@
-"""A virtual ESP32 with an XBee wired to it: its serial port, its ROM, its resets and its radios."""
+"""A virtual ESP32 with an XBee wired to it: its serial port, its ROM, its resets and its sleep."""
 
 import asyncio
 import signal
@@ -6,35 +6,52 @@ import struct
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
 
-from iwsn.boards.chips import CHIPS, Chip
+from iwsn.boards.chips import EUI64_FILLER, Chip
+from iwsn.lab.pins import ADC_PINS, Pins
 from iwsn.lab.processor import Processor
-from iwsn.lab.pty_port import Pty
+from iwsn.lab.pty_port import NativePort, Pty
+from iwsn.lab.radios import Radios
 from iwsn.lab.rom import FILESYSTEM_AT, REQUEST, Flash, RomLoader
-from iwsn.lab.terminal import Terminal
+from iwsn.lab.rtc import Rtc
 from iwsn.lab.xbee import GUARD_S, XBee
 
-POWER_ON, HARD_RESET, WATCHDOG, SOFT_RESET = 1, 2, 3, 5
-_BROADCAST = b"\xff" * 6
+POWER_ON, HARD_RESET, WATCHDOG, DEEP_SLEEP, SOFT_RESET = 1, 2, 3, 4, 5
 # A pty has no reset line, so the board leaves its loader when the loader has been left alone.
 _LOADER_IDLE_S = 0.5
-_BOOT_RETRY_S = 0.5
+_NATIVE_LOADER_IDLE_S = 2
+_COMPLAIN_EVERY_S = 0.5
+_BLANK_RESET_S = 2.5
+_USB_ENUMERATION_S = 0.3
 _UART_PIECE = 256
 
 
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """What all boards of a lab have in common."""
+
+    chip: Chip
+    blank: bool
+    heap_kb: int
+    xbee_pins: tuple[int, int]  # the chip's TX and RX
+    xbee_sleep_pin: int | None = None
+
+
 class Board:
-    """It lives in the lab's event loop. `neighbours` has the dBm at each board in range."""
+    """It lives in the lab's event loop. With `usb_link`, its port is native USB, at that path."""
 
     def __init__(
-        self, name: str, mac: bytes, blank: Chip | None, heap_kb: int, xbee_pins: tuple[int, int]
+        self, name: str, mac: bytes, design: Design, radios: Radios, usb_link: Path | None
     ) -> None:
-        self.name, self.chip = name, blank or CHIPS["esp32"]
-        self.mac = mac
-        self.neighbours: dict[Board, int] = {}
-        self.port = Pty(self._from_host)
+        self.name, self.mac, self.chip = name, mac, design.chip
+        self.port = NativePort(usb_link, self._from_host) if usb_link else Pty(self._from_host)
         self.flash = Flash()
         self.rom = RomLoader(self.chip, self.mac, self.flash)
-        self.xbee = XBee(self._from_xbee, self._xbee_transmit)
+        self.rtc = Rtc()
+        self.pins = Pins(self.chip)
+        self.xbee = XBee(self._from_xbee, lambda address, data: radios.xbee(self, address, data))
         self.processor: Processor | None = None
         self.powered = False
         self.started = threading.Event()
@@ -42,34 +59,50 @@ class Board:
         self.journal: list[tuple[int, bytes]] | None = None
         self.on_power_lost: Callable[[Board], None] = lambda board: None
         self._loop = asyncio.get_running_loop()
-        self._heap_kb = heap_kb
-        self._xbee_pins = bytes(xbee_pins)
+        self._design, self._radios = design, radios
         self._timers: dict[str, asyncio.TimerHandle] = {}
         self._channel = self._uart_baud = 0
         self._watchdog_s = 0.0
-        self._in_loader = False
+        self._in_loader = self._boot_held = False
         self._recent_input = b""
-        if blank:
+        if design.blank:
             self.flash.erase(0, 0x3000)
             self.flash.write(FILESYSTEM_AT, b"what the factory's test left behind")
         else:
             self.flash.write(self.chip.offset, struct.pack("<B11xH10x", 0xE9, self.chip.image_id))
             self.flash.erase(FILESYSTEM_AT, 0x2000)
 
-    def power_on(self) -> None:
-        self.powered = True
+    @property
+    def channel(self) -> int:
+        """Where its Wi-Fi listens, or 0."""
+        return 0 if self.rtc.asleep else self._channel
+
+    def power_on(self, *, hold_boot: bool = False) -> None:
+        """With `hold_boot`, it is put in its loader by hand, and nothing else can reset it."""
+        self.powered, self._boot_held = True, hold_boot
         self.xbee.power_on()
+        self.rtc.clear()
         self._reset(POWER_ON)
 
     def power_off(self) -> None:
         self.powered = False
         self._halt()
+        self._leave_usb()
 
     def replug(self) -> None:
         """Pull the USB cable of a board that has its own supply, and plug it in as a new port."""
         old = self.port
         self.port = Pty(self._from_host)
         old.close()
+
+    def stall_usb(self, stalled: bool) -> None:
+        """Have a program on the host keep the port open, and stop reading it or read again."""
+        self.tell(b"T", bytes([stalled and self.chip.name in ("esp32s2", "esp32s3")]))
+
+    def tell(self, kind: bytes, payload: bytes) -> None:
+        """Send a packet to silicon/, if that is running."""
+        if self.processor:
+            self.processor.send(kind, payload)
 
     def close(self) -> None:
         self.power_off()
@@ -81,40 +114,70 @@ class Board:
             self._timers[name].cancel()
         self._timers[name] = self._loop.call_later(seconds, action)
 
-    def _halt(self) -> None:
+    def _halt(self, *, deep_sleep: bool = False) -> None:
         for timer in self._timers.values():
             timer.cancel()
         self._stop_processor()
         self._channel, self._in_loader = 0, False
+        self.rtc.wake()
+        self.pins.release(deep_sleep=deep_sleep)
+        self._follow_sleep_pin()
 
     def _stop_processor(self) -> None:
         if self.processor:
             self.processor.stop()
             self.processor = None
 
+    def _leave_usb(self) -> None:
+        if isinstance(self.port, NativePort):
+            self.port.close()
+
     def _reset(self, cause: int) -> None:
-        self._halt()
+        self._halt(deep_sleep=cause == DEEP_SLEEP)
+        self._leave_usb()
+        if isinstance(self.port, NativePort):
+            self._after("usb", _USB_ENUMERATION_S, self.port.open)
+        self.rom.reset(by_hand=self._boot_held)
         self.port.write(b"\xff\x00\r\nrst:0x%x,boot:0x13 (SPI_FAST_FLASH_BOOT)\r\n" % cause)
-        if self.rom.bootable:
+        if self._boot_held:
+            self._in_loader = True
+            self.port.write(b"waiting for download\r\n")
+        elif self.rom.bootable:
             self._start(cause, raw=False, run_main=True)
         else:
-            self.port.write(b"invalid header: 0xffffffff\r\n")
+            self._complain()
             self.started.set()
-            self._after("boot", _BOOT_RETRY_S, lambda: self._reset(WATCHDOG))
+            self._after("boot", _BLANK_RESET_S, lambda: self._reset(WATCHDOG))
+
+    def _complain(self) -> None:
+        self.port.write(b"invalid header: 0xffffffff\r\n")
+        self._after("complaint", _COMPLAIN_EVERY_S, self._complain)
 
     def _start(self, cause: int, *, raw: bool, run_main: bool) -> None:
+        eui64 = self.mac[:3] + EUI64_FILLER + self.mac[3:]
         facts = {
             "flash": self.flash.descriptor,
+            "chip": self.chip.name,
             "mac": self.mac.hex(),
+            "unique_id": (eui64[:6] if self.chip.has_eui64 else self.mac).hex(),
+            "efuses": list(self.rom.efuses.items()),
+            "adc_pins": [list(unit) for unit in ADC_PINS[self.chip.name]],
             "wifi": self.chip.has_wifi,
             "channel": self._channel,
             "reset_cause": cause,
+            "zero_ns": self.rtc.zero_ns,
             "run_main": run_main,
             "journal": self.journal is not None,
         }
         self._uart_baud = 0
         self.processor = Processor(
-            self.name, facts, self._heap_kb, self._to_host, self._from_processor, self._exited, raw
+            self.name,
+            facts,
+            heap_kb=self._design.heap_kb,
+            raw=raw,
+            on_output=lambda data: self.port.write(data),
+            on_packet=self._from_processor,
+            on_exit=self._exited,
         )
 
     def _exited(self, status: int) -> None:
@@ -132,6 +195,26 @@ class Board:
             self.power_off()
             self.on_power_lost(self)
 
+    def _sleep(self, milliseconds: int, *, deep: bool) -> None:
+        """With no time, there is no timer."""
+        assert self.processor
+        self.processor.console.read()
+        if deep:
+            self._halt(deep_sleep=True)
+        # After light sleep, native USB can stay dead until a reset. Here it always does.
+        self._leave_usb()
+        seconds = self.rtc.sleep(milliseconds)
+        if milliseconds > 0:
+            self._after("sleep", seconds, lambda: self._wake(deep=deep))
+
+    def _wake(self, *, deep: bool) -> None:
+        if deep:
+            self._reset(DEEP_SLEEP)
+        elif self.chip.name == "esp32c6":  # Its light sleep hangs, and ends in a reboot.
+            self._reset(WATCHDOG)
+        else:
+            self.tell(b"=", struct.pack(">q", self.rtc.wake()))
+
     def _from_host(self, data: bytes) -> None:
         if not self.powered:
             return
@@ -139,73 +222,70 @@ class Board:
         self._recent_input = data[-4:]
         if not self._in_loader and (request := REQUEST.search(recent)):
             self._halt()
+            self.rtc.clear()  # esptool has pulled the reset pin.
             self._in_loader = True
             data = recent[request.start() :]
-            self._after("loader", _LOADER_IDLE_S, lambda: self._reset(HARD_RESET))
+            self._stay_in_loader()
         if self._in_loader:
             if reply := self.rom.feed(data):
                 self.port.write(reply)
-                self._after("loader", _LOADER_IDLE_S, lambda: self._reset(HARD_RESET))
-        elif self.processor:
+                self._stay_in_loader()
+        elif self.processor and not self.rtc.asleep:
             self.processor.terminal.typed(data)
 
-    def _to_host(self, data: bytes) -> None:
-        self.port.write(data)
+    def _stay_in_loader(self) -> None:
+        idle_s = _NATIVE_LOADER_IDLE_S if isinstance(self.port, NativePort) else _LOADER_IDLE_S
+        if not self._boot_held:
+            self._after("loader", idle_s, lambda: self._reset(HARD_RESET))
 
     def _from_processor(self, kind: bytes, payload: bytes) -> None:
+        """silicon/bus.py lists the kinds."""
         assert self.processor
-        if kind in b"sS":
-            acknowledged = self._espnow_transmit(payload[:6], payload[6:])
-            if kind == b"S":
-                self.processor.send(b"A", bytes([acknowledged]))
-        elif kind == b"C":
-            self._channel = payload[0]
-        elif kind == b"B":
-            self._uart_baud = int.from_bytes(payload[:4]) if payload[4:] == self._xbee_pins else 0
-        elif kind == b"U":
-            self.xbee.feed(payload, self._uart_baud, time.monotonic())
-            if payload.endswith(b"+"):
-                self._after("guard", GUARD_S + 0.01, lambda: self.xbee.settle(time.monotonic()))
-        elif kind in b"WF":
-            self._watchdog_s = int.from_bytes(payload) / 1000 if kind == b"W" else self._watchdog_s
-            self._after("watchdog", self._watchdog_s, lambda: self._reset(WATCHDOG))
-        elif kind == b"X":
-            self.processor.console.read()
-            self._reset(HARD_RESET)
-        elif kind == b"J" and self.journal is not None:
-            self.journal.append((int.from_bytes(payload[:4]), payload[4:]))
-        elif kind == b"R":
-            self.started.set()
-            self.processor.terminal.booted()
+        match kind:
+            case b"s":
+                self._radios.espnow(self, payload[:6], payload[6:])
+            case b"S":
+                self.tell(b"=", bytes([self._radios.espnow(self, payload[:6], payload[6:])]))
+            case b"C":
+                self._channel = payload[0]
+            case b"B":
+                wired = tuple(payload[4:]) == self._design.xbee_pins
+                self._uart_baud = int.from_bytes(payload[:4]) if wired else 0
+            case b"U":
+                self.xbee.feed(payload, self._uart_baud, time.monotonic())
+                if payload.endswith(b"+"):
+                    self._after("guard", GUARD_S + 0.01, lambda: self.xbee.settle(time.monotonic()))
+            case b"W" | b"F":
+                self._watchdog_s = int.from_bytes(payload) / 1000 if payload else self._watchdog_s
+                self._after("watchdog", self._watchdog_s, lambda: self._reset(WATCHDOG))
+            case b"X":
+                self.processor.console.read()
+                self._reset(HARD_RESET)
+            case b"D" | b"L":
+                self._sleep(int.from_bytes(payload, signed=True), deep=kind == b"D")
+            case b"M":
+                self.rtc.memory = payload
+            case b"m":
+                self.tell(b"=", self.rtc.memory)
+            case b"G":
+                self.pins.drive(*payload)
+                self._follow_sleep_pin()
+            case b"H":
+                self.pins.hold_all_in_deep_sleep = bool(payload[0])
+            case b"?":
+                self.tell(b"=", self.pins.answer(payload))
+            case b"J" if self.journal is not None:
+                self.journal.append((int.from_bytes(payload[:4]), payload[4:]))
+            case b"R":
+                self.started.set()
+                self.processor.terminal.booted()
 
-    def _espnow_transmit(self, mac: bytes, data: bytes) -> bool:
-        """A radio that is on acknowledges, whatever its program is doing."""
-        acknowledged = False
-        for board, dbm in self.neighbours.items():
-            if (
-                mac in (_BROADCAST, board.mac)
-                and board._channel == self._channel
-                and board.processor
-            ):
-                board.processor.send(b"P", self.mac + bytes([-dbm]) + data)
-                acknowledged = True
-        return acknowledged
-
-    def _xbee_transmit(self, address: int, data: bytes) -> bool:
-        ours, acknowledged = self.xbee.settings, False
-        for board, dbm in self.neighbours.items():
-            theirs = board.xbee.settings
-            if (
-                board.powered
-                and address in (0xFFFF, theirs["MY"])
-                and all(ours[k] == theirs[k] for k in ("CH", "ID"))
-            ):
-                board.xbee.receive(ours["MY"], dbm, data)
-                acknowledged = True
-        return acknowledged
+    def _follow_sleep_pin(self) -> None:
+        pin = self._design.xbee_sleep_pin
+        self.xbee.sleep_request = pin is None or self.pins.levels.get(pin) != 0
 
     def _from_xbee(self, data: bytes, baud: int) -> None:
-        if self.processor and self._uart_baud:
+        if self._uart_baud and not self.rtc.asleep:
             heard = data if baud == self._uart_baud else bytes(b ^ 0xA5 for b in data[::2])
             for start in range(0, len(heard), _UART_PIECE):
-                self.processor.send(b"U", heard[start : start + _UART_PIECE])
+                self.tell(b"U", heard[start : start + _UART_PIECE])

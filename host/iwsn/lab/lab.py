@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 import hashlib
-import resource
+import sys
+import tempfile
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Self, TypeVar
 
 from iwsn.boards.chips import CHIPS, chip_named
@@ -13,9 +15,11 @@ from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import LAB_MAC_PREFIX
 from iwsn.errors import InputError, IwsnError
 from iwsn.fields import suggestion
-from iwsn.lab.board import Board
+from iwsn.lab.board import Board, Design
 from iwsn.lab.processor import micropython_folder
-from iwsn.simulation.air import signal_strengths
+from iwsn.lab.pty_port import NativePort
+from iwsn.lab.radios import Radios
+from iwsn.simulation.air import Air, Reception
 
 Result = TypeVar("Result")
 
@@ -29,7 +33,9 @@ _START_S = 60
 class Lab:
     """The boards run for the length of a `with` block. Their filesystems start empty.
 
-    With `blank`, a chip's name, they have no MicroPython either, and wait in their ROM.
+    With `blank`, a chip's name, they have no MicroPython either, and wait in their ROM. With
+    `chip`, they are that chip and have MicroPython. With `native_usb`, their ports are the chips'
+    own, and not a bridge's. `seed` is for the air's losses.
     """
 
     def __init__(
@@ -37,25 +43,44 @@ class Lab:
         deployment: Deployment,
         *,
         blank: str | None = None,
+        chip: str | None = None,
+        native_usb: bool = False,
+        air: Air | None = None,
+        seed: int = 0,
         heap_kb: int = DEFAULT_HEAP_KB,
         note: Callable[[str], None] = lambda text: None,
     ) -> None:
         deployment.require_network()
         micropython_folder()
-        self._plan, self._heap_kb, self._note = deployment.plan, heap_kb, note
+        self._plan, self._note = deployment.plan, note
         self._book = deployment.book
         if len(self._plan.points) > MAX_BOARDS:
             raise InputError(
                 f"the plan has {len(self._plan.points):,} nodes, and the lab takes {MAX_BOARDS}. "
                 "Use iwsn drill --simulate."
             )
-        self._blank = chip_named(blank) if blank else None
-        if blank and not self._blank:
-            raise InputError(f"there is no chip {blank!r}. {suggestion(blank, CHIPS)}")
+        name = blank or chip or "esp32"
+        if not (found := chip_named(name)):
+            raise InputError(f"there is no chip {name!r}. {suggestion(name, CHIPS)}")
+        if blank and chip:
+            raise InputError("blank names the chip already. Give one of blank and chip.")
+        if native_usb and found.name in ("esp32", "esp32c2"):
+            raise InputError(f"an {found.title} has no USB of its own. Choose another chip.")
+        network = self._plan.site.network
+        self._design = Design(
+            chip=found,
+            blank=bool(blank),
+            heap_kb=heap_kb,
+            xbee_pins=(network.tx_pin, network.rx_pin),
+        )
+        self._native_usb = native_usb
+        self.air = air or Air(self._plan)
         self.boards: dict[str, Board] = {}
+        self._radios = Radios(self.air, self.boards, seed)
 
     def __enter__(self) -> Self:
         _allow_open_files(_FILES_PER_BOARD * len(self._plan.points) + 200)
+        self._devices = tempfile.TemporaryDirectory() if self._native_usb else None
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
@@ -78,6 +103,8 @@ class Lab:
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
+        if self._devices:
+            self._devices.cleanup()
 
     @property
     def ports(self) -> dict[str, str]:
@@ -88,8 +115,16 @@ class Lab:
         self.call(self._board(node).power_off)
 
     def power_on(self, node: str) -> None:
-        """Switch a board on, or reset it if it is on."""
+        """Switch a board on, or press its reset button if it is on."""
         self.call(self._board(node).power_on)
+
+    def set_link(self, sender: str, receiver: str, delivery: float, rssi: int = -85) -> None:
+        """From now on, that share of the sender's tries reaches the receiver. One way only."""
+        self._board(sender), self._board(receiver)
+        if sender == receiver or not 0 <= delivery <= 1:
+            raise InputError("a link needs two different boards, and a delivery from 0 to 1.")
+        reception = Reception(delivery, rssi)
+        self.call(lambda: self.air.hearers[sender].update({receiver: reception}))
 
     def call(self, action: Callable[[], Result]) -> Result:
         """Do something to the boards, in the thread that runs them."""
@@ -113,32 +148,28 @@ class Lab:
         )
 
     def _build(self) -> None:
-        network = self._plan.site.network
         try:
-            for name in self._plan.points:
-                board = self.boards[name] = Board(
-                    name,
-                    self._mac(name),
-                    self._blank,
-                    self._heap_kb,
-                    (network.tx_pin, network.rx_pin),
-                )
+            for number, name in enumerate(self._plan.points):
+                link = Path(self._devices.name, f"ttyACM{number}") if self._devices else None
+                board = Board(name, self._mac(name), self._design, self._radios, link)
+                self.boards[name] = board
                 board.on_power_lost = lambda board: self._note(
                     f"{board.name}'s process was killed, so it is off."
                 )
                 board.power_on()
+                if isinstance(board.port, NativePort):
+                    board.port.open()  # So that every port is there when the lab is up.
         except OSError as error:
             raise IwsnError(
                 f"cannot make {len(self._plan.points)} boards ({error.strerror}). "
                 "Try a smaller plan."
             ) from error
-        for name, strengths in signal_strengths(self._plan).items():
-            self.boards[name].neighbours = {
-                self.boards[other]: dbm for other, dbm in strengths.items()
-            }
 
 
 def _allow_open_files(count: int) -> None:
+    assert sys.platform != "win32"
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with contextlib.suppress(ValueError, OSError):
         if 0 <= soft < count:

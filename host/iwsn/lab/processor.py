@@ -9,7 +9,6 @@ import socket
 import struct
 import subprocess
 import sys
-import termios
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -21,16 +20,19 @@ from iwsn.lab.terminal import Terminal
 from iwsn.text import printable
 
 _HERE = Path(__file__).parent
+# An ESP32's built-in modules take none of its heap. Their stand-ins get this much beside it, and
+# silicon/power_on.py fills what they leave of it.
+_STAND_INS_KB = 64
 
 
 @cache
 def micropython_folder() -> str:
+    """Raises where there can be no lab."""
+    if sys.platform == "win32":
+        raise InputError("the lab needs Linux or macOS. Use WSL, or iwsn drill --simulate.")
     found = importlib.util.find_spec("micropython_run")
     if found is None or found.origin is None:
-        raise InputError(
-            "the lab needs the lab extra, on Linux or macOS: "
-            "in the checkout, run pip install '.[lab]'."
-        )
+        raise InputError("the lab needs the lab extra: in the checkout, run pip install '.[lab]'.")
     return str(Path(found.origin).parent)
 
 
@@ -41,31 +43,33 @@ class Processor:
         self,
         name: str,
         facts: dict[str, Any],
+        *,
         heap_kb: int,
+        raw: bool,
         on_output: Callable[[bytes], None],
         on_packet: Callable[[bytes, bytes], None],
         on_exit: Callable[[int], None],
-        raw: bool,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._on_packet = on_packet
         self._on_exit = on_exit
         self.terminal = Terminal(on_output, lambda data: self.console.write(data), raw=raw)
         self.console: Pty = Pty(self.terminal.printed)
-        _let_ctrl_c_interrupt(self.console.slave)
+        self.console.let_ctrl_c_interrupt()
         self._bus, theirs = socket.socketpair()
         self._bus.setblocking(False)
         self._received = self._unsent = b""
         arguments = [
             "micropython",
             "-X",
-            f"heapsize={heap_kb}K",
+            f"heapsize={heap_kb + _STAND_INS_KB}K",
             "-i",
             "-c",
             "__import__('power_on').start(globals())",
         ]
         # The node's name is there for whoever looks for its process.
-        arguments += [printable(name), json.dumps(facts | {"bus": theirs.fileno()})]
+        arguments.append(printable(name))
+        own = {"bus": theirs.fileno(), "stand_ins_kb": _STAND_INS_KB}
         with theirs:
             self._process = subprocess.Popen(
                 [
@@ -81,7 +85,7 @@ class Processor:
                 stderr=self.console.slave,
                 pass_fds=(theirs.fileno(), facts["flash"]),
                 # No HOME, so that the REPL keeps no history there.
-                env={"MICROPYPATH": str(_HERE / "silicon")}
+                env={"MICROPYPATH": str(_HERE / "silicon"), "FACTS": json.dumps(facts | own)}
                 | {k: v for k, v in os.environ.items() if k.endswith("LIBRARY_PATH")},
                 cwd=_HERE / "silicon",
                 start_new_session=True,
@@ -123,12 +127,3 @@ class Processor:
         ):
             packet, self._received = self._received[2:end], self._received[end:]
             self._on_packet(packet[:1], packet[1:])
-
-
-def _let_ctrl_c_interrupt(terminal: int) -> None:
-    """While code runs. At its prompt MicroPython switches this off, and reads the byte itself."""
-    settings = termios.tcgetattr(terminal)
-    settings[3] |= termios.ISIG | termios.NOFLSH
-    disabled = bytes([os.fpathconf(terminal, "PC_VDISABLE")])
-    settings[6][termios.VQUIT] = settings[6][termios.VSUSP] = disabled
-    termios.tcsetattr(terminal, termios.TCSANOW, settings)

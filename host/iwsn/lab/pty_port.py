@@ -1,10 +1,15 @@
-"""One end of a pty, in the event loop."""
+"""Serial ports as ptys, in the event loop."""
 
 import asyncio
 import os
+import sys
 import time
-import tty
 from collections.abc import Callable
+from pathlib import Path
+
+if sys.platform != "win32":  # There, `Lab` says that it cannot run.
+    import termios
+    import tty
 
 # A UART has no flow control: what nobody reads for this long is lost.
 _PATIENCE_S = 1.0
@@ -44,6 +49,14 @@ class Pty:
         self._pending += data
         self._drain()
 
+    def let_ctrl_c_interrupt(self) -> None:
+        """While code runs. At its prompt MicroPython switches this off, and reads the byte."""
+        settings = termios.tcgetattr(self.slave)
+        settings[3] |= termios.ISIG | termios.NOFLSH
+        disabled = bytes([os.fpathconf(self.slave, "PC_VDISABLE")])
+        settings[6][termios.VQUIT] = settings[6][termios.VSUSP] = disabled
+        termios.tcsetattr(self.slave, termios.TCSANOW, settings)
+
     def close(self) -> None:
         if self._master >= 0:
             self._loop.remove_reader(self._master)
@@ -64,3 +77,30 @@ class Pty:
             self._loop.add_writer(self._master, self._drain)
         else:
             self._loop.remove_writer(self._master)
+
+
+class NativePort:
+    """A chip's own USB, which leaves the bus when the chip resets or sleeps.
+
+    A pty cannot come back under its old name, so `path` is a link to the present one.
+    """
+
+    def __init__(self, link: Path, on_data: Callable[[bytes], None]) -> None:
+        self.path = str(link)
+        self._link, self._on_data = link, on_data
+        self._pty: Pty | None = None
+
+    def open(self) -> None:
+        if not self._pty:
+            self._pty = Pty(self._on_data)
+            self._link.symlink_to(self._pty.path)
+
+    def write(self, data: bytes) -> None:
+        if self._pty:
+            self._pty.write(data)
+
+    def close(self) -> None:
+        if self._pty:
+            self._link.unlink()
+            self._pty.close()
+            self._pty = None

@@ -8,7 +8,7 @@ import tempfile
 from functools import reduce
 from operator import xor
 
-from iwsn.boards.chips import Chip, image_chip
+from iwsn.boards.chips import EUI64_FILLER, Chip, image_chip
 
 FLASH_BYTES = 4 << 20
 FILESYSTEM_AT = 0x200000
@@ -72,16 +72,24 @@ class RomLoader:
     def __init__(self, chip: Chip, mac: bytes, flash: Flash) -> None:
         self._chip, self._flash, self._partial = chip, flash, b""
         spi_data, efuse = _REGISTERS[chip.name]
+        self.efuses = {
+            efuse: int.from_bytes(mac[2:]),
+            efuse + 4: int.from_bytes((EUI64_FILLER if chip.has_eui64 else b"") + mac[:2]),
+        }
         self._registers = {
             _MAGIC_REGISTER: _MAGIC.get(chip.name, 0),
             spi_data: _FLASH_ID,
-            efuse: int.from_bytes(mac[2:]),
-            efuse + 4: int.from_bytes(mac[:2]),
+            **self.efuses,
         }
         self._address = self._block_size = self._blocks_left = 0
         # A bridge that cannot hold a higher rate garbles all that follows a change to it.
         self.highest_baud = 2_000_000
-        self._garbled = False
+        self.reset()
+
+    def reset(self, *, by_hand: bool = False) -> None:
+        """`by_hand` is for a board that esptool cannot reset."""
+        self._by_hand = by_hand
+        self._garbled = self._baud_changed = False
 
     @property
     def bootable(self) -> bool:
@@ -106,7 +114,9 @@ class RomLoader:
         return replies
 
     def _reply(self, command: int, checksum: int, data: bytes) -> bytes:
-        self._garbled &= command != _SYNC
+        if command == _SYNC:
+            # esptool starts at 115,200 baud, to which only a reset brings the ROM back.
+            self._garbled = self._by_hand and self._baud_changed
         if self._garbled:
             return b"\xff\x00\xfe"
         try:
@@ -147,6 +157,7 @@ class RomLoader:
                 0,
             )
         if command == _CHANGE_BAUD:
+            self._baud_changed = True
             self._garbled = struct.unpack_from("<I", data)[0] > self.highest_baud
         known = (_WRITE_REGISTER, _SET_PARAMETERS, _ATTACH, _CHANGE_BAUD, _FINISH)
         return 0, b"", 0 if command in known else _INVALID

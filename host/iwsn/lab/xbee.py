@@ -7,6 +7,7 @@ GUARD_S = 1.0
 _COMMAND_MODE_S = 10.0
 _BAUDS = {3: 9600, 4: 19200, 5: 38400, 6: 57600, 7: 115200}
 _FACTORY = {"AP": 0, "AO": 2, "BD": 3, "CH": 0x0C, "EE": 0, "ID": 0x3332, "MM": 0, "MY": 0, "RR": 0}
+_FACTORY |= {"SM": 0, "D8": 1}
 _LIMITS = {
     "AP": (0, 2),
     "AO": (0, 2),
@@ -15,9 +16,12 @@ _LIMITS = {
     "EE": (0, 1),
     "MM": (0, 3),
     "RR": (0, 6),
+    "SM": (0, 1),
+    "D8": (0, 5),
 }
 _ESCAPED = frozenset(b"\x7e\x7d\x11\x13")
 _MAX_PAYLOAD = 114
+_WAS_BROADCAST = 0x02
 _OK, _BAD_COMMAND, _BAD_PARAMETER = 0, 2, 3
 _DELIVERED, _NO_ACK, _TOO_LONG = 0x00, 0x01, 0x74
 
@@ -32,6 +36,7 @@ class XBee:
         self.saved = dict(_FACTORY)
         self.firmware = 0x2012
         self.flash_writes = 0
+        self.sleep_request = True  # Its pin is pulled up.
         self.power_on()
 
     def power_on(self) -> None:
@@ -45,8 +50,15 @@ class XBee:
     def baud(self) -> int:
         return _BAUDS[self.settings["BD"]]
 
+    @property
+    def asleep(self) -> bool:
+        """In pin sleep, it ignores its UART and its radio."""
+        return self.sleep_request and self.settings["SM"] == self.settings["D8"] == 1
+
     def feed(self, data: bytes, baud: int, now: float) -> None:
         """Bytes from the host. After "+++", `settle` must be called one guard time later."""
+        if self.asleep:
+            return
         quiet = now - self._last_byte_at >= GUARD_S
         self._last_byte_at = now
         if baud != self.baud:
@@ -71,13 +83,14 @@ class XBee:
             self._commands_until = now + _COMMAND_MODE_S
             self._output(b"OK\r", self.baud)
 
-    def receive(self, source: int, dbm: int, payload: bytes) -> None:
+    def receive(self, source: int, dbm: int, payload: bytes, *, broadcast: bool = False) -> None:
+        options = _WAS_BROADCAST * broadcast
         if not self.settings["AP"]:
             self._output(payload, self.baud)
         elif self.settings.get("AO", 2) == 2:
-            self._send_frame(struct.pack(">BHBB", 0x81, source, -dbm, 0) + payload, self.baud)
+            self._send_frame(struct.pack(">BHBB", 0x81, source, -dbm, options) + payload, self.baud)
         else:
-            self._send_frame(struct.pack(">BQHB", 0x90, 0, source, 0) + payload, self.baud)
+            self._send_frame(struct.pack(">BQHB", 0x90, 0, source, options) + payload, self.baud)
 
     def _command(self, name: str, value: int | None) -> tuple[int, int | None]:
         if name == "WR":

@@ -1,6 +1,12 @@
 """The line from a virtual board to the lab: packets of a length, a letter and a payload.
 
 This folder runs in MicroPython, under the firmware, and stands in for what an ESP32 has built in.
+
+To the lab: `R` ready; `s` an ESP-NOW frame, and `S` one whose acknowledgement is wanted; `C` the
+Wi-Fi channel; `B` the UART's settings, and `U` its bytes; `W` and `F` set and feed the watchdog;
+`X` reset; `D` and `L` deep and light sleep; `M` and `m` write and read RTC memory; `G` a pin, and
+`H` the hold of all pins; `?` a question for what is wired to a pin; `J` a write to flash.
+From the lab: `=` an answer; `P` an ESP-NOW frame; `U` the UART's bytes; `T` stalled USB.
 """
 
 import select
@@ -17,7 +23,9 @@ GET_FILENO = 10
 handlers: "dict[int, Callable[[bytes], None]]" = {}
 facts: "dict[str, Any]" = {}
 _poller = select.poll()
-_packet = bytearray(300)
+_packet = bytearray(2048)
+_answers: "list[bytes]" = []
+handlers[ord("=")] = _answers.append
 
 
 def connect(given: "dict[str, Any]") -> None:
@@ -28,6 +36,16 @@ def connect(given: "dict[str, Any]") -> None:
 
 def send(kind: bytes, payload: bytes = b"") -> None:
     facts["line"].write(struct.pack(">H", len(payload)) + kind + payload)
+
+
+def ask(kind: bytes, payload: bytes = b"") -> bytes:
+    """Send a packet, and wait for its answer."""
+    pump()
+    _answers.clear()  # Of a question that Ctrl-C broke off.
+    send(kind, payload)
+    while not _answers:
+        pump(1000)
+    return _answers.pop()
 
 
 def pump(timeout_ms: int = 0) -> None:
@@ -41,7 +59,7 @@ def pump(timeout_ms: int = 0) -> None:
         timeout_ms = 0
         facts["line"].readinto(_packet, size)
         if kind in handlers:
-            handlers[kind](bytes(_packet[:size]))
+            handlers[kind](bytes(memoryview(_packet)[:size]))
 
 
 def fileno(request: int) -> int:

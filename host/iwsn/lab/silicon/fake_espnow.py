@@ -1,6 +1,5 @@
 """`espnow`, with the limits and the errors of MicroPython 1.28's."""
 
-import errno
 import io
 
 import bus
@@ -27,8 +26,7 @@ class _ESPNow(io.IOBase):
         self._rxbuf = 526
         self._ring, self._room = RingIO(1), 0
         self._dropped = 0
-        self._result = b""
-        bus.handlers[ord("P")], bus.handlers[ord("A")] = self._arrived, self._acknowledged
+        bus.handlers[ord("P")] = self._arrived
 
     def ioctl(self, request: int, argument: int) -> int:
         return bus.fileno(request)
@@ -73,14 +71,9 @@ class _ESPNow(io.IOBase):
             not station.active() and "IF",
             self._peers[mac] not in (0, station.config("channel")) and "CHAN",
         )
-        self._result, waits = b"", sync and mac != _BROADCAST
-        bus.send(b"S" if waits else b"s", mac + data)
-        for _ in range(20 if waits else 0):
-            bus.pump(5)
-            if self._result:
-                return self._result == b"\x01"
-        if waits:
-            raise OSError(errno.ETIMEDOUT)
+        if sync and mac != _BROADCAST:
+            return bus.ask(b"S", mac + data) == b"\x01"
+        bus.send(b"s", mac + data)
         return True
 
     def recv(self, timeout_ms: int = 300_000) -> "tuple[bytes | None, bytes | None]":
@@ -119,9 +112,6 @@ class _ESPNow(io.IOBase):
             self._dropped += 1
         else:
             self._ring.write(bytes([len(packet) - 7] * _HEADER) + packet)
-
-    def _acknowledged(self, result: bytes) -> None:
-        self._result = result
 
 
 _only = _ESPNow()

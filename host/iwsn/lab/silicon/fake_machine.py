@@ -1,4 +1,4 @@
-"""`machine`: identity, reset, the watchdog, pins, and a UART with the virtual XBee on it."""
+"""`machine`: identity, reset, sleep, the watchdog, pins, and a UART with the XBee on it."""
 
 import io
 import struct
@@ -6,6 +6,9 @@ import sys
 import time
 
 import bus
+import fake_network
+import fake_pins
+import fake_time
 
 PWRON_RESET = 1
 HARD_RESET = 2
@@ -13,9 +16,14 @@ WDT_RESET = 3
 DEEPSLEEP_RESET = 4
 SOFT_RESET = 5
 
+Pin, ADC = fake_pins.Pin, fake_pins.ADC
+I2C = SoftI2C = fake_pins.I2C
+# Only the two words with the MAC. A real one gives them with a sign.
+mem32 = {address: (word ^ 1 << 31) - (1 << 31) for address, word in bus.facts["efuses"]}
+
 
 def unique_id() -> bytes:
-    return bytes.fromhex(bus.facts["mac"])
+    return bytes.fromhex(bus.facts["unique_id"])
 
 
 def reset_cause() -> int:
@@ -23,7 +31,20 @@ def reset_cause() -> int:
 
 
 def reset() -> None:
-    bus.send(b"X")
+    _end(b"X")
+
+
+def deepsleep(milliseconds: int = 0) -> None:
+    _end(b"D", struct.pack(">i", milliseconds))
+
+
+def lightsleep(milliseconds: int = 0) -> None:
+    fake_time.lose(struct.unpack(">q", bus.ask(b"L", struct.pack(">i", milliseconds)))[0])
+    fake_network.WLAN().forget_channel()
+
+
+def _end(kind: bytes, payload: bytes = b"") -> None:
+    bus.send(kind, payload)
     while True:
         time.sleep(1)
 
@@ -43,19 +64,14 @@ class WDT:
         bus.send(b"F")
 
 
-class Pin:
-    """Nothing is wired to it, so it reads what was written."""
-
-    IN, OUT, PULL_UP, PULL_DOWN = 1, 3, 2, 1
-
-    def __init__(
-        self, number: int, mode: int = IN, pull: "int | None" = None, value: int = 0
-    ) -> None:
-        self._value = int(value or pull == Pin.PULL_UP)
-
-    def value(self, level: "int | None" = None) -> int:
-        self._value = self._value if level is None else int(bool(level))
-        return self._value
+class RTC:
+    def memory(self, data: "bytes | None" = None) -> "bytes | None":
+        if data is None:
+            return bus.ask(b"m")
+        if len(data) > 2048:
+            raise ValueError("buffer too long")
+        bus.send(b"M", data)
+        return None
 
 
 class UART(io.IOBase):
@@ -92,6 +108,9 @@ class UART(io.IOBase):
     def write(self, data: bytes) -> int:
         bus.send(b"U", data)
         return len(data)
+
+    def flush(self) -> None:
+        """Bytes take no time here, so none is ever waiting to be sent."""
 
     def _arrived(self, data: bytes) -> None:
         self._received = (self._received + data)[: self._rxbuf]

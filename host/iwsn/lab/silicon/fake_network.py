@@ -8,6 +8,8 @@ if TYPE_CHECKING:
 
 STA_IF = 0
 AP_IF = 1
+# Of the default country, "01".
+_LAST_CHANNEL = 11
 
 
 class _Interface:
@@ -32,16 +34,22 @@ class _Interface:
     def config(self, name: str = "", **settings: int) -> object:
         if settings and not self._active:
             raise OSError("Wifi Not Started")
-        if not 1 <= settings.get("channel", 1) <= 14:
-            raise OSError("Wifi Invalid Argument")
+        if not 1 <= settings.get("channel", 1) <= _LAST_CHANNEL:
+            raise RuntimeError("Wifi Unknown Error 0x0102")  # ESP_ERR_INVALID_ARG
         if settings:
             self._settings.update(settings)
             self._tune()
         return self._settings[name] if name else None
 
+    def forget_channel(self) -> None:
+        """Light sleep does not keep it."""
+        self._settings["channel"] = 1
+        self._tune()
+
     def _tune(self) -> None:
         if self._is_station:
-            bus.send(b"C", bytes([self._settings["channel"] if self._active else 0]))
+            bus.facts["channel"] = self._settings["channel"] if self._active else 0
+            bus.send(b"C", bytes([bus.facts["channel"]]))
 
 
 _interfaces = (_Interface(True), _Interface(False))

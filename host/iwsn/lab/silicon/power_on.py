@@ -45,13 +45,15 @@ class Flash:
 
 
 def start(names: "dict[str, object]") -> None:
-    bus.connect(json.loads(sys.argv.pop()))
+    bus.connect(json.loads(str(os.getenv("FACTS"))))
     flash = Flash(bus.facts["flash"])
-    built_in = (
-        ["machine", "esp32"] + (["network", "espnow"] if bus.facts["wifi"] else []) + ["time"]
-    )
-    for name in built_in:
-        sys.modules[name] = __import__("fake_" + name)
+    __import__("fake_print")
+    built_in = ["machine", "esp32", "onewire", "time", "os", "select"]
+    built_in += ["network", "espnow"] if bus.facts["wifi"] else []
+    # All at once, because the stand-ins themselves use the real time, os and select.
+    sys.modules.update({name: __import__("fake_" + name) for name in built_in})
+    gc.collect()
+    bus.facts["filler"] = bytearray(1024 * bus.facts["stand_ins_kb"] - gc.mem_alloc())
     vfs.umount("/")
     _mount(flash)
     sys.path[:] = ["", "/lib"]

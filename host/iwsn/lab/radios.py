@@ -1,0 +1,67 @@
+"""The boards' radios, on the air that the simulator uses too."""
+
+import random
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from iwsn.simulation.air import Air
+
+if TYPE_CHECKING:
+    from iwsn.lab.board import Board
+
+_ESPNOW_BROADCAST = b"\xff" * 6
+_XBEE_BROADCAST = 0xFFFF
+
+
+class Radios:
+    """A radio that is on acknowledges, whatever its program is doing. Frames take no time."""
+
+    def __init__(self, air: Air, boards: "dict[str, Board]", seed: int) -> None:
+        self._air, self._boards, self._rng = air, boards, random.Random(seed)
+
+    def espnow(self, sender: "Board", mac: bytes, data: bytes) -> bool:
+        """Whether the frame was acknowledged."""
+
+        def listens(board: "Board") -> bool:
+            return mac in (_ESPNOW_BROADCAST, board.mac) and board.channel == sender.channel
+
+        def deliver(board: "Board", dbm: int) -> None:
+            board.tell(b"P", sender.mac + bytes([-dbm]) + data)
+
+        return self._carry(sender, listens, deliver, unicast=mac != _ESPNOW_BROADCAST)
+
+    def xbee(self, sender: "Board", address: int, data: bytes) -> bool:
+        """Whether the module reports success, as it does for every broadcast."""
+        ours = sender.xbee.settings
+
+        def listens(board: "Board") -> bool:
+            theirs = board.xbee.settings
+            return (
+                board.powered
+                and not board.xbee.asleep
+                and address in (_XBEE_BROADCAST, theirs["MY"])
+                and all(ours[name] == theirs[name] for name in ("CH", "ID"))
+            )
+
+        def deliver(board: "Board", dbm: int) -> None:
+            board.xbee.receive(ours["MY"], dbm, data, broadcast=not unicast)
+
+        unicast = address != _XBEE_BROADCAST
+        return self._carry(sender, listens, deliver, unicast=unicast) or not unicast
+
+    def _carry(
+        self,
+        sender: "Board",
+        listens: "Callable[[Board], bool]",
+        deliver: "Callable[[Board, int], None]",
+        *,
+        unicast: bool,
+    ) -> bool:
+        acknowledged = False
+        for name, reception in self._air.hearers[sender.name].items():
+            if listens(board := self._boards[name]):
+                arrived, answered = self._air.carry(sender.name, name, self._rng, unicast=unicast)
+                if arrived:
+                    deliver(board, min(max(reception.rssi, -127), 0))
+                acknowledged |= answered
+        return acknowledged
