@@ -4,6 +4,7 @@ Each part takes a deployment folder, and reads from it only the plan.
 """
 
 import argparse
+import math
 import random
 import time
 from collections import Counter
@@ -16,15 +17,22 @@ from measure import print_row, print_table, variant
 from iwsn.deployment.folder import Deployment
 from iwsn.network.drill import run_drills
 from iwsn.network.source import wait_until
-from iwsn.radio.airtime import busiest
+from iwsn.plan.capacity import busiest
+from iwsn.simulation.air import Air
 from iwsn.simulation.simulator import Simulation
 
 
-def drill(deployment: Deployment, seed: int) -> None:
-    """Silence each head in turn, on clean links."""
-    started = time.monotonic()
-    network = Simulation(deployment, seed=seed)
-    verdicts = list(run_drills(network, [head.id for head in deployment.plan.heads]))
+def drill(
+    deployment: Deployment, seed: int, count: int | None, read_ms: float, table: Path | None
+) -> None:
+    """Silence each head in turn."""
+    started = time.process_time()
+    air = Air(deployment.plan, table)
+    network = Simulation(deployment, seed=seed, read_ms=read_ms, air=air)
+    heads = [head.id for head in deployment.plan.heads]
+    if count and count < len(heads):
+        heads = random.Random(seed).sample(heads, count)
+    verdicts = list(run_drills(network, heads))
     failover = [verdict.failover_ms for verdict in verdicts]
     row = {
         "Heads passed": f"{sum(v.passed for v in verdicts)} of {len(verdicts)}",
@@ -34,12 +42,12 @@ def drill(deployment: Deployment, seed: int) -> None:
         "99th percentile": f"{np.percentile(failover, 99):.0f}",
         "Worst": max(failover),
         "Virtual time (s)": f"{network.now:.0f}",
-        "Real time (s)": f"{time.monotonic() - started:.0f}",
+        "Processor time (s)": f"{time.process_time() - started:.0f}",
     }
     print_row(row)
     for verdict in verdicts:
         if not verdict.passed:
-            print(verdict.head, verdict.reasons)
+            print(verdict.head, verdict.reasons, air.links_at_fault(verdict.head))
 
 
 def soak(deployment: Deployment, seed: int, loss: float, readings: int) -> None:
@@ -47,7 +55,7 @@ def soak(deployment: Deployment, seed: int, loss: float, readings: int) -> None:
 
     The count is kept here, from the values that read() returned, and not by the monitor's ledger.
     """
-    started = time.monotonic()
+    started = time.process_time()
     plan = deployment.plan
     choose = random.Random(seed)
     network = Simulation(deployment, seed=seed, loss=loss)
@@ -80,39 +88,37 @@ def soak(deployment: Deployment, seed: int, loss: float, readings: int) -> None:
         "Peak load": peak,
         "Wait, median (s)": f"{np.median(waits):.2f}",
         "99th percentile": f"{np.percentile(waits, 99):.1f}",
-        "Real time (s)": f"{time.monotonic() - started:.0f}",
+        "Processor time (s)": f"{time.process_time() - started:.0f}",
     }
     print_row(row)
 
 
-def capacity(folder: Path, radio: str | None, periods: list[float]) -> None:
-    """The airtime estimate beside what the simulator does at that load, with no faults."""
+def capacity(folder: Path, radio: str | None, periods: list[float], seconds: float) -> None:
+    """The busiest gateway's estimated load, beside what the simulator does with no faults."""
     rows = []
     for period in periods:
         with variant(folder, radio=radio, period=period) as deployment:
-            network = Simulation(deployment)
-            network.poll(300)  # Time for the backlog from power-on to clear, if it can.
-            readings = [event for event in network.poll(120) if event["event"] == "reading"]
-            waits = [event["received"] - event["time"] for event in readings]
             plan = deployment.plan
-            astray = np.mean(
-                [event["head"] != plan.choices[event["node"]][0] for event in readings]
-            )
-            delivered = len(readings) / (120 / period * len(plan.site.sensors))
-            share = max(airtime.share for airtime in busiest(plan))
+            loads = busiest(plan)
+            gateway = next(node for node in loads if plan.roles[node] == "gateway")
+            network = Simulation(deployment)
+            board = network.boards[gateway]
+            network.poll(2 * seconds)  # Time for the backlog from power-on to clear, if it can.
+            worked_ms = board.processor.worked_ms
+            readings = [event for event in network.poll(seconds) if event["event"] == "reading"]
+            waits = [event["received"] - event["time"] for event in readings] or [math.nan]
             rows.append(
-                (
-                    period,
-                    f"{share:.0%}",
-                    f"{delivered:.0%}",
-                    f"{np.percentile(waits, 99):.2f}",
-                    f"{astray:.1%}",
-                )
+                {
+                    "Period (s)": period,
+                    "Estimate": f"{max(load.share for load in loads.values()):.0%}",
+                    "Channel, estimated": f"{loads[gateway].channel:.0%}",
+                    "Processor, estimated": f"{loads[gateway].processor:.0%}",
+                    "Simulated": f"{(board.processor.worked_ms - worked_ms) / seconds / 1000:.0%}",
+                    "Delivered": f"{len(readings) * period / seconds / len(plan.site.sensors):.0%}",
+                    "Wait, 99th percentile (s)": f"{np.percentile(waits, 99):.2f}",
+                }
             )
-    print_table(
-        ("Period (s)", "Estimate", "Delivered", "Wait, 99th percentile (s)", "Through a backup"),
-        rows,
-    )
+    print_table(list(rows[0]), [list(row.values()) for row in rows])
 
 
 def main() -> None:
@@ -121,18 +127,22 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--radio", choices=("espnow", "xbee"))
     parser.add_argument("--period", type=float, action="append", help="capacity takes several")
-    parser.add_argument("--loss", type=float, default=0.1)
-    parser.add_argument("--readings", type=int, default=1_000_000)
+    parser.add_argument("--heads", type=int, help="drill so many, drawn at random, and not all")
+    parser.add_argument("--read-ms", type=float, default=0.0, help="for drill")
+    parser.add_argument("--air", type=Path, help="for drill: a links table")
+    parser.add_argument("--loss", type=float, default=0.1, help="for soak")
+    parser.add_argument("--readings", type=int, default=100_000, help="for soak")
+    parser.add_argument("--seconds", type=float, default=60, help="for capacity: the time measured")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     if args.part == "capacity":
-        capacity(args.folder, args.radio, args.period or [1, 2, 5, 10, 30])
+        capacity(args.folder, args.radio, args.period or [5, 10, 30], args.seconds)
         return
     with variant(
         args.folder, radio=args.radio, period=args.period and args.period[0]
     ) as deployment:
         if args.part == "drill":
-            drill(deployment, args.seed)
+            drill(deployment, args.seed, args.heads, args.read_ms, args.air)
         else:
             soak(deployment, args.seed, args.loss, args.readings)
 

@@ -1,24 +1,67 @@
 """The capacity estimate, held against the simulator."""
 
+import numpy as np
 import pytest
 from networks import deploy, plan_of
 
-from iwsn.radio.airtime import busiest, capacity_warnings
+from iwsn.plan.capacity import busiest, capacity_warnings
+from iwsn.radio.capacity import USABLE_SHARE, sensors_per_gateway
 from iwsn.simulation.simulator import Simulation
+from iwsn.site.model import Rules
+from iwsn.site.network import NetworkSettings
+
+
+def two_wings(sensors, **network):
+    """Five sensors to a head. Those on one side of the gateway cannot hear those on the other."""
+    count = sensors // 5
+    places = [((-1) ** n * 60, n) for n in range(count)]
+    heads = {f"H{n}": (*places[n], "G1", f"H{(n + 2) % count}") for n in range(count)}
+    homes = {
+        f"S{n}": (1.1 * places[n % count][0], n / 5, f"H{n % count}", f"H{(n + 2) % count}")
+        for n in range(sensors)
+    }
+    return plan_of(heads, homes, **network)
 
 
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
-def test_the_airtime_estimate_is_near_the_simulated_channel(tmp_path, radio):
+def test_the_estimate_is_near_the_simulated_channel_and_processor(tmp_path, radio):
     plan = plan_of(period=1, radio=radio)
     network = Simulation(deploy(tmp_path, plan))
+    processor = network.boards["G1"].processor
+    network.poll(30)
+    airtime, work = network.channel.airtime_ms, processor.worked_ms
     network.poll(60)
-    before = network.channel.airtime_ms
-    network.poll(60)
+    head, gateway = busiest(plan).values()
     # The busiest head of this plan hears everyone.
-    spent = network.channel.airtime_ms - before
-    assert busiest(plan)[0].channel == pytest.approx(spent / 60_000, rel=0.2)
+    assert head.channel == pytest.approx((network.channel.airtime_ms - airtime) / 60_000, rel=0.2)
+    assert gateway.processor == pytest.approx((processor.worked_ms - work) / 60_000, rel=0.3)
 
 
-def test_too_short_a_period_is_warned_of_with_one_that_fits():
-    assert capacity_warnings(plan_of(period=1, radio="xbee")) == []
-    assert "Use --period 0.5" in capacity_warnings(plan_of(period=0.1, radio="xbee"))[0]
+@pytest.mark.parametrize("radio", ["espnow", "xbee"])
+def test_the_simulator_keeps_up_with_the_heaviest_load_that_is_passed(tmp_path, radio):
+    plans = (two_wings(40, radio=radio, period=tenths / 10) for tenths in range(1, 100))
+    plan = next(plan for plan in plans if not capacity_warnings(plan))
+    assert max(load.share for load in busiest(plan).values()) > 0.75 * USABLE_SHARE
+    network = Simulation(deploy(tmp_path, plan))
+    network.poll(40)
+    waits = [e["received"] - e["time"] for e in network.poll(20) if e["event"] == "reading"]
+    assert len(waits) > 0.95 * 40 * 20 / plan.site.network.period
+    assert np.percentile(waits, 99) < 2
+
+
+@pytest.mark.parametrize(
+    ("radio", "period", "part"),
+    [("xbee", 0.5, "airtime on the XBee channel"), ("espnow", 0.2, "processor at G1")],
+)
+def test_too_short_a_period_is_warned_of_with_one_that_fits(radio, period, part):
+    (warning,) = capacity_warnings(two_wings(40, radio=radio, period=period))
+    assert part in warning
+    fits = float(warning.partition("--period ")[2].partition(",")[0])
+    assert capacity_warnings(two_wings(40, radio=radio, period=fits)) == []
+
+
+@pytest.mark.parametrize("radio", ["espnow", "xbee"])
+def test_a_plan_with_as_many_sensors_as_a_gateway_is_said_to_carry_gets_no_warning(radio):
+    count = sensors_per_gateway(NetworkSettings(radio, period=2), Rules())
+    assert capacity_warnings(two_wings(count, radio=radio, period=2)) == []
+    assert capacity_warnings(two_wings(3 * count, radio=radio, period=2)) != []

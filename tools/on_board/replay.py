@@ -145,9 +145,8 @@ def time_turns(driver: "Any", hardware: Replay, batch: "list[Any]") -> None:
     garbage = gc.mem_alloc() - before
     unit = quickest(yardstick)
     print("garbage", garbage)
-    print(
-        "\n".join([f"turn {times[index] / unit} {outputs[index]}" for index in range(len(batch))])
-    )
+    for index, took in enumerate(times):
+        print("turn", took / unit, outputs[index])
 
 
 def main(tape: "Any", root: str) -> None:

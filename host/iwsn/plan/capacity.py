@@ -1,0 +1,92 @@
+"""How busy a plan keeps its heads and gateways, and whether they can carry it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from iwsn.arrays import Ints
+from iwsn.plan.model import Plan
+from iwsn.radio.capacity import USABLE_SHARE, Load
+from iwsn.radio.links import Links
+from iwsn.radio.traffic import Traffic
+from iwsn.site.model import TOLERANCE_M, positions
+
+_PERIODS = (0.5, 1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 900, 3600)
+
+
+def busiest(plan: Plan, period: float | None = None) -> dict[str, Load]:
+    """The estimated load of the busiest head and of the busiest gateway, by their ids."""
+    if plan.model != "field" or not plan.hops:
+        return {}
+    return _busiest(plan, _neighbours(plan), period or plan.site.network.period)
+
+
+def capacity_warnings(plan: Plan) -> list[str]:
+    """What the plan asks of a channel, a processor or a serial line that it cannot give."""
+    network, loads = plan.site.network, busiest(plan)
+    node = max(loads, key=lambda node: loads[node].share, default=None)
+    if node is None or loads[node].share <= USABLE_SHARE:
+        return []
+    neighbours, shares = _neighbours(plan), loads[node].shares
+
+    def fits(period: float) -> bool:
+        return all(n.share <= USABLE_SHARE for n in _busiest(plan, neighbours, period).values())
+
+    period = next((p for p in _PERIODS if p > network.period and fits(p)), None)
+    part = max(shares, key=shares.__getitem__)
+    name = f"airtime on the {network.radio_name} channel" if part == "channel" else part
+    return [
+        f"A period of {network.period:g} s needs {shares[part]:.0%} of the {name} at {node}, "
+        f"and only about {USABLE_SHARE:.0%} is usable. "
+        + (f"Use --period {period:g}, or add gateways." if period else "Add gateways.")
+    ]
+
+
+def _neighbours(plan: Plan) -> Ints:
+    """Pairs that hear each other at all, both ways round, among the heads and then the gateways."""
+    # A link that is too poor to use still keeps a radio from sending.
+    lenient = replace(plan.site.rules, min_delivery=0.1, min_rssi=-110)
+    links = Links(replace(plan.site, rules=lenient), plan.heads)
+    radios = links.heads_at(positions(plan.heads)) + links.gateways
+    rows, columns, _ = links.good_pairs(radios, radios, KDTree(radios.xyz), TOLERANCE_M)
+    return np.stack([rows, columns])[:, rows != columns]
+
+
+def _busiest(plan: Plan, neighbours: Ints, period: float) -> dict[str, Load]:
+    site = plan.site
+    traffic = Traffic(replace(site.network, period=period), site.rules.sensor_heads)
+    names = [point.id for point in (*plan.heads, *site.gateways)]
+    sensors = {name: plan.loads.get(name, 0) for name in names}
+    nodes = {name: count + 1 for name, count in sensors.items()}
+    lone = traffic.link(1, 1)
+    # Each end of a link sends about half of it. A head's sensors count as standing where it does.
+    sent = {name: count * lone.channel for name, count in sensors.items()}
+    own = dict(sent)
+    work = {name: count * lone.processor for name, count in sensors.items()}
+    for head in sorted(plan.hops, key=plan.hops.__getitem__, reverse=True):
+        parent = plan.choices[head][0]
+        flow = traffic.link(sensors[head], nodes[head])
+        for end in (head, parent):
+            sent[end] += flow.channel / 2
+            own[end] += flow.channel
+            work[end] += flow.processor
+        sensors[parent] += sensors[head]
+        nodes[parent] += nodes[head]
+    sending = np.array(list(sent.values()))
+    heard = sending + np.bincount(neighbours[0], sending[neighbours[1]], len(names))
+    loads = {
+        name: Load(sensors[name] / period, max(own[name], channel), work[name])
+        for name, channel in zip(names, heard.tolist(), strict=True)
+    }
+    for gateway in site.gateways:
+        load, line = loads[gateway.id], traffic.host_line(sensors[gateway.id], nodes[gateway.id])
+        loads[gateway.id] = replace(
+            load,
+            processor=load.processor + line.processor,
+            serial_up=line.up,
+            serial_down=line.down,
+        )
+    groups = (names[: len(plan.heads)], names[len(plan.heads) :])
+    worst = (max(group, key=lambda name: loads[name].share) for group in groups)
+    return {name: loads[name] for name in worst}
