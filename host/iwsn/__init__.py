@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from iwsn.lab.lab import Lab as Lab
     from iwsn.network.drill import run_drills as run_drills
     from iwsn.network.monitor import Monitor as Monitor
+    from iwsn.network.store.history import read_readings as read_readings
     from iwsn.placement.options import PlanOptions as PlanOptions
     from iwsn.placement.planner import plan_site as plan_site
     from iwsn.plan.check import check_plan as check_plan
@@ -42,6 +43,7 @@ _HOMES = {
     "flash_boards": "boards.flash",
     "FlashOptions": "boards.flash",
     "Monitor": "network.monitor",
+    "read_readings": "network.store.history",
     "run_drills": "network.drill",
     "Lab": "lab.lab",
     "Simulation": "simulation.simulator",

@@ -59,7 +59,7 @@ def test_a_sensor_fails_over_and_returns_only_when_the_head_is_steady(start):
     network.power_on("H1")
     events += network.poll(6)
     assert network.view.drift(network.now) == {}
-    assert network.view.nodes["H2"].status["load"] == 1
+    assert network.view.nodes["H2"].status.load == 1
     assert_complete(network, events)
 
 
@@ -166,7 +166,7 @@ def test_overflow_is_counted_and_shown(start):
     missing = numbers[-1] + 1 - len(numbers)
     assert [e["lost"] for e in events if e["event"] == "gap" and e["node"] == "A1"] == [missing]
     # A reading that is pushed out while its confirmation is on the way has arrived all the same.
-    assert network.view.nodes["A1"].status["overflow"] in (missing, missing + 1)
+    assert network.view.nodes["A1"].status.overflow in (missing, missing + 1)
     assert missing > 20
     assert network.view.flags("A1", network.now) == ["lost readings"]
 
@@ -240,7 +240,8 @@ def test_a_power_cut_does_not_end_in_a_storm(start):
         network.poll(1)
         rates.append(network.frames_sent - before)
     assert max(rates) < 5 * usual
-    assert network.view.drift(network.now) == {}
+    # A reading that was under way at the cut is gone, and is flagged.
+    assert all(flags == ["lost readings"] for flags in network.view.drift(network.now).values())
 
 
 def test_a_seed_repeats(tmp_path):

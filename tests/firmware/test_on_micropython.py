@@ -159,9 +159,9 @@ def test_a_head_with_30_neighbours_runs_in_96_kb(tmp_path):
     ):
         head = monitor.view.nodes["H1"]
         assert wait_until(
-            monitor, lambda: head.status.get("load") == 28 and monitor.view.readings > 1000, 90
+            monitor, lambda: monitor.view.readings > 1000 and head.status.load == 28, 90
         )
-        assert (head.status["boot"], head.status["radio_errors"]) == (1, 0)
+        assert (head.status.boot, head.status.radio_errors) == (1, 0)
     assert_unbroken(events)
 
 

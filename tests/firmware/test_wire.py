@@ -92,7 +92,7 @@ def test_replayed_frames_are_counted_and_do_nothing(tapped):
     events = network.poll(10)
     assert_unbroken(events)
     assert network.view.drift(network.now) == {}
-    assert network.view.nodes["H1"].status["replayed"] == network.boards["H1"].node.wire.replayed
+    assert network.view.nodes["H1"].status.replayed == network.boards["H1"].node.wire.replayed
 
 
 @pytest.mark.parametrize("reboot", [None, "same board", "replacement"])

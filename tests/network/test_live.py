@@ -1,8 +1,10 @@
 """Monitor, health and drill as commands, on flashed lab boards."""
 
+import contextlib
 import json
 import os
 import signal
+import sqlite3
 
 import pytest
 from networks import HEADS, SENSORS, assert_unbroken, deploy, plan_of, sequences, tiny_plan
@@ -11,6 +13,7 @@ from rigs import Running, eventually, flash_one, flashed_lab, mpremote
 
 from iwsn.errors import IwsnError
 from iwsn.network.drill import run_drills
+from iwsn.network.events import to_plain
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import health, wait_until
 from iwsn.outputs.logs import read_log
@@ -82,7 +85,11 @@ def test_the_lab_and_the_simulator_agree_on_who_moves_where(iwsn, deployment, la
         lab.boards["H2"].mac.hex(":"),
     ):
         assert text in report
-    assert_unbroken(list(read_log(max((deployment.path / "drills").glob("*.jsonl")), pytest.fail)))
+    traffic = read_log(max((deployment.path / "drills").glob("*.jsonl")), pytest.fail)
+    assert_unbroken(map(to_plain, traffic))
+    with contextlib.closing(sqlite3.connect(deployment.path / "readings.db")) as store:
+        kept = store.execute("SELECT head, passed, lab FROM drills ORDER BY time").fetchall()
+    assert kept == [(head, 1, 1) for head in HEADS]
 
 
 @pytest.mark.parametrize("how", ["kill", "mpremote"])
@@ -223,7 +230,7 @@ def test_a_dead_board_is_replaced_without_touching_its_neighbours(tmp_path):
         lab.power_on("H1")
         assert flash_one(deployment, "H1", lab.ports["H1"], replace=True).outcome == "flashed"
         assert wait_until(monitor, lambda: sensor.head == "H1", 60)
-        assert (sensor.latest["boot"], sensor.lost) == (1, 0)
+        assert (sensor.latest.boot, sensor.lost) == (1, 0)
 
 
 def test_the_drill_passes_on_xbee_with_two_gateways(iwsn, tmp_path):

@@ -27,6 +27,7 @@ COMMANDS = (
     "flash",
     "status",
     "monitor",
+    "readings",
     "health",
     "drill",
     "pareto",

@@ -1,6 +1,5 @@
 """iwsn drill"""
 
-import contextlib
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -16,7 +15,7 @@ from iwsn.text import counted, listing
 
 if TYPE_CHECKING:
     from iwsn.deployment.folder import Deployment
-    from iwsn.network.drill import Verdict
+    from iwsn.network.events import Verdict
     from iwsn.network.source import Network
 
 
@@ -104,16 +103,21 @@ def drill_live(
 ) -> None:
     from iwsn.deployment.inventory import is_virtual
     from iwsn.network.sharing import attach
+    from iwsn.outputs.console import Notices
+    from iwsn.outputs.feed import Feed
     from iwsn.outputs.logs import Log
 
     deployment.require_network()
     virtual = any(map(is_virtual, deployment.boards()))
     how = f"{'virtual boards in the lab' if virtual else 'boards'}, through {', '.join(ports)}; "
     how += "power cut by hand" if manual else "heads silenced by command"
-    # The drill confirms the readings that it sees, so they must be kept somewhere.
     path = _record_path(deployment, ".jsonl")
     report = report or path.with_suffix(".html")
-    with contextlib.closing(Log(path)) as log, attach(deployment, ports, [log]) as network:
+    with (
+        Feed(Log(path), note=say) as log,
+        Feed(Notices(say, ports=False)) as notices,
+        attach(deployment, ports, [log.put, notices.put]) as network,
+    ):
         say(f"The traffic, with every reading, goes to {path}.")
         run_and_show(deployment, network, heads, how, manual=manual, report=report, as_json=as_json)
 
@@ -130,6 +134,7 @@ def run_and_show(
 ) -> None:
     from iwsn.network.acceptance import acceptance_report, conclusion
     from iwsn.network.drill import run_drills
+    from iwsn.network.events import to_plain
 
     started = datetime.now().astimezone()
     verdicts = []
@@ -138,7 +143,7 @@ def run_and_show(
         for verdict in run_drills(network, heads, manual=manual, note=say):
             verdicts.append(verdict)
             if as_json:
-                show_json(verdict.event())
+                show_json(to_plain(verdict))
             else:
                 show(_in_words(verdict))
     finally:

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from iwsn.boards.state import State
 from iwsn.cli.output import table
-from iwsn.network.station import Event
+from iwsn.network.events import Reading
 from iwsn.network.view import View
 from iwsn.text import printable
 
@@ -33,27 +34,36 @@ def network_table(view: View, now: float, most_rows: int | None = None) -> Rende
 
     def row(node: str) -> tuple[object, ...]:
         state = view.nodes[node]
-        value = state.reading.get("value")
+        status = state.status
+        load = "?" if status is None or status.load is None else status.load
         is_head = plan.roles.get(node) == "head"
         return (
             node,
             plan.choices.get(node, [""])[0],
             state.head or "",
-            f"{state.status.get('load', '?')}/{plan.site.rules.max_load}" if is_head else "",
-            "" if value is None else value,
+            f"{load}/{plan.site.rules.max_load}" if is_head else "",
+            _values(state.reading) if state.reading else "",
             "never" if state.heard is None else f"{max(0, now - state.heard):.0f} s ago",
-            state.status.get("rssi", ""),
-            state.latest.get("queued", "") if plan.roles.get(node) == "sensor" else "",
-            state.status.get("overflow") or "",
+            "" if status is None or status.rssi is None else status.rssi,
+            state.queued if state.latest and plan.roles.get(node) == "sensor" else "",
+            (status and status.overflow) or "",
             Text(", ".join(drift.get(node, ())), style="bold red"),
         )
 
     hidden = len(view.nodes) - len(nodes)
     more = [Text(f"and {hidden:,} more; --web and --json show every node")] if hidden else []
+    if view.store_fault:
+        more.append(Text(printable(f"Not confirming. {view.store_fault}"), style="bold red"))
     return Group(table(_HEADINGS, map(row, nodes)), *more, Text(view.headline(now), style="bold"))
 
 
-def assignments(states: Iterable[Event]) -> RenderableType:
+def _values(reading: Reading) -> str:
+    units = [quantity.unit for quantity in reading.quantities] or [""]
+    pairs = zip(reading.values, units, strict=True)
+    return ", ".join(f"{value} {unit}".rstrip() for value, unit in pairs if value is not None)
+
+
+def assignments(states: Iterable[State]) -> RenderableType:
     """What the boards on the ports say of themselves."""
     rows = [
         (

@@ -1,7 +1,6 @@
 """iwsn monitor"""
 
 import contextlib
-import json
 import math
 import sys
 import time
@@ -21,9 +20,8 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from iwsn.deployment.folder import Deployment
-    from iwsn.network.monitor import Output
-    from iwsn.network.station import Event
     from iwsn.network.view import View
+    from iwsn.outputs.feed import Feed, Output
 
 _REDRAW_S = 0.5
 _SPEAKS_WITHIN_S = 10
@@ -42,6 +40,9 @@ _SPEAKS_WITHIN_S = 10
     "--json", "as_json", is_flag=True, help="One JSON object for each event, in place of the table."
 )
 @click.option("--duration", type=SECONDS, metavar="SECONDS", help="Stop after this long.")
+@click.option(
+    "--keep", type=SECONDS, metavar="DAYS", help="Delete older readings.  [default: keep all]"
+)
 @click.option(
     "--log", type=PATH, metavar="FILE", help="Append the events to a .jsonl or .csv file."
 )
@@ -69,6 +70,7 @@ def monitor(
     ports: tuple[str, ...],
     as_json: bool,
     duration: float | None,
+    keep: float | None,
     log: Path | None,
     replay: Path | None,
     speed: float | None,
@@ -76,8 +78,10 @@ def monitor(
     mqtt: str | None,
     mqtt_ca: Path | None,
 ) -> None:
-    """Show the live network, and record its readings."""
+    """Show the live network, and keep its readings in DIR/readings.db."""
     from iwsn.deployment.folder import Deployment
+    from iwsn.outputs.console import JsonLines, Notices
+    from iwsn.outputs.feed import Feed
     from iwsn.outputs.logs import Log
     from iwsn.outputs.mqtt import MqttOutput
 
@@ -86,31 +90,26 @@ def monitor(
     if log and replay and log.resolve() == replay.resolve():
         raise click.UsageError("--log and --replay are the same file.")
     deployment = Deployment(folder)
+    if ports:
+        deployment.require_network()
     with contextlib.ExitStack() as stack:
-        outputs: list[Output] = [stack.enter_context(contextlib.closing(Log(log)))] if log else []
-        if mqtt:
-            outputs.append(stack.enter_context(contextlib.closing(MqttOutput(mqtt, mqtt_ca, say))))
-        outputs.append(_print_json if as_json else _say_port_changes)
         stop = stack.enter_context(stop_request())
+        feeds: list[Feed] = []
+
+        def feed(output: "Output") -> None:
+            feeds.append(stack.enter_context(Feed(output, None if replay else folder, say)))
+
+        feed(Notices(say, ports=not as_json))
+        if log:
+            feed(Log(log))
+        if mqtt:
+            feed(MqttOutput(mqtt, mqtt_ca, say))
+        if as_json:
+            feed(JsonLines(sys.stdout))
         if replay:
-            _replay(deployment, replay, speed, outputs, stop, web, as_json)
+            _replay(deployment, replay, speed, feeds, stop, web, as_json)
         else:
-            _watch(deployment, ports, duration or math.inf, outputs, stop, web, as_json)
-
-
-def _print_json(events: "list[Event]") -> None:
-    sys.stdout.write("".join(json.dumps(event) + "\n" for event in events))
-    sys.stdout.flush()
-
-
-def _say_port_changes(events: "list[Event]") -> None:
-    for event in events:
-        if event["event"] == "port":
-            say(
-                f"{event['port']}: {event['node']} is there."
-                if event["connected"]
-                else f"{event['port']} is gone. Waiting for it."
-            )
+            _watch(deployment, ports, duration or math.inf, keep, feeds, stop, web, as_json)
 
 
 @contextlib.contextmanager
@@ -128,24 +127,29 @@ def _screens(
     terminal = console()
     drawn = -math.inf
     latest = view.started
+    picture: RenderableType = ""
     with contextlib.ExitStack() as stack:
         live_map = stack.enter_context(contextlib.closing(LiveMap(view, web))) if web else None
         if live_map:
             say(f"The live map is at {live_map.url}")
         animated = terminal.is_terminal and not as_json
-        live = (
-            stack.enter_context(Live(console=terminal, auto_refresh=False, transient=True))
-            if animated
-            else None
-        )
+        if animated:  # It paints in a thread of its own, so a paused terminal holds up nothing.
+            stack.enter_context(
+                Live(
+                    console=terminal,
+                    get_renderable=lambda: picture,
+                    refresh_per_second=1 / _REDRAW_S,
+                    transient=True,
+                )
+            )
 
         def refresh(now: float) -> None:
-            nonlocal drawn, latest
+            nonlocal drawn, latest, picture
             latest = now
             if time.monotonic() - drawn >= _REDRAW_S:
                 drawn = time.monotonic()
-                if live:
-                    live.update(draw(now, max(1, terminal.height - 5)), refresh=True)
+                if animated:
+                    picture = draw(now, max(1, terminal.height - 5))
                 if live_map:
                     live_map.refresh(now)
 
@@ -158,7 +162,8 @@ def _watch(
     deployment: "Deployment",
     ports: tuple[str, ...],
     seconds: float,
-    outputs: "list[Output]",
+    keep_days: float | None,
+    feeds: "list[Feed]",
     stop: Flag,
     web: str | None,
     as_json: bool,
@@ -166,6 +171,7 @@ def _watch(
     from iwsn.cli.live_table import assignments, network_table
     from iwsn.network.monitor import Monitor
     from iwsn.network.sharing import shared
+    from iwsn.network.store.database import is_on_a_share
 
     def draw(now: float, rows: int | None) -> "RenderableType":
         return (
@@ -174,12 +180,16 @@ def _watch(
             else assignments(network.boards.values())
         )
 
+    if is_on_a_share(deployment.path):
+        say(f"{deployment.path} is on a network share. Readings are safer on a local disk.")
     advice = "Check that the board is flashed and running, and reset it."
     with (
-        Monitor(deployment, ports, outputs) as network,
+        Monitor(deployment, ports, keep_days=keep_days) as network,
         shared(network, deployment, ports),
         _screens(network.view, draw, web, as_json) as refresh,
     ):
+        network.listeners += [feed.put for feed in feeds]
+        network.subscribers += [name for feed in feeds for name in feed.subscribers]
         started = time.monotonic()
         unheard = set(ports)
         warned = False
@@ -190,6 +200,8 @@ def _watch(
             if unheard and elapsed > _SPEAKS_WITHIN_S and not warned:
                 warned = True
                 say(f"{', '.join(sorted(unheard))}: no node has spoken yet. {advice}")
+    if network.view.store_fault:
+        raise IwsnError(f"{network.view.store_fault} The sensors keep what was not confirmed.")
     if unheard and not stop.is_set():
         raise IwsnError(f"{', '.join(sorted(unheard))}: no node spoke. {advice}")
 
@@ -198,7 +210,7 @@ def _replay(
     deployment: "Deployment",
     path: Path,
     speed: float | None,
-    outputs: "list[Output]",
+    feeds: "list[Feed]",
     stop: Flag,
     web: str | None,
     as_json: bool,
@@ -210,11 +222,12 @@ def _replay(
     view, clock = View(deployment.plan, 0.0), 0.0
     with _screens(view, lambda now, rows: network_table(view, now, rows), web, as_json) as refresh:
         for event in read_log(path, say):
-            now = event.get("received", clock)
+            now = event.received or clock
             if stop.wait(max(0, now - clock) / speed if speed and clock else 0):
                 break
             clock = now
             view.update(event)
-            for output in outputs:
-                output([event])
+            for feed in feeds:
+                feed.wait_for_room(stop)
+                feed.put([event])
             refresh(now)

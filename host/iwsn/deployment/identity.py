@@ -16,7 +16,7 @@ ADDRESSES_FILE = "addresses.json"
 KEY_FILE = "network.key"
 # 802.15.4 reserves the two above this, and the protocol uses 0 for nobody.
 MAX_ADDRESS = 0xFFFD
-_KEPT_FROM_GIT = (KEY_FILE, ".monitors/")
+_KEPT_FROM_GIT = (KEY_FILE, ".monitors/", "readings.db*")
 
 
 @dataclass(frozen=True)

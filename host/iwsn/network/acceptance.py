@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.files import read_bytes
-from iwsn.network.drill import Verdict
+from iwsn.network.events import Verdict
 from iwsn.report.html import page, table, tag
 from iwsn.text import counted
 

@@ -3,43 +3,15 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field
 
-from iwsn.network.source import Network, wait_until
-from iwsn.network.station import Event
-from iwsn.network.view import sent_at
+from iwsn.network.events import Event, Gap, Reading, Status, Verdict, sent_at
+from iwsn.network.source import LiveNetwork, Network, wait_until
 from iwsn.text import counted, listing
 
 # Beyond a sensor's longest quiet spell: time to fail over, and to send again what died in the head.
 _MARGIN_S = 4
 _COMMAND_TRIES = 15
 _MANUAL_WAIT_S = 900
-
-
-@dataclass
-class Verdict:
-    """The outcome for one head. It has passed if there is no reason to fail it."""
-
-    head: str
-    failover_ms: int = 0
-    lost: int = 0
-    peak_load: int = 0
-    # Each node that left the head, and where it went.
-    moved: dict[str, str] = field(default_factory=dict)
-    # The sensors whose readings cross the head, and those of them that went unheard without it.
-    affected: int = 0
-    stranded: list[str] = field(default_factory=list)
-    outage_s: float = 0.0
-    # From the end of the outage until the last node was back.
-    return_s: float | None = None
-    reasons: list[str] = field(default_factory=list)
-
-    @property
-    def passed(self) -> bool:
-        return not self.reasons
-
-    def event(self) -> Event:
-        return {"event": "drill", "head": self.head, "passed": self.passed} | asdict(self)
 
 
 def run_drills(
@@ -58,7 +30,12 @@ def run_drills(
     note("Waiting for the network to settle.")
     _settle(network)
     for head in heads:
-        yield _Drill(network, head, behind[head], note).run(manual)
+        verdict = _Drill(network, head, behind[head], note).run(manual)
+        verdict.received = round(network.now, 3)
+        if isinstance(network, LiveNetwork):
+            network.keep(verdict)
+            network.poll(0)
+        yield verdict
 
 
 def _is_ready(network: Network, node: str) -> bool:
@@ -66,7 +43,7 @@ def _is_ready(network: Network, node: str) -> bool:
     view = network.view
     state = view.nodes[node]
     choices = view.plan.choices.get(node)
-    if view.plan.roles[node] == "sensor" and state.latest.get("queued", 0) > 1:
+    if view.plan.roles[node] == "sensor" and state.queued > 1:
         return False
     return (
         bool(state.status)
@@ -84,7 +61,7 @@ def _settle(network: Network) -> None:
 
     while not wait_until(network, lambda: not unready(), view.status_s + _MARGIN_S):
         waiting = unready()
-        left = (len(waiting), sum(view.nodes[node].latest.get("queued", 0) for node in waiting))
+        left = (len(waiting), sum(view.nodes[node].queued for node in waiting))
         if left >= best:
             return
         best = left
@@ -124,7 +101,8 @@ class _Drill:
                 f"not drilled: {listing(unready)} not heard, not on the planned head, or behind"
             )
             return verdict
-        self._boots = {node: self._view.nodes[node].latest["boot"] for node in self._sensors}
+        latest = (self._view.nodes[node].latest for node in self._sensors)
+        self._boots = {event.node: event.boot for event in latest if event}
         if not (self._cut_by_hand() if manual else self._cut_by_command()):
             cause = "was never seen to stop" if manual else "did not obey the command"
             verdict.reasons.append(f"not drilled: {self._head} {cause}")
@@ -145,7 +123,11 @@ class _Drill:
         return verdict
 
     def _wait(self, condition: Callable[[], object], seconds: float) -> bool:
-        return wait_until(self._network, condition, seconds, self._observe)
+        self._view.watchers.append(self._observe)
+        try:
+            return wait_until(self._network, condition, seconds)
+        finally:
+            self._view.watchers.remove(self._observe)
 
     def _cut_by_command(self) -> bool:
         for _ in range(_COMMAND_TRIES):
@@ -178,7 +160,7 @@ class _Drill:
 
     def _head_is_back(self) -> bool:
         status = self._view.nodes[self._head].status
-        return sent_at(status) > self._start and not status["going_silent"]
+        return status is not None and sent_at(status) > self._start and not status.going_silent
 
     def _watch_the_return(self) -> None:
         nodes, verdict = self._view.nodes, self._verdict
@@ -199,38 +181,36 @@ class _Drill:
 
     def _observe(self, event: Event) -> None:
         verdict = self._verdict
-        node = event.get("node", "")
-        if event["event"] == "gap":
-            verdict.lost += event["lost"]
-        if event["event"] not in ("reading", "status"):
+        if isinstance(event, Gap):
+            verdict.lost += event.lost
+        if not isinstance(event, Reading | Status):
             return
-        sent = sent_at(event)
-        verdict.peak_load = max(verdict.peak_load, event.get("peak_load", 0))
-        if node == self._head and event["going_silent"] and not self._obeyed:
-            self._obeyed = True
-            self._start = sent
-            self._end = sent + self._outage_s
+        node, sent = event.node, sent_at(event)
+        if isinstance(event, Status):
+            verdict.peak_load = max(verdict.peak_load, event.peak_load or 0)
+            if node == self._head and event.going_silent and not self._obeyed:
+                self._obeyed = True
+                self._start = sent
+                self._end = sent + self._outage_s
         # What the head passed on just as it stopped may still come in, and proves nothing.
-        during = self._start + 0.05 < sent and event["received"] < self._end
+        during = self._start + 0.05 < sent and event.received < self._end
         # A status names the head that its node was using before it found that head dead.
-        crossed = node == self._head or (
-            event["event"] == "reading" and event["head"] == self._head
-        )
+        crossed = node == self._head or (isinstance(event, Reading) and event.head == self._head)
         if crossed and self._start + 1 < sent < self._end - 1:
             self._head_heard = True
         if node not in self._behind:
             return
-        if self._boots.get(node, event["boot"]) != event["boot"]:
+        if self._boots.get(node, event.boot) != event.boot:
             self._restarted.add(node)
-        if event["received"] < self._end and event.get("rerouted") and event["event"] == "reading":
-            verdict.failover_ms = max(verdict.failover_ms, event["delay_ms"])
+        if event.received < self._end and event.rerouted and isinstance(event, Reading):
+            verdict.failover_ms = max(verdict.failover_ms, event.delay_ms)
         if during and not crossed:
             if node not in self._delivered and node in self._boots:
-                verdict.failover_ms = max(verdict.failover_ms, event["delay_ms"])
+                verdict.failover_ms = max(verdict.failover_ms, event.delay_ms)
             self._delivered.add(node)
-            if node in self._children and event["head"] != self._head:
-                verdict.moved[node] = event["head"]
-        if sent > self._end and event["queued"] == 0:
+            if node in self._children and event.head and event.head != self._head:
+                verdict.moved[node] = event.head
+        if sent > self._end and event.queued == 0:
             self._caught_up.add(node)
 
     def _judge(self) -> None:

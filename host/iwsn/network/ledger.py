@@ -1,79 +1,116 @@
-"""Which readings have been seen, so that each is shown once, also from one monitor to the next."""
+"""What the host knows of each boot of each node, so that it takes every reading once."""
 
-import json
-from dataclasses import astuple, dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
+from typing import Protocol
 
-from iwsn.fields import Fields
-from iwsn.files import read_versioned, write_atomic
-from iwsn.site.network import MAX_QUEUE
-from iwsn_node.messages import SEQ_MASK
+from iwsn.network.events import Quantity
+from iwsn.network.records import SEQ_MODULUS, Record
 
-FORMAT = 1
-LEDGER_FILE = "seen.json"
-# Frames of a boot that has ended can still be under way, but not those of the boots before it.
-_SESSIONS_KEPT = 3
 # A repeat is never further behind than this. Anything else is a jump forward, however long.
-_FURTHEST_REPEAT = 8 * MAX_QUEUE
+_FURTHEST_REPEAT = 1 << 20
 
 
 @dataclass
-class Session:
-    """One boot of one board. `next_seq` does not wrap, and is None until its first reading."""
+class Boot:
+    """One boot of one board. Its seqs do not wrap."""
 
-    key: str
-    boot: int
+    node: str
+    session: bytes
+    # `number` counts up even across a replacement board, whose own `count` starts again.
+    number: int
+    count: int
+    lab: bool = False
+    stamp: str | None = None
+    quantities: tuple[Quantity, ...] = ()
+    # Every seq before this one is stored, or is in a gap. None until the first batch in order.
     next_seq: int | None = None
+    # The runs [start, stop) beyond it that are stored too.
+    ahead: list[list[int]] = field(default_factory=list)
+    # The time of the last reading that came in order, and how many the sensor is known to have
+    # taken.
+    last_time: float | None = None
+    taken: int = 0
+    # Whether the readings that its end took have been reported.
+    mourned: bool = False
+    # The period in seconds, and how far off it may be: None if it is only a guess.
+    period: float | None = None
+    period_error: float | None = None
+    # A moment, and how many periods the sensor had then counted, to measure the period from.
+    anchor: list[float] | None = None
 
     def unwrap(self, seq: int) -> int:
         if self.next_seq is None:
             return seq
-        return (
-            self.next_seq + ((seq - self.next_seq + _FURTHEST_REPEAT) & SEQ_MASK) - _FURTHEST_REPEAT
-        )
+        lowest = max(0, self.next_seq - _FURTHEST_REPEAT)
+        return lowest + (seq - lowest) % SEQ_MODULUS
+
+    def missing(self, start: int, stop: int) -> list[range]:
+        """The runs between two seqs that are not accounted for."""
+        runs = []
+        start = max(start, self.next_seq or 0)
+        for held_start, held_stop in [*self.ahead, [stop, stop]]:
+            if run := range(start, min(held_start, stop)):
+                runs.append(run)
+            start = max(start, held_stop)
+        return runs
+
+    def account_for(self, start: int, stop: int) -> None:
+        runs: list[list[int]] = []
+        for run in sorted([*self.ahead, [start, stop]]):
+            if self.next_seq is not None and run[0] <= self.next_seq:
+                self.next_seq = max(self.next_seq, run[1])
+            elif runs and run[0] <= runs[-1][1]:
+                runs[-1][1] = max(runs[-1][1], run[1])
+            else:
+                runs.append(run)
+        self.ahead = runs
+
+
+class Archive(Protocol):
+    """Where boots are kept from one monitor to the next."""
+
+    def boot(self, node: str, session: bytes) -> Boot | None: ...
+
+    def boot_before(self, node: str, number: int | None) -> Boot | None:
+        """The node's last boot below this number, or its last of all."""
 
 
 class Ledger:
-    def __init__(self, path: Path | None = None) -> None:
-        self._path = path
-        self._sessions = self._read()
-        self._touched: set[str] = set()
+    """The boots in use, over an archive of the rest. It never writes to the archive."""
 
-    def session(self, node: str, key: bytes) -> Session:
-        """The boot that a session key stands for. Boots count up even if the board is new."""
-        known = self._sessions.setdefault(node, [])
-        text = key.hex()
-        self._touched.add(node)
-        for session in reversed(known):
-            if session.key == text:
-                return session
-        known.append(
-            Session(text, max(int.from_bytes(key[:2]), known[-1].boot + 1 if known else 0))
-        )
-        del known[:-_SESSIONS_KEPT]
-        return known[-1]
+    def __init__(self, archive: Archive | None = None) -> None:
+        self.archive = archive
+        self._boots: dict[str, dict[bytes, Boot]] = {}
 
-    def save(self) -> None:
-        """Write what has changed, over what another gateway's monitor may have written."""
-        if self._path and self._touched:
-            merged = self._read() | {node: self._sessions[node] for node in self._touched}
-            nodes = {node: [astuple(s) for s in sessions] for node, sessions in merged.items()}
-            write_atomic(self._path, json.dumps({"format": FORMAT, "nodes": nodes}) + "\n")
-            self._touched.clear()
-
-    def _read(self) -> dict[str, list[Session]]:
-        if not (self._path and self._path.exists()):
-            return {}
-        nodes = Fields(read_versioned(self._path, FORMAT), str(self._path)).table("nodes")
-
-        def is_session(row: object) -> bool:
-            return isinstance(row, list) and [*map(type, row)] in (
-                [str, int, int],
-                [str, int, type(None)],
+    def boot(self, node: str, record: Record, *, lab: bool = False, ended: bool = False) -> Boot:
+        """The boot that a record is from. One that has `ended` may be heard of after later ones."""
+        known = self._boots.setdefault(node, {})
+        if record.session not in known:
+            known[record.session] = (
+                self.archive and self.archive.boot(node, record.session)
+            ) or Boot(
+                node, record.session, self._number(node, record.boots, ended), record.boots, lab
             )
+        return known[record.session]
 
-        wanted = "what the monitor wrote, or delete the file"
-        return {
-            node: [Session(*row) for row in nodes.items(node, is_session, wanted)]
-            for node in nodes.values
-        }
+    def before(self, node: str, number: int | None = None) -> Boot | None:
+        known = self._boots.setdefault(node, {})
+        if archived := self.archive and self.archive.boot_before(node, number):
+            known.setdefault(archived.session, archived)
+        earlier = (boot for boot in known.values() if number is None or boot.number < number)
+        return max(earlier, key=lambda boot: boot.number, default=None)
+
+    def take(self) -> list[Boot]:
+        """Give up the boots in use. They are looked up afresh, as another monitor may move them."""
+        boots, self._boots = self._boots, {}
+        return [boot for known in boots.values() for boot in known.values()]
+
+    def _number(self, node: str, count: int, ended: bool) -> int:
+        if not (latest := self.before(node)):
+            return count
+        own_place = latest.number - (latest.count - count)
+        if ended and count < latest.count:
+            holder = self.before(node, own_place + 1)
+            if not holder or holder.number != own_place:
+                return own_place
+        return max(count, latest.number + 1)

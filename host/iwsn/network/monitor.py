@@ -1,33 +1,41 @@
 """A live network, through the serial ports of its gateways."""
 
 import contextlib
+import math
 import queue
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Self
 
-from iwsn.boards.state import parse_state
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
-from iwsn.network.ledger import LEDGER_FILE, Ledger
-from iwsn.network.serial_line import SerialLine
-from iwsn.network.station import Event, Station, down_lines
+from iwsn.network.events import Event, Gap, Kept, NewPlan, Plain, Verdict, to_plain
+from iwsn.network.folder_watch import FolderWatch
+from iwsn.network.ledger import Ledger
+from iwsn.network.recorder import Recorder
+from iwsn.network.serial_line import Arrival, SerialLine
+from iwsn.network.station import BEAT_S, Station
+from iwsn.network.store.boots import StoredBoots
+from iwsn.network.store.database import Database, StoreError
+from iwsn.network.store.subscription import CALLER, Subscription
 from iwsn.network.view import View
-from iwsn_node.lines import from_text, make_line, parse_line
+from iwsn.plan.plan_json import plan_to_json
 
-Output = Callable[[list[Event]], None]
+Output = Callable[[list[Plain]], None]
+# It is called in the monitor's own thread, and must not wait for anything.
+Listener = Callable[[list[Event]], None]
 
-_BEAT_S = 1.0
-_SAVE_S = 2.0
-_MOST_BATCHES = 200
+_MOST_ARRIVALS = 200
 
 
 class Monitor:
     """Attach to boards, without resetting them. Use it in a `with` block, and keep calling `poll`.
 
-    A reading is confirmed to its sensor only after every output has taken it without raising.
-    With `confirm=False` none is: the sensors keep them for the next monitor.
+    A reading is confirmed to its sensor only after the store has it, and every output has taken it
+    without raising. What an output fails to take comes again, also to the next monitor. With
+    `confirm=False` nothing is stored or confirmed. With `keep_days`, older readings are deleted.
     """
 
     def __init__(
@@ -37,30 +45,43 @@ class Monitor:
         outputs: Sequence[Output] = (),
         *,
         confirm: bool = True,
+        keep_days: float | None = None,
     ) -> None:
         deployment.require_network()
+        self.deployment = deployment
         self.outputs = list(outputs)
-        self.view = View(deployment.plan, self.now)
-        if not confirm:  # Its readings will all be repeats, so only a status shows a sensor alive.
-            self.view.sensor_s = self.view.status_s
+        self.listeners: list[Listener] = []
+        # The names of the subscriptions to what this monitor stores.
+        self.subscribers: list[str] = []
+        self.view = View(deployment.plan, self.now, confirming=confirm)
+        # Whether any of the ports has turned out to be a gateway's.
+        self.on_gateway = False
+        self._arrivals: queue.Queue[Arrival] = queue.Queue(_MOST_ARRIVALS)
+        self._unheard: deque[tuple[str, bytes | None, float]] = deque()
+        self._requests: queue.SimpleQueue[Callable[[Station], None]] = queue.SimpleQueue()
+        self._folder = FolderWatch(deployment.path)
+        self._looked = -math.inf
+        self._recorder: Recorder | None = None
+        self._owed: Subscription | None = None
+        self._behind = True
+        with contextlib.ExitStack() as stack:
+            self._lines = {
+                port: stack.enter_context(contextlib.closing(SerialLine(port, self._arrivals)))
+                for port in dict.fromkeys(ports)
+            }
+            if confirm:
+                self._recorder = Recorder(deployment.path, keep_days)
+                stack.callback(self._recorder.close)
+                self._owed = Subscription(deployment.path, CALLER)
+                stack.callback(self._owed.close)
+                ledger = self._recorder.ledger
+            else:
+                database = stack.enter_context(contextlib.closing(Database(deployment.path)))
+                ledger = Ledger(StoredBoots(database))
+            self._station = Station(deployment, ledger, self._lines)
+            self._resources = stack.pop_all()
         # What the board on each port last said of itself.
-        self.boards: dict[str, Event] = {}
-        self._deployment, self._confirm = deployment, confirm
-        self._ledger = Ledger(deployment.path / LEDGER_FILE)
-        self._station = Station(deployment, self._ledger)
-        self._arrivals: queue.Queue[tuple[SerialLine, list[bytes] | None]] = queue.Queue(
-            _MOST_BATCHES
-        )
-        self._commands: queue.SimpleQueue[tuple[str, int]] = queue.SimpleQueue()
-        self._beaten = self._saved = -_SAVE_S
-        self._all_written = True
-        self._ever_gateway = False
-        self._lines: list[SerialLine] = []
-        try:
-            self._lines.extend(SerialLine(port, self._arrivals) for port in dict.fromkeys(ports))
-        except BaseException:
-            self.close()
-            raise
+        self.boards = self._station.boards
 
     def __enter__(self) -> Self:
         return self
@@ -69,110 +90,122 @@ class Monitor:
         self.close()
 
     def close(self) -> None:
-        for line in self._gateways():
-            line.send([make_line(b"bye")])
-        for line in self._lines:
-            line.close()
-        self._save()
+        self._station.leave()
+        self._send()
+        self._resources.close()
 
     @property
     def now(self) -> float:
         return time.time()
 
-    @property
-    def on_gateway(self) -> bool:
-        """Whether any of the ports has turned out to be a gateway's."""
-        return self._ever_gateway
+    def request(self, action: Callable[[Station], None]) -> None:
+        """Have the next poll do something with the station. Safe to call from any thread."""
+        self._requests.put(action)
 
     def silence(self, head: str, seconds: int) -> None:
-        """Safe to call from any thread."""
-        self._commands.put((head, seconds))
+        self.request(lambda station: station.send(station.silence(head, seconds)))
 
-    def poll(self, seconds: float) -> list[Event]:
-        """Wait up to this long for events. Write them out, and return them."""
-        events: list[Event] = []
-        confirmations: dict[SerialLine, list[bytes]] = defaultdict(list)
-        self._all_written = False
-        for line, texts in self._waiting(min(seconds, _BEAT_S / 2)):
-            if texts is None:
-                self.boards.pop(line.port, None)
-                events.append(
-                    {
-                        "event": "port",
-                        "port": line.port,
-                        "connected": False,
-                        "received": round(self.now, 3),
-                    }
-                )
-            for word, text in map(parse_line, texts or ()):
-                if word == b"state":
-                    events += self._on_state(line, text)
-                elif word == b"up" and self.boards.get(line.port, {}).get("role") == "gateway":
-                    found, confirmed = self._station.receive(from_text(text), self.now)
-                    events += found
-                    confirmations[line] += confirmed
+    def keep(self, verdict: Verdict) -> None:
+        """Store a drill's verdict at the next poll."""
+        self.request(lambda station: station.announce(replace(verdict, lab=station.lab)))
+
+    def poll(self, seconds: float) -> list[Plain]:
+        """Wait up to this long for events. Store them, pass them to the outputs and return them."""
+        self._wait(min(seconds, BEAT_S / 2))
+        try:
+            events = self._record(self._hear)
+            if time.monotonic() - self._looked >= BEAT_S:
+                self._looked = time.monotonic()
+                events += self._look_around()
+            for listener in self.listeners if events else ():
+                listener(events)
+            shown = self._hand_over(events)
+            if self._recorder and not self._recorder.fault:
+                self._station.confirm()
+        finally:
+            self._station.withhold()
+        self._station.tick(self.now)
+        self._send()
+        return shown
+
+    def _wait(self, seconds: float) -> None:
+        with contextlib.suppress(queue.Empty):
+            for _ in range(_MOST_ARRIVALS):
+                port, lines, received = self._arrivals.get(timeout=max(0.0, seconds))
+                heard: Sequence[bytes | None] = lines or (None,)
+                self._unheard += ((port, line, received) for line in heard)
+                seconds = 0
+
+    def _hear(self) -> list[Event]:
+        station = self._station
+        while self._unheard:
+            port, line, received = self._unheard.popleft()
+            if line is None:
+                station.lose(port, received)
+            else:
+                station.hear(port, line, received)
+        while not self._requests.empty():
+            self._requests.get()(station)
+        self.on_gateway |= bool(station.gateways)
+        return station.take_events()
+
+    def _record(self, produce: Callable[[], list[Event]]) -> list[Event]:
+        if self._recorder and self._owed:
+            caller = [self._owed.name] if self.outputs or self._behind else []
+            events = self._recorder.record(produce, [*self.subscribers, *caller])
+        else:  # Each look would estimate the same reset again, until a monitor has stored it.
+            events = [e for e in produce() if not (isinstance(e, Gap) and e.cause == "reset")]
         for event in events:
             self.view.update(event)
-        if time.monotonic() - self._beaten >= _BEAT_S:
-            self._beat()
-            events += self.view.drift_events(self.now) if self.on_gateway else []
-        for output in self.outputs if events else ():
-            output(events)
-        self._all_written = True
-
-        for line, confirmed in confirmations.items() if self._confirm else ():
-            line.send(down_lines(confirmed))
-        while not self._commands.empty():
-            command = self._station.silence(*self._commands.get())
-            for line in self._gateways():
-                line.send(down_lines(command))
-        if time.monotonic() - self._saved >= _SAVE_S:
-            self._save()
         return events
 
-    def _waiting(self, seconds: float) -> Iterator[tuple[SerialLine, list[bytes] | None]]:
-        with contextlib.suppress(queue.Empty):
-            yield self._arrivals.get(timeout=max(0.0, seconds))
-            for _ in range(_MOST_BATCHES):
-                yield self._arrivals.get_nowait()
+    def _look_around(self) -> list[Event]:
+        news: list[Event] = []
+        if self._recorder:
+            self._recorder.prune()
+        if self._folder.has_changed():
+            news += self._follow_the_folder()
+        if self.on_gateway:
+            news += self.view.drift_events(self.now, lab=self._station.lab)
+        for event in news:
+            self._station.announce(event)
+        return self._record(self._station.take_events) if news else []
 
-    def _gateways(self) -> list[SerialLine]:
-        return [
-            line for line in self._lines if self.boards.get(line.port, {}).get("role") == "gateway"
-        ]
-
-    def _beat(self) -> None:
-        self._beaten, gateways = time.monotonic(), self._gateways()
-        for line in self._lines:
-            if line in gateways or line.port not in self.boards:
-                line.send([make_line(b"host" if line in gateways else b"ask")])
-
-    def _save(self) -> None:
-        self._saved = time.monotonic()
-        # After a failed write the ledger is ahead of the outputs, and would hide those readings.
-        if self._confirm and self._all_written:
-            self._ledger.save()
-
-    def _on_state(self, line: SerialLine, text: bytes) -> list[Event]:
-        if (state := parse_state(text)) is None:
+    def _follow_the_folder(self) -> list[NewPlan]:
+        try:
+            deployment = Deployment(self.deployment.path)
+            deployment.require_network()
+        except InputError as error:
+            return [NewPlan(str(error), round(self.now, 3))]
+        self.deployment = deployment
+        self._station.follow(deployment)
+        if plan_to_json(deployment.plan) == plan_to_json(self.view.plan):
             return []
-        if state["network"] != self._deployment.book.network:
-            self.boards.pop(line.port, None)
-            raise InputError(
-                f"{line.port}: this board is {state['node']} of another deployment than "
-                f"{self._deployment.path}. Name that one, or flash the board."
-            )
-        before = self.boards.get(line.port)
-        self.boards[line.port] = state
-        stamp = {"port": line.port, "received": round(self.now, 3)}
-        events = (
-            [] if before else [{"event": "port", "connected": True, "node": state["node"], **stamp}]
-        )
-        if state["role"] == "gateway":
-            self._ever_gateway = True
-            if not state.get("host"):
-                line.send([make_line(b"host")])
-        # A queue's length changes with every reading, and is no news.
-        if {**(before or {}), "queue": 0} != {**state, "queue": 0}:
-            events.append({"event": "assignment", **state, **stamp})
-        return events
+        self.view.follow(deployment.plan, self.now)
+        return [NewPlan(None, round(self.now, 3))]
+
+    def _hand_over(self, events: list[Event]) -> list[Plain]:
+        """Give the outputs the events. If they are behind, the stored ones wait their turn."""
+        behind, reached = self._behind, 0
+        if self._owed and behind:
+            events = [event for event in events if not isinstance(event, Kept)]
+            with contextlib.suppress(StoreError):
+                owed, reached = self._owed.next()
+                events += owed
+                behind = self._owed.count(after=reached) > 0
+        elif self._recorder and self.outputs and any(isinstance(e, Kept) for e in events):
+            reached = self._recorder.position
+        shown = [to_plain(event) for event in events]
+        self._behind = True
+        for output in self.outputs if shown else ():
+            output(shown)
+        self._behind = behind
+        if self._owed and reached:
+            self._owed.done(reached)
+        return shown
+
+    def _send(self) -> None:
+        for port, line in self._lines.items():
+            if lines := [text for to, text in self._station.lines if to == port]:
+                line.send(lines)
+        self._station.lines.clear()

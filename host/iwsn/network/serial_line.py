@@ -3,20 +3,20 @@
 import contextlib
 import queue
 import threading
+import time
 
 from iwsn.boards.ports import close_port, open_port
 from iwsn.errors import IwsnError
 from iwsn_node.lines import MAX_LINE
 
+# A port, its lines or None if it is lost, and when they came.
+Arrival = tuple[str, list[bytes] | None, float]
+
 _REOPEN_S = 0.5
 
 
 class SerialLine:
-    """Puts (itself, lines) on a queue as they come, and (itself, None) when the port is lost."""
-
-    def __init__(
-        self, port: str, arrivals: "queue.Queue[tuple[SerialLine, list[bytes] | None]]"
-    ) -> None:
+    def __init__(self, port: str, arrivals: queue.Queue[Arrival]) -> None:
         self.port, self._arrivals = port, arrivals
         self._transport = open_port(port)
         self._closing = threading.Event()
@@ -56,6 +56,7 @@ class SerialLine:
 
     def _put(self, lines: list[bytes] | None) -> None:
         # The queue is bounded. While the outputs are stuck, readings wait in their sensors.
+        arrival = self.port, lines, time.time()
         while not self._closing.is_set():
             with contextlib.suppress(queue.Full):
-                return self._arrivals.put((self, lines), timeout=_REOPEN_S)
+                return self._arrivals.put(arrival, timeout=_REOPEN_S)

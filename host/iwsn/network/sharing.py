@@ -14,16 +14,17 @@ import socket
 import socketserver
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from iwsn.boards.ports import is_held
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError, IwsnError
 from iwsn.files import read_versioned, write_atomic
-from iwsn.network.monitor import Monitor, Output
+from iwsn.network.events import Assignment, Event, Plain, StoreState, Verdict, from_plain, to_plain
+from iwsn.network.monitor import Listener, Monitor
 from iwsn.network.source import Network, wait_until
-from iwsn.network.station import Event
+from iwsn.network.store.subscription import MONITORS_FOLDER
 from iwsn.network.view import View
 from iwsn_node.timing import MAX_SILENCE_S
 
@@ -31,15 +32,31 @@ FORMAT = 1
 _LOOPBACK = "127.0.0.1"
 _MOST_BATCHES = 5000
 _ANSWER_S = 10
+_LONGEST_COMMAND = 1_000_000
 
 
 def _notice_path(deployment: Deployment, port: str) -> Path:
     name = hashlib.sha256(os.fsencode(os.path.realpath(port))).hexdigest()[:16]
-    return deployment.path / ".monitors" / f"{name}.json"
+    return deployment.path / MONITORS_FOLDER / f"{name}.json"
 
 
-def _encode(events: list[Event]) -> bytes:
-    return "".join(json.dumps(event) + "\n" for event in events).encode()
+def _encode(messages: Iterable[Plain]) -> bytes:
+    return "".join(json.dumps(message) + "\n" for message in messages).encode()
+
+
+def _obey(monitor: Monitor, command: Plain) -> None:
+    if "silence" in command:
+        monitor.silence(str(command["silence"]), min(abs(int(command["seconds"])), MAX_SILENCE_S))
+    elif isinstance(verdict := from_plain(command), Verdict):
+        monitor.keep(verdict)
+
+
+def _greeting(monitor: Monitor) -> bytes:
+    """What the monitor knows of the network, and then the line that ends its memories."""
+    view = monitor.view
+    known: list[Event] = [e for s in list(view.nodes.values()) for e in (s.status, s.reading) if e]
+    known.append(StoreState(view.store_fault, monitor.now))
+    return _encode([*map(to_plain, known), {"event": "attached", "gateway": monitor.on_gateway}])
 
 
 @contextlib.contextmanager
@@ -53,22 +70,13 @@ def shared(monitor: Monitor, deployment: Deployment, ports: Sequence[str]) -> It
             with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
                 if secrets.compare_digest(self.rfile.readline(100).strip(), token.encode()):
                     threading.Thread(target=self._feed, daemon=True).start()
-                    while line := self.rfile.readline(1000):
-                        command = json.loads(line)
-                        monitor.silence(
-                            str(command["silence"]),
-                            min(abs(int(command["seconds"])), MAX_SILENCE_S),
-                        )
+                    while line := self.rfile.readline(_LONGEST_COMMAND):
+                        _obey(monitor, json.loads(line))
 
         def _feed(self) -> None:
             outbox = clients[self.request] = queue.Queue(_MOST_BATCHES)
-            known = [
-                e for s in list(monitor.view.nodes.values()) for e in (s.status, s.reading) if e
-            ]
             with contextlib.suppress(OSError):
-                self.request.sendall(
-                    _encode([*known, {"event": "attached", "gateway": monitor.on_gateway}])
-                )
+                self.request.sendall(_greeting(monitor))
                 while self.request in clients:
                     self.request.sendall(outbox.get())
             clients.pop(self.request, None)
@@ -76,7 +84,7 @@ def shared(monitor: Monitor, deployment: Deployment, ports: Sequence[str]) -> It
     def publish(events: list[Event]) -> None:
         for connection, outbox in list(clients.items()):
             try:
-                outbox.put_nowait(_encode(events))
+                outbox.put_nowait(_encode(map(to_plain, events)))
             except queue.Full:  # A client that has stopped reading must not hold the monitor up.
                 _hang_up(connection)
 
@@ -87,8 +95,9 @@ def shared(monitor: Monitor, deployment: Deployment, ports: Sequence[str]) -> It
         try:
             for path in notices:
                 notice = {"format": FORMAT, "port": server.server_address[1], "token": token}
-                write_atomic(path, json.dumps(notice), private=True, durable=False)
-            monitor.outputs.append(publish)
+                with contextlib.suppress(InputError):  # A full disk must not stop the monitor.
+                    write_atomic(path, json.dumps(notice), private=True, durable=False)
+            monitor.listeners.append(publish)
             yield
         finally:
             for path in notices:
@@ -106,22 +115,28 @@ def _hang_up(connection: socket.socket) -> None:
 class SharedNetwork:
     """The network, through a monitor that is running."""
 
-    def __init__(
-        self, deployment: Deployment, connection: socket.socket, outputs: Sequence[Output]
-    ) -> None:
+    def __init__(self, deployment: Deployment, connection: socket.socket) -> None:
         self.view = View(deployment.plan, self.now)
         self.on_gateway: bool | None = None
-        self._connection, self._outputs, self._partial = connection, outputs, b""
+        self.listeners: list[Listener] = []
+        self._connection, self._partial = connection, b""
 
     @property
     def now(self) -> float:
         return time.time()
 
     def silence(self, head: str, seconds: int) -> None:
-        with contextlib.suppress(OSError):  # The next poll reports it.
-            self._connection.sendall(_encode([{"silence": head, "seconds": seconds}]))
+        self._command({"silence": head, "seconds": seconds})
 
-    def poll(self, seconds: float) -> list[Event]:
+    def keep(self, verdict: Verdict) -> None:
+        self._command(to_plain(verdict))
+
+    def _command(self, command: Plain) -> None:
+        self._connection.settimeout(_ANSWER_S)
+        with contextlib.suppress(OSError):  # The next poll reports it.
+            self._connection.sendall(_encode([command]))
+
+    def poll(self, seconds: float) -> list[Plain]:
         self._connection.settimeout(max(seconds, 0.001))
         try:
             data = self._connection.recv(1 << 16)
@@ -133,17 +148,19 @@ class SharedNetwork:
             raise IwsnError("the monitor that held the port has stopped. Run this again.")
         *lines, self._partial = (self._partial + data).split(b"\n")
         events = []
-        for event in map(json.loads, lines):
+        for message in map(json.loads, lines):
+            if message["event"] == "attached":
+                self.on_gateway = message["gateway"]
+                continue
+            event = from_plain(message)
             self.view.update(event)
             if self.on_gateway is not None:
                 events.append(event)
-            elif event["event"] == "attached":  # What came before it was the monitor's memory.
-                self.on_gateway = event["gateway"]
-            if event["event"] == "assignment" and event["role"] == "gateway":
+            if isinstance(event, Assignment) and event.state["role"] == "gateway":
                 self.on_gateway = True
-        for output in self._outputs if events else ():
-            output(events)
-        return events
+        for listener in self.listeners if events else ():
+            listener(events)
+        return [to_plain(event) for event in events]
 
 
 def _connect(deployment: Deployment, port: str) -> socket.socket | None:
@@ -161,16 +178,15 @@ def _connect(deployment: Deployment, port: str) -> socket.socket | None:
 def attach(
     deployment: Deployment,
     ports: Sequence[str],
-    outputs: Sequence[Output] = (),
+    listeners: Sequence[Listener] = (),
     *,
     confirm: bool = True,
 ) -> Iterator[Network]:
     """The network behind these gateways' ports: through the monitor that holds one, or directly."""
     connection = next(filter(None, (_connect(deployment, port) for port in ports)), None)
-    with connection or Monitor(deployment, ports, outputs, confirm=confirm) as source:
-        network = (
-            source if isinstance(source, Monitor) else SharedNetwork(deployment, source, outputs)
-        )
+    with connection or Monitor(deployment, ports, confirm=confirm) as source:
+        network = source if isinstance(source, Monitor) else SharedNetwork(deployment, source)
+        network.listeners += listeners
 
         def answered() -> bool:
             return bool(network.on_gateway) or (
@@ -185,4 +201,6 @@ def attach(
             raise InputError(
                 f"{', '.join(ports)}: this board is not a gateway. Name a gateway's port."
             )
+        if network.view.store_fault:
+            raise IwsnError(network.view.store_fault)
         yield network

@@ -1,9 +1,9 @@
 """A running network, as the drill and the health check see it, be it live, shared or simulated."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
-from iwsn.network.station import Event
+from iwsn.network.events import Plain, Verdict
 from iwsn.network.view import View
 
 _GRACE_S = 4
@@ -16,18 +16,26 @@ class Network(Protocol):
     def now(self) -> float:
         """Seconds, on the clock of the events."""
 
-    def poll(self, seconds: float) -> list[Event]:
+    def poll(self, seconds: float) -> list[Plain]:
         """Wait for at most this long, and return the events that came. They are in `view` too."""
 
     def silence(self, head: str, seconds: int) -> None:
         """Send the command once. The head says in a status that it has obeyed."""
 
 
+@runtime_checkable
+class LiveNetwork(Network, Protocol):
+    """One of boards, which has a store."""
+
+    def keep(self, verdict: Verdict) -> None:
+        """Store a drill's verdict, by the end of the next poll."""
+
+
 def wait_until(
     network: Network,
     condition: Callable[[], object],
     seconds: float,
-    observe: Callable[[Event], None] = lambda event: None,
+    observe: Callable[[Plain], None] = lambda event: None,
 ) -> bool:
     """Poll until the condition holds, or the time is up."""
     deadline = network.now + seconds

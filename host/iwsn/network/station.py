@@ -1,164 +1,184 @@
-"""The host's end of the protocol: messages in, events and confirmations out. It does no I/O."""
+"""The host's end of the protocol, for a monitor and a simulation alike. It does no I/O.
+
+Call `hear` for each line from a port, then `take_events`. Once those are safe, call `confirm`.
+Call `tick` when it is due, and send what is in `lines`.
+"""
 
 import math
-import struct
-from functools import cache
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable
 
+from iwsn.boards.state import State, parse_state
 from iwsn.deployment.folder import Deployment
+from iwsn.deployment.inventory import is_virtual
 from iwsn.errors import InputError
-from iwsn.network.ledger import Ledger
-from iwsn_node import messages
-from iwsn_node.lines import make_line, to_text
+from iwsn.network import v1
+from iwsn.network.events import Assignment, Event, Port, Status
+from iwsn.network.expected import Expected
+from iwsn.network.intake import Arrival, Intake
+from iwsn.network.ledger import Boot, Ledger
+from iwsn.network.records import Batch, Loss, Report
+from iwsn_node.lines import from_text, make_line, parse_line, to_text
 
-Event = dict[str, Any]
-
-# A board keeps 200 characters of a line.
-_MESSAGES_PER_LINE = 8
-_RESET_CAUSES = {1: "power on", 2: "hard reset", 3: "watchdog", 4: "deep sleep", 5: "soft reset"}
-_TOTALS = (
-    "queued",
-    "free_kb",
-    "overflow",
-    "retries",
-    "radio_errors",
-    "forged",
-    "replayed",
-    "foreign",
-)
-
-
-def down_lines(down: list[bytes]) -> list[bytes]:
-    """The lines that hand messages to a gateway."""
-    starts = range(0, len(down), _MESSAGES_PER_LINE)
-    return [make_line(b"down", to_text(b"".join(down[i : i + _MESSAGES_PER_LINE]))) for i in starts]
+BEAT_S = 1.0
 
 
 class Station:
-    def __init__(self, deployment: Deployment, ledger: Ledger) -> None:
-        self._deployment, self._ledger = deployment, ledger
-        self._names = {address: node for node, address in deployment.book.addresses.items()}
-        self._period = deployment.plan.site.network.period
-        self._expected_stamp = cache(self._stamp_of)
-        self._drill_tickets: dict[str, tuple[bytes, int]] = {}
-        self._last_status: dict[str, tuple[bytes, int]] = {}
+    """The boards on `ports` are asked what they are. Those on `gateways` are known already."""
 
-    def receive(self, payload: bytes, now: float) -> tuple[list[Event], list[bytes]]:
-        """The events in an `up` line, and the confirmations to send once they are written out."""
-        events: list[Event] = []
-        confirmations = []
-        for message in messages.split(payload, True):
-            node = self._names.get(messages.node_of(message))
-            # A node planned after this monitor started keeps its readings for the next one.
-            if node is not None and messages.kind_of(message) == messages.READINGS:
-                confirmations.append(self._readings(node, message, now, events))
-            elif node is not None:
-                events += self._status(node, message, now)
-        return events, confirmations
+    def __init__(
+        self,
+        deployment: Deployment,
+        ledger: Ledger,
+        ports: Iterable[str] = (),
+        gateways: Iterable[str] = (),
+    ) -> None:
+        self.lines: list[tuple[str, bytes]] = []  # each with the port that it is for
+        # What the board on each port last said of itself.
+        self.boards: dict[str, State] = {}
+        self.gateways = list(gateways)
+        self.lab = False
+        self._ports = list(ports)
+        self._ledger = ledger
+        self._intake = Intake(ledger, Expected(deployment))
+        self._events: list[Event] = []
+        self._confirmations: dict[str, list[bytes]] = defaultdict(list)
+        self._reports: dict[str, Report] = {}
+        self._beat_due = -math.inf
+        self.follow(deployment)
+
+    def follow(self, deployment: Deployment) -> None:
+        """Go on with the folder as it is now."""
+        self._deployment = deployment
+        self._names = {address: node for node, address in deployment.book.addresses.items()}
+        self._intake.expected = Expected(deployment)
+
+    def hear(self, port: str, line: bytes, now: float) -> None:
+        word, text = parse_line(line)
+        if word == b"up" and port in self.gateways:
+            self.receive(from_text(text), now, port)
+        elif word == b"state" and (state := parse_state(text)):
+            self._on_state(port, state, now)
+
+    def receive(self, payload: bytes, now: float, port: str = "") -> None:
+        for record in v1.decode(payload):
+            self.take(record, now, port)
+
+    def take(self, record: Batch | Loss | Report, now: float, port: str = "") -> None:
+        # A node that is not in the address book yet keeps its readings until it is.
+        if (node := self._names.get(record.address)) is None:
+            return
+        ended = isinstance(record, Loss) or (isinstance(record, Batch) and record.ended)
+        boot = self._ledger.boot(node, record, lab=self.lab, ended=ended)
+        if isinstance(record, Batch):
+            self._on_batch(port, boot, Arrival(record, self._names.get(record.head), now))
+        elif isinstance(record, Loss):
+            self._events += self._intake.loss(boot, record, now)
+        else:
+            self._on_report(port, boot, record, now)
+
+    def lose(self, port: str, now: float) -> None:
+        self._forget(port)
+        self._events.append(Port(port, False, round(now, 3)))
+
+    def announce(self, event: Event) -> None:
+        """Add an event of the host's own."""
+        self._events.append(event)
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def confirm(self) -> None:
+        """Let the sensors drop the readings that have been taken."""
+        for port, messages in self._confirmations.items():
+            self.send(messages, [port])
+        self._confirmations.clear()
+
+    def withhold(self) -> None:
+        """Leave whatever is unconfirmed with its sensors, which will send it again."""
+        self._events.clear()
+        self._confirmations.clear()
 
     def silence(self, head: str, seconds: int) -> list[bytes]:
         """The command that silences a head, once that head has been heard."""
-        if head not in self._drill_tickets:
-            return []
-        address = self._deployment.book.addresses[head]
-        first = messages.first_byte(messages.SILENCE, messages.DOWN_SIZE)
-        return [
-            struct.pack(
-                messages.DOWN_LAYOUT, first, address, address, *self._drill_tickets[head], seconds
-            )
-        ]
+        return [v1.silence(self._reports[head], seconds)] if head in self._reports else []
 
-    def _readings(self, node: str, message: bytes, now: float, events: list[Event]) -> bytes:
-        _, address, head, delay, key, high, low, behind, age = struct.unpack_from(
-            messages.READINGS_LAYOUT, message
-        )
-        session = self._ledger.session(node, key)
-        values = _values(message[messages.READINGS_SIZE :])
-        first = session.unwrap(high << 16 | low)
-        if session.next_seq is not None and first > session.next_seq:
-            gap = {"boot": session.boot, "seq": session.next_seq, "lost": first - session.next_seq}
-            events.append({"event": "gap", "node": node, **gap, "received": round(now, 3)})
-        fresh = max(first, session.next_seq or 0)
-        session.next_seq = max(fresh, first + len(values))
-        passage = _passage(delay, now)
-        for seq in range(fresh, first + len(values)):
-            later = behind + first + len(values) - 1 - seq
-            events.append(
-                {
-                    "event": "reading",
-                    "node": node,
-                    "boot": session.boot,
-                    "seq": seq,
-                    "head": self._names.get(head),
-                    "value": values[seq - first],
-                    "time": round(
-                        now - passage["delay_ms"] / 1000 - (later + age / 256) * self._period, 3
-                    ),
-                    "queued": later,
-                    **passage,
-                }
-            )
-        wanted = divmod(session.next_seq & messages.SEQ_MASK, 1 << 16)
-        first_byte = messages.first_byte(messages.CONFIRM, messages.DOWN_SIZE)
-        return struct.pack(messages.DOWN_LAYOUT, first_byte, address, head, key, *wanted)
+    def send(self, messages: list[bytes], ports: Iterable[str] | None = None) -> None:
+        """Hand messages to these gateways, or to all."""
+        for start in range(0, len(messages), v1.MESSAGES_PER_LINE):
+            text = to_text(b"".join(messages[start : start + v1.MESSAGES_PER_LINE]))
+            self._say(make_line(b"down", text), self.gateways if ports is None else ports)
 
-    def _status(self, node: str, message: bytes, now: float) -> list[Event]:
-        fields = struct.unpack(messages.STATUS_LAYOUT, message)
-        delay, key, number, parent, live, rssi, flags, load, peak, drills, cause, stamp = fields[
-            3:15
-        ]
+    def tick(self, now: float) -> float:
+        """Returns the time by which to call it again."""
+        # The second test is for a clock that has been set back.
+        if now >= self._beat_due or now < self._beat_due - 2 * BEAT_S:
+            self._beat_due = now + BEAT_S
+            self._say(make_line(b"host"), self.gateways)
+            self._say(make_line(b"ask"), (port for port in self._ports if port not in self.boards))
+        return self._beat_due
+
+    def leave(self) -> None:
+        self._say(make_line(b"bye"), self.gateways)
+
+    def _say(self, line: bytes, ports: Iterable[str]) -> None:
+        self.lines += [(port, line) for port in ports]
+
+    def _forget(self, port: str) -> State | None:
+        self.gateways = [other for other in self.gateways if other != port]
+        return self.boards.pop(port, None)
+
+    def _on_state(self, port: str, state: State, now: float) -> None:
+        before = self._forget(port)
+        if state["network"] != self._deployment.book.network:
+            raise InputError(
+                f"{port}: this board is {state['node']} of another deployment than "
+                f"{self._deployment.path}. Name that one, or flash the board."
+            )
+        self.boards[port] = state
+        if not before:
+            self._events.append(Port(port, True, round(now, 3), state["node"]))
+        if state["role"] == "gateway":
+            self.gateways.append(port)
+            self.lab = is_virtual(state["mac"])
+            if not state.get("host"):
+                self._say(make_line(b"host"), [port])
+        # A queue's length changes with every reading, and is no news.
+        if {**(before or {}), "queue": 0} != {**state, "queue": 0}:
+            self._events.append(Assignment(state, port, round(now, 3)))
+
+    def _on_batch(self, port: str, boot: Boot, arrival: Arrival) -> None:
+        if (events := self._intake.batch(boot, arrival)) is not None:
+            self._events += events
+            if boot.next_seq is not None:
+                self._confirmations[port].append(v1.confirm(arrival.batch, boot.next_seq))
+
+    def _on_report(self, port: str, boot: Boot, report: Report, now: float) -> None:
+        last = self._reports.get(boot.node)
         # A status that took the long way round must not undo a newer one.
-        last_key, last_number = self._last_status.get(node, (b"", 0))
-        if key == last_key and (last_number - number) % 256 < 8:
-            return []
-        self._last_status[node] = key, number
-        plan = self._deployment.plan
-        event = {"event": "status", "node": node, "boot": self._ledger.session(node, key).boot}
-        if node in plan.choices:
-            choices = [choice for rank, choice in enumerate(plan.choices[node]) if live >> rank & 1]
-            event |= {"head": self._names.get(parent), "live": choices, "rssi": rssi}
-        if plan.roles.get(node) == "head":
-            self._drill_tickets[node] = key, drills
-            event |= {
-                "load": load,
-                "peak_load": peak,
-                "turned_away": bool(flags & messages.TURNED_AWAY),
-            }
-            event["going_silent"] = bool(flags & messages.GOING_SILENT)
-        event["stale"] = self._expected_stamp(node) not in (None, stamp.hex())
-        event["reset_cause"] = _RESET_CAUSES.get(cause, "unknown")
-        return [event | dict(zip(_TOTALS, fields[15:], strict=True)) | _passage(delay, now)]
+        if last and last.session == report.session and (last.number - report.number) % 256 < 8:
+            return
+        self._reports[boot.node] = report
+        self._events.append(self._status(boot, report, now))
+        self._intake.report(boot, report)
+        if arrival := self._intake.waiting(boot):
+            self._on_batch(port, boot, arrival)
 
-    def _stamp_of(self, node: str) -> str | None:
-        try:
-            return (
-                self._deployment.release(node).stamp
-                if node in self._deployment.plan.roles
-                else None
-            )
-        except InputError:  # A computer that only monitors need not hold the key.
-            return None
+    def _status(self, boot: Boot, report: Report, now: float) -> Status:
+        plan, release = self._deployment.plan, self._intake.expected.release(boot.node)
+        fields = {name: getattr(report, name) for name in _AS_REPORTED}
+        if choices := plan.choices.get(boot.node):
+            live = [choice for rank, choice in enumerate(choices) if report.live >> rank & 1]
+            fields |= {"head": self._names.get(report.parent), "live": live, "rssi": report.rssi}
+        if plan.roles.get(boot.node) == "head":
+            fields |= {name: getattr(report, name) for name in _OF_A_HEAD}
+        stale = release is not None and release.stamp != report.stamp
+        return Status(boot.node, boot.number, stale, received=round(now, 3), lab=boot.lab, **fields)
 
 
-def _passage(delay: int, now: float) -> Event:
-    rerouted = {"rerouted": True} if delay & messages.REROUTED else {}
-    return {"received": round(now, 3), "delay_ms": delay & messages.MAX_DELAY_MS, **rerouted}
-
-
-def _values(data: bytes) -> list[float | None]:
-    values: list[float | None] = []
-    for kind, packed in struct.iter_unpack("B4s", data):
-        if kind == messages.INTEGER:
-            values.append(int.from_bytes(packed, signed=True))
-        else:
-            values.append(_shortest(packed) if kind == messages.FLOAT else None)
-    return values
-
-
-def _shortest(packed: bytes) -> float | None:
-    """A single-precision number as it was written: 21.3, not 21.299999237."""
-    (exact,) = struct.unpack(">f", packed)
-    if not math.isfinite(exact) or abs(exact) > 3.4e38:
-        return None
-    candidates = (float(f"{exact:.{digits}g}") for digits in (6, 7, 8, 9))
-    return next(value for value in candidates if struct.pack(">f", value) == packed)
+_OF_A_HEAD = ("load", "peak_load", "turned_away", "going_silent")
+_AS_REPORTED = (
+    *("reset_cause", "queued", "free_kb", "overflow", "battery", "delay_ms", "rerouted"),
+    *("retries", "radio_errors", "forged", "replayed", "foreign"),
+)

@@ -1,8 +1,9 @@
 """What the events so far say of the network, and how that differs from the plan."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from iwsn.network.station import Event
+from iwsn.network.events import Drift, Event, Gap, Reading, Status, StoreState, sent_at
 from iwsn.plan.model import Plan
 from iwsn.text import counted
 from iwsn_node.timing import status_interval_ms
@@ -12,49 +13,73 @@ NOT_HEARD = "not heard"
 
 @dataclass
 class NodeState:
-    """A node's last status, its last reading, and whichever of the two it sent later."""
+    """A node's last status, its newest reading, and whichever of the two it sent later."""
 
-    status: Event = field(default_factory=dict)
-    reading: Event = field(default_factory=dict)
-    latest: Event = field(default_factory=dict)
+    status: Status | None = None
+    reading: Reading | None = None
+    latest: Reading | Status | None = None
     heard: float | None = None
     lost: int = 0
     flags: list[str] = field(default_factory=list)  # as last reported
 
     @property
     def head(self) -> str | None:
-        return self.latest.get("head")
+        return self.latest.head if self.latest else None
 
-
-def sent_at(event: Event) -> float:
-    return float(event["received"] - event["delay_ms"] / 1000)
+    @property
+    def queued(self) -> int:
+        return self.latest.queued if self.latest else 0
 
 
 class View:
-    def __init__(self, plan: Plan, now: float) -> None:
-        self.plan, self.started = plan, now
-        self.nodes = {node: NodeState() for node in plan.roles}
+    """Each of the `watchers` is called with every event, once the view has taken it in."""
+
+    def __init__(self, plan: Plan, now: float, *, confirming: bool = True) -> None:
+        self.nodes: dict[str, NodeState] = {}
         self.readings = 0
+        self.store_fault: str | None = None
+        self.watchers: list[Callable[[Event], None]] = []
+        self._confirming = confirming
+        self.follow(plan, now)
+
+    def follow(self, plan: Plan, now: float) -> None:
+        """Judge by this plan from now on. A node that has left it comes back if it is heard."""
+        self.plan, self.started = plan, now
+        self.nodes = {node: self.nodes.get(node) or NodeState() for node in plan.roles}
         self.status_s = status_interval_ms(round(plan.site.network.period * 1000)) / 1000
-        # The longest that a working sensor goes without sending anything.
-        self.sensor_s = min(plan.site.network.period, self.status_s)
+
+    @property
+    def sensor_s(self) -> float:
+        """The longest that a working sensor goes without a new reading or a status."""
+        if self._confirming and not self.store_fault:
+            return min(self.plan.site.network.period, self.status_s)
+        return self.status_s
 
     def update(self, event: Event) -> None:
-        if event["event"] not in ("reading", "status", "gap"):
-            return
-        state = self.nodes.get(event["node"]) or self.nodes.setdefault(event["node"], NodeState())
-        if event["event"] == "gap":
-            state.lost += event["lost"]
-            return
-        if event["event"] == "reading":
-            state.reading = event
-            self.readings += 1
-        else:
+        if isinstance(event, StoreState):
+            self.store_fault = event.error
+        elif isinstance(event, Gap):
+            self._state(event.node).lost += event.lost
+        elif isinstance(event, Reading | Status):
+            self._hear(self._state(event.node), event)
+        for watcher in self.watchers:
+            watcher(event)
+
+    def _state(self, node: str) -> NodeState:
+        return self.nodes.get(node) or self.nodes.setdefault(node, NodeState())
+
+    def _hear(self, state: NodeState, event: Reading | Status) -> None:
+        if isinstance(event, Status):
             state.status = event
-        state.heard = max(state.heard or 0.0, event["received"])
+        else:
+            self.readings += 1
+            last = state.reading
+            if not last or (event.boot, event.seq) >= (last.boot, last.seq):
+                state.reading = event
+        state.heard = max(state.heard or 0.0, event.received)
         if not state.latest or sent_at(event) >= sent_at(state.latest):
             state.latest = event
-        if (head := self.nodes.get(event.get("head", ""))) and head.heard is not None:
+        if (head := self.nodes.get(event.head or "")) and head.heard is not None:
             head.heard = max(head.heard, sent_at(event))
 
     def is_silent(self, node: str, now: float) -> bool:
@@ -72,18 +97,16 @@ class View:
             return ["not in the plan"]
         if state.heard is None:
             return [NOT_HEARD]
-        if self.is_silent(node, now) or (
-            state.status.get("going_silent") and now - state.heard > 1
-        ):
-            return ["silent"]
         status, limit = state.status, self.plan.site.rules.max_load
+        if self.is_silent(node, now) or (status and status.going_silent and now - state.heard > 1):
+            return ["silent"]
         found = {
             "on backup": choices and state.head != choices[0],
-            "no live backup": choices and status and not set(status["live"]) - {state.head},
-            "overloaded": status.get("load", 0) > limit or status.get("turned_away"),
-            "full": status.get("load") == limit,
-            "stale config": status.get("stale"),
-            "read fails": state.reading and state.reading["value"] is None,
+            "no live backup": choices and status and not set(status.live or ()) - {state.head},
+            "overloaded": status and ((status.load or 0) > limit or status.turned_away),
+            "full": status and status.load == limit,
+            "stale config": status and status.stale,
+            "read fails": state.reading and None in state.reading.values,
             "lost readings": state.lost,
         }
         return [flag for flag, raised in found.items() if raised]
@@ -91,7 +114,7 @@ class View:
     def drift(self, now: float) -> dict[str, list[str]]:
         return {node: flags for node in self.nodes if (flags := self.flags(node, now))}
 
-    def drift_events(self, now: float) -> list[Event]:
+    def drift_events(self, now: float, *, lab: bool = False) -> list[Drift]:
         """An event for each node whose flags have changed. No flags means that it is well again."""
         events = []
         for node, state in self.nodes.items():
@@ -99,15 +122,7 @@ class View:
             too_soon = flags == [NOT_HEARD] and not self.is_silent(node, now)
             if flags != state.flags and not too_soon:
                 state.flags = flags
-                events.append(
-                    {
-                        "event": "drift",
-                        "node": node,
-                        "flags": flags,
-                        "head": state.head,
-                        "received": round(now, 3),
-                    }
-                )
+                events.append(Drift(node, flags, state.head, round(now, 3), lab))
         return events
 
     def headline(self, now: float) -> str:

@@ -1,17 +1,18 @@
 """Events in a file, as JSON Lines or CSV, and read back from it."""
 
+import contextlib
 import csv
 import io
 import json
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeGuard
+from typing import Any
 
 from iwsn.errors import InputError, IwsnError
-from iwsn.fields import is_name
-from iwsn.network.station import Event
+from iwsn.network.events import Event, Plain, from_plain, to_plain
+from iwsn.outputs.feed import Output
 from iwsn.text import spreadsheet_cell
 
 FORMAT = 1
@@ -29,31 +30,15 @@ _COLUMNS = (
     "queued",
 )
 _HEADINGS = ",".join((*_COLUMNS, "details"))
-_SYNC_S = 1.0
 _LONGEST_LINE = 100_000
-_NUMBER = (int, float)
-# What the view needs of each kind of event.
-_REQUIRED: dict[str, dict[str, Any]] = {
-    "reading": {
-        "received": _NUMBER,
-        "delay_ms": _NUMBER,
-        "seq": int,
-        "boot": int,
-        "value": (*_NUMBER, type(None)),
-    },
-    "status": {"received": _NUMBER, "delay_ms": _NUMBER, "boot": int},
-    "gap": {"lost": int},
-    **{kind: {} for kind in ("log", "drift", "assignment", "port", "drill", "health")},
-}
 
 
-class Log:
+class Log(Output):
     """An output that appends to a file: CSV if its name ends in .csv, and otherwise JSON Lines."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self.name = path, f"log {os.path.realpath(path)}"
         self._is_csv = path.suffix.lower() == ".csv"
-        self._synced = 0.0
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("a+b", buffering=0)
@@ -63,7 +48,7 @@ class Log:
                 f"{path}: cannot write it ({error.strerror}). Choose another place."
             ) from error
         self._write(start)
-        self([{"event": "log", "format": FORMAT, "received": round(time.time(), 3)}])
+        self._append([{"event": "log", "format": FORMAT, "received": round(time.time(), 3)}])
 
     def _open_ending(self) -> str:
         """What must be written before the first event."""
@@ -81,7 +66,11 @@ class Log:
         # A power cut may have left half a line, which must not spoil the next.
         return "" if self._file.read(1) == b"\n" else "\n"
 
-    def __call__(self, events: list[Event]) -> None:
+    def write(self, events: Sequence[Event]) -> None:
+        if events:
+            self._append(map(to_plain, events))
+
+    def _append(self, events: Iterable[Plain]) -> None:
         if not self._is_csv:
             self._write("".join(json.dumps(event) + "\n" for event in events))
             return
@@ -93,22 +82,21 @@ class Log:
         self._file.close()
 
     def _write(self, text: str) -> None:
+        data, written = text.encode(), 0
         try:
-            data = text.encode()
-            while data:
-                data = data[self._file.write(data) :]
-            if time.monotonic() - self._synced > _SYNC_S and self._path.is_file():
-                self._synced = time.monotonic()
+            while written < len(data):
+                written += self._file.write(data[written:])
+            if self._path.is_file():
                 os.fsync(self._file.fileno())
         except OSError as error:
+            with contextlib.suppress(OSError):  # All of it comes again, so none of it may stay.
+                self._file.truncate(self._file.seek(0, os.SEEK_END) - written)
             raise IwsnError(
-                f"{self._path}: cannot write it ({error.strerror}). "
-                "Free some space and start again: "
-                "the sensors keep what was not written."
+                f"{self._path}: cannot write it ({error.strerror}). Free some space."
             ) from error
 
 
-def _to_row(event: Event) -> list[object]:
+def _to_row(event: Plain) -> list[object]:
     def fits(key: str) -> bool:
         value = event.get(key)
         # A name with a line break goes in the details, so that one event stays one line.
@@ -122,7 +110,7 @@ def _to_row(event: Event) -> list[object]:
     return [*cells, json.dumps(details) if details else ""]
 
 
-def _from_row(line: str) -> Event:
+def _from_row(line: str) -> Plain:
     *cells, details = next(csv.reader([line], strict=True))
     event = {
         key: cell.removeprefix("'") if key in _TEXTS else json.loads(cell)
@@ -130,18 +118,6 @@ def _from_row(line: str) -> Event:
         if cell
     }
     return event | dict(json.loads(details or "{}"))
-
-
-def _is_event(event: object) -> TypeGuard[Event]:
-    if not isinstance(event, dict) or str(event.get("event")) not in _REQUIRED:
-        return False
-    required = _REQUIRED[event["event"]]
-    typed = all(key in event and isinstance(event[key], kind) for key, kind in required.items())
-    return (
-        typed
-        and (not required or is_name(event.get("node")))
-        and isinstance(event.get("received", 0), _NUMBER)
-    )
 
 
 def read_log(path: Path, note: Callable[[str], None]) -> Iterator[Event]:
@@ -164,16 +140,16 @@ def read_log(path: Path, note: Callable[[str], None]) -> Iterator[Event]:
                     )
                 parse = parse or json.loads
                 try:
-                    event = parse(line) if "\ufffd" not in line else None
-                except (ValueError, TypeError, csv.Error, RecursionError):
-                    event = None
-                if not _is_event(event):
+                    plain = parse(line) if "\ufffd" not in line else {}
+                    event = None if plain["event"] in ("log", "health") else from_plain(plain)
+                except (ValueError, TypeError, KeyError, csv.Error, RecursionError):
                     note(f"{path}, line {number}: damaged, and passed over.")
-                elif event["event"] != "log":
+                    continue
+                if event:
                     yield event
-                elif event.get("format") != FORMAT:
+                elif plain["event"] == "log" and plain.get("format") != FORMAT:
                     raise InputError(
-                        f"{path}, line {number}: the log's format is {event.get('format')!r}, "
+                        f"{path}, line {number}: the log's format is {plain.get('format')!r}, "
                         f"not {FORMAT}. Upgrade iwsn, or give the original."
                     )
             if not parse:

@@ -5,19 +5,17 @@ import os
 import secrets
 import ssl
 import threading
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
 from iwsn.errors import InputError, IwsnError
-from iwsn.network.station import Event
+from iwsn.network.events import Drift, Event, Reading, Status, to_plain
 from iwsn.network.view import NOT_HEARD
-from iwsn.text import counted
+from iwsn.outputs.feed import Output
 
 PASSWORD_VARIABLE = "IWSN_MQTT_PASSWORD"
-BUFFERED = 50_000
 _IN_FLIGHT = 200
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _ANSWER_S = 5
@@ -28,18 +26,16 @@ def topic_level(node: str) -> str:
     return quote(node, safe="")
 
 
-class MqttOutput:
-    """Publishes with QoS 1. While the broker is away, the newest `buffered` events are kept.
+class MqttOutput(Output):
+    """Publishes with QoS 1. Its name is the broker and the prefix, without the user."""
 
-    Retained states wait apart from the events, because a dropped one would stay wrong for good.
-    """
+    takes_everything = True
 
     def __init__(
         self,
         url: str,
         ca_file: Path | None = None,
         note: Callable[[str], None] = lambda text: None,
-        buffered: int = BUFFERED,
     ) -> None:
         try:
             from paho.mqtt import client as paho
@@ -65,13 +61,14 @@ class MqttOutput:
         self._broker = f"MQTT broker {parts.hostname}:{port}"
         self._note = note
         self._prefix = unquote(parts.path).strip("/") or "iwsn"
-        self._waiting: deque[tuple[str, str]] = deque(maxlen=buffered)
-        self._states: dict[str, str] = {}
-        self._unsent_states: dict[str, str] = {}
+        self.name = f"{self._broker}/{self._prefix}"
+        # What the retained topics should hold, and what the broker has been sent.
+        self._states = {f"{self._prefix}/monitor": "online"}
+        self._retained: dict[str, str] = {}
         self._changed = threading.Condition()
         self._connected = self._closing = False
         self._refusal: str | None = None
-        self._in_flight = self.dropped = 0
+        self._in_flight = 0
 
         self._client = client = paho.Client(
             CallbackAPIVersion.VERSION2, f"iwsn-{secrets.token_hex(6)}"
@@ -97,8 +94,6 @@ class MqttOutput:
         client.on_disconnect = self._on_disconnect
         client.on_publish = self._on_publish
         self._connect(parts.hostname, port)
-        self._sender = threading.Thread(target=self._send, daemon=True)
-        self._sender.start()
 
     def _connect(self, host: str, port: int) -> None:
         """A wrong certificate or password is an error now. A broker that is away may come back."""
@@ -109,7 +104,7 @@ class MqttOutput:
                 f"{self._broker}: cannot connect ({error}). Check the URL and --mqtt-ca."
             ) from error
         except OSError as error:
-            self._note(f"{self._broker} does not answer ({error}). Messages wait for it.")
+            self._note(f"{self._broker} does not answer ({error}). Readings wait for it.")
             self._client.loop_start()
             return
         self._client.loop_start()
@@ -122,68 +117,56 @@ class MqttOutput:
                 "Check the user name, the password and whether it wants mqtts://."
             )
 
-    def __call__(self, events: list[Event]) -> None:
+    def write(self, events: Sequence[Event]) -> None:
+        """Returns once the broker has acknowledged every one."""
+        self._wait_for(lambda: self._connected)
+        for event in events:
+            topic = f"{self._prefix}/events"
+            if isinstance(event, Reading | Status):
+                topic = f"{self._prefix}/nodes/{topic_level(event.node)}/{event.kind}"
+            self._publish(topic, json.dumps(to_plain(event)))
+            if isinstance(event, Reading | Status | Drift):
+                gone = isinstance(event, Drift) and {"silent", NOT_HEARD} & set(event.flags)
+                topic = f"{self._prefix}/nodes/{topic_level(event.node)}/availability"
+                self._states[topic] = "offline" if gone else "online"
+        self._publish_states()
+        self._wait_for(lambda: not self._in_flight)
+
+    def interrupt(self) -> None:
         with self._changed:
-            for event in events:
-                kind, node = event["event"], event.get("node")
-                base = f"{self._prefix}/nodes/{topic_level(node)}" if node else ""
-                topic = (
-                    f"{base}/{kind}" if kind in ("reading", "status") else f"{self._prefix}/events"
-                )
-                self._queue(topic, json.dumps(event))
-                if kind in ("reading", "status", "drift"):
-                    gone = {"silent", NOT_HEARD} & set(event.get("flags", ()))
-                    self._retain(f"{base}/availability", "offline" if gone else "online")
+            self._closing = True
             self._changed.notify_all()
 
     def close(self) -> None:
-        """Give what is waiting a moment to go, and say that the monitor is off."""
-        with self._changed:
-            self._retain(f"{self._prefix}/monitor", "offline")
-            self._changed.notify_all()
-            self._changed.wait_for(
-                lambda: not (self._has_more() or (self._connected and self._in_flight)), _ANSWER_S
-            )
-            self._closing = True
-            unsent = self.dropped + len(self._waiting) + self._in_flight
-            self._changed.notify_all()
-        self._sender.join()
+        """Say that the monitor is off."""
+        self.interrupt()
+        if self._connected:
+            self._states[f"{self._prefix}/monitor"] = "offline"
+            self._publish_states()
+            with self._changed:
+                self._changed.wait_for(lambda: not (self._connected and self._in_flight), _ANSWER_S)
         self._client.disconnect()
         self._client.loop_stop()
-        if unsent:
-            self._note(f"{self._broker} never got {counted(unsent, 'message')}.")
 
-    def _queue(self, topic: str, payload: str) -> None:
-        if len(self._waiting) == self._waiting.maxlen:
-            if not self.dropped:
-                self._note(
-                    f"The buffer for {self._broker} is full, and its oldest messages are dropped."
-                )
-            self.dropped += 1
-        self._waiting.append((topic, payload))
+    def _wait_for(self, condition: Callable[[], bool]) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._closing or condition())
+            if not condition():
+                raise IwsnError(f"{self._broker} has not answered.")
 
-    def _retain(self, topic: str, payload: str) -> None:
-        if self._states.get(topic) != payload:
-            self._states[topic] = self._unsent_states[topic] = payload
+    def _publish_states(self) -> None:
+        with self._changed:
+            news = self._states.items() - self._retained.items()
+            self._retained = dict(self._states)
+        for topic, payload in sorted(news):
+            self._publish(topic, payload, retain=True)
 
-    def _has_more(self) -> bool:
-        return self._connected and bool(self._unsent_states or self._waiting)
-
-    def _send(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(
-                    lambda: self._closing or (self._has_more() and self._in_flight < _IN_FLIGHT)
-                )
-                if self._closing:
-                    return
-                retained = bool(self._unsent_states)
-                topic, payload = (
-                    self._unsent_states.popitem() if retained else self._waiting.popleft()
-                )
-                self._in_flight += 1
-            # Outside the lock: paho holds one of its own while it calls back.
-            self._client.publish(topic, payload, qos=1, retain=retained)
+    def _publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
+        """paho keeps a message until it is acknowledged, and sends it again after a break."""
+        with self._changed:
+            self._in_flight += 1
+        # Outside the lock: paho holds one of its own while it calls back.
+        self._client.publish(topic, payload, qos=1, retain=retain)
 
     def _on_connect(self, client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
         with self._changed:
@@ -191,15 +174,14 @@ class MqttOutput:
             self._refusal = None if self._connected else str(reason)
             if self._connected:
                 # A broker that has restarted may have forgotten what it retained.
-                self._states[f"{self._prefix}/monitor"] = "online"
-                self._unsent_states = dict(self._states)
+                self._retained = {}
                 self._note(f"{self._broker} is connected.")
             self._changed.notify_all()
 
     def _on_disconnect(self, *_: Any) -> None:
         with self._changed:
             if self._connected and not self._closing:
-                self._note(f"{self._broker} is away. Messages wait for it.")
+                self._note(f"{self._broker} is away. Readings wait for it.")
             self._connected = False
             self._changed.notify_all()
 

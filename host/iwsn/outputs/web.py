@@ -23,7 +23,7 @@ class LiveMap:
         host, _, port = address.rpartition(":")
         self._view, self._snapshot, self._closed = view, b"", False
         self._changed = threading.Condition()
-        page = report_page(view.plan, live=True).encode()
+        self._plan, self._page = view.plan, report_page(view.plan, live=True).encode()
         live_map = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -36,7 +36,7 @@ class LiveMap:
                         self.send_error(HTTPStatus.FORBIDDEN)
                     elif path == "/":
                         self._begin("text/html; charset=utf-8")
-                        self.wfile.write(page)
+                        self.wfile.write(live_map._current_page())
                     elif path == "/events":
                         self._begin("text/event-stream")
                         self._stream()
@@ -86,6 +86,11 @@ class LiveMap:
             self._changed.notify_all()
         self._server.shutdown()
         self._server.server_close()
+
+    def _current_page(self) -> bytes:
+        if (plan := self._view.plan) is not self._plan:
+            self._plan, self._page = plan, report_page(plan, live=True).encode()
+        return self._page
 
     def _next(self, sent: bytes | None) -> bytes | None:
         with self._changed:

@@ -1,0 +1,238 @@
+"""What happens in a network. Users get each event as a plain dict: docs/monitoring.md lists them.
+
+Times are Unix seconds on the host's clock, to the millisecond.
+"""
+
+import math
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cache
+from types import UnionType
+from typing import Any, ClassVar, NamedTuple, get_args, get_origin
+
+Plain = dict[str, Any]
+Value = float | None
+MAX_VALUES = 8
+
+
+class Quantity(NamedTuple):
+    """What one of a reading's values is."""
+
+    name: str
+    unit: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """`quantities` names the `values`, or is empty where read() returns a bare number."""
+
+    kind: ClassVar[str] = "reading"
+    node: str
+    boot: int
+    seq: int
+    head: str | None
+    values: tuple[Value, ...]
+    time: float
+    queued: int
+    received: float
+    delay_ms: int
+    rerouted: bool = False
+    time_estimated: bool = False
+    lab: bool = False
+    battery: float | None = None
+    quantities: tuple[Quantity, ...] = ()
+
+    @property
+    def value(self) -> Value:
+        return self.values[0]
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """Readings that will never come. The first was taken at `time`, and the last before `until`."""
+
+    kind: ClassVar[str] = "gap"
+    node: str
+    boot: int
+    seq: int
+    lost: int
+    received: float
+    time: float | None = None
+    until: float | None = None
+    cause: str | None = None
+    estimated: bool = False
+    lab: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    kind: ClassVar[str] = "status"
+    node: str
+    boot: int
+    stale: bool
+    reset_cause: str
+    queued: int
+    free_kb: int
+    overflow: int
+    retries: int
+    radio_errors: int
+    forged: int
+    replayed: int
+    foreign: int
+    received: float
+    delay_ms: int
+    # Of a node that has parents.
+    head: str | None = None
+    live: list[str] | None = None
+    rssi: int | None = None
+    # Of a head.
+    load: int | None = None
+    peak_load: int | None = None
+    turned_away: bool | None = None
+    going_silent: bool | None = None
+    rerouted: bool = False
+    lab: bool = False
+    battery: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Drift:
+    """A node's flags have changed. None at all means that it is well again."""
+
+    kind: ClassVar[str] = "drift"
+    node: str
+    flags: list[str]
+    head: str | None
+    received: float
+    lab: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Port:
+    kind: ClassVar[str] = "port"
+    port: str
+    connected: bool
+    received: float
+    node: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Assignment:
+    """What the board on a port says of itself. Its firmware chooses the fields of `state`."""
+
+    kind: ClassVar[str] = "assignment"
+    state: Plain
+    port: str
+    received: float
+
+
+@dataclass(frozen=True, slots=True)
+class StoreState:
+    """The store has stopped taking readings, because of `error`, or takes them again."""
+
+    kind: ClassVar[str] = "store"
+    error: str | None
+    received: float
+
+
+@dataclass(frozen=True, slots=True)
+class NewPlan:
+    """The folder has changed. The monitor follows it, unless there is an `error`."""
+
+    kind: ClassVar[str] = "plan"
+    error: str | None
+    received: float
+
+
+@dataclass
+class Verdict:
+    """A drill's outcome for one head. It has passed if there is no reason to fail it."""
+
+    kind: ClassVar[str] = "drill"
+    head: str
+    failover_ms: int = 0
+    lost: int = 0
+    peak_load: int = 0
+    # Each node that left the head, and where it went.
+    moved: dict[str, str] = field(default_factory=dict)
+    # The sensors whose readings cross the head, and those of them that went unheard without it.
+    affected: int = 0
+    stranded: list[str] = field(default_factory=list)
+    outage_s: float = 0.0
+    # From the end of the outage until the last node was back.
+    return_s: float | None = None
+    reasons: list[str] = field(default_factory=list)
+    received: float = 0.0
+    lab: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return not self.reasons
+
+
+# The store keeps these. The others only say how things are at the moment.
+Kept = Reading | Gap | Drift | Verdict
+Event = Kept | Status | Port | Assignment | StoreState | NewPlan
+_KINDS: dict[str, type[Event]] = {kind.kind: kind for kind in get_args(Event)}
+
+
+def sent_at(event: Reading | Status) -> float:
+    return event.received - event.delay_ms / 1000
+
+
+@cache
+def _defaults(kind: str) -> Plain:
+    return {each.name: each.default for each in fields(_KINDS[kind])}
+
+
+def to_plain(event: Event) -> Plain:
+    """The event as users get it. A field that does not apply is left out."""
+    plain: Plain = {"event": event.kind}
+    for name, default in _defaults(event.kind).items():
+        if (value := getattr(event, name)) is not default or isinstance(event, Verdict):
+            plain[name] = value
+    match event:
+        case Reading():
+            del plain["values"]
+            plain["value"] = event.value
+            if named := plain.pop("quantities", ()):
+                plain["values"] = {q.name: v for q, v in zip(named, event.values, strict=True)}
+                plain["units"] = dict(named)
+        case Status() if event.live is not None:
+            plain["head"] = event.head
+        case Assignment():
+            plain |= plain.pop("state")
+        case Verdict():
+            plain["passed"] = event.passed
+    return plain
+
+
+def from_plain(plain: Plain) -> Event:
+    """The reverse of `to_plain`. Raises ValueError for anything that it cannot have made."""
+    try:
+        kind, given = _KINDS[plain["event"]], dict(plain)
+        if kind is Reading:
+            named, units = plain.get("values", {}), plain.get("units", {})
+            given["values"] = tuple(named.values()) or (plain["value"],)
+            given["quantities"] = tuple(Quantity(name, units.get(name, "")) for name in named)
+        elif kind is Assignment:
+            given["state"] = {k: plain[k] for k in plain if k not in ("event", "port", "received")}
+        found = {}
+        for each in fields(kind):
+            if each.name in given and _fits(given[each.name], each.type):
+                found[each.name] = given[each.name]
+            elif each.name in given or each.default is each.default_factory is MISSING:
+                raise ValueError(f"no valid {each.name}")
+        return kind(**found)
+    except (KeyError, TypeError, AttributeError, OverflowError) as error:
+        raise ValueError("not an event") from error
+
+
+def _fits(value: Any, wanted: Any) -> bool:
+    origin, inner = get_origin(wanted), get_args(wanted)
+    if origin is UnionType:
+        return any(_fits(value, choice) for choice in inner)
+    if origin in (list, tuple):
+        return isinstance(value, origin) and all(_fits(item, inner[0]) for item in value)
+    if wanted is float:
+        return type(value) in (int, float) and math.isfinite(value)
+    return isinstance(value, origin or wanted)

@@ -1,0 +1,34 @@
+"""A moment, as a user gives it."""
+
+import re
+import time
+from datetime import datetime
+
+from iwsn.errors import InputError
+
+_SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_NUMBER = r"[0-9]{1,12}(?:\.[0-9]+)?"
+# Outside these, a number is more likely a year, a count of seconds ago or milliseconds.
+_UNIX_TIMES = (1e8, 1e11)
+
+
+def parse_time(given: datetime | float | str) -> float:
+    """Unix seconds. A date or a time with no zone is local."""
+    try:
+        if isinstance(given, datetime):
+            return given.timestamp()
+        text = str(given).strip()
+        if ago := re.fullmatch(rf"-?({_NUMBER}) ?({'|'.join(_SECONDS)})", text):
+            return time.time() - float(ago[1]) * _SECONDS[ago[2]]
+        if re.fullmatch(_NUMBER, text):
+            seconds = float(text)
+            if seconds == 0 or _UNIX_TIMES[0] <= seconds < _UNIX_TIMES[1]:
+                return seconds
+        if re.match("[0-9]{4}-|[0-9]{8}(T|$)", text):
+            return datetime.fromisoformat(text).timestamp()
+    except (ValueError, OverflowError, OSError):
+        pass
+    raise InputError(
+        f"{given!r} is not a time. Give one such as 2026-03-01, 2026-03-01T14:30, "
+        "2026-03-01T14:30Z, Unix seconds, or 90s, 15m, 2h or 7d for so long ago."
+    )

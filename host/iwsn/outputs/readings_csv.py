@@ -1,0 +1,52 @@
+"""Stored readings as a table for a spreadsheet, with a column for each named value."""
+
+import csv
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import TextIO
+
+from iwsn.network.events import Gap, Quantity, Reading
+from iwsn.text import printable, spreadsheet_cell
+
+_COLUMNS = ("time", "utc", "node", "boot", "seq", "head", "value", "time_estimated", "lab")
+
+
+def write_csv(
+    stream: TextIO, events: Iterable[Reading | Gap], quantities: Iterable[Quantity]
+) -> tuple[int, int]:
+    """Returns how many readings it wrote, and how many the gaps between them lack."""
+    named = list(dict.fromkeys(quantities))
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow([*_COLUMNS, *map(_heading, named)])
+    written = lost = 0
+    for event in events:
+        if isinstance(event, Gap):
+            lost += event.lost
+            continue
+        written += 1
+        values = dict(zip(event.quantities, event.values, strict=False))
+        utc = datetime.fromtimestamp(event.time, UTC).isoformat(timespec="milliseconds")
+        writer.writerow(
+            [
+                f"{event.time:.3f}",
+                utc.replace("+00:00", "Z"),
+                _cell(event.node),
+                event.boot,
+                event.seq,
+                _cell(event.head or ""),
+                event.value,
+                int(event.time_estimated),
+                int(event.lab),
+                *map(values.get, named),
+            ]
+        )
+    return written, lost
+
+
+def _heading(quantity: Quantity) -> str:
+    name, unit = quantity
+    return _cell(f"{name} ({unit})" if unit or name in _COLUMNS else name)
+
+
+def _cell(text: str) -> str:
+    return spreadsheet_cell(text if text.isprintable() else printable(text))

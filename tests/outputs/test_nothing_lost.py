@@ -1,0 +1,213 @@
+"""Monitors that are killed, starved and held up, on lab boards, against what read() returned."""
+
+import contextlib
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+from networks import HEADS, SENSORS, deploy, plan_of
+from rigs import Running, eventually, flashed_lab
+
+from iwsn.network.events import to_plain
+from iwsn.network.monitor import Monitor
+from iwsn.network.source import wait_until
+from iwsn.network.store.history import read_readings
+from iwsn.outputs.feed import Feed, Output
+from iwsn.outputs.logs import read_log
+
+MEASUREMENT = "n = -1\ndef read():\n    global n\n    n += 1\n    return 7 * n + 3\n"
+NODES = ("A1", "B1")
+
+
+def plan(period=0.1):
+    heads = {"H1": HEADS["H1"], "H2": (40, -20, "G2", "H1")}
+    gateways = {"G1": (0, 0), "G2": (0, 10)}
+    return plan_of(heads, {n: SENSORS[n] for n in NODES}, gateways, period=period, queue=1024)
+
+
+@pytest.fixture(scope="module")
+def deployment(tmp_path_factory):
+    deployment = deploy(tmp_path_factory.mktemp("d"), plan())
+    source = tmp_path_factory.mktemp("m") / "read.py"
+    source.write_text(MEASUREMENT)
+    deployment.set_measurement(source)
+    return deployment
+
+
+@pytest.fixture(scope="module")
+def lab(deployment):
+    with flashed_lab(deployment) as lab:
+        yield lab
+
+
+@pytest.fixture
+def both(lab):
+    return "--port", lab.ports["G1"], "--port", lab.ports["G2"]
+
+
+def values(events):
+    readings = [event for event in events if event["event"] == "reading"]
+    return {node: [r["value"] for r in readings if r["node"] == node] for node in NODES}
+
+
+def stored(deployment):
+    """The store's values, having checked that they are all that read() returned so far."""
+    events = list(read_readings(deployment))
+    assert all(event["event"] == "reading" and event["lab"] for event in events)
+    found = values(events)
+    assert found == {node: [7 * n + 3 for n in range(len(found[node]))] for node in NODES}
+    return found
+
+
+def catch_up(deployment):
+    """Wait until the store has a reading of each sensor that was taken after this call."""
+    now = time.time()
+    eventually(lambda: all(values(read_readings(deployment, since=now)).values()))
+
+
+def since(before, after):
+    return {node: after[node][len(before[node]) :] for node in NODES}
+
+
+def without_repeats(found):
+    return {node: list(dict.fromkeys(found[node])) for node in NODES}
+
+
+def published(got):
+    return values(json.loads(payload) for topic, payload in list(got) if topic.endswith("/reading"))
+
+
+def test_two_monitors_killed_at_any_moment_lose_nothing(deployment, lab, both, broker, tmp_path):
+    with Running("monitor", deployment.path, *both):
+        catch_up(deployment)
+    before, rng, shown = stored(deployment), random.Random(5), []
+    flags = ("--json", "--log", tmp_path / "log.csv")
+    flags += ("--mqtt", broker.url, "--mqtt-ca", broker.certificate)
+    with broker.subscriber() as got:
+        for _ in range(4):
+            with contextlib.ExitStack() as stack:
+                monitors = [
+                    stack.enter_context(Running("monitor", deployment.path, "--port", port, *more))
+                    for port, more in ((lab.ports["G1"], flags), (lab.ports["G2"], flags[3:]))
+                ]
+                monitors[0].wait_for_event(event="reading")
+                for monitor in rng.sample(monitors, 2):
+                    time.sleep(rng.random())
+                    monitor.process.kill()
+            shown += monitors[0].events
+        with Running("monitor", deployment.path, *both, *flags) as monitor:
+            catch_up(deployment)
+        new = since(before, stored(deployment))
+        eventually(lambda: without_repeats(published(got)) == new)
+    logged = map(to_plain, read_log(tmp_path / "log.csv", print))
+    for events in (shown + monitor.events, logged):
+        assert without_repeats(values(events))["A1"] == new["A1"]
+
+
+def test_a_broker_gets_all_in_order_after_outages_and_restarts(deployment, both, broker):
+    command = ("monitor", deployment.path, *both)
+    mqtt = ("--mqtt", broker.url, "--mqtt-ca", broker.certificate)
+    with Running(*command, *mqtt) as monitor:
+        catch_up(deployment)
+        broker.stop()
+        monitor.wait_for_message("is away")
+        before = stored(deployment)
+        catch_up(deployment)
+    assert "has yet to get" in "".join(monitor.messages)
+    with Running(*command):
+        catch_up(deployment)
+    with Running(*command, *mqtt) as monitor, contextlib.ExitStack() as stack:
+        monitor.wait_for_message("does not answer")
+        # A broker keeps nothing for a subscriber that is not there yet.
+        monitor.process.send_signal(signal.SIGSTOP)
+        try:
+            broker.start()
+            got = stack.enter_context(broker.subscriber())
+        finally:
+            monitor.process.send_signal(signal.SIGCONT)
+        eventually(lambda: all(published(got).values()))
+        catch_up(deployment)
+        monitor.process.terminate()
+        assert monitor.wait() == 0
+        after = stored(deployment)
+        eventually(lambda: all(published(got)[node][-1] == after[node][-1] for node in NODES))
+    for node, sent in published(got).items():
+        assert sent == after[node][-len(sent) :] and len(sent) >= len(since(before, after)[node])
+    with broker.subscriber() as got:
+        eventually(lambda: len(dict(got)) >= 3)
+    assert dict(got)["works/monitor"] == "offline"
+    assert dict(got)["works/nodes/A1/availability"] == "online"
+
+
+def test_a_full_disk_stops_the_confirming_until_there_is_room(deployment, both, tmp_path):
+    private = ["unshare", "--map-root-user", "--mount"]
+    if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
+        pytest.skip("no small disk can be mounted here")
+    script = 'mount -t tmpfs -o size=4m small "$1" && cp -r "$2"/. "$1" && shift 2 && exec "$@"'
+    command = [*private, "sh", "-c", script, "-", tmp_path, deployment.path]
+    command += [sys.executable, "-m", "iwsn", "monitor", tmp_path, *both, "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as monitor:
+        try:
+            events, disk = (
+                map(json.loads, monitor.stdout),
+                Path(f"/proc/{monitor.pid}/root{tmp_path}"),
+            )
+            next(event for event in events if event["event"] == "reading")
+            with pytest.raises(OSError, match="No space"):
+                (disk / "filler").write_bytes(bytes(5_000_000))
+            assert "disk is full" in next(e for e in events if e["event"] == "store")["error"]
+            next(e for e in events if e["event"] == "status" and e["queued"] > 20)
+            (disk / "filler").unlink()
+            freed = time.time()
+            for node in NODES:
+                next(e for e in events if e.get("time", 0) > freed and e["node"] == node)
+            monitor.send_signal(signal.SIGSTOP)
+            os.waitpid(monitor.pid, os.WUNTRACED)
+            for name in ("readings.db", "readings.db-wal"):
+                shutil.copy(disk / name, deployment.path)
+        finally:
+            monitor.kill()
+    assert all(values(read_readings(deployment, since=freed)).values()) and stored(deployment)
+
+
+def test_a_stuck_output_holds_up_nothing_and_a_new_plan_is_followed(deployment, lab):
+    class Stuck(Output):
+        name = "stuck"
+
+        def write(self, events):
+            released.wait()
+            got.extend(map(to_plain, events))
+
+    released, got, before, events = threading.Event(), [], stored(deployment), []
+    with (
+        Feed(Stuck(), deployment.path) as feed,
+        Monitor(deployment, [lab.ports["G1"], lab.ports["G2"]]) as monitor,
+    ):
+        monitor.listeners.append(feed.put)
+        monitor.subscribers += feed.subscribers
+        try:
+            assert wait_until(monitor, lambda: monitor.view.readings > 50, 60)
+            (deployment.path / "plan.json").write_text("{")
+            assert wait_until(
+                monitor, lambda: "plan" in [e["event"] for e in events], 60, events.append
+            )
+            deploy(deployment.path, plan(period=60))
+            assert wait_until(
+                monitor,
+                lambda: monitor.view.flags("A1", monitor.now) == ["stale config"],
+                60,
+                events.append,
+            )
+        finally:
+            released.set()
+            deploy(deployment.path, plan())
+    assert [bool(event["error"]) for event in events if event["event"] == "plan"] == [True, False]
+    assert values(got) == since(before, stored(deployment))
