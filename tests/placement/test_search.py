@@ -15,11 +15,11 @@ from sites import SHAPES, open_field, pipeline, quick_plan, scatter, site_of
 from iwsn.errors import InputError, NoPlanError
 from iwsn.placement.bound import lower_bound
 from iwsn.placement.budget import Budget
-from iwsn.placement.evaluator import Evaluator
 from iwsn.placement.options import Listener, PlanOptions
 from iwsn.placement.planner import plan_site
 from iwsn.placement.prepare import problems
 from iwsn.placement.search.race import Race
+from iwsn.placement.swarms.evaluator import Evaluator
 from iwsn.plan.check import check_plan
 from iwsn.plan.plan_json import plan_to_json
 from iwsn.site.layout import Layout, Obstacle, Zone

@@ -8,9 +8,9 @@ import pytest
 from sites import scatter, site_of
 
 from iwsn.deployment.folder import Deployment
-from iwsn.placement.evaluator import Evaluator
 from iwsn.placement.options import Listener, PlanOptions
 from iwsn.placement.prepare import problems
+from iwsn.placement.swarms.evaluator import Evaluator
 from iwsn.plan.check import check_plan
 from iwsn.study.cases import benchmark, case_site, exhaustive_optimum
 from iwsn.study.pareto import objectives, pareto_front

@@ -69,7 +69,7 @@ def reproduce(
 ) -> None:
     """Run the 2012 paper's study again, and set its figures beside ours."""
     from iwsn.fields import suggestion
-    from iwsn.placement.swarms import refuse_if_too_large
+    from iwsn.placement.swarms.algorithms import refuse_if_too_large
     from iwsn.study import reproduce as study
     from iwsn.study.cases import PUBLISHED, case_site
 

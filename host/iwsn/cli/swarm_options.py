@@ -8,8 +8,8 @@ import click
 from iwsn.cli.site_options import options
 
 if TYPE_CHECKING:
-    from iwsn.placement.evaluator import Weights
-    from iwsn.placement.swarms import Parameters
+    from iwsn.placement.swarms.algorithms import Parameters
+    from iwsn.placement.swarms.evaluator import Weights
 
 _NUMBERS = {
     "alpha": "Fitness: the weight of heads.  [default: 0.8]",
@@ -52,8 +52,8 @@ swarm_options = options(
 
 def take_swarm_options(flags: dict[str, Any]) -> "tuple[Weights, Parameters]":
     """Remove these flags from the others, and build what they describe."""
-    from iwsn.placement.evaluator import Weights
-    from iwsn.placement.swarms import Parameters
+    from iwsn.placement.swarms.algorithms import Parameters
+    from iwsn.placement.swarms.evaluator import Weights
 
     def take(kind: Any) -> Any:
         return kind(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from iwsn.placement.problem import Problem, Solution
-from iwsn.placement.routes import choose_routes
+from iwsn.placement.routing.routes import choose_routes
 from iwsn.plan.check import check_plan
 from iwsn.plan.model import Plan
 from iwsn.site.earth import with_degrees

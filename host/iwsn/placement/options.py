@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from iwsn.errors import InputError
-from iwsn.placement.evaluator import Weights
-from iwsn.placement.swarms import ALGORITHMS, Parameters
+from iwsn.placement.swarms.algorithms import ALGORITHMS, Parameters
+from iwsn.placement.swarms.evaluator import Weights
 
 MODELS = ("field", "paper")
 ASSIGNMENTS = ("nearest", "balanced")

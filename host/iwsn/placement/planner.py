@@ -8,11 +8,9 @@ import numpy as np
 from iwsn.arrays import Ints
 from iwsn.errors import InputError, NoPlanError
 from iwsn.interrupts import stop_request
-from iwsn.placement import swarms
 from iwsn.placement.assemble import assemble
 from iwsn.placement.bound import lower_bound
 from iwsn.placement.budget import Budget
-from iwsn.placement.evaluator import Evaluator
 from iwsn.placement.options import Listener, PlanOptions
 from iwsn.placement.prepare import (
     better_links,
@@ -22,9 +20,11 @@ from iwsn.placement.prepare import (
     refuse_uncovered,
 )
 from iwsn.placement.problem import Problem, Solution
-from iwsn.placement.relays import usable_spots
 from iwsn.placement.replan import installed_choices, keep_installed
+from iwsn.placement.routing.relays import usable_spots
 from iwsn.placement.search.race import Failure, Race, compile_search
+from iwsn.placement.swarms import algorithms
+from iwsn.placement.swarms.evaluator import Evaluator
 from iwsn.plan.model import Plan
 from iwsn.site.model import Site
 from iwsn.text import counted, listing
@@ -168,7 +168,7 @@ class Job:
         options, generations = self.options, self.options.parameters.generations
         problem = next(problems(self.site, options.model, options.assignment or "nearest"))
         refuse_uncovered(problem)
-        swarms.refuse_if_too_large(
+        algorithms.refuse_if_too_large(
             max(len(problem.spots), len(problem.sensors)), options.parameters
         )
         evaluator = Evaluator(problem, options.weights)
@@ -178,7 +178,7 @@ class Job:
                 f"generation {generation}, fitness {fitness:.2f}", generation / generations
             )
 
-        run = swarms.run(
+        run = algorithms.run(
             options.solver, evaluator, options.parameters, options.seed, self.budget, report
         )
         solution = evaluator.solution(run.placement)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from iwsn.arrays import Flags
-from iwsn.placement.evaluator import Evaluator
+from iwsn.placement.swarms.evaluator import Evaluator
 from iwsn.site.load import load_site
 from iwsn.site.model import Point, Rules, Site
 

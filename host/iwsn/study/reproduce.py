@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from iwsn.files import write_atomic
-from iwsn.placement import swarms
-from iwsn.placement.evaluator import Evaluator, Weights
 from iwsn.placement.prepare import problems
+from iwsn.placement.swarms import algorithms
+from iwsn.placement.swarms.evaluator import Evaluator, Weights
 from iwsn.site.model import Site
 from iwsn.study.cases import PUBLISHED, PUBLISHED_SUCCESS, exhaustive_optimum
 
@@ -28,7 +28,7 @@ class Settings:
     assignment: str
     seed: int
     weights: Weights
-    parameters: swarms.Parameters
+    parameters: algorithms.Parameters
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,9 @@ def _evaluator(site: Site, assignment: str, weights: Weights) -> Evaluator:
     return Evaluator(next(problems(site, "paper", assignment)), weights)
 
 
-def _one_run(task: tuple[Site, str, int, Settings]) -> swarms.Run:
+def _one_run(task: tuple[Site, str, int, Settings]) -> algorithms.Run:
     site, algorithm, seed, settings = task
-    return swarms.run(
+    return algorithms.run(
         algorithm,
         _evaluator(site, settings.assignment, settings.weights),
         settings.parameters,
@@ -74,11 +74,11 @@ def reproduce(
     keys = [
         (case, name, run)
         for case in sites
-        for name in swarms.ALGORITHMS
+        for name in algorithms.ALGORITHMS
         for run in range(settings.runs)
     ]
     tasks = [(sites[case], name, settings.seed + run, settings) for case, name, run in keys]
-    runs: dict[tuple[str, str], list[swarms.Run]] = {}
+    runs: dict[tuple[str, str], list[algorithms.Run]] = {}
     # The workers ignore Ctrl-C, and end with the pool.
     with multiprocessing.get_context("spawn").Pool(
         None, signal.signal, (signal.SIGINT, signal.SIG_IGN)
@@ -96,7 +96,7 @@ def reproduce(
             if case == "benchmark"
             else None
         )
-        for column, name in enumerate(swarms.ALGORITHMS):
+        for column, name in enumerate(algorithms.ALGORITHMS):
             scores = [run.scores for run in runs[case, name]]
             fitness = [float(score.fitness[0]) for score in scores]
             goal = optimum.fitness + 1e-9 if optimum else np.inf

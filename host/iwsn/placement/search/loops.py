@@ -3,7 +3,7 @@
 import math
 
 from iwsn.arrays import Ints
-from iwsn.placement.compiled import by_reference, kernel, kernel_part
+from iwsn.compiled import by_reference, kernel, kernel_part
 from iwsn.placement.problem import NOBODY
 from iwsn.placement.search.moves import judge, keep, put, take_back, try_move
 from iwsn.placement.search.proposals import pick_head, pick_trouble, propose, spot_to_help

@@ -1,6 +1,6 @@
 """One move: try it, judge it, and keep it or take it back."""
 
-from iwsn.placement.compiled import kernel_part
+from iwsn.compiled import kernel_part
 from iwsn.placement.problem import NOBODY
 from iwsn.placement.search.network import link_fault, link_in
 from iwsn.placement.search.sensors import count_in, follow_head, load_fault

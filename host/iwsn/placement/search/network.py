@@ -8,7 +8,7 @@ has two neighbours of no higher rank. That steers well, and `worker` has the las
 import math
 
 from iwsn.arrays import Floats
-from iwsn.placement.compiled import kernel_part
+from iwsn.compiled import kernel_part
 from iwsn.placement.problem import NOBODY
 from iwsn.placement.search.state import HORIZON, Geometry, State, chance, touch
 

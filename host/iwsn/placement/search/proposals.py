@@ -1,6 +1,6 @@
 """Which move to try next: mostly small ones, and near a fault."""
 
-from iwsn.placement.compiled import kernel_part
+from iwsn.compiled import kernel_part
 from iwsn.placement.problem import NOBODY
 from iwsn.placement.search.network import heads_in_range, linked
 from iwsn.placement.search.state import Geometry, State, chance, pick

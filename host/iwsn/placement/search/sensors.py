@@ -1,6 +1,6 @@
 """Keeping each sensor's choices, and the loads that follow, up to date as heads move."""
 
-from iwsn.placement.compiled import kernel_part
+from iwsn.compiled import kernel_part
 from iwsn.placement.problem import NOBODY
 from iwsn.placement.search.state import ANY_TIER, Geometry, State, chance, touch
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from iwsn.arrays import Floats, Ints
-from iwsn.placement.compiled import kernel_part
+from iwsn.compiled import kernel_part
 from iwsn.placement.problem import EPSILON_M, NOBODY, Neighbours, Problem
 from iwsn.site.layout import Layout
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from iwsn.arrays import Ints
-from iwsn.placement.backbone import Backbone, grow_backbone
 from iwsn.placement.problem import NOBODY, Problem, Solution
-from iwsn.placement.relays import add_relays
+from iwsn.placement.routing.backbone import Backbone, grow_backbone
+from iwsn.placement.routing.relays import add_relays
 from iwsn.placement.search import loops
 from iwsn.placement.search.state import Geometry, State
 

@@ -173,7 +173,7 @@ class Evaluator:
     def _unsafe(self, population: Flags) -> Floats:
         """The heads without a route that survives a failure."""
         # Imported here so that the paper's model runs without the compiler.
-        from iwsn.placement.backbone import ABSENT, grow_backbone
+        from iwsn.placement.routing.backbone import ABSENT, grow_backbone
 
         max_hops, unsafe = self.problem.rules.max_hops, []
         for placed in population:

@@ -7,10 +7,10 @@ import pytest
 from sites import open_field, quick_plan
 
 from iwsn.errors import InputError
-from iwsn.placement import swarms
-from iwsn.placement.evaluator import Evaluator
 from iwsn.placement.prepare import problems
-from iwsn.placement.swarms import Parameters
+from iwsn.placement.swarms import algorithms
+from iwsn.placement.swarms.algorithms import Parameters
+from iwsn.placement.swarms.evaluator import Evaluator
 from iwsn.plan.check import check_plan
 from iwsn.study.cases import benchmark
 
@@ -27,7 +27,7 @@ def test_the_defaults_are_table_1():
         0.8,
         0.005,
     )
-    assert [swarms.mutation_probability(50, g, p) * 50 for g in (0, 100)] == pytest.approx(
+    assert [algorithms.mutation_probability(50, g, p) * 50 for g in (0, 100)] == pytest.approx(
         [0.05, 1.5]
     )
 
@@ -36,7 +36,7 @@ def test_the_defaults_are_table_1():
 def test_a_swarm_follows_its_equations_bit_for_bit(algorithm):
     p = Parameters(particles=5, generations=6)
     shape = (5, 12)
-    populations = swarms.ALGORITHMS[algorithm](12, p, np.random.default_rng(3))
+    populations = algorithms.ALGORITHMS[algorithm](12, p, np.random.default_rng(3))
     random = np.random.default_rng(3)
 
     def rand():
@@ -65,7 +65,7 @@ def test_a_swarm_follows_its_equations_bit_for_bit(algorithm):
 
 def test_crossover_only_trades_bits_between_parents():
     p = Parameters(particles=10, ga_selection=0, ga_crossover=1, ga_mutation=0)
-    populations = swarms.ga(40, p, np.random.default_rng(0))
+    populations = algorithms.ga(40, p, np.random.default_rng(0))
     before = next(populations).copy()
     after = populations.send(np.arange(1.0, 11))
     assert (after[0] == before[0]).all()
@@ -76,17 +76,17 @@ def test_crossover_only_trades_bits_between_parents():
 @pytest.mark.parametrize("elitism", [True, False])
 def test_only_elitism_spares_the_best_from_mutation(elitism):
     p = Parameters(particles=4, ga_selection=0, ga_crossover=0, ga_mutation=1, ga_elitism=elitism)
-    populations = swarms.ga(40, p, np.random.default_rng(0))
+    populations = algorithms.ga(40, p, np.random.default_rng(0))
     before = next(populations).copy()
     after = populations.send(np.arange(1.0, 5))
     assert (after[0] == before[0]).all() == elitism
     assert (after[1:] == ~before[1:]).all()
 
 
-@pytest.mark.parametrize("algorithm", swarms.ALGORITHMS)
+@pytest.mark.parametrize("algorithm", algorithms.ALGORITHMS)
 def test_a_run_improves_and_repeats(algorithm):
     evaluator = Evaluator(next(problems(benchmark(), "paper", "balanced")))
-    first, again, other = (swarms.run(algorithm, evaluator, SMALL, seed) for seed in (1, 1, 2))
+    first, again, other = (algorithms.run(algorithm, evaluator, SMALL, seed) for seed in (1, 1, 2))
     assert first.history == again.history != other.history
     assert first.history == sorted(first.history, reverse=True)
     assert first.scores.fitness[0] == pytest.approx(first.history[-1])
@@ -118,4 +118,4 @@ def test_bad_parameters_and_sizes_are_refused():
     with pytest.raises(InputError, match="ga_crossover is 2"):
         Parameters(ga_crossover=2)
     with pytest.raises(InputError, match="over the limit"):
-        swarms.refuse_if_too_large(300_000, Parameters())
+        algorithms.refuse_if_too_large(300_000, Parameters())

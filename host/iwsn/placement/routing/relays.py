@@ -7,8 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from iwsn.arrays import Flags, Floats, Ints
-from iwsn.placement.backbone import ABSENT, Backbone, grow_backbone
 from iwsn.placement.problem import Neighbours, Problem
+from iwsn.placement.routing.backbone import ABSENT, Backbone, grow_backbone
 from iwsn.placement.spots import one_per_cell
 
 _MAX_POOL_LINKS = 2_000_000

@@ -12,7 +12,7 @@ from numpy.random import Generator as Random
 from iwsn.arrays import Flags, Floats
 from iwsn.errors import InputError
 from iwsn.placement.budget import Budget
-from iwsn.placement.evaluator import Evaluator, Scores
+from iwsn.placement.swarms.evaluator import Evaluator, Scores
 
 MAX_BITS = 40_000_000
 Populations = Generator[Flags, Floats, None]

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iwsn.arrays import Flags, Floats, Ints
-from iwsn.placement.compiled import compiled
+from iwsn.compiled import compiled
 from iwsn.placement.problem import NOBODY, Neighbours
 
 ABSENT = -1.0

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from iwsn.arrays import Floats
-from iwsn.placement.backbone import grow_backbone
 from iwsn.placement.problem import Problem
+from iwsn.placement.routing.backbone import grow_backbone
 
 # Heads are numbered as given, and the gateways after them.
 Choices = Mapping[int, Sequence[int]]

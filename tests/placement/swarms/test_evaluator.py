@@ -11,8 +11,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from sites import site_of
 
-from iwsn.placement.evaluator import Evaluator, Weights
 from iwsn.placement.problem import Problem
+from iwsn.placement.swarms.evaluator import Evaluator, Weights
 from iwsn.site.model import Rules
 
 WEIGHTS = Weights(alpha=0.7, beta=0.3, head_cost=2, reliability_penalty=11, load_penalty=13)
