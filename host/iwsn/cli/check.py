@@ -17,9 +17,9 @@ _MOST_OF_A_KIND = 20
 def check(folder: Path) -> None:
     """Judge a plan by its rules and its site, also one edited by hand."""
     from iwsn.deployment.folder import Deployment
+    from iwsn.plan.capacity import capacity_warnings
     from iwsn.plan.check import check_plan
     from iwsn.plan.summary import summary
-    from iwsn.radio.airtime import capacity_warnings
 
     plan = Deployment(folder).plan
     faults = check_plan(plan)

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from iwsn.cli.help_groups import Grouped
 from iwsn.cli.output import console, progress, say, table
 from iwsn.cli.plan import save_and_show
 from iwsn.cli.site_options import PATH, read_site, site_options
@@ -12,7 +13,7 @@ from iwsn.errors import InputError
 from iwsn.files import write_atomic
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.option(
     "--plot", type=PATH, default="pareto.png", metavar="FILE", help="[default: pareto.png]"
 )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from iwsn.cli.help_groups import Grouped, Topic, group
 from iwsn.cli.output import progress, say, show_rows
 from iwsn.cli.site_options import PATH, read_site, site_options
 from iwsn.cli.swarm_options import swarm_options, take_swarm_options
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from iwsn.plan.model import Plan
 
 
-@click.command()
+@click.command(cls=Grouped)
 @click.option(
     "-o",
     "--output",
@@ -26,21 +27,24 @@ if TYPE_CHECKING:
     help="The deployment folder.",
 )
 @click.option(
-    "--solver",
-    type=click.Choice(["search", "ampbpso", "dbpso", "ga"]),
-    default="search",
-    help="[default: search]",
-)
-@click.option(
     "--time-limit", type=float, metavar="SECONDS", help="[default: 20, and more past 8,000 sensors]"
 )
-@click.option(
-    "--iterations",
-    type=int,
-    metavar="N",
-    help="Moves for the search. With a seed, this repeats exactly.",
-)
 @click.option("--fresh", is_flag=True, help="Start over, although boards have been flashed.")
+@group(
+    Topic.SEARCH,
+    click.option(
+        "--solver",
+        type=click.Choice(["search", "ampbpso", "dbpso", "ga"]),
+        default="search",
+        help="The others are the paper's.  [default: search]",
+    ),
+    click.option(
+        "--iterations",
+        type=int,
+        metavar="N",
+        help="Moves for the search. With a seed, this repeats exactly.",
+    ),
+)
 @site_options
 @swarm_options
 def plan(
@@ -98,8 +102,8 @@ def plan(
 
 
 def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) -> None:
+    from iwsn.plan.capacity import capacity_warnings
     from iwsn.plan.summary import summary
-    from iwsn.radio.airtime import capacity_warnings
     from iwsn.report.save import save_plan
 
     save_plan(plan, folder)

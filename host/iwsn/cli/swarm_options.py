@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from iwsn.cli.site_options import options
+from iwsn.cli.help_groups import Topic, group
 
 if TYPE_CHECKING:
     from iwsn.placement.swarms.algorithms import Parameters
@@ -30,7 +30,8 @@ _NUMBERS = {
     "ga-mutation": "GA: the probability of mutation.  [default: 0.005]",
 }
 
-swarm_options = options(
+swarm_options = group(
+    Topic.PAPER,
     click.option(
         "--particles",
         type=int,

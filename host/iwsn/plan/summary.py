@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from iwsn.plan.capacity import busiest
 from iwsn.plan.check import gateway_losses
 from iwsn.plan.model import Plan
-from iwsn.radio.airtime import busiest
 from iwsn.text import counted, listing
 
 
@@ -33,12 +33,8 @@ def summary(plan: Plan) -> list[tuple[str, str]]:
         rows.append(
             ("Hops", f"mean {sum(hops) / len(hops):.1f}, most {max(hops)}, from head to gateway")
         )
-    for airtime in busiest(plan):
-        text = f"{airtime.readings_per_s:,.1f} readings/s, own links {airtime.own:.0%}"
-        text += f", channel {airtime.channel:.0%}"
-        if airtime.serial:
-            text += f", serial line {airtime.serial:.0%}"
-        rows.append((f"Airtime, {airtime.role}", f"{airtime.node}: {text} (estimated)"))
+    for node, load in busiest(plan).items():
+        rows.append((f"Airtime, {plan.roles[node]}", f"{node}: {load} (estimated)"))
     if plan.model == "field" and len(site.gateways) > 1:
         losses = {gateway: cut_off for gateway, cut_off in gateway_losses(plan).items() if cut_off}
         cuts = listing(

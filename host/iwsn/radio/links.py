@@ -26,8 +26,8 @@ from iwsn.site.model import TOLERANCE_M, Point, Site, positions
 EDGE_DBM = -85
 # Two surveys of one link can differ by this much strain, so less is a tie between surveyed links.
 SURVEY_NOISE = 0.25
-_DB_PER_DECADE = 27
-_LOUDEST_DBM = -25
+DB_PER_DECADE = 27
+LOUDEST_DBM = -25
 
 
 class Signal(NamedTuple):
@@ -142,7 +142,7 @@ class Links:
 
     def _strain_of(self, signals: Signals, ranges: Floats) -> Floats:
         """Of good links. It grows with the share of the allowed loss used, and as signals fade."""
-        as_far_as = 10 ** ((EDGE_DBM - signals.rssi) / _DB_PER_DECADE)
+        as_far_as = 10 ** ((EDGE_DBM - signals.rssi) / DB_PER_DECADE)
         faint = np.tanh(np.where(np.isnan(signals.rssi), ranges, as_far_as))
         lossy = (1 - signals.delivery) / max(1 - self.thresholds.delivery, 1e-6)
         return np.asarray(1 - (1 - faint) * (1 - 0.99 * lossy))
@@ -197,7 +197,7 @@ class Links:
         known = self.measured.one_way(radios.place[senders], radios.place[receivers])
         delivery = np.where(known.measured, known.delivery, length <= reach + TOLERANCE_M)
         ranges = np.clip(length / reach, 1e-9, 1)
-        assumed = np.minimum(EDGE_DBM - _DB_PER_DECADE * np.log10(ranges), _LOUDEST_DBM)
+        assumed = np.minimum(EDGE_DBM - DB_PER_DECADE * np.log10(ranges), LOUDEST_DBM)
         rssi = np.where(np.isnan(known.rssi), assumed, known.rssi)
         heard = (delivery > 0) & (senders != receivers)
         columns = (senders, receivers, delivery, rssi, known.measured)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from iwsn.files import read_bytes
+from iwsn.plan.capacity import capacity_warnings
 from iwsn.plan.check import check_plan
 from iwsn.plan.model import Plan
 from iwsn.plan.summary import summary, whereabouts
-from iwsn.radio.airtime import capacity_warnings
 from iwsn.report.html import Markup, asset, page, table, tag
 from iwsn.site.layout import outlines
 from iwsn.site.pictures import picture_type

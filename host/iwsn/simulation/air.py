@@ -16,7 +16,7 @@ from scipy.special import expit, ndtri
 from iwsn.arrays import Floats, Ints
 from iwsn.errors import InputError
 from iwsn.plan.model import Plan
-from iwsn.radio.links import _DB_PER_DECADE, _LOUDEST_DBM, EDGE_DBM, Links
+from iwsn.radio.links import DB_PER_DECADE, EDGE_DBM, LOUDEST_DBM, Links
 from iwsn.radio.timing import TIMINGS
 from iwsn.site.model import positions
 from iwsn.site.readers.links import read_links
@@ -122,8 +122,8 @@ def _shadowed(plan: Plan, shadowing_db: float, seed: int) -> Hearers:
     a, b = KDTree(radios.xyz).query_pairs(farthest, output_type="ndarray").T
     spans = links.between(radios[a], radios[b])
     ranges = np.maximum(spans.length / spans.reach, 1e-9)
-    dbm = EDGE_DBM - _DB_PER_DECADE * np.log10(ranges)
-    dbm = np.minimum(dbm + shadowing_db * _deviations(radios.xyz, a, b, seed), _LOUDEST_DBM)
+    dbm = EDGE_DBM - DB_PER_DECADE * np.log10(ranges)
+    dbm = np.minimum(dbm + shadowing_db * _deviations(radios.xyz, a, b, seed), LOUDEST_DBM)
     delivery = expit((dbm - _HALF_DBM) / _SLOPE_DB)
     heard = (delivery >= _LEAST_DELIVERY) & (ranges <= _FARTHEST_RANGES)
     names = list(plan.points)
