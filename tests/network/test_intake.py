@@ -1,14 +1,13 @@
 """Readings' times and gaps, from the real node code and from records made by hand."""
 
 import json
-import random
 
 import pytest
 from networks import assert_unbroken, deploy, tiny_plan
 
-from iwsn.network.events import Gap, Quantity, Reading, from_plain, to_plain
+from iwsn.network.events import Quantity, from_plain, to_plain
 from iwsn.network.ledger import Ledger
-from iwsn.network.records import Batch, Loss
+from iwsn.network.records import Batch, Report
 from iwsn.network.station import Station
 from iwsn.simulation.simulator import Simulation
 
@@ -88,7 +87,7 @@ class Sensor:
 
     def send(self, first, count=1, *, boots=1, now=1e6, **fields):
         readings = tuple((seq,) for seq in range(first, first + count))
-        usual = {"readings": readings, "behind": 0, "age": 0, "period": 2, "tells_losses": True}
+        usual = {"readings": readings, "behind": 0, "age": 0, "period": 2}
         record = Batch(head=0, first=first % 2**24, **self.common(boots), **usual | fields)
         self.station.take(record, now)
         return self.station.take_events()
@@ -99,32 +98,47 @@ def sensor(tmp_path):
     return Sensor(tmp_path)
 
 
-def test_readings_sent_ahead_of_a_backlog_are_taken_once_and_make_no_gap(sensor):
-    rng = random.Random(1)
-    events = sensor.send(0)
-    for first in range(1, 100_000, 500):
-        events += sensor.send(rng.randrange(first, 100_000), ahead=True)
-        events += sensor.send(rng.randrange(first), 1) + sensor.send(first, 500)
-    assert sorted(event.seq for event in events) == list(range(100_001))
-    assert {type(event) for event in events} == {Reading}
+def kinds(events):
+    return [(event.kind, event.boot, event.seq, getattr(event, "lost", 0)) for event in events]
 
 
-def test_a_gap_leaves_out_what_came_ahead_and_seqs_go_on_past_their_wrap(sensor):
+def test_what_comes_out_of_turn_is_a_glimpse_and_comes_again_as_a_reading(sensor):
+    events = sensor.send(0) + sensor.send(100_000, ahead=True) + sensor.send(100_000, ahead=True)
+    assert [(event.kind, event.queued) for event in events] == [("reading", 0), ("current", 99_999)]
+    assert sensor.send(5, 2, oldest=False) == []
+    events = sensor.send(1, 2, oldest=False) + sensor.send(0, 5)
+    assert kinds(events) == [("reading", 1, seq, 0) for seq in range(1, 5)]
+
+
+def test_a_first_batch_makes_no_gap_and_seqs_go_on_past_their_wrap(sensor):
     start = 2**24 - 5
-    events = sensor.send(start) + sensor.send(start + 6, 2, ahead=True) + sensor.send(start + 10)
-    gaps = [(gap.seq - start, gap.lost) for gap in events if isinstance(gap, Gap)]
-    assert (gaps, events[-1].seq) == ([(1, 5), (8, 2)], start + 10)
-    assert sensor.send(start) == []
+    assert kinds(sensor.send(start) + sensor.send(start + 10) + sensor.send(start)) == [
+        ("reading", 1, start, 0),
+        ("gap", 1, start + 1, 9),
+        ("reading", 1, start + 10, 0),
+    ]
 
 
-def test_an_older_boot_may_come_after_a_newer_one_and_a_loss_is_told_once(sensor):
-    events = sensor.send(0, boots=7) + sensor.send(0, 3, boots=5, ended=True, rough=True)
-    events += sensor.send(0, boots=1)  # a replacement board
-    assert [(e.boot, e.time_estimated) for e in events] == [(7, 0), *[(5, 1)] * 3, (8, 0)]
-    for _ in range(2):
-        sensor.station.take(Loss(first=3, lost=4, estimated=False, **sensor.common(5)), 1e6)
-    (gap,) = sensor.station.take_events()
-    assert (gap.boot, gap.seq, gap.lost, gap.estimated) == (5, 3, 4, False)
+def test_an_ended_boot_may_come_after_news_of_a_later_one(sensor):
+    events = sensor.send(3, boots=7, ahead=True)
+    events += sensor.send(40, 2, boots=5, ended=True, ages=(900, 890), period=None, rough=True)
+    events += sensor.send(0, boots=7, whole=True)
+    events += sensor.send(0, boots=1, whole=True)  # a replacement board
+    assert [kind[1:3] for kind in kinds(events)] == [(7, 3), (5, 40), (5, 41), (7, 0), (8, 0)]
+    assert [(e.time, e.time_estimated) for e in events[1:3]] == [(1e6 - 900, 1), (1e6 - 890, 1)]
+
+
+def test_a_boot_that_was_only_glimpsed_is_mourned_too(sensor):
+    sensor.send(0, now=1000)
+    sensor.send(10, boots=2, ahead=True, now=1040)
+    events = sensor.send(0, boots=4, now=1062)
+    assert kinds(events) == [("gap", 1, 1, 9), ("gap", 2, 0, 21), ("reading", 4, 0, 0)]
+
+
+def test_a_boot_that_only_ever_sent_a_status_is_mourned_too(sensor):
+    fields = dict.fromkeys(Report.__annotations__, 0) | {"links": (), "stamp": "0", "period": 2}
+    sensor.station.take(Report(**fields | {"queued": 12}, **sensor.common(1)), 1000)
+    assert kinds(sensor.send(0, boots=2, now=1008)[1:]) == [("gap", 1, 0, 15), ("reading", 2, 0, 0)]
 
 
 def test_a_time_that_cannot_be_known_says_so(sensor):
@@ -142,7 +156,7 @@ def test_setting_the_hosts_clock_does_not_spoil_the_period(sensor):
 
 def test_several_values_keep_their_names_and_units_through_json(sensor):
     named = (Quantity("temperature", "°C"), Quantity("humidity", "%"))
-    (reading,) = sensor.send(0, readings=((21.5, None),), quantities=named, battery=3.1)
+    (reading,) = sensor.send(0, readings=((21.5, None),), quantities=named)
     plain = json.loads(json.dumps(to_plain(reading)))
     assert (plain["value"], plain["values"]) == (21.5, {"temperature": 21.5, "humidity": None})
     assert plain["units"] == {"temperature": "°C", "humidity": "%"}

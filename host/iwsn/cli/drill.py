@@ -1,6 +1,6 @@
 """iwsn drill"""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -45,6 +45,22 @@ if TYPE_CHECKING:
 @click.option(
     "--delay", type=float, metavar="MS", help="With --simulate: mean extra delay of a frame."
 )
+@click.option(
+    "--air",
+    "air_file",
+    type=PATH,
+    metavar="FILE",
+    help="With --simulate: a links table of what the air really does.",
+)
+@click.option(
+    "--shadowing",
+    type=float,
+    metavar="DB",
+    help="With --simulate: scatter each link's signal by this SD, such as 6.",
+)
+@click.option(
+    "--read-time", type=float, metavar="MS", help="With --simulate: how long read() takes."
+)
 @click.option("--seed", type=int, metavar="N", help="With --simulate.  [default: 0]")
 def drill(
     folder: Path,
@@ -57,6 +73,9 @@ def drill(
     report: Path | None,
     loss: float | None,
     delay: float | None,
+    air_file: Path | None,
+    shadowing: float | None,
+    read_time: float | None,
     seed: int | None,
 ) -> None:
     """Take a head out, and prove from the traffic that nothing is lost."""
@@ -64,23 +83,42 @@ def drill(
 
     if bool(ports) == simulate or bool(heads) == every:
         raise click.UsageError("Give one of --port and --simulate, and one of --head and --all.")
-    if (manual and simulate) or (ports and (loss, delay, seed) != (None, None, None)):
+    simulated = (loss, delay, air_file, shadowing, read_time, seed)
+    if (manual and simulate) or (ports and set(simulated) != {None}):
         raise click.UsageError(
-            "--manual goes with --port; --loss, --delay and --seed go with --simulate."
+            "--manual goes with --port; --loss, --delay, --air, --shadowing, --read-time and "
+            "--seed go with --simulate."
         )
     deployment = Deployment(folder)
     for head in heads:
         deployment.require_node(head, "head")
     chosen = heads or [head.id for head in deployment.plan.heads]
     if simulate:
+        from iwsn.simulation.air import Air
         from iwsn.simulation.simulator import Simulation
 
-        network = Simulation(deployment, seed=seed or 0, loss=loss or 0.0, delay_ms=delay or 0.0)
+        air = Air(deployment.plan, air_file, shadowing_db=shadowing or 0.0, seed=seed or 0)
+        network = Simulation(
+            deployment,
+            seed=seed or 0,
+            loss=loss or 0.0,
+            delay_ms=delay or 0.0,
+            read_ms=read_time or 0.0,
+            air=air,
+        )
         how = (
-            "the simulator, with no boards: "
+            f"the simulator, with no boards, on {air.description}: "
             f"seed {seed or 0}, loss {loss or 0:.0%}, delay {delay or 0:g} ms"
         )
-        run_and_show(deployment, network, chosen, how, report=report, as_json=as_json)
+        run_and_show(
+            deployment,
+            network,
+            chosen,
+            how,
+            report=report,
+            as_json=as_json,
+            blame=air.links_at_fault,
+        )
     else:
         drill_live(deployment, ports, chosen, manual=manual, report=report, as_json=as_json)
 
@@ -131,6 +169,7 @@ def run_and_show(
     manual: bool = False,
     report: Path | None,
     as_json: bool,
+    blame: Callable[[str], list[str]] = lambda node: [],
 ) -> None:
     from iwsn.network.acceptance import acceptance_report, conclusion
     from iwsn.network.drill import run_drills
@@ -140,7 +179,7 @@ def run_and_show(
     verdicts = []
     report = report or _record_path(deployment, ".html")
     try:
-        for verdict in run_drills(network, heads, manual=manual, note=say):
+        for verdict in run_drills(network, heads, manual=manual, note=say, blame=blame):
             verdicts.append(verdict)
             if as_json:
                 show_json(to_plain(verdict))

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from iwsn.boards.state import State
 from iwsn.cli.output import table
-from iwsn.network.events import Reading
+from iwsn.network.events import Measurement
 from iwsn.network.view import View
 from iwsn.text import printable
 
@@ -57,7 +57,7 @@ def network_table(view: View, now: float, most_rows: int | None = None) -> Rende
     return Group(table(_HEADINGS, map(row, nodes)), *more, Text(view.headline(now), style="bold"))
 
 
-def _values(reading: Reading) -> str:
+def _values(reading: Measurement) -> str:
     units = [quantity.unit for quantity in reading.quantities] or [""]
     pairs = zip(reading.values, units, strict=True)
     return ", ".join(f"{value} {unit}".rstrip() for value, unit in pairs if value is not None)

@@ -20,8 +20,12 @@ def run_drills(
     *,
     manual: bool = False,
     note: Callable[[str], None] = lambda text: None,
+    blame: Callable[[str], list[str]] = lambda node: [],
 ) -> Iterator[Verdict]:
-    """Drill each head in turn. With `manual`, `note` says when to cut and restore power."""
+    """Drill each head in turn. With `manual`, `note` says when to cut and restore power.
+
+    `blame` names the bad links around a head that fails, where the air is known.
+    """
     plan = network.view.plan
     behind = defaultdict(list)
     for node in plan.choices:
@@ -31,6 +35,9 @@ def run_drills(
     _settle(network)
     for head in heads:
         verdict = _Drill(network, head, behind[head], note).run(manual)
+        if not verdict.passed and (links := blame(head)):
+            verdict.links_at_fault = links
+            verdict.reasons.append(f"links at fault: {listing(links)}")
         verdict.received = round(network.now, 3)
         if isinstance(network, LiveNetwork):
             network.keep(verdict)

@@ -22,10 +22,9 @@ class Quantity(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class Measurement:
     """`quantities` names the `values`, or is empty where read() returns a bare number."""
 
-    kind: ClassVar[str] = "reading"
     node: str
     boot: int
     seq: int
@@ -38,12 +37,26 @@ class Reading:
     rerouted: bool = False
     time_estimated: bool = False
     lab: bool = False
-    battery: float | None = None
+    rescued: bool = False
     quantities: tuple[Quantity, ...] = ()
 
     @property
     def value(self) -> Value:
         return self.values[0]
+
+
+@dataclass(frozen=True, slots=True)
+class Reading(Measurement):
+    """Each comes once, and in order. `queued` more wait behind it."""
+
+    kind: ClassVar[str] = "reading"
+
+
+@dataclass(frozen=True, slots=True)
+class Current(Measurement):
+    """A glimpse of a reading that is yet to come, with `queued` others before it."""
+
+    kind: ClassVar[str] = "current"
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,12 +97,15 @@ class Status:
     head: str | None = None
     live: list[str] | None = None
     rssi: int | None = None
+    # The "rssi" and the "loss" of the link to each parent that it has heard.
+    links: dict[str, dict[str, float]] | None = None
     # Of a head.
     load: int | None = None
     peak_load: int | None = None
     turned_away: bool | None = None
     going_silent: bool | None = None
     rerouted: bool = False
+    rescued: bool = False
     lab: bool = False
     battery: float | None = None
 
@@ -161,6 +177,7 @@ class Verdict:
     # From the end of the outage until the last node was back.
     return_s: float | None = None
     reasons: list[str] = field(default_factory=list)
+    links_at_fault: list[str] = field(default_factory=list)
     received: float = 0.0
     lab: bool = False
 
@@ -171,11 +188,11 @@ class Verdict:
 
 # The store keeps these. The others only say how things are at the moment.
 Kept = Reading | Gap | Drift | Verdict
-Event = Kept | Status | Port | Assignment | StoreState | NewPlan
+Event = Kept | Current | Status | Port | Assignment | StoreState | NewPlan
 _KINDS: dict[str, type[Event]] = {kind.kind: kind for kind in get_args(Event)}
 
 
-def sent_at(event: Reading | Status) -> float:
+def sent_at(event: Measurement | Status) -> float:
     return event.received - event.delay_ms / 1000
 
 
@@ -191,7 +208,7 @@ def to_plain(event: Event) -> Plain:
         if (value := getattr(event, name)) is not default or isinstance(event, Verdict):
             plain[name] = value
     match event:
-        case Reading():
+        case Measurement():
             del plain["values"]
             plain["value"] = event.value
             if named := plain.pop("quantities", ()):
@@ -210,7 +227,7 @@ def from_plain(plain: Plain) -> Event:
     """The reverse of `to_plain`. Raises ValueError for anything that it cannot have made."""
     try:
         kind, given = _KINDS[plain["event"]], dict(plain)
-        if kind is Reading:
+        if issubclass(kind, Measurement):
             named, units = plain.get("values", {}), plain.get("units", {})
             given["values"] = tuple(named.values()) or (plain["value"],)
             given["quantities"] = tuple(Quantity(name, units.get(name, "")) for name in named)

@@ -1,6 +1,6 @@
 """What the host knows of each boot of each node, so that it takes every reading once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 from iwsn.network.events import Quantity
@@ -24,14 +24,13 @@ class Boot:
     quantities: tuple[Quantity, ...] = ()
     # Every seq before this one is stored, or is in a gap. None until the first batch in order.
     next_seq: int | None = None
-    # The runs [start, stop) beyond it that are stored too.
-    ahead: list[list[int]] = field(default_factory=list)
-    # The time of the last reading that came in order, and how many the sensor is known to have
-    # taken.
+    # The newest reading that the host has a time for, and that time.
+    newest_seq: int = -1
+    newest_time: float | None = None
+    # The time of the reading before `next_seq`.
     last_time: float | None = None
+    # How many readings the sensor is known to have taken.
     taken: int = 0
-    # Whether the readings that its end took have been reported.
-    mourned: bool = False
     # The period in seconds, and how far off it may be: None if it is only a guess.
     period: float | None = None
     period_error: float | None = None
@@ -43,27 +42,6 @@ class Boot:
             return seq
         lowest = max(0, self.next_seq - _FURTHEST_REPEAT)
         return lowest + (seq - lowest) % SEQ_MODULUS
-
-    def missing(self, start: int, stop: int) -> list[range]:
-        """The runs between two seqs that are not accounted for."""
-        runs = []
-        start = max(start, self.next_seq or 0)
-        for held_start, held_stop in [*self.ahead, [stop, stop]]:
-            if run := range(start, min(held_start, stop)):
-                runs.append(run)
-            start = max(start, held_stop)
-        return runs
-
-    def account_for(self, start: int, stop: int) -> None:
-        runs: list[list[int]] = []
-        for run in sorted([*self.ahead, [start, stop]]):
-            if self.next_seq is not None and run[0] <= self.next_seq:
-                self.next_seq = max(self.next_seq, run[1])
-            elif runs and run[0] <= runs[-1][1]:
-                runs[-1][1] = max(runs[-1][1], run[1])
-            else:
-                runs.append(run)
-        self.ahead = runs
 
 
 class Archive(Protocol):

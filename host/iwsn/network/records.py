@@ -15,7 +15,8 @@ class Record:
     boots: int
     delay_ms: int
     rerouted: bool = False
-    battery: float | None = None
+    # Its route has a link that is not in the plan.
+    rescued: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -27,27 +28,21 @@ class Batch(Record):
     readings: tuple[tuple[Value, ...], ...]
     behind: int
     quantities: tuple[Quantity, ...] = ()
-    # The age of the last of them when it was sent, in periods.
-    age: float
-    # In seconds. Where the sensor does not say, the host works it out.
+    # The seconds before it was sent at which each reading was taken.
+    ages: tuple[float, ...] | None = None
+    # Without those: the age of the last reading in periods, and the period if the sensor says it.
+    age: float = 0.0
     period: float | None = None
-    # The age or the delay is only a guess.
+    # The ages or the delay are only a guess.
     rough: bool = False
-    # Sent ahead of a backlog: the readings before these are still to come.
+    # It starts with the oldest reading that the sensor has of this boot.
+    oldest: bool = True
+    # Sent ahead of a backlog. It comes again in its turn.
     ahead: bool = False
     # From the backlog of a boot that has ended.
     ended: bool = False
-    # The sensor's backlog outlives a reset, and it tells of any loss itself, in a Loss.
-    tells_losses: bool = False
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Loss(Record):
-    """The last readings of the boot named by `session`, which the reset after it took."""
-
-    first: int
-    lost: int
-    estimated: bool
+    # The boot before this one ended in good order, and lost nothing.
+    whole: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -73,3 +68,7 @@ class Report(Record):
     forged: int
     replayed: int
     foreign: int
+    period: float | None = None
+    battery: float | None = None  # volts
+    # For each of its choices, the RSSI, which is 0 if it was never heard, and the share lost.
+    links: tuple[tuple[int, float], ...] = ()

@@ -17,7 +17,7 @@ from iwsn.network.events import Assignment, Event, Port, Status
 from iwsn.network.expected import Expected
 from iwsn.network.intake import Arrival, Intake
 from iwsn.network.ledger import Boot, Ledger
-from iwsn.network.records import Batch, Loss, Report
+from iwsn.network.records import Batch, Report
 from iwsn_node.lines import from_text, make_line, parse_line, to_text
 
 BEAT_S = 1.0
@@ -64,16 +64,14 @@ class Station:
         for record in v1.decode(payload):
             self.take(record, now, port)
 
-    def take(self, record: Batch | Loss | Report, now: float, port: str = "") -> None:
+    def take(self, record: Batch | Report, now: float, port: str = "") -> None:
         # A node that is not in the address book yet keeps its readings until it is.
         if (node := self._names.get(record.address)) is None:
             return
-        ended = isinstance(record, Loss) or (isinstance(record, Batch) and record.ended)
+        ended = isinstance(record, Batch) and record.ended
         boot = self._ledger.boot(node, record, lab=self.lab, ended=ended)
         if isinstance(record, Batch):
             self._on_batch(port, boot, Arrival(record, self._names.get(record.head), now))
-        elif isinstance(record, Loss):
-            self._events += self._intake.loss(boot, record, now)
         else:
             self._on_report(port, boot, record, now)
 
@@ -161,7 +159,7 @@ class Station:
             return
         self._reports[boot.node] = report
         self._events.append(self._status(boot, report, now))
-        self._intake.report(boot, report)
+        self._intake.report(boot, report, now)
         if arrival := self._intake.waiting(boot):
             self._on_batch(port, boot, arrival)
 
@@ -171,6 +169,9 @@ class Station:
         if choices := plan.choices.get(boot.node):
             live = [choice for rank, choice in enumerate(choices) if report.live >> rank & 1]
             fields |= {"head": self._names.get(report.parent), "live": live, "rssi": report.rssi}
+            heard = zip(choices, report.links, strict=False)
+            links = {head: {"rssi": rssi, "loss": loss} for head, (rssi, loss) in heard if rssi}
+            fields["links"] = links or None
         if plan.roles.get(boot.node) == "head":
             fields |= {name: getattr(report, name) for name in _OF_A_HEAD}
         stale = release is not None and release.stamp != report.stamp
@@ -179,6 +180,7 @@ class Station:
 
 _OF_A_HEAD = ("load", "peak_load", "turned_away", "going_silent")
 _AS_REPORTED = (
-    *("reset_cause", "queued", "free_kb", "overflow", "battery", "delay_ms", "rerouted"),
+    *("reset_cause", "queued", "free_kb", "overflow", "battery", "delay_ms"),
+    *("rerouted", "rescued"),
     *("retries", "radio_errors", "forged", "replayed", "foreign"),
 )

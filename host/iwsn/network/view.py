@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from iwsn.network.events import Drift, Event, Gap, Reading, Status, StoreState, sent_at
+from iwsn.network.events import Current, Drift, Event, Gap, Reading, Status, StoreState, sent_at
 from iwsn.plan.model import Plan
 from iwsn.text import counted
 from iwsn_node.timing import status_interval_ms
@@ -16,8 +16,8 @@ class NodeState:
     """A node's last status, its newest reading, and whichever of the two it sent later."""
 
     status: Status | None = None
-    reading: Reading | None = None
-    latest: Reading | Status | None = None
+    reading: Reading | Current | None = None
+    latest: Reading | Current | Status | None = None
     heard: float | None = None
     lost: int = 0
     flags: list[str] = field(default_factory=list)  # as last reported
@@ -60,7 +60,7 @@ class View:
             self.store_fault = event.error
         elif isinstance(event, Gap):
             self._state(event.node).lost += event.lost
-        elif isinstance(event, Reading | Status):
+        elif isinstance(event, Reading | Current | Status):
             self._hear(self._state(event.node), event)
         for watcher in self.watchers:
             watcher(event)
@@ -68,11 +68,11 @@ class View:
     def _state(self, node: str) -> NodeState:
         return self.nodes.get(node) or self.nodes.setdefault(node, NodeState())
 
-    def _hear(self, state: NodeState, event: Reading | Status) -> None:
+    def _hear(self, state: NodeState, event: Reading | Current | Status) -> None:
         if isinstance(event, Status):
             state.status = event
         else:
-            self.readings += 1
+            self.readings += isinstance(event, Reading)
             last = state.reading
             if not last or (event.boot, event.seq) >= (last.boot, last.seq):
                 state.reading = event

@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
 from iwsn.errors import InputError, IwsnError
-from iwsn.network.events import Drift, Event, Reading, Status, to_plain
+from iwsn.network.events import Drift, Event, Measurement, Status, to_plain
 from iwsn.network.view import NOT_HEARD
 from iwsn.outputs.feed import Output
 
@@ -122,10 +122,10 @@ class MqttOutput(Output):
         self._wait_for(lambda: self._connected)
         for event in events:
             topic = f"{self._prefix}/events"
-            if isinstance(event, Reading | Status):
+            if isinstance(event, Measurement | Status):
                 topic = f"{self._prefix}/nodes/{topic_level(event.node)}/{event.kind}"
             self._publish(topic, json.dumps(to_plain(event)))
-            if isinstance(event, Reading | Status | Drift):
+            if isinstance(event, Measurement | Status | Drift):
                 gone = isinstance(event, Drift) and {"silent", NOT_HEARD} & set(event.flags)
                 topic = f"{self._prefix}/nodes/{topic_level(event.node)}/availability"
                 self._states[topic] = "offline" if gone else "online"

@@ -74,7 +74,7 @@ def test_two_monitors_store_each_reading_once_and_it_comes_back_as_it_was(deploy
     other, events = Host(deployment), []
     for first in range(0, 12_000, 400):
         events += host.send("A1", first, 500) + other.send("A1", first + 100, 500, rerouted=True)
-    events += host.send("A1", 12_300, 3, readings=((1,), (1.0,), (None,)), battery=3.05)
+    events += host.send("A1", 12_300, 3, readings=((1,), (1.0,), (None,)), rescued=True)
     assert seqs(map(to_plain, events)) == [*range(12_200), 12_300, 12_301, 12_302]
     assert json.dumps([*read_readings(deployment)]) == json.dumps([*map(to_plain, events)])
     assert query(deployment, "SELECT node, seq, lost, cause, estimated FROM gaps") == [
@@ -119,15 +119,15 @@ def test_times_are_read_as_meant_or_refused():
 
 def test_trends_the_latest_readings_and_thinned_links(deployment, host):
     host.send("A1", 0, 100)
-    host.send("A1", 500, 1, ahead=True)
-    host.send("A1", 100, 1)
+    host.send("A1", 100, 1, ages=(5000,))
     host.send("B1", 0, 2, readings=((20, 40), (22, None)), quantities=CLIMATE)
     events = map(from_plain, Simulation(deployment).poll(8))
     status = next(e for e in events if isinstance(e, Status) and e.node == "A1")
     hour = [replace(status, received=t, rssi=-60 - 20 * (t > 700)) for t in range(0, 3600, 5)]
+    hour.append(replace(status, received=3700, links={"H2": {"rssi": -88, "loss": 0.25}}))
     host.recorder.record(lambda: hour, ())
     with History(deployment.path) as history:
-        assert {node: r.seq for node, r in history.latest().items()} == {"A1": 500, "B1": 1}
+        assert {node: r.seq for node, r in history.latest().items()} == {"A1": 99, "B1": 1}
         assert history.trend("A1", START, START + 100, points=2) == [
             (START + 24.5, 50, 0, 36.75, 73.5),
             (START + 74.5, 50, 75, 111.75, 148.5),
@@ -135,7 +135,12 @@ def test_trends_the_latest_readings_and_thinned_links(deployment, host):
         assert history.trend("B1", START, START + 9, "=humidity", 1) == [
             (START + 0.5, 1, 40, 40, 40)
         ]
-        assert [link.time for link in history.links("A1")] == [0, 600, *range(705, 3600, 600)]
+        assert [link.time for link in history.links("A1", until=3600)] == [
+            0,
+            600,
+            *range(705, 3600, 600),
+        ]
+        assert history.links("A1", 3600)[-1] == (3700, "H2", False, -88, 0.25, None)
 
 
 def test_neither_a_simulation_nor_a_reader_makes_a_store(deployment):

@@ -69,7 +69,10 @@ def read_seen(path: Path, lab: bool) -> list[Boot]:
         for key, number, seq in nodes.items(node, _is_row, "what the monitor wrote, or delete it"):
             session = bytes.fromhex(key)
             count = int.from_bytes(session[:2])
-            boots.append(Boot(node, session, number, count, lab, next_seq=seq, last_time=written))
+            boot = Boot(node, session, number, count, lab, next_seq=seq)
+            if seq is not None:
+                boot.newest_seq, boot.newest_time = seq - 1, written
+            boots.append(boot)
     return boots
 
 

@@ -20,7 +20,7 @@ _PAGE = 5000
 _FOREVER_MS = 1 << 62
 _SAMPLES = (
     "SELECT position, time_ms, n.name, b.number, seq, h.name, age_ms, queued, delay_ms, rerouted, "
-    "time_estimated, lab, battery, s.boot, "
+    "time_estimated, lab, rescued, s.boot, "
     "value1, value2, value3, value4, value5, value6, value7, value8 "
     "FROM samples s JOIN nodes n ON n.id = s.node JOIN boots b ON b.id = s.boot "
     "LEFT JOIN nodes h ON h.id = s.head"
@@ -40,9 +40,10 @@ class TrendPoint(NamedTuple):
 
 class LinkSample(NamedTuple):
     time: float
-    head: str | None
+    head: str
+    in_use: bool
     rssi: int
-    retries: int
+    loss: float | None
     battery: float | None
 
 
@@ -120,9 +121,9 @@ class History:
     def links(
         self, node: str, since: float | None = None, until: float | None = None
     ) -> list[LinkSample]:
-        """The quality of the link that a node was using."""
+        """The quality of a node's links to its parents."""
         query = (
-            "SELECT time, head, rssi, retries, battery FROM links "
+            "SELECT time, head, in_use, rssi, loss, battery FROM links "
             "WHERE node = ? AND time_ms >= ? AND time_ms < ? ORDER BY time_ms"
         )
         return [LinkSample(*row) for row in self.database.rows(query, (node, *_span(since, until)))]
@@ -156,7 +157,7 @@ class History:
         }
         for row in rows:
             _, time_ms, node, number, seq, head, age_ms, queued, delay_ms = row[:9]
-            rerouted, time_estimated, lab, battery, boot, *values = row[9:]
+            rerouted, time_estimated, lab, rescued, boot, *values = row[9:]
             yield Reading(
                 node,
                 number,
@@ -170,7 +171,7 @@ class History:
                 bool(rerouted),
                 bool(time_estimated),
                 bool(lab),
-                battery,
+                bool(rescued),
                 named[boot],
             )
 

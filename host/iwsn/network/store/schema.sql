@@ -34,7 +34,7 @@ CREATE TABLE samples (
     delay_ms INTEGER NOT NULL,
     rerouted INTEGER NOT NULL,
     time_estimated INTEGER NOT NULL,
-    battery REAL,
+    rescued INTEGER NOT NULL,
     -- With no type, so that a whole number and a float each come back as they were.
     value1, value2, value3, value4, value5, value6, value7, value8
 );
@@ -53,12 +53,13 @@ CREATE INDEX events_by_time ON events (kind, node, time_ms);
 CREATE TABLE link_samples (
     node INTEGER NOT NULL REFERENCES nodes,
     time_ms INTEGER NOT NULL,
-    head INTEGER REFERENCES nodes,
+    head INTEGER NOT NULL REFERENCES nodes,
+    in_use INTEGER NOT NULL,
     rssi INTEGER NOT NULL,
-    retries INTEGER NOT NULL,
+    loss REAL,
     battery REAL,
     lab INTEGER NOT NULL,
-    PRIMARY KEY (node, time_ms)
+    PRIMARY KEY (node, time_ms, head)
 ) WITHOUT ROWID;
 
 -- The positions that each output has yet to take. With no last, all that are to come.
@@ -71,7 +72,7 @@ CREATE TABLE owed (
 
 CREATE VIEW readings AS
 SELECT n.name AS node, time_ms / 1000.0 AS time, value1 AS value, b.number AS boot, seq,
-    h.name AS head, (time_ms + age_ms) / 1000.0 AS received, time_estimated, lab, battery, time_ms
+    h.name AS head, (time_ms + age_ms) / 1000.0 AS received, time_estimated, lab, time_ms
 FROM samples s JOIN nodes n ON n.id = s.node JOIN boots b ON b.id = s.boot
     LEFT JOIN nodes h ON h.id = s.head;
 
@@ -104,6 +105,6 @@ SELECT name AS head, time_ms / 1000.0 AS time, json_extract(body, '$.passed') AS
 FROM events JOIN nodes ON id = node WHERE kind = 'drill';
 
 CREATE VIEW links AS
-SELECT n.name AS node, time_ms / 1000.0 AS time, h.name AS head, rssi, retries, battery, lab,
-    time_ms
-FROM link_samples l JOIN nodes n ON n.id = l.node LEFT JOIN nodes h ON h.id = l.head;
+SELECT n.name AS node, time_ms / 1000.0 AS time, h.name AS head, in_use, rssi, loss, battery,
+    lab, time_ms
+FROM link_samples l JOIN nodes n ON n.id = l.node JOIN nodes h ON h.id = l.head;

@@ -13,9 +13,9 @@ from iwsn.network.ledger import Boot
 from iwsn.network.store.boots import SEEN_FILE, StoredBoots, read_seen, save_boot
 from iwsn.network.store.database import Database
 
-# A link is sampled this often; or, if its head or its strength has changed, that often.
+# A link is sampled this often; or, if its use or its quality has changed, that often.
 _LINK_STEADY_MS, _LINK_CHANGED_MS = 600_000, 60_000
-_LINK_STEP_DB = 6
+_LINK_STEP_DB, _LINK_STEP_LOSS = 6, 0.1
 _PRUNED_AT_ONCE = 5000
 _INSERT_SAMPLE = f"INSERT INTO samples VALUES (?{', ?' * (11 + MAX_VALUES)})"
 
@@ -46,7 +46,8 @@ class Store:
             for boot in read_seen(seen, lab) if seen.exists() else ():
                 known = self.boots.boot(boot.node, boot.session)
                 if known and (boot.next_seq or 0) > (known.next_seq or 0):
-                    known.next_seq, known.last_time = boot.next_seq, boot.last_time
+                    known.next_seq = boot.next_seq
+                    known.newest_seq, known.newest_time = boot.newest_seq, boot.newest_time
                 elif not known and (latest := self.boots.boot_before(boot.node, None)):
                     boot.number = max(boot.number, latest.number + 1)
                 writing.add([], [known or boot])
@@ -91,7 +92,7 @@ class Writing:
         samples = []
         for event in events:
             if isinstance(event, Status):
-                self._add_link(event)
+                self._add_links(event)
             elif isinstance(event, Reading):
                 position += 1
                 samples.append(self._sample(position, ids[event.node, event.boot], event))
@@ -128,7 +129,7 @@ class Writing:
             reading.delay_ms,
             reading.rerouted,
             reading.time_estimated,
-            reading.battery,
+            reading.rescued,
             *reading.values,
             *(None,) * (MAX_VALUES - len(reading.values)),
         )
@@ -143,20 +144,36 @@ class Writing:
             (position, event.kind, node, *map(milliseconds, span), json.dumps(to_plain(event))),
         )
 
-    def _add_link(self, status: Status) -> None:
-        if status.rssi is None:
-            return
-        node, now = self._node(status.node), milliseconds(status.received)
-        head = status.head and self._node(status.head)
-        for then, last_head, last_rssi in self._connection.execute(
-            "SELECT time_ms, head, rssi FROM link_samples WHERE node = ? AND time_ms <= ? "
-            "ORDER BY time_ms DESC LIMIT 1",
-            (node, now),
-        ).fetchall():
-            changed = head != last_head or abs(status.rssi - last_rssi) >= _LINK_STEP_DB
-            if now - then < (_LINK_CHANGED_MS if changed else _LINK_STEADY_MS):
-                return
-        self._connection.execute(
-            "INSERT INTO link_samples VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (node, now, head, status.rssi, status.retries, status.battery, status.lab),
+    def _add_links(self, status: Status) -> None:
+        in_use: dict[str, dict[str, float]] = (
+            {status.head: {"rssi": status.rssi}} if status.head and status.rssi else {}
         )
+        node, now = self._node(status.node), milliseconds(status.received)
+        for name, link in (in_use | (status.links or {})).items():
+            head, used, rssi, loss = (
+                self._node(name),
+                name == status.head,
+                link["rssi"],
+                link.get("loss"),
+            )
+            last = self._connection.execute(
+                "SELECT time_ms, in_use != ? OR abs(rssi - ?) >= ? OR abs(loss - ?) >= ? "
+                "FROM link_samples WHERE node = ? AND head = ? AND time_ms BETWEEN ? AND ? "
+                "ORDER BY time_ms DESC LIMIT 1",
+                (
+                    used,
+                    rssi,
+                    _LINK_STEP_DB,
+                    loss,
+                    _LINK_STEP_LOSS,
+                    node,
+                    head,
+                    now - _LINK_STEADY_MS + 1,
+                    now,
+                ),
+            ).fetchone()
+            if not last or (last[1] and now - last[0] >= _LINK_CHANGED_MS):
+                self._connection.execute(
+                    "INSERT INTO link_samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                    (node, now, head, used, rssi, loss, status.battery, status.lab),
+                )
