@@ -49,7 +49,7 @@ class Load:
 def sensors_per_gateway(network: NetworkSettings, rules: Rules) -> int:
     """How many sensors one gateway can carry at this period, before the heads are known."""
     traffic = Traffic(network, rules.sensor_heads)
-    per_head = max(1.0, 0.75 * rules.max_load)
+    per_head = max(1.0, 0.7 * rules.max_load)
 
     def share(sensors: int) -> float:
         heads = sensors / per_head
