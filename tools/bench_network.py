@@ -110,7 +110,7 @@ def capacity(folder: Path, radio: str | None, periods: list[float], seconds: flo
             rows.append(
                 {
                     "Period (s)": period,
-                    "Estimate": f"{max(load.share for load in loads.values()):.0%}",
+                    "Of the usable": f"{max(load.fullness for load in loads.values()):.0%}",
                     "Channel, estimated": f"{loads[gateway].channel:.0%}",
                     "Processor, estimated": f"{loads[gateway].processor:.0%}",
                     "Simulated": f"{(board.processor.worked_ms - worked_ms) / seconds / 1000:.0%}",

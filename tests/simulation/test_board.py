@@ -173,13 +173,13 @@ def test_sleep_is_off_by_its_clocks_error_which_the_board_cannot_see(bench, rest
     script.jobs += [script.radio.stop, note_the_clock]
     script.rest, script.wait = rest, 102_000
     b.poll(1)
-    asleep = script.turns[-1]
+    asleep, script.rest = script.turns[-1], DOZE
     awake, radio = board.awake.ms, board.radio.on.ms
     b.send("H1", "A1", [b"unheard"])
     b.poll(98)
     assert (board.wakes, board.awake.ms, board.radio.on.ms) == (0, awake, radio)
     b.poll(3)
-    start_up = b["A1"].turns[0 if rest == DEEP else -1] - asleep - 100_000
+    start_up = next(ms for ms in b["A1"].turns if ms > asleep) - asleep - 100_000
     assert 418 < start_up < 1000 if rest == DEEP else 0 < start_up < 5
     note_the_clock()
     assert leads[1] - leads[0] == pytest.approx(2000, abs=5)

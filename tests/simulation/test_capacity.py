@@ -5,7 +5,7 @@ import pytest
 from networks import deploy, plan_of
 
 from iwsn.plan.capacity import busiest, capacity_warnings
-from iwsn.radio.capacity import USABLE_SHARE, sensors_per_gateway
+from iwsn.radio.capacity import sensors_per_gateway
 from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules
 from iwsn.site.network import NetworkSettings
@@ -41,7 +41,7 @@ def test_the_estimate_is_near_the_simulated_channel_and_processor(tmp_path, radi
 def test_the_simulator_keeps_up_with_the_heaviest_load_that_is_passed(tmp_path, radio):
     plans = (two_wings(40, radio=radio, period=tenths / 10) for tenths in range(1, 100))
     plan = next(plan for plan in plans if not capacity_warnings(plan))
-    assert max(load.share for load in busiest(plan).values()) > 0.75 * USABLE_SHARE
+    assert max(load.fullness for load in busiest(plan).values()) > 0.75
     network = Simulation(deploy(tmp_path, plan))
     network.poll(40)
     waits = [e["received"] - e["time"] for e in network.poll(20) if e["event"] == "reading"]

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from iwsn.arrays import Ints
 from iwsn.plan.model import Plan
-from iwsn.radio.capacity import USABLE_SHARE, Load
+from iwsn.radio.capacity import Load
 from iwsn.radio.links import Links
 from iwsn.radio.traffic import Traffic
 from iwsn.site.model import TOLERANCE_M, positions
@@ -25,20 +25,18 @@ def busiest(plan: Plan, period: float | None = None) -> dict[str, Load]:
 def capacity_warnings(plan: Plan) -> list[str]:
     """What the plan asks of a channel, a processor or a serial line that it cannot give."""
     network, loads = plan.site.network, busiest(plan)
-    node = max(loads, key=lambda node: loads[node].share, default=None)
-    if node is None or loads[node].share <= USABLE_SHARE:
+    node = max(loads, key=lambda node: loads[node].fullness, default=None)
+    if node is None or loads[node].fullness <= 1:
         return []
-    neighbours, shares = _neighbours(plan), loads[node].shares
+    neighbours, part = _neighbours(plan), loads[node].bottleneck
 
     def fits(period: float) -> bool:
-        return all(n.share <= USABLE_SHARE for n in _busiest(plan, neighbours, period).values())
+        return all(load.fullness <= 1 for load in _busiest(plan, neighbours, period).values())
 
     period = next((p for p in _PERIODS if p > network.period and fits(p)), None)
-    part = max(shares, key=shares.__getitem__)
-    name = f"airtime on the {network.radio_name} channel" if part == "channel" else part
     return [
-        f"A period of {network.period:g} s needs {shares[part]:.0%} of the {name} at {node}, "
-        f"and only about {USABLE_SHARE:.0%} is usable. "
+        f"A period of {network.period:g} s needs {part.share:.0%} of the {part.name} at {node}, "
+        f"and only about {part.usable:.0%} is usable. "
         + (f"Use --period {period:g}, or add gateways." if period else "Add gateways.")
     ]
 
@@ -76,7 +74,7 @@ def _busiest(plan: Plan, neighbours: Ints, period: float) -> dict[str, Load]:
     sending = np.array(list(sent.values()))
     heard = sending + np.bincount(neighbours[0], sending[neighbours[1]], len(names))
     loads = {
-        name: Load(sensors[name] / period, max(own[name], channel), work[name])
+        name: Load(site.network, sensors[name] / period, max(own[name], channel), work[name])
         for name, channel in zip(names, heard.tolist(), strict=True)
     }
     for gateway in site.gateways:
@@ -88,5 +86,5 @@ def _busiest(plan: Plan, neighbours: Ints, period: float) -> dict[str, Load]:
             serial_down=line.down,
         )
     groups = (names[: len(plan.heads)], names[len(plan.heads) :])
-    worst = (max(group, key=lambda name: loads[name].share) for group in groups)
+    worst = (max(group, key=lambda name: loads[name].fullness) for group in groups)
     return {name: loads[name] for name in worst}

@@ -2,22 +2,28 @@
 
 import bisect
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from iwsn.radio.traffic import Traffic
+from iwsn.radio.traffic import USABLE_CHANNEL, USABLE_PROCESSOR, USABLE_SERIAL, Traffic
 from iwsn.site.model import Rules
 from iwsn.site.network import NetworkSettings
 
-# Short of where the simulator falls behind. The rest goes on collisions, retries and backlogs.
-USABLE_SHARE = 0.6
 # Besides its first hop, the busiest node of a planned site hears a reading about this often.
 _HEARD_UPLINKS = 1.2
 _MOST_SENSORS = 65_000
+
+
+class Part(NamedTuple):
+    name: str
+    share: float
+    usable: float
 
 
 @dataclass(frozen=True)
 class Load:
     """Shares of the time at one node, from 0 to 1 and beyond."""
 
+    network: NetworkSettings
     readings_per_s: float
     channel: float  # all that it can hear
     processor: float
@@ -25,18 +31,21 @@ class Load:
     serial_down: float = 0.0
 
     @property
-    def shares(self) -> dict[str, float]:
-        return {
-            "channel": self.channel,
-            "processor": self.processor,
-            "serial line to the host": self.serial_up,
-            "serial line from the host": self.serial_down,
-        }
+    def bottleneck(self) -> Part:
+        channel = f"airtime on the {self.network.radio_name} channel"
+        parts = (
+            Part(channel, self.channel, USABLE_CHANNEL[self.network.radio]),
+            Part("processor", self.processor, USABLE_PROCESSOR),
+            Part("serial line to the host", self.serial_up, USABLE_SERIAL),
+            Part("serial line from the host", self.serial_down, USABLE_SERIAL),
+        )
+        return max(parts, key=lambda part: part.share / part.usable)
 
     @property
-    def share(self) -> float:
-        """Of whatever is busiest."""
-        return max(self.shares.values())
+    def fullness(self) -> float:
+        """Above 1, the node cannot be trusted to keep up."""
+        part = self.bottleneck
+        return part.share / part.usable
 
     def __str__(self) -> str:
         text = f"{self.readings_per_s:,.1f} readings/s, channel {self.channel:.0%}"
@@ -51,12 +60,14 @@ def sensors_per_gateway(network: NetworkSettings, rules: Rules) -> int:
     traffic = Traffic(network, rules.sensor_heads)
     per_head = max(1.0, 0.7 * rules.max_load)
 
-    def share(sensors: int) -> float:
+    def fullness(sensors: int) -> float:
         heads = sensors / per_head
         # As if no head relayed for another, which would save frames.
         uplinks = traffic.link(per_head, per_head + 1)
         channel = _HEARD_UPLINKS * heads * uplinks.channel + sensors * traffic.link(1, 1).channel
         line = traffic.host_line(sensors, sensors + heads)
-        return max(channel, heads * uplinks.processor + line.processor, line.up, line.down)
+        processor = heads * uplinks.processor + line.processor
+        rate = sensors / network.period
+        return Load(network, rate, channel, processor, line.up, line.down).fullness
 
-    return bisect.bisect(range(1, _MOST_SENSORS), USABLE_SHARE, key=share)
+    return bisect.bisect(range(1, _MOST_SENSORS), 1, key=fullness)

@@ -17,6 +17,10 @@ _LINGER_S = 0.1
 # An ESP32's milliseconds for each frame in or out, and a gateway's for each line and byte.
 _FRAME_MS = {"espnow": 1.5, "xbee": 2.1}
 _LINE_OUT_MS, _BYTE_IN_MS = 0.8, 0.14
+# The shares at which a simulated network still works off the backlog of its power-on. 802.15.4
+# retries so soon that two senders who cannot hear each other collide again and again.
+USABLE_CHANNEL = {"espnow": 0.6, "xbee": 0.32}
+USABLE_PROCESSOR = USABLE_SERIAL = 0.6
 
 
 @dataclass(frozen=True)
