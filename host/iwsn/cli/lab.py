@@ -2,12 +2,11 @@
 
 import contextlib
 import json
-import os
 import signal
 import sys
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -35,35 +34,58 @@ if TYPE_CHECKING:
 @click.option(
     "--blank", metavar="CHIP", help="Boards of this chip, such as esp32c3, with no MicroPython."
 )
+@click.option("--chip", metavar="CHIP", help="Boards of this chip, with MicroPython.")
+@click.option(
+    "--native-usb", is_flag=True, help="Ports that vanish when the chip resets or sleeps."
+)
+@click.option("--air", type=PATH, metavar="FILE", help="A links table: what the air really does.")
+@click.option(
+    "--shadowing",
+    type=float,
+    default=0.0,
+    metavar="DB",
+    help="Make air from a path-loss model, with this much spread.",
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="For shadowing and losses."
+)
 @click.option(
     "--heap",
+    "heap_kb",
     type=click.IntRange(64, 8192),
     default=160,
     metavar="KB",
     help="For each board.  [default: 160]",
 )
-def lab(folder: Path, ports_file: Path, blank: str | None, heap: int) -> None:
+def lab(
+    folder: Path, ports_file: Path, air: Path | None, shadowing: float, seed: int, **boards: Any
+) -> None:
     """Run a virtual board for each node, until interrupted.
 
     Type "off NODE" or "on NODE" to switch a board's power. Killing its process switches it off too.
     """
-    if os.name != "posix":
-        raise InputError("the lab needs Linux or macOS. Use WSL, or iwsn drill --simulate.")
     from iwsn.deployment.folder import Deployment
     from iwsn.lab.lab import Lab
+    from iwsn.simulation.air import Air
 
+    deployment = Deployment(folder)
+    deployment.require_network()
+    truth = Air(deployment.plan, air, shadowing_db=shadowing, seed=seed)
     with (
         stop_request() as stop,
-        Lab(Deployment(folder), blank=blank, heap_kb=heap, note=say) as running,
+        Lab(deployment, air=truth, seed=seed, note=say, **boards) as running,
     ):
         write_atomic(ports_file, json.dumps(running.ports, indent=1) + "\n")
         try:
+            if air or shadowing:
+                say(f"The air: {truth.description}.")
             say(
                 f"{counted(len(running.ports), 'virtual board')} up. Next: "
                 f"iwsn flash {folder} --ports {ports_file}"
             )
             # In the background, reading the terminal must fail and not stop the lab.
-            signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+            if sys.platform != "win32":
+                signal.signal(signal.SIGTTIN, signal.SIG_IGN)
             threading.Thread(target=_obey_commands, args=(running,), daemon=True).start()
             stop.wait()
         finally:

@@ -142,8 +142,3 @@ def _deviations(places: Floats, a: Ints, b: Ints, seed: int) -> Floats:
     # The high bits of the wrapped product of two random odd numbers are uniform.
     mixed = (keys[a] | np.uint64(1)) * (keys[b] | np.uint64(1))
     return np.asarray(ndtri(((mixed >> np.uint64(12)) + 0.5) / 2**52))
-
-
-def signal_strengths(plan: Plan) -> dict[str, dict[str, int]]:
-    hearers = Air(plan).hearers
-    return {a: {b: each.rssi for b, each in heard.items()} for a, heard in hearers.items()}
