@@ -202,7 +202,7 @@ def test_a_board_is_followed_only_within_its_usb_socket(monkeypatch):
     )
     assert ports.find_again("/dev/old-name", "1-2") == "/dev/new-name"
     monkeypatch.setattr(ports, "attached", lambda: others)
-    with pytest.raises(PortError, match="did not come back"):
+    with pytest.raises(PortError, match="does not exist"):
         ports.find_again("/dev/old-name", "1-2", 0)
 
 

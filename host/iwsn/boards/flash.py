@@ -1,32 +1,32 @@
 """Making a board a node: MicroPython if it has none, then the files, then proof that it runs."""
 
-import contextlib
 import threading
-import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import dataclass
 from pathlib import Path
 
 from iwsn.boards import upload
 from iwsn.boards.chips import Image
+from iwsn.boards.claims import Claim, Found, is_batch_id
+from iwsn.boards.line import Line
 from iwsn.boards.loader import Loader, LoaderError, Silicon
-from iwsn.boards.ports import PortError, close_port, find_again, location_of, open_port
+from iwsn.boards.ports import MissingPortError
 from iwsn.boards.repl import NoReplError, Repl, explained
 from iwsn.boards.state import State, listen
 from iwsn.deployment.folder import Deployment
-from iwsn.deployment.inventory import BoardRecord, changing_inventory, is_virtual
-from iwsn.deployment.release import Release
+from iwsn.deployment.inventory import BoardRecord
 from iwsn.errors import InputError, IwsnError
 
 # The first release with espnow built in. It and all since read .mpy version 6.
 _OLDEST_MICROPYTHON = (1, 21)
 _MPY_VERSION = 6
-_ASK_S = 0.6
 # An XBee at an unknown baud rate takes this long to find.
 _BOOT_S = 25
-_FIRST_BOOT_TRIES = 4
+_FIRST_BOOT_S = 20
+_SLEEPER_S = 60
+# A step of the progress that the user must see.
+PRESS_RESET = "it does not answer. Press its reset button."
 
 Progress = Callable[[str, str, float], None]
 
@@ -72,67 +72,95 @@ def flash_boards(
     if options.erase and not options.micropython:
         raise InputError("--erase also erases MicroPython. Give its image with --micropython.")
     image = Image.read(options.micropython) if options.micropython else None
-    jobs = [
-        _Job(deployment, node, port, deployment.release(node), image, options, progress)
-        for node, port in ports.items()
-    ]
+    jobs = [_Job(deployment, node, port, image, options, progress) for node, port in ports.items()]
     with ThreadPoolExecutor(max(1, options.jobs)) as pool:
         return list(pool.map(lambda job: job.run(stop), jobs))
 
 
-@dataclass
 class _Job:
-    deployment: Deployment
-    node: str
-    port: str
-    release: Release
-    image: Image | None
-    options: FlashOptions
-    progress: Progress
-    mac: str = ""
-    location: str | None = None
+    def __init__(
+        self,
+        deployment: Deployment,
+        node: str,
+        port: str,
+        image: Image | None,
+        options: FlashOptions,
+        progress: Progress,
+    ) -> None:
+        self.deployment, self.node, self.image = deployment, node, image
+        self.options, self.progress = options, progress
+        self.release = deployment.release(node)
+        self.line = Line(port, may_reset=not options.no_reset)
+        self.claim = Claim(deployment, node, options.replace, options.overwrite)
+        self.mac = ""
+
+    @property
+    def port(self) -> str:
+        return self.line.port
 
     def run(self, stop: threading.Event | None) -> FlashResult:
         try:
             if stop and stop.is_set():
                 raise IwsnError("not begun, because of Ctrl-C.")
-            self.location = location_of(self.port)
             with explained(self.port):
                 outcome, error = self._flash(), None
         except IwsnError as failure:
             outcome, error = "failed", failure
+        finally:
+            self.line.close()
         self.progress(self.node, outcome, 1.0)
         return FlashResult(self.node, self.port, outcome, self.mac, error)
 
     def _flash(self) -> str:
         self.progress(self.node, "connecting", 0.0)
         try:
-            with self._connection() as repl:
-                state, repl.heard = listen(repl.serial, _ASK_S, ask=True)
-                if state and self._is_current(state):
-                    return "current"
-                repl.interrupt()
-                facts = self._inspect(repl)
-                if not self._wants_image():
-                    return self._upload(repl, facts)
-                upload.restart(repl)
-            self._install(None)
+            repl = self._catch()
         except NoReplError as silence:
             self._install(silence)
+            return self._after_install()
+        if repl is None:
+            return "current"
+        facts = self._inspect(repl)
+        if not self._wants_image():
+            return self._upload(repl, facts)
+        upload.restart(repl)
+        self._install(None)
         return self._after_install()
 
-    @contextlib.contextmanager
-    def _connection(self) -> Iterator[Repl]:
-        """One connection for the whole job: on Windows, closing a port can reset the board."""
-        repl = open_port(self.port, Repl)
+    def _catch(self) -> Repl | None:
+        """A sensor that has been flashed may be asleep, and is never erased for being silent."""
+        options = self.options
+        stamps = {r.stamp for r in self.deployment.boards().values() if r.node == self.node}
+        new_start = options.erase or options.no_reset or options.replace
+        if new_start or not any(stamps) or self.deployment.plan.roles[self.node] != "sensor":
+            return self.line.catch(self._is_current)
         try:
-            yield repl
-        finally:
-            close_port(repl)
+            return self.line.catch(
+                self._is_current,
+                patience_s=_SLEEPER_S,
+                sleeper=True,
+                likely_left=self.release.stamp in stamps,
+                ask_for_reset=lambda: self.progress(self.node, PRESS_RESET, 0.0),
+            )
+        except (NoReplError, MissingPortError) as error:
+            if isinstance(error, NoReplError) and (error.blank or error.corrupt_filesystem):
+                raise
+            raise IwsnError(
+                f"{error} {self.node} may be asleep: run this again, and press reset when asked. "
+                "For a new board, add --replace."
+            ) from error
+
+    def _found(self, mac: str, node: str | None = None, network: str | None = None) -> Found:
+        self.mac = mac
+        return Found(self.port, mac, node, network)
 
     def _is_current(self, state: State) -> bool:
         """Decide what can be decided without stopping the node, which would lose its queue."""
-        self._claim(state["mac"], state["node"], state["network"], record=False)
+        board = self._found(state["mac"], state["node"], state["network"])
+        if is_batch_id(board.mac):  # Old firmware. Only its REPL can say which board this is.
+            self.claim.check_contents(board)
+        else:
+            self.claim.check(board)
         if state["stamp"] != self.release.stamp or self._wants_image():
             return False
         self._confirm(state)
@@ -145,7 +173,7 @@ class _Job:
     def _inspect(self, repl: Repl) -> upload.BoardFacts:
         facts = upload.inspect(repl)
         try:
-            self._claim(facts.mac, facts.node, facts.network, record=False)
+            self.claim.check(self._found(facts.mac, facts.node, facts.network))
         except IwsnError:
             upload.restart(repl)
             raise
@@ -165,8 +193,8 @@ class _Job:
                 f"{self.port} has no ESP-NOW, as on an ESP32-H2. "
                 "Use another chip, or plan with --radio xbee."
             )
-        self._claim(facts.mac, facts.node, facts.network, record=True)
-        self._record(micropython=version)
+        self.claim.check(self._found(facts.mac, facts.node, facts.network), record=True)
+        self.claim.note(self.mac, micropython=version)
         upload.upload(
             repl,
             facts,
@@ -183,9 +211,8 @@ class _Job:
         try:
             state, heard = listen(repl.serial, _BOOT_S, ask=False)
         except OSError:  # Native USB leaves with the reset, and comes back.
-            close_port(repl)
-            with self._reconnection() as again:
-                state, heard = listen(again.serial, _BOOT_S, ask=True)
+            self.line.close()
+            state, heard = listen(self.line.open().serial, _BOOT_S, ask=True)
         if state is None or state["stamp"] != self.release.stamp:
             last = " / ".join(heard.decode(errors="replace").strip().splitlines()[-3:])[-300:]
             raise IwsnError(
@@ -194,28 +221,17 @@ class _Job:
             )
         return state
 
-    @contextlib.contextmanager
-    def _reconnection(self) -> Iterator[Repl]:
-        """A port that has only just appeared may not open yet."""
-        for _ in range(20):
-            self.port = find_again(self.port, self.location)
-            with contextlib.suppress(PortError):
-                close_port(open_port(self.port))
-                break
-            time.sleep(0.25)
-        with self._connection() as repl:
-            yield repl
-
     def _confirm(self, state: State) -> None:
-        self._claim(state["mac"], state["node"], state["network"], record=True)
-        self._record(stamp=state["stamp"])
+        self.claim.check(self._found(state["mac"], state["node"], state["network"]), record=True)
+        self.claim.note(self.mac, stamp=state["stamp"])
         if fault := state.get("radio_fault"):
             raise IwsnError(f"{self.port} runs {self.node}, but its radio does not: {fault}.")
 
     def _install(self, silence: NoReplError | None) -> None:
         """Install MicroPython. Without `silence`, the board runs one, and keeps its files."""
         self.progress(self.node, "detecting the chip", 0.05)
-        loader = Loader(self.port, self.location, reset=not self.options.no_reset)
+        self.line.close()
+        loader = Loader(self.port, self.line.location, reset=not self.options.no_reset)
         try:
             silicon = loader.probe()
         except LoaderError as error:
@@ -224,16 +240,16 @@ class _Job:
             ) from error
         try:
             image = self._fitting_image(silicon, silence)
-            self._claim(silicon.mac, None, None, record=True)
+            self.claim.check(self._found(silicon.mac), record=True)
         except IwsnError:
             loader.leave()
             raise
         self.progress(self.node, "installing MicroPython", 0.1)
         erase = silence is not None or self.options.erase
-        self._record(image="", stamp="")
+        self.claim.note(self.mac, image="", stamp="")
         loader.install(silicon, image, erase=erase)
-        self._record(image=image.sha256)
-        self.port = loader.port
+        self.claim.note(self.mac, image=image.sha256)
+        self.line.port = loader.port
 
     def _fitting_image(self, silicon: Silicon, silence: NoReplError | None) -> Image:
         chip, image = silicon.chip, self.image
@@ -264,50 +280,17 @@ class _Job:
 
     def _after_install(self) -> str:
         self.progress(self.node, "first boot", 0.35)
-        for _ in range(_FIRST_BOOT_TRIES):  # It is formatting its filesystem.
-            with self._reconnection() as repl, contextlib.suppress(NoReplError):
-                repl.interrupt()
-                return self._upload(repl, self._inspect(repl))
-            time.sleep(0.5)
-        raise IwsnError(
-            f"{self.port}: MicroPython is written but does not start. "
-            "Press the reset button, and run this again."
-        )
-
-    def _claim(self, mac: str, node: str | None, network: str | None, *, record: bool) -> None:
-        """Raise unless this board may be this node. `node` and `network` are what it holds now."""
-        self.mac = mac
-        with changing_inventory(self.deployment.path) as boards:
-            recorded = boards[mac].node if mac in boards else self.node
-            foreign = network not in (None, self.deployment.book.network)
-            other = node if foreign or node not in (None, self.node) else recorded
-            if (foreign or other != self.node) and not self.options.overwrite:
-                whose = f"{other} of another deployment" if foreign else other
-                raise IwsnError(
-                    f"{self.port}: board {mac} is {whose}. To make it {self.node}, add --overwrite."
-                )
-            twins = [
-                twin for twin, entry in boards.items() if entry.node == self.node and twin != mac
-            ]
-            # A real board takes over from the lab's without a word.
-            rehearsed = not is_virtual(mac) and all(map(is_virtual, twins))
-            if twins and not (self.options.replace or rehearsed):
-                raise IwsnError(
-                    f"{self.port}: {self.node} is already board {twins[0]}. "
-                    "To replace that board with this one, switch it off and add --replace."
-                )
-            if record:
-                for twin in twins:
-                    del boards[twin]
-                if mac not in boards or recorded != self.node:
-                    boards[mac] = BoardRecord(
-                        self.node, image=boards[mac].image if mac in boards else ""
-                    )
-
-    def _record(self, **changes: str) -> None:
-        with changing_inventory(self.deployment.path) as boards:
-            before = boards.get(self.mac, BoardRecord(self.node))
-            if (after := replace(before, **changes)) != before:
-                boards[self.mac] = replace(
-                    after, flashed=datetime.now().astimezone().isoformat(timespec="seconds")
-                )
+        self.line.open()
+        try:
+            repl = self.line.catch(
+                lambda state: False,
+                patience_s=_FIRST_BOOT_S,
+                ask_for_reset=lambda: self.progress(self.node, PRESS_RESET, 0.35),
+            )
+        except NoReplError as silence:
+            raise IwsnError(
+                f"{self.port}: MicroPython is written but does not start. "
+                "Press the reset button, and run this again."
+            ) from silence
+        assert repl
+        return self._upload(repl, self._inspect(repl))

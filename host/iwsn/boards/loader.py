@@ -9,13 +9,15 @@ import tempfile
 from dataclasses import dataclass
 
 from iwsn.boards.chips import Chip, Image, chip_named
-from iwsn.boards.ports import find_again
+from iwsn.boards.ports import device_name, find_again
 from iwsn.errors import IwsnError
 
 BAUDS = (921_600, 460_800, 115_200)
 _PROBE_S = 15
 _WRITE_S = 900
 _SMALLEST_FLASH = 4 << 20
+_TRIES = 5
+_PORT_LOST = re.compile("could not open|serial exception|input/output error", re.IGNORECASE)
 
 
 class LoaderError(IwsnError):
@@ -78,7 +80,7 @@ class Loader:
                 port, self._run("--connect-attempts", "2", "flash-id", seconds=_PROBE_S)
             )
         except LoaderError:
-            if find_again(port, self.location, 0) == port:
+            if find_again(port, self.location) == port:
                 raise
         # An S2 or S3 that enters its loader becomes another USB device, and esptool loses it.
         self.reset = False
@@ -94,7 +96,8 @@ class Loader:
         by_watchdog = silicon.usb_jtag and silicon.chip.name not in ("esp32", "esp32c6", "esp32h2")
         after = "watchdog-reset" if by_watchdog else "hard-reset"
         write = ("write-flash", hex(silicon.chip.offset), str(image.path.absolute()))
-        for baud in BAUDS:
+        # Only a reset brings the ROM back from a rate that has failed.
+        for baud in BAUDS if self.reset else BAUDS[-1:]:
             try:
                 self._run(*chip, "--baud", str(baud), *write, after=after)
                 return
@@ -108,14 +111,25 @@ class Loader:
             self._run("--connect-attempts", "1", "read-mac", after="hard-reset", seconds=_PROBE_S)
 
     def _run(self, *arguments: str, after: str = "no-reset", seconds: float = _WRITE_S) -> str:
+        """A blank chip's own USB can leave the bus before esptool has stopped the chip."""
         self.port = find_again(self.port, self.location)
+        for _ in range(_TRIES - 1):
+            try:
+                return self._run_once(arguments, after, seconds)
+            except LoaderError as error:
+                lost = _PORT_LOST.search(error.output)
+                if not lost or find_again(self.port, self.location) != self.port:
+                    raise
+        return self._run_once(arguments, after, seconds)
+
+    def _run_once(self, arguments: tuple[str, ...], after: str, seconds: float) -> str:
         before = "default-reset" if self.reset else "no-reset"
         command = [
             sys.executable,
             "-m",
             "esptool",
             "--port",
-            os.path.abspath(self.port) if os.path.exists(self.port) else self.port,
+            device_name(self.port),
             "--no-stub",
             "--before",
             before,

@@ -2,8 +2,10 @@
 
 import contextlib
 import errno
+import fnmatch
 import glob
 import os
+import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +23,10 @@ from iwsn.files import read_json
 _BOARD_VENDORS = (0x303A, 0x10C4, 0x1A86, 0x0403)
 _READ_TIMEOUT_S = 0.05
 _WRITE_TIMEOUT_S = 2
-_RETURN_S = 10
+_RESET_PULSE_S = 0.1
+_WINDOWS = sys.platform == "win32"
+# Windows may first install a driver for a device that it has not seen.
+RETURN_S = 60 if _WINDOWS else 10
 
 
 class PortError(IwsnError):
@@ -30,6 +35,15 @@ class PortError(IwsnError):
 
 class BusyPortError(PortError):
     """Another program holds the port."""
+
+
+class MissingPortError(PortError):
+    """There is no such port at the moment."""
+
+    def __init__(self, port: str) -> None:
+        super().__init__(
+            f"{port} does not exist. Check the cable, and see iwsn ports for what is attached."
+        )
 
 
 @dataclass(frozen=True)
@@ -44,7 +58,8 @@ class PortInfo:
 def attached(pattern: str | None = None) -> list[PortInfo]:
     """The USB serial ports, or the devices that match a pattern. None is opened."""
     if pattern:
-        return [PortInfo(device) for device in sorted(glob.glob(pattern))]
+        names = fnmatch.filter(_com_ports(), pattern.upper()) if _WINDOWS else glob.glob(pattern)
+        return [PortInfo(device) for device in sorted(names)]
     return [
         PortInfo(
             port.device,
@@ -55,6 +70,27 @@ def attached(pattern: str | None = None) -> list[PortInfo]:
         for port in sorted(list_ports.comports())
         if port.vid is not None
     ]
+
+
+def device_name(port: str) -> str:
+    """One spelling for each device, which holds in any working folder."""
+    if "://" in port:
+        return port
+    # To Windows, COM3 is a file in every folder, and its full path is \\.\COM3.
+    return port.upper().removeprefix("\\\\.\\") if _WINDOWS else os.path.abspath(port)
+
+
+def _device(port: str) -> str:
+    return device_name(port) if _WINDOWS else os.path.realpath(port)
+
+
+def _com_ports() -> list[str]:
+    return [device_name(port.device) for port in list_ports.comports()]
+
+
+def _is_there(port: str) -> bool:
+    """Without opening it, as os.path.exists does on Windows."""
+    return "://" in port or (_device(port) in _com_ports() if _WINDOWS else os.path.exists(port))
 
 
 def open_port(port: str, kind: type[SerialTransport] = SerialTransport) -> SerialTransport:
@@ -73,6 +109,20 @@ def close_port(transport: SerialTransport) -> None:
         transport.close()
     with contextlib.suppress(OSError):
         transport.serial.close()
+
+
+def pulse_reset(transport: SerialTransport) -> bool:
+    """Reset a board as its button would. False if the port has no RTS and DTR lines."""
+    port = transport.serial
+    try:
+        for in_reset in (True, False):
+            port.rts = in_reset
+            port.dtr = False  # Also because Windows sends a change of RTS only along with DTR.
+            time.sleep(_RESET_PULSE_S)
+    except OSError as error:
+        # Any other error is native USB, leaving the bus with the reset.
+        return error.errno not in (errno.ENOTTY, errno.EINVAL)
+    return True
 
 
 def is_held(port: str) -> bool:
@@ -104,22 +154,17 @@ def _diagnose(port: str) -> PortError:
             "Join the group that owns it (often dialout) and log in again."
         )
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in text:
-        return PortError(
-            f"{port} does not exist. Check the cable, and see iwsn ports for what is attached."
-        )
+        return MissingPortError(port)
     return PortError(
         f"{port} is not a usable serial port ({text}). See iwsn ports for what is attached."
     )
 
 
 def location_of(port: str) -> str | None:
-    return next(
-        (p.location for p in attached() if os.path.realpath(p.device) == os.path.realpath(port)),
-        None,
-    )
+    return next((p.location for p in attached() if _device(p.device) == _device(port)), None)
 
 
-def find_again(port: str, location: str | None, seconds: float = _RETURN_S) -> str:
+def find_again(port: str, location: str | None, seconds: float = RETURN_S) -> str:
     """A board's port after a reset. With native USB it vanishes, and may return under a new name.
 
     Only the same USB socket counts: any other device is one that the user has not named.
@@ -127,15 +172,12 @@ def find_again(port: str, location: str | None, seconds: float = _RETURN_S) -> s
     deadline = time.monotonic() + seconds
     while True:
         same_socket = [p.device for p in attached() if p.location == location] if location else []
-        if same_socket and os.path.realpath(port) not in map(os.path.realpath, same_socket):
+        if same_socket and _device(port) not in map(_device, same_socket):
             return same_socket[0]
-        if same_socket or os.path.exists(port) or os.name == "nt" or "://" in port:
+        if same_socket or _is_there(port):
             return port
-        if time.monotonic() > deadline:
-            raise PortError(
-                f"{port} did not come back after a reset. "
-                "Plug the board in again, and see iwsn ports."
-            )
+        if time.monotonic() >= deadline:
+            raise MissingPortError(port)
         time.sleep(0.1)
 
 
@@ -152,7 +194,7 @@ def read_ports_file(path: Path) -> dict[str, str]:
         raise InputError(f'{path} names no ports. Give an object such as {{"H1": "/dev/ttyUSB0"}}.')
     first_on: dict[str, str] = {}
     for node, port in ports.items():
-        if (other := first_on.setdefault(os.path.realpath(port), node)) != node:
+        if (other := first_on.setdefault(_device(port), node)) != node:
             raise InputError(
                 f"{path}: {other} and {node} are both on {port}. Give each its own board."
             )

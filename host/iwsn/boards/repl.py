@@ -15,6 +15,7 @@ from iwsn.errors import IwsnError
 _HANDSHAKES = 4
 _HANDSHAKE_S = 1.5
 _ANSWER_S = 10
+_PROMPT = b">>> "
 _BANNER = b"raw REPL; CTRL-B to exit\r\n"
 # What a ROM prints, again and again, when flash holds nothing that it can boot.
 _BLANK = (b"invalid header", b"waiting for download")
@@ -25,6 +26,7 @@ class NoReplError(IwsnError):
     """Nothing on the port answered as MicroPython does."""
 
     def __init__(self, port: str, heard: bytes) -> None:
+        self.blank = any(sign in heard for sign in _BLANK)
         self.corrupt_filesystem = _CORRUPT in heard
         symptom = "sends no MicroPython prompt" if heard else "is silent"
         super().__init__(
@@ -37,6 +39,11 @@ class Repl(SerialTransport):  # type: ignore[misc]
     """mpremote's transport, made to raise when it would hang or print."""
 
     heard = b""
+
+    @property
+    def showed_itself(self) -> bool:
+        """Whether what it has printed rules out that it is asleep."""
+        return any(sign in self.heard for sign in (_PROMPT, _CORRUPT, *_BLANK))
 
     def read_until(
         self,
@@ -55,6 +62,13 @@ class Repl(SerialTransport):  # type: ignore[misc]
                 self.heard = (self.heard + data)[-4096:]
                 raise TransportError("no answer")
         return bytes(data)
+
+    def knock(self, seconds: float) -> None:
+        """Type Ctrl-C so often that it falls into a short wake, until there is a prompt."""
+        deadline = time.monotonic() + seconds
+        while not self.showed_itself and time.monotonic() < deadline:
+            self.serial.write(b"\r\x03\r\x02")  # Ctrl-B gets a prompt from the raw REPL too.
+            self.heard = self.heard[-4096:] + self.serial.read(4096)
 
     def interrupt(self) -> None:
         """Stop whatever runs, and enter the raw REPL. A booting board can miss the first tries."""

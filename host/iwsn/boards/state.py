@@ -8,7 +8,8 @@ from iwsn.boards.ports import close_port, open_port
 from iwsn_node.lines import MAX_LINE, make_line, parse_line
 
 State = dict[str, Any]
-_ASK_EVERY_S = 0.25
+# A sleeping sensor is awake for about twice as long.
+_ASK_EVERY_S = 0.05
 
 
 def parse_state(text: bytes) -> State | None:

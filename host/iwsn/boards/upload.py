@@ -39,7 +39,9 @@ def inspect(repl: Repl) -> BoardFacts:
     repl.exec(f"import machine\nif hasattr(machine, 'WDT'): machine.WDT(timeout={_WATCHDOG_MS})")
     repl.soft_reset()
     repl.exec(files("iwsn.boards").joinpath("on_board", "helpers.py").read_bytes())
-    mac, version, mpy, has_espnow, folder, identity = repl.value(f"describe({_POINTER!r})")
+    repl.exec(files("iwsn_node").joinpath("chip.py").read_bytes())
+    mac = repl.value("factory_mac()")
+    version, mpy, has_espnow, folder, identity = repl.value(f"describe({_POINTER!r})")
     node, network = json.loads(identity)
     return BoardFacts(mac.hex(":"), version, mpy, has_espnow, folder, node, network)
 

@@ -113,12 +113,15 @@ def flash(
 def _all_at_once(
     deployment: "Deployment", ports: dict[str, str], options: "FlashOptions"
 ) -> "list[FlashResult]":
-    from iwsn.boards.flash import flash_boards
+    from iwsn.boards.flash import PRESS_RESET, flash_boards
 
     done = dict.fromkeys(ports, 0.0)
     with stop_request() as stop, progress() as update:
 
         def report(node: str, step: str, fraction: float) -> None:
+            if step == PRESS_RESET:
+                say(f"{node} on {ports[node]}: {step}")
+                return
             done[node] = fraction
             update(
                 f"{sum(f == 1 for f in done.values())} of {len(done)} done; {node}: {step}",

@@ -6,8 +6,6 @@ import json
 import os
 import sys
 
-import machine
-
 
 def describe(pointer: str) -> "tuple[object, ...]":
     try:
@@ -26,7 +24,6 @@ def describe(pointer: str) -> "tuple[object, ...]":
     version = tuple(sys.implementation.version[:3])
     mpy = getattr(sys.implementation, "_mpy", 0) & 0xFF
     return (
-        machine.unique_id(),
         version,
         mpy,
         has_espnow,
