@@ -1,0 +1,126 @@
+"""The store: durable readings a second, bytes a reading, and one sensor's day out of many.
+
+python tools/bench_store.py [--readings 10000000] [--sensors 100] [--period 10] [--folder DIR]
+"""
+
+import argparse
+import itertools
+import random
+import tempfile
+import time
+from pathlib import Path
+
+from measure import print_row, run_iwsn
+
+from iwsn.deployment.folder import PLAN_FILE, Deployment
+from iwsn.network.events import Event
+from iwsn.network.recorder import Recorder
+from iwsn.network.records import Batch
+from iwsn.network.station import Station
+from iwsn.network.store.database import STORE_FILE, Database
+from iwsn.network.store.history import read_readings
+from iwsn.plan.model import Plan
+from iwsn.plan.plan_json import plan_to_json
+from iwsn.site.model import Point, Site
+from iwsn.site.network import NetworkSettings
+
+START = 1_800_000_000
+DAY_S = 86_400
+# As many as a busy monitor takes from its ports at once.
+PER_COMMIT = 200
+
+
+def deploy(folder: Path, sensors: int, period: float) -> Deployment:
+    points = tuple(Point(f"TT-{n}", n, 1) for n in range(sensors))
+    site = Site(points, (Point("G1", 0, 0),), network=NetworkSettings(period=period))
+    choices = {point.id: ("H1",) for point in points} | {"H1": ("G1",)}
+    text = plan_to_json(Plan(site, (Point("H1", 0, 2),), choices))
+    (folder / PLAN_FILE).write_text(text, encoding="utf-8")
+    return Deployment(folder)
+
+
+def record(deployment: Deployment, rounds: int) -> float:
+    """Readings a second, through the monitor's own path, each in a message of its own."""
+    site, addresses, rng = deployment.plan.site, deployment.book.addresses, random.Random(0)
+    recorder = Recorder(deployment.path)
+    station = Station(deployment, recorder.ledger)
+    arrivals = itertools.product(range(rounds), site.sensors)
+
+    def produce() -> list[Event]:
+        for seq, sensor in itertools.islice(arrivals, PER_COMMIT):
+            batch = Batch(
+                address=addresses[sensor.id],
+                head=addresses["H1"],
+                session=b"bench",
+                boots=1,
+                delay_ms=rng.randrange(300),
+                first=seq,
+                readings=((round(rng.gauss(20, 5), 3),),),
+                behind=0,
+                period=site.network.period,
+            )
+            station.take(batch, START + seq * site.network.period)
+        return station.take_events()
+
+    started, stored = time.perf_counter(), 0
+    while events := recorder.record(produce, ()):
+        if recorder.fault:
+            raise SystemExit(recorder.fault)
+        station.withhold()
+        stored += len(events)
+    recorder.close()
+    return stored / (time.perf_counter() - started)
+
+
+def repeat(deployment: Deployment, rounds: int, readings: int) -> None:
+    """Copy the recorded rows on into later times, in their order, which is quicker."""
+    database = Database(deployment.path, writer=True)
+    block, period = database.end(), deployment.plan.site.network.period
+    for copy in range(1, -(-readings // block)):
+        moved = {"position": block, "seq": rounds, "time_ms": round(1000 * rounds * period)}
+        columns = ", ".join(
+            f"{name} + {copy * moved[name]}" if name in moved else name
+            for _, name, *_ in database.rows("PRAGMA table_info(samples)")
+        )
+        with database.transaction(durable=False) as store:
+            store.execute(
+                f"INSERT INTO samples SELECT {columns} FROM samples WHERE position <= {block}"
+            )
+    database.close()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--readings", type=int, default=10_000_000)
+    parser.add_argument("--sensors", type=int, default=100)
+    parser.add_argument("--period", type=float, default=10)
+    parser.add_argument("--folder", help="on the disk to measure")
+    options = parser.parse_args()
+    rounds = min(options.readings, 100_000) // options.sensors
+    with tempfile.TemporaryDirectory(dir=options.folder) as scratch:
+        deployment = deploy(Path(scratch), options.sensors, options.period)
+        rate = record(deployment, rounds)
+        repeat(deployment, rounds, options.readings)
+        total = Database(deployment.path).end()
+        since = START + max(0, total / options.sensors * options.period - DAY_S) // 2
+        started = time.perf_counter()
+        day = sum(1 for _ in read_readings(deployment, ["TT-1"], since=since, until=since + DAY_S))
+        library_s = time.perf_counter() - started
+        span = ("--since", since, "--until", since + DAY_S)
+        one = run_iwsn("readings", scratch, "--node", "TT-1", *span)
+        ten = run_iwsn("readings", scratch, *(f"--node=TT-{n}" for n in range(10)))
+        print_row(
+            {
+                "Readings": f"{total:,}",
+                "Durable a second": f"{rate:,.0f}",
+                "Bytes each": round((deployment.path / STORE_FILE).stat().st_size / total),
+                "A sensor's day": f"{day:,}",
+                "Library": f"{library_s:.2f} s",
+                "Command": f"{one['seconds']:.2f} s, {one['mb']:.0f} MB",
+                "All of ten sensors": f"{ten['seconds']:.0f} s, {ten['mb']:.0f} MB",
+            }
+        )
+
+
+if __name__ == "__main__":
+    main()
