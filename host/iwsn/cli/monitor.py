@@ -97,19 +97,24 @@ def monitor(
         feeds: list[Feed] = []
 
         def feed(output: "Output") -> None:
-            feeds.append(stack.enter_context(Feed(output, None if replay else folder, say)))
+            feeds.append(stack.enter_context(Feed(output, None if replay else folder, _tell)))
 
-        feed(Notices(say, ports=not as_json))
+        feed(Notices(_tell, ports=not as_json))
         if log:
             feed(Log(log))
         if mqtt:
-            feed(MqttOutput(mqtt, mqtt_ca, say))
+            feed(MqttOutput(mqtt, mqtt_ca, _tell))
         if as_json:
-            feed(JsonLines(sys.stdout))
+            feed(JsonLines(sys.stdout.fileno()))
         if replay:
             _replay(deployment, replay, speed, feeds, stop, web, as_json)
         else:
             _watch(deployment, ports, duration or math.inf, keep, feeds, stop, web, as_json)
+
+
+def _tell(text: str) -> None:
+    with contextlib.suppress(OSError):  # The messages may go to the very disk that is full.
+        say(text)
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 import io
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import click
@@ -28,25 +29,30 @@ def readings(
     folder: Path, nodes: tuple[str, ...], since: str | None, until: str | None, as_json: bool
 ) -> None:
     """Print the stored readings, the oldest first. It works while a monitor runs."""
-    from iwsn.deployment.folder import Deployment
-    from iwsn.network.store.history import History, chosen_nodes, chosen_span, read_readings
+    from iwsn.network.events import to_plain
+    from iwsn.network.store.history import History
+    from iwsn.network.store.times import parse_span
     from iwsn.outputs.readings_csv import write_csv
 
-    deployment = Deployment(folder)
-    if as_json:
-        for event in read_readings(deployment, nodes or None, since=since, until=until):
-            sys.stdout.write(json.dumps(event) + "\n")
-        sys.stdout.flush()
-        return
+    def planned() -> Iterable[str]:
+        # Loading a plan takes longer than a day's readings, so it is done only if need be.
+        from iwsn.deployment.folder import Deployment
+
+        return Deployment(folder).plan.roles
+
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # Windows would write a file in its code page.
-    span = chosen_span(since, until)
+    span = parse_span(since, until)
     with History(folder) as history:
-        chosen = chosen_nodes(deployment, history, nodes or None)
-        quantities = [quantity for node in chosen for quantity in history.quantities(node)]
-        written, lost = write_csv(sys.stdout, history.between(chosen, *span), quantities)
+        chosen = history.choose(nodes or None, planned)
+        events = history.between(chosen, *span)
+        if as_json:
+            sys.stdout.writelines(json.dumps(to_plain(event)) + "\n" for event in events)
+        else:
+            quantities = [quantity for node in chosen for quantity in history.quantities(node)]
+            written, lost = write_csv(sys.stdout, events, quantities)
+            if lost:
+                say(f"Gaps here lack {counted(lost, 'reading')}. --json lists them.")
+            elif not written:
+                say("There are no such readings in the store. iwsn monitor puts them there.")
     sys.stdout.flush()
-    if lost:
-        say(f"Gaps here lack {counted(lost, 'reading')}. --json lists them.")
-    elif not written:
-        say("There are no such readings in the store. iwsn monitor puts them there.")

@@ -1,23 +1,40 @@
 """Events for whoever started the monitor: as JSON Lines for a program, or in words."""
 
+import errno
 import json
+import os
+import threading
 from collections.abc import Callable, Sequence
-from typing import TextIO
 
+from iwsn.errors import IwsnError
 from iwsn.network.events import Event, NewPlan, Port, StoreState, to_plain
 from iwsn.network.store.subscription import CALLER
 from iwsn.outputs.feed import Output
+
+_RETRY_S = 0.1
 
 
 class JsonLines(Output):
     name = CALLER
 
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor = descriptor
+        self._interrupted = threading.Event()
 
     def write(self, events: Sequence[Event]) -> None:
-        self._stream.write("".join(json.dumps(to_plain(event)) + "\n" for event in events))
-        self._stream.flush()
+        data = "".join(json.dumps(to_plain(event)) + "\n" for event in events).encode()
+        while data:
+            try:
+                data = data[os.write(self._descriptor, data) :]
+            except OSError as error:
+                # Half a line cannot be taken back, so wait here for room for the rest.
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EAGAIN):
+                    raise
+                if self._interrupted.wait(_RETRY_S):
+                    raise IwsnError(f"cannot write the events ({error.strerror}).") from error
+
+    def interrupt(self) -> None:
+        self._interrupted.set()
 
 
 class Notices(Output):

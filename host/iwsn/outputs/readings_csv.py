@@ -1,8 +1,9 @@
 """Stored readings as a table for a spreadsheet, with a column for each named value."""
 
 import csv
+import time
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from functools import cache, lru_cache
 from typing import TextIO
 
 from iwsn.network.events import Gap, Quantity, Reading
@@ -24,12 +25,12 @@ def write_csv(
             lost += event.lost
             continue
         written += 1
-        values = dict(zip(event.quantities, event.values, strict=False))
-        utc = datetime.fromtimestamp(event.time, UTC).isoformat(timespec="milliseconds")
+        values = dict(zip(event.quantities, event.values, strict=False)) if named else {}
+        minute, ms = divmod(round(event.time * 1000), 60_000)
         writer.writerow(
             [
                 f"{event.time:.3f}",
-                utc.replace("+00:00", "Z"),
+                f"{_minute(minute)}:{ms / 1000:06.3f}Z",
                 _cell(event.node),
                 event.boot,
                 event.seq,
@@ -48,5 +49,11 @@ def _heading(quantity: Quantity) -> str:
     return _cell(f"{name} ({unit})" if unit or name in _COLUMNS else name)
 
 
+@lru_cache(1)
+def _minute(minutes: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M", time.gmtime(60 * minutes))
+
+
+@cache
 def _cell(text: str) -> str:
     return spreadsheet_cell(text if text.isprintable() else printable(text))

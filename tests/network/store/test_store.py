@@ -9,8 +9,9 @@ from datetime import UTC, datetime
 import pytest
 from networks import SENSORS, deploy, plan_of
 from released import released_python
+from rigs import eventually
 
-from iwsn.errors import InputError
+from iwsn.errors import InputError, IwsnError
 from iwsn.network.events import Quantity, Reading, Status, StoreState, from_plain, to_plain
 from iwsn.network.recorder import Recorder
 from iwsn.network.records import Batch
@@ -18,6 +19,7 @@ from iwsn.network.station import Station
 from iwsn.network.store.history import History, read_readings
 from iwsn.network.store.subscription import Subscription
 from iwsn.network.store.times import parse_time
+from iwsn.outputs.feed import Feed, Output
 from iwsn.simulation.simulator import Simulation
 
 START = 1_800_000_000.0
@@ -259,3 +261,26 @@ def test_two_monitors_outputs_each_get_their_own_and_one_broker_gets_all(deploym
         brokers[0].close()
         host.send("A1", 8, 1)
         assert drain(brokers[1]) == [8]
+
+
+def test_on_a_share_there_is_no_write_ahead_log(deployment, monkeypatch):
+    monkeypatch.setattr("iwsn.network.store.database.is_on_a_share", lambda folder: True)
+    Host(deployment).send("A1", 0, 3)
+    assert query(deployment, "PRAGMA journal_mode") == [("delete",)]
+    assert seqs(read_readings(deployment)) == [0, 1, 2]
+
+
+def test_an_output_that_fails_for_a_while_is_told_of_once_and_misses_nothing(deployment, host):
+    class Flaky(Output):
+        name = "flaky"
+
+        def write(self, events):
+            if events and not notes:
+                raise IwsnError("No room.")
+            got.extend(event.seq for event in events)
+
+    got, notes = [], []
+    with Feed(Flaky(), deployment.path, notes.append) as feed:
+        feed.put(host.send("A1", 0, 700, owed_to=feed.subscribers))
+        eventually(lambda: notes)
+    assert (got, notes) == (list(range(700)), ["No room. Its events wait."])

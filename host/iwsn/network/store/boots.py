@@ -34,9 +34,10 @@ class StoredBoots:
         for node, session, number, lab, text in self._database.rows(
             f"{_SELECT} WHERE {condition} LIMIT 1", arguments
         ):
-            state = json.loads(text)
-            state["quantities"] = tuple(Quantity(*each) for each in state["quantities"])
-            return Boot(node, session, number, lab=bool(lab), **state)
+            with self._database.parsing():
+                state = json.loads(text)
+                state["quantities"] = tuple(Quantity(*each) for each in state["quantities"])
+                return Boot(node, session, number, lab=bool(lab), **state)
         return None
 
 

@@ -78,13 +78,24 @@ class Database:
             if self._identify() != self.identity:
                 raise StoreError(f"{self.path} was moved or deleted. A new one takes its place.")
 
+    @contextlib.contextmanager
+    def parsing(self) -> Iterator[None]:
+        """For JSON from the store, whose damage SQLite does not see."""
+        try:
+            yield
+        except (ValueError, KeyError, TypeError) as error:
+            raise self._damaged() from error
+
+    def _damaged(self) -> StoreError:
+        return StoreError(f"{self.path}: {'. '.join(_DAMAGED)}.")
+
     def check(self) -> None:
         """Look for damage that adding to the store would not meet."""
         with self._explained():
             small = self._open() and self.path.stat().st_size < _CHECKED_BYTES
         if small and self.rows("PRAGMA quick_check(1)") != [("ok",)]:
             self.close()
-            raise StoreError(f"{self.path}: {'. '.join(_DAMAGED)}.")
+            raise self._damaged()
 
     def close(self) -> None:
         connection, self._connection = self._connection, None

@@ -2,18 +2,18 @@
 
 import heapq
 import json
-from collections.abc import Iterable, Iterator
-from datetime import datetime
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
 from iwsn.network.events import Event, Gap, Plain, Quantity, Reading, from_plain, to_plain
 from iwsn.network.store.database import Database
-from iwsn.network.store.times import parse_time
-from iwsn.network.store.writer import milliseconds
+from iwsn.network.store.times import Moment, milliseconds, parse_span
+
+if TYPE_CHECKING:
+    from iwsn.deployment.folder import Deployment
 
 # Rows are fetched this many at a time, so memory stays flat and no lock is held in between.
 _PAGE = 5000
@@ -64,6 +64,20 @@ class History:
         query = "SELECT name FROM nodes WHERE id IN (SELECT node FROM boots) ORDER BY name"
         return [name for (name,) in self.database.rows(query)]
 
+    def choose(
+        self, nodes: Iterable[str] | None, planned: Callable[[], Iterable[str]]
+    ) -> list[str]:
+        """These nodes, or all. Each must have been heard, or else be among the `planned`."""
+        heard = self.nodes()
+        chosen = heard if nodes is None else [nodes] if isinstance(nodes, str) else list(nodes)
+        if not chosen or not set(chosen) <= set(heard):
+            known = sorted({*heard, *planned()})
+            for node in sorted(set(chosen).difference(known)):
+                raise InputError(
+                    f"{self.database.path.parent} has no node {node!r}. {suggestion(node, known)}"
+                )
+        return chosen
+
     def quantities(self, node: str) -> list[Quantity]:
         """Every named value that a node has had."""
         query = (
@@ -93,7 +107,7 @@ class History:
             "ORDER BY time_ms"
         )
         for *_, body in self.database.rows(query, (node, *_span(since, until))):
-            if isinstance(gap := from_plain(json.loads(body)), Gap):
+            if isinstance(gap := self._event(body), Gap):
                 yield gap
 
     def latest(self) -> dict[str, Reading]:
@@ -136,8 +150,12 @@ class History:
             row[0]: reading for row, reading in zip(rows, self._readings(rows), strict=True)
         }
         for position, _, body in self.database.rows(f"{_EVENTS} {where}", span):
-            found[position] = from_plain(json.loads(body))
+            found[position] = self._event(body)
         return [found[position] for position in sorted(found)]
+
+    def _event(self, body: str) -> Event:
+        with self.database.parsing():
+            return from_plain(json.loads(body))
 
     def _paged(self, node: str, start: int, stop: int, end: int, page: int) -> Iterator[Reading]:
         query = (
@@ -157,13 +175,13 @@ class History:
         }
         for row in rows:
             _, time_ms, node, number, seq, head, age_ms, queued, delay_ms = row[:9]
-            rerouted, time_estimated, lab, rescued, boot, *values = row[9:]
+            rerouted, time_estimated, lab, rescued, boot = row[9:14]
             yield Reading(
                 node,
                 number,
                 seq,
                 head,
-                tuple(values[: len(named[boot]) or 1]),
+                row[14 : 14 + (len(named[boot]) or 1)],
                 time_ms / 1000,
                 queued,
                 (time_ms + age_ms) / 1000,
@@ -183,43 +201,17 @@ def _span(since: float | None, until: float | None) -> tuple[int, int]:
     )
 
 
-def chosen_nodes(
-    deployment: Deployment, history: History, nodes: Iterable[str] | None
-) -> list[str]:
-    """These nodes, or all. One that has left the plan still has its readings."""
-    heard = history.nodes()
-    if nodes is None:
-        return heard
-    chosen = [nodes] if isinstance(nodes, str) else list(nodes)
-    known = {*heard, *deployment.plan.roles}
-    for node in chosen:
-        if node not in known:
-            raise InputError(
-                f"{deployment.path} has no node {node!r}. {suggestion(node, sorted(known))}"
-            )
-    return chosen
-
-
-def chosen_span(
-    since: datetime | float | str | None, until: datetime | float | str | None
-) -> tuple[float | None, float | None]:
-    start, stop = (None if time is None else parse_time(time) for time in (since, until))
-    if start is not None and stop is not None and start > stop:
-        raise InputError(f"since ({since}) is later than until ({until}). Swap them.")
-    return start, stop
-
-
 def read_readings(
-    deployment: Deployment,
+    deployment: "Deployment",
     nodes: Iterable[str] | None = None,
     *,
-    since: datetime | float | str | None = None,
-    until: datetime | float | str | None = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
 ) -> Iterator[Plain]:
     """The stored `reading` and `gap` events, in the order of their times."""
-    span = chosen_span(since, until)
+    span = parse_span(since, until)
     with History(deployment.path) as history:
-        chosen = chosen_nodes(deployment, history, nodes)
+        chosen = history.choose(nodes, lambda: deployment.plan.roles)
 
     # Apart, so that a bad argument is an error at the call and not at the first event.
     def events() -> Iterator[Plain]:

@@ -1,4 +1,4 @@
-"""A moment, as a user gives it."""
+"""A moment, as a user gives it and as the store keeps it."""
 
 import re
 import time
@@ -11,8 +11,21 @@ _NUMBER = r"[0-9]{1,12}(?:\.[0-9]+)?"
 # Outside these, a number is more likely a year, a count of seconds ago or milliseconds.
 _UNIX_TIMES = (1e8, 1e11)
 
+Moment = datetime | float | str
 
-def parse_time(given: datetime | float | str) -> float:
+
+def milliseconds(seconds: float) -> int:
+    return round(seconds * 1000)
+
+
+def parse_span(since: Moment | None, until: Moment | None) -> tuple[float | None, float | None]:
+    start, stop = (None if given is None else parse_time(given) for given in (since, until))
+    if start is not None and stop is not None and start > stop:
+        raise InputError(f"since ({since}) is later than until ({until}). Swap them.")
+    return start, stop
+
+
+def parse_time(given: Moment) -> float:
     """Unix seconds. A date or a time with no zone is local."""
     try:
         if isinstance(given, datetime):

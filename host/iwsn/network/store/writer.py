@@ -12,16 +12,13 @@ from iwsn.network.events import MAX_VALUES, Event, Gap, Kept, Reading, Status, V
 from iwsn.network.ledger import Boot
 from iwsn.network.store.boots import SEEN_FILE, StoredBoots, read_seen, save_boot
 from iwsn.network.store.database import Database
+from iwsn.network.store.times import milliseconds
 
 # A link is sampled this often; or, if its use or its quality has changed, that often.
 _LINK_STEADY_MS, _LINK_CHANGED_MS = 600_000, 60_000
 _LINK_STEP_DB, _LINK_STEP_LOSS = 6, 0.1
 _PRUNED_AT_ONCE = 5000
 _INSERT_SAMPLE = f"INSERT INTO samples VALUES (?{', ?' * (11 + MAX_VALUES)})"
-
-
-def milliseconds(seconds: float) -> int:
-    return round(seconds * 1000)
 
 
 class Store:
