@@ -9,6 +9,7 @@ python3 run.py lint      ruff on all code, mypy on the source
 import hashlib
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import venv
@@ -43,7 +44,7 @@ def install(extras: str) -> None:
 def install_browser() -> None:
     if any(map(shutil.which, BROWSERS)):
         return
-    if shutil.which("apt-get") and os.geteuid() == 0:
+    if sys.platform == "linux" and shutil.which("apt-get") and os.geteuid() == 0:
         subprocess.call(["apt-get", "update", "-qq"])
         subprocess.call(["apt-get", "install", "-qq", "-y", "chromium"])
     if not any(map(shutil.which, BROWSERS)):
@@ -76,6 +77,8 @@ def main() -> None:
         install("lab,mqtt")
         if os.name == "posix":  # So that Ctrl-C goes to the command alone.
             os.execv(PYTHON, [str(PYTHON), "-m", "iwsn", command, *rest])
+        # Windows gives Ctrl-C to both. A handler, unlike SIG_IGN, is not passed on to the command.
+        signal.signal(signal.SIGINT, lambda *_: None)
         module("iwsn", command, *rest, cwd=None)
 
 

@@ -1,5 +1,6 @@
 """Fixtures for every test folder."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,20 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("networks", "rigs")
+
+if not hasattr(os, "openpty"):
+    collect_ignore = ["lab"]
+
+    @pytest.fixture(scope="session", autouse=True)
+    def skip_what_needs_a_pty():
+        def skip(*arguments, **options):
+            pytest.skip("this needs a pty, which Windows lacks")
+
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("iwsn.lab.lab.Lab.__init__", skip)
+            patch.setattr("rigs.Running.__init__", skip)  # It is ended by POSIX signals.
+            patch.setattr(os, "openpty", skip, raising=False)
+            yield
 
 
 @pytest.fixture(scope="session")

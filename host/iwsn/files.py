@@ -1,13 +1,36 @@
 """Reading and writing the files that iwsn stores."""
 
+import contextlib
 import json
 import os
 import secrets
+import time
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
 from iwsn.errors import InputError
+
+# Access denied, and a sharing violation. Windows gives either for a file that is held open.
+_HELD = (5, 32)
+_HELD_PATIENCE_S = 5
+
+
+def replace_file(new: Path, path: Path) -> None:
+    """`os.replace`, which on Windows must wait for a virus scanner to let go of either file."""
+    deadline = time.monotonic() + _HELD_PATIENCE_S
+    while True:
+        try:
+            return os.replace(new, path)
+        except OSError as error:
+            if getattr(error, "winerror", None) not in _HELD:
+                raise
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"{path}: another program holds it open, or it is read-only. "
+                    "Close it in Excel or any other viewer, and run this again."
+                ) from error
+        time.sleep(0.05)
 
 
 def write_atomic(
@@ -29,9 +52,10 @@ def write_atomic(
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
-            os.replace(scratch, path)
+            replace_file(scratch, path)
         except BaseException:
-            scratch.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                scratch.unlink()
             raise
     except OSError as error:
         raise InputError(

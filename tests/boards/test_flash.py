@@ -5,7 +5,6 @@ import errno
 import json
 import os
 import threading
-import tty
 
 import pytest
 import serial
@@ -34,7 +33,7 @@ def lab(deployment):
 @contextlib.contextmanager
 def bare_pty():
     master, slave = os.openpty()
-    tty.setraw(slave)
+    pytest.importorskip("tty").setraw(slave)
     os.set_blocking(master, False)
     try:
         yield master, os.ttyname(slave)

@@ -3,13 +3,20 @@
 import tempfile
 from importlib.resources import as_file, files
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from iwsn.cli.drill import drill_live
+from iwsn.cli.drill import drill_live, run_and_show
 from iwsn.cli.output import console, progress, say, show, show_rows
 from iwsn.cli.site_options import PATH
 from iwsn.errors import InputError, IwsnError
+
+if TYPE_CHECKING:
+    from iwsn.deployment.folder import Deployment
+    from iwsn.network.source import Network
+
+_DRILL = "\n4. Drill: silence the two busiest heads in turn."
 
 
 @click.command()
@@ -25,20 +32,14 @@ from iwsn.errors import InputError, IwsnError
     "--radio", type=click.Choice(["espnow", "xbee"]), default="espnow", help="[default: espnow]"
 )
 def demo(folder: Path | None, radio: str) -> None:
-    """Plan, flash, monitor and drill a small site, on virtual boards."""
-    from iwsn.boards.flash import flash_boards
-    from iwsn.cli.live_table import network_table
-    from iwsn.lab.lab import Lab
+    """Plan, flash, monitor and drill a small site, on virtual boards or in the simulator."""
     from iwsn.lab.processor import micropython_folder
-    from iwsn.network.sharing import attach
-    from iwsn.network.source import health
     from iwsn.placement.options import Listener, PlanOptions
     from iwsn.placement.planner import plan_site
     from iwsn.plan.summary import summary
     from iwsn.report.save import installed_plan, save_plan
     from iwsn.site.load import load_site
 
-    micropython_folder()
     folder = folder or Path(tempfile.mkdtemp(prefix="iwsn-demo-"))
     if installed_plan(folder):
         raise InputError(f"boards have been flashed from {folder}. Name another folder.")
@@ -50,21 +51,49 @@ def demo(folder: Path | None, radio: str) -> None:
     deployment = save_plan(plan, folder)
     show_rows(summary(plan))
 
-    say(
-        "\n2. Flash: "
-        f"{len(plan.points)} virtual boards, each a real MicroPython behind a serial port."
-    )
+    busiest = sorted(plan.loads, key=lambda head: -plan.loads[head])[:2]
+    try:
+        micropython_folder()
+    except InputError as no_lab:
+        say(f"\n2. Flash: left out, since {no_lab}\nThe rest runs in the simulator.")
+        _in_the_simulator(deployment, busiest)
+    else:
+        _in_the_lab(deployment, busiest)
+    show(f"Map: {folder / 'map.png'}")
+
+
+def _in_the_lab(deployment: "Deployment", heads: list[str]) -> None:
+    from iwsn.boards.flash import flash_boards
+    from iwsn.lab.lab import Lab
+    from iwsn.network.sharing import attach
+
+    count = len(deployment.plan.points)
+    say(f"\n2. Flash: {count} virtual boards, each a real MicroPython behind a serial port.")
     with Lab(deployment) as lab:
         for result in flash_boards(deployment, lab.ports):
             if result.error:
                 raise IwsnError(f"{result.node}: {result.error}")
-        gateway = [lab.ports[plan.site.gateways[0].id]]
-
-        say("\n3. Monitor, through the gateway's port.")
+        gateway = [lab.ports[deployment.plan.site.gateways[0].id]]
         with attach(deployment, gateway) as network:
-            health(network)
-            console().print(network_table(network.view, network.now))
+            _monitor(network)
+        say(_DRILL)
+        drill_live(deployment, gateway, heads)
 
-        say("\n4. Drill: silence the two busiest heads in turn.")
-        drill_live(deployment, gateway, sorted(plan.loads, key=lambda head: -plan.loads[head])[:2])
-    show(f"Map: {folder / 'map.png'}")
+
+def _in_the_simulator(deployment: "Deployment", heads: list[str]) -> None:
+    from iwsn.simulation.simulator import Simulation
+
+    network = Simulation(deployment)
+    _monitor(network)
+    say(_DRILL)
+    how = "the simulator, with no boards"
+    run_and_show(deployment, network, heads, how, report=None, as_json=False)
+
+
+def _monitor(network: "Network") -> None:
+    from iwsn.cli.live_table import network_table
+    from iwsn.network.source import health
+
+    say("\n3. Monitor, through the gateway.")
+    health(network)
+    console().print(network_table(network.view, network.now))
