@@ -32,14 +32,17 @@ from iwsn.simulation.processor import COSTS_FILE
 from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Point, Rules, Site
 from iwsn.site.network import NetworkSettings
+from iwsn_node import xbee_frames
 from iwsn_node.driver import Driver
 
 REPLAY = Path(__file__).parent / "on_board" / "replay.py"
 # replay.py's yardstick takes as long as 4.9 pystones, and an ESP32 runs 1,802 a second.
 YARDSTICK_MS = 1000 * 4.9 / 1802
-HEAP_KB = 96
+# With 64-bit pointers, this stands for the 64 kB with which most ESP32s start.
+HEAP_KB = 128
 # Turns are timed in a heap so large that none is interrupted by a collection.
 ROOMY_HEAP_KB = 1024
+MOST_ERROR = 0.35
 BOARDS = {"sensor": "S0", "head": "H0", "gateway": "G1"}
 COUNTED = (
     *("turn", "frame_in", "frame_overheard", "frame_out", "frame_byte"),
@@ -62,7 +65,9 @@ class Recording:
 
     def __init__(self, board: SimulatedBoard) -> None:
         self.board = board
-        self.files = dict(board.files.contents)
+        # The XBee's framing is timed too, and an ESP-NOW node need not have it.
+        framing = {"/xbee_frames.py": Path(xbee_frames.__file__).read_bytes()}
+        self.files = board.files.contents | framing
         self.arguments: tuple[object, ...] = ()
         self.turns = [Turn()]
         self._overheard = False
@@ -160,7 +165,10 @@ def record(folder: Path) -> dict[str, Recording]:
 
 
 def replay(recording: Recording, turns: list[Turn], heap_kb: int, runs: int) -> dict[str, Floats]:
-    """What replay.py prints, by its first word. Each figure is the median of several runs."""
+    """What replay.py prints, by its first word. Each figure is the lower quartile of several runs.
+
+    Load on this computer only adds time, but the least would be that of the luckiest yardstick.
+    """
     lines = [(recording.board.hardware.mac, recording.arguments, recording.turns[0].tape)]
     tape = "".join(f"{line!r}\n" for line in [*lines, *(turn.tape for turn in turns)])
     figures: dict[str, list[Floats]] = defaultdict(list)
@@ -182,7 +190,7 @@ def replay(recording: Recording, turns: list[Turn], heap_kb: int, runs: int) -> 
             rows[word].append(list(map(float, numbers)))
         for word, table in rows.items():
             figures[word].append(np.array(table))
-    return {word: np.median(tables, axis=0) for word, tables in figures.items()}
+    return {word: np.quantile(tables, 0.25, axis=0) for word, tables in figures.items()}
 
 
 def measure_costs(recording: Recording, runs: int) -> dict[str, float]:
@@ -202,6 +210,11 @@ def measure_costs(recording: Recording, runs: int) -> dict[str, float]:
     ms = yardsticks[faithful] * YARDSTICK_MS
     shares, _ = nnls(counts[faithful], ms)
     error = np.abs(counts[faithful] @ shares - ms).sum() / ms.sum()
+    if error > MOST_ERROR or not shares[COUNTED.index("turn")]:
+        raise SystemExit(
+            f"{recording.board.name}'s times cannot be shared out (mean error {error:.0%}). "
+            "Run this again on a quieter computer, or with more --runs."
+        )
     print(f"{recording.board.name}: {len(ms):,} turns, mean error {error:.0%}", file=sys.stderr)
     (small, small_ms), (large, large_ms) = figures["xbee"] * (1, YARDSTICK_MS)
     xbee_byte = max(0.0, (large_ms - small_ms) / (large - small))

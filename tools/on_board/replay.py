@@ -125,8 +125,8 @@ def in_yardsticks(action: "Callable[[], object]") -> float:
 
 
 def time_xbee(size: int) -> None:
-    from iwsn_node import xbee_frames
-
+    sys.path.append("/")
+    xbee_frames = __import__("xbee_frames")
     data, parser = bytes(range(size)), xbee_frames.Parser()
     print("xbee", size, in_yardsticks(lambda: parser.feed(xbee_frames.transmit(1, 2, data))) / 2)
 
@@ -151,7 +151,7 @@ def time_turns(driver: "Any", hardware: Replay, batch: "list[Any]") -> None:
 
 def main(tape: "Any", root: str) -> None:
     vfs.umount("/")
-    vfs.mount(vfs.VfsPosix(root), "/")
+    vfs.mount(vfs.VfsPosix(root), "/")  # type: ignore[attr-defined]  # No ESP32 has it.
     mac, arguments, calls = eval(tape.readline())
     sys.path.insert(0, arguments[0])
     from iwsn_node.driver import Driver
@@ -164,6 +164,7 @@ def main(tape: "Any", root: str) -> None:
         time_turns(driver, hardware, batch)
     for _ in range(9):
         print("collection", in_yardsticks(gc.collect))
+    gc.collect()
     print("free", gc.mem_free())
     time_xbee(30)
     time_xbee(90)

@@ -70,4 +70,4 @@ def sensors_per_gateway(network: NetworkSettings, rules: Rules) -> int:
         rate = sensors / network.period
         return Load(network, rate, channel, processor, line.up, line.down).fullness
 
-    return bisect.bisect(range(1, _MOST_SENSORS), 1, key=fullness)
+    return bisect.bisect(range(1, _MOST_SENSORS), 1.0, key=fullness)
