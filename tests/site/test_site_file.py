@@ -33,11 +33,22 @@ def test_init_writes_a_file_that_loads_and_never_replaces_one(iwsn, tmp_path):
     assert "exists already" in iwsn("init", cwd=tmp_path, status=2).stderr
 
 
+def test_init_says_how_the_table_reads_and_keeps_the_flags_that_it_took(iwsn, tmp_path):
+    (tmp_path / "list.csv").write_text(
+        "Tag,East,North,Elev (ft)\nA,3e6,1e7,3\nB,3000100,10000050,3\n"
+    )
+    assert "will stop here" in iwsn("init", "list.csv", "-o", "a.toml", cwd=tmp_path).stderr
+    said = iwsn("init", "list.csv", "--units", "ft", "--crs", "2277", cwd=tmp_path).stderr
+    assert "x from 'East', y from 'North', in US survey feet" in said
+    assert "The site is 30.5 m by 15.2 m" in said
+    assert load_site(tmp_path / "site.toml").crs
+
+
 def test_every_example_in_the_template_is_valid(iwsn, tmp_path):
     iwsn("init", cwd=tmp_path)
     text = re.sub(r"(?m)^# (\[|\w+ = )", r"\1", (tmp_path / "site.toml").read_text())
-    (tmp_path / "site.toml").write_text(re.sub(r"(?m)^crs.*", "", text))
-    (tmp_path / "sensors.csv").write_text("Tag;East;North;Level\nA;10;20,5;3\n")
+    (tmp_path / "site.toml").write_text(re.sub(r"(?m)^(crs|\w*layer) =.*", "", text))
+    (tmp_path / "sensors.csv").write_text("Tag;East;North;Level\nTT-101;10;20,5;3\nB;50;9;3\n")
     (tmp_path / "mounts.csv").write_text("id;x;y\nPole;1;2\n")
     (tmp_path / "links.csv").write_text("from,to,delivery\nA,B,1\n")
     (tmp_path / "plant.png").write_bytes(b"\x89PNG")
@@ -47,6 +58,7 @@ def test_every_example_in_the_template_is_valid(iwsn, tmp_path):
         "Pole",
         "H-roof",
     )
+    assert site.instruments["TT-101"].period == 300
     assert [zone.name for zone in site.layout.keep_out] == ["Zone 1", "Road"]
 
 
@@ -66,7 +78,7 @@ def test_every_example_in_the_template_is_valid(iwsn, tmp_path):
         ("[[gateways]]\nlat = 1\nlon = 2", "sensors are in metres"),
         ("[[keep_out]]\nline = [[0, 0], [1, 1]]", "no area"),
         ("[[obstacles]]\nline = [[0, 0], [1, 1]]\nrange_factor = 2", "range_factor is 2"),
-        ('[coordinates]\ncrs = "EPSG:4326"', "not in metres"),
+        ('[coordinates]\ncrs = "EPSG:4978"', "no map of the Earth"),
         ("format = 2", "Upgrade iwsn"),
         ("[rules", "not valid TOML"),
     ],

@@ -13,9 +13,9 @@ class Topic(Enum):
     """In the order of the help. A flag with no topic is an everyday one."""
 
     EVERYDAY = "Everyday"
-    RULES = "What the plan must survive"
-    PLACES = "Where heads may go"
+    RULES = "Rules and gateways"
     LINKS = "Measured links"
+    PLACES = "Where heads may go"
     NETWORK = "Radio and power"
     TABLE = "Reading the sensors, where the file leaves it open"
     DRAWING = "Drawings and layers"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from iwsn.cli.help_groups import Decorator, Topic, group
 from iwsn.cli.output import say
 
 if TYPE_CHECKING:
@@ -62,115 +63,123 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return apply
 
 
-def _metres(name: str, text: str) -> Callable[[Any], Any]:
-    return click.option(name, type=float, metavar="M", help=text)
+def _flag(name: str, metavar: str, text: str, kind: Any = str, **more: Any) -> Decorator:
+    return click.option(*name.split(), type=kind, metavar=metavar, help=text, **more)
 
+
+def _metres(name: str, text: str) -> Decorator:
+    return _flag(name, "M", text, float)
+
+
+def _count(name: str, text: str) -> Decorator:
+    return _flag(name, "N", text, int)
+
+
+def _choice(name: str, choices: str, text: str, **more: Any) -> Decorator:
+    return click.option(name, type=click.Choice(choices.split()), help=text, **more)
+
+
+def _switch(name: str, text: str) -> Decorator:
+    return click.option(name, is_flag=True, default=None, help=text)
+
+
+table_options = group(
+    Topic.TABLE,
+    _flag("--id-column", "NAME", "A heading, or a number from 1; 'none' numbers the sensors."),
+    _flag("--x-column", "NAME", "A heading, or a number from 1."),
+    _flag("--y-column", "NAME", "The same."),
+    _flag("--z-column", "NAME", "The same; 'none' ignores heights."),
+    _flag("--units", "UNIT", "Of the file: m, mm, cm, km, in, ft, usft, yd or deg."),
+    _flag("--crs", "CODE", "Its coordinate system, such as EPSG:2277."),
+    _choice("--decimal", "point comma", "The table's decimal mark."),
+    _flag("--encoding", "NAME", "The table's code page, such as cp1251."),
+    _flag("--sheet", "NAME", "Which sheet of a workbook."),
+    _switch("--allow-far", "Accept a sensor or gateway far from all the others."),
+    _switch("--any-size", "Accept a site that is absurdly large or small for its ranges."),
+)
+
+layer_options = group(
+    Topic.DRAWING,
+    _flag("--layer", "NAME", "The sensors' layer. Any of these takes several: 'TT,PT-*'."),
+    _flag("--mounts-layer", "NAME", "Mounting points, in place of the grid."),
+    _flag("--boundary-layer", "NAME", "The outline that heads must be in."),
+    _flag("--keep-out-layer", "NAME", "Outlines that heads must not be in."),
+    _flag("--obstacle-layer", "NAME", "Walls and tanks."),
+    _flag(
+        "--obstacle-factor",
+        "SHARE",
+        "Of its range, that a link keeps through one.  [default: 0]",
+        _share,
+    ),
+    _flag("--drawing-units", "UNIT", "Of a drawing that is not the sensors' file."),
+)
 
 site_options = options(
     click.argument("source", metavar="INPUT", type=PATH),
-    click.option(
-        "--model", type=click.Choice(["field", "paper"]), default="field", help="[default: field]"
-    ),
-    click.option(
-        "--assign",
-        type=click.Choice(["nearest", "balanced"]),
-        help="[default: nearest, or balanced where crowded]",
-    ),
-    click.option("--seed", type=int, default=0, metavar="N", help="[default: 0]"),
-    click.option(
-        "--surroundings",
-        type=click.Choice(["heavy", "medium", "open"]),
-        help="A preset for both ranges.",
-    ),
+    _choice("--surroundings", "heavy medium open", "A preset for both ranges."),
     _metres("--sensor-range", "From a sensor to a head.  [default: 50]"),
     _metres("--head-range", "From a head to a head or gateway.  [default: 100]"),
-    click.option(
-        "--max-load",
-        type=int,
-        metavar="N",
-        help="Sensors on a head, with the spare slot.  [default: 7]",
-    ),
-    click.option(
-        "--sensor-heads", type=int, metavar="N", help="Heads for each sensor.  [default: 2]"
-    ),
-    click.option("--head-links", type=int, metavar="N", help="Links for each head.  [default: 2]"),
-    click.option("--max-hops", type=int, metavar="N", help="Links from a head to its gateway."),
-    click.option(
-        "--links",
-        type=click.Path(),
-        metavar="FILE",
+    _flag(
+        "--gateway gateways",
+        "X,Y[,Z]",
+        "Repeat for several. In degrees if the sensors are.  [default: proposed]",
+        Numbers(2, 3),
         multiple=True,
-        callback=lambda context, option, files: files or None,
-        help="Measured links: from, to, delivery, rssi. Repeat for several.",
     ),
-    click.option(
-        "--min-delivery",
-        type=_share,
-        metavar="SHARE",
-        help="For a measured link to be good, as 0.9 or 90%.  [default: by radio]",
+    _flag("--period", "SECONDS", "Between readings.  [default: 10]", float),
+    _choice("--radio", "espnow xbee", "[default: espnow]"),
+    group(
+        Topic.RULES,
+        _count("--max-load", "Sensors on a head, with the spare slot.  [default: 7]"),
+        _count("--sensor-heads", "Heads for each sensor.  [default: 2]"),
+        _count("--head-links", "Links for each head.  [default: 2]"),
+        _count("--max-hops", "Links from a head to its gateway."),
+        _metres("--head-spacing", "The least distance between a node's choices."),
+        _count("--gateway-count", "Gateways in all. Those not given are proposed."),
+        _switch("--survive-gateway", "Survive the loss of any one gateway too."),
+        _choice("--assign", "nearest balanced", "[default: nearest, or balanced where crowded]"),
     ),
-    click.option(
-        "--min-rssi",
-        type=float,
-        metavar="DBM",
-        help="The same for its signal.  [default: by radio]",
+    group(
+        Topic.LINKS,
+        _flag(
+            "--links",
+            "FILE",
+            "A table of from, to, delivery and rssi. Repeat for several.",
+            click.Path(),
+            multiple=True,
+            callback=lambda context, option, files: files or None,
+        ),
+        _flag("--min-delivery", "SHARE", "For a link to be good.  [default: 0.9]", _share),
+        _flag("--min-rssi", "DBM", "The same.  [default: ESP-NOW -80, XBee -85]", float),
     ),
-    _metres(
-        "--grid", "Spacing of the spots for heads.  [default: about a fifth of the sensor range]"
+    group(
+        Topic.PLACES,
+        _metres("--grid", "Spacing of the spots.  [default: about a fifth of the sensor range]"),
+        _flag("--area", "X0,Y0,X1,Y1", "Where the grid lies.", Numbers(4)),
+        _flag("--mounts", "FILE", "Mounting points, in place of the grid.", click.Path()),
+        _metres(
+            "--head-height", "Above the ground or floor.  [default: 2, if sensors have heights]"
+        ),
+        _flag("--floors", "Z,Z,...", "The height of each level.", Numbers()),
     ),
-    click.option("--area", type=Numbers(4), metavar="X0,Y0,X1,Y1", help="Where the grid lies."),
-    click.option(
-        "--mounts", type=click.Path(), metavar="FILE", help="Mounting points, in place of the grid."
+    group(
+        Topic.NETWORK,
+        _count("--channel", "ESP-NOW 1 to 11; XBee 11 to 26."),
+        _flag("--pan-id", "N", "XBee's PAN id, such as 0x1A5E.", lambda text: int(text, 0)),
+        _flag("--tx-pin", "GPIO", "To the XBee's DIN.  [default: 4]", int),
+        _flag("--rx-pin", "GPIO", "From the XBee's DOUT.  [default: 5]", int),
     ),
-    _metres("--head-height", "Above the ground or floor.  [default: 2, if sensors have heights]"),
-    click.option("--floors", type=Numbers(), metavar="Z,Z,...", help="The height of each level."),
-    click.option(
-        "--gateway",
-        "gateways",
-        type=Numbers(2, 3),
-        metavar="X,Y[,Z]",
-        multiple=True,
-        help="Repeat for several. In degrees if the sensors are.",
+    table_options,
+    layer_options,
+    group(
+        Topic.DRAWING,
+        _flag(
+            "--floor-plan image", "FILE", "A DXF or a picture to lay under the map.", click.Path()
+        ),
+        _flag("--floor-plan-bounds bounds", "X0,Y0,X1,Y1", "A picture's corners.", Numbers(4)),
     ),
-    click.option(
-        "--period", type=float, metavar="SECONDS", help="Between readings.  [default: 10]"
-    ),
-    click.option("--radio", type=click.Choice(["espnow", "xbee"]), help="[default: espnow]"),
-    click.option("--channel", type=int, metavar="N", help="ESP-NOW 1 to 13; XBee 11 to 26."),
-    click.option(
-        "--pan-id",
-        type=lambda text: int(text, 0),
-        metavar="N",
-        help="XBee's PAN id, such as 0x1A5E.",
-    ),
-    click.option("--tx-pin", type=int, metavar="GPIO", help="To the XBee's DIN.  [default: 4]"),
-    click.option("--rx-pin", type=int, metavar="GPIO", help="From the XBee's DOUT.  [default: 5]"),
-    *(
-        click.option(f"--{role}-column", metavar="NAME", help="A heading, or a number from 1.")
-        for role in ("id", "x", "y")
-    ),
-    click.option("--z-column", metavar="NAME", help="The same; 'none' ignores heights."),
-    click.option(
-        "--units", metavar="UNIT", help="Of the table: m, mm, cm, km, in, ft, usft, yd or deg."
-    ),
-    click.option(
-        "--decimal", type=click.Choice(["point", "comma"]), help="The table's decimal mark."
-    ),
-    click.option("--encoding", metavar="NAME", help="The table's code page, such as cp1251."),
-    click.option("--sheet", metavar="NAME", help="Which sheet of a workbook."),
-    click.option(
-        "--allow-far", is_flag=True, default=None, help="Accept a sensor far from all the others."
-    ),
-    click.option(
-        "--floor-plan",
-        "image",
-        type=click.Path(),
-        metavar="IMAGE",
-        help="A picture to lay under the report's map.",
-    ),
-    click.option(
-        "--floor-plan-bounds", "bounds", type=Numbers(4), metavar="X0,Y0,X1,Y1", help="Its corners."
-    ),
+    group(Topic.SEARCH, _flag("--seed", "N", "[default: 0]", int, default=0)),
+    group(Topic.PAPER, _choice("--model", "field paper", "[default: field]", default="field")),
 )
 
 

@@ -8,17 +8,22 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D
 
 from iwsn.plan.model import Plan
+from iwsn.site.drawing import Sketch
 from iwsn.site.layout import outlines
 from iwsn.site.model import Point, positions
 from iwsn.text import counted, printable
 
 # The report's style sheet uses the same colours.
 SENSOR, HEAD, GATEWAY, KEEP_OUT, OBSTACLE = "#2a78b5", "#d9690f", "#1c7c4c", "#c62f3e", "#4a4f57"
+DRAWING = "#a3aab3"
 _MOST_HEAD_LABELS = 150
 _MOST_SENSOR_LABELS = 30
 _MOST_VECTORS = 12_000
@@ -42,6 +47,8 @@ def draw_map(plan: Plan) -> tuple[bytes, bytes]:
         inches = figure.get_figheight()
         axes = figure.add_axes((0.08, 0.95 / inches, 0.9, 1 - 1.4 / inches))
         _draw(axes, plan)
+        if site.drawing:
+            _draw_sketch(axes, site.drawing.sketch(), plan)
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.set_aspect("equal", adjustable="datalim")
         axes.ticklabel_format(useOffset=False, style="plain")
@@ -54,6 +61,20 @@ def draw_map(plan: Plan) -> tuple[bytes, bytes]:
         figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
         figure.savefig(png, format="png", dpi=150)
     return svg.getvalue(), png.getvalue()
+
+
+def _draw_sketch(axes: Axes, sketch: Sketch, plan: Plan) -> None:
+    """The plant's drawing, under everything, and with no say in what the map covers."""
+    raster = sum(map(len, sketch.lines)) > _MOST_VECTORS
+    lines = LineCollection(sketch.lines, colors=DRAWING, lw=0.5, zorder=0, rasterized=raster)
+    axes.add_collection(lines, autolim=False)
+    legible = max(axes.dataLim.width, axes.dataLim.height) / 300
+    labels = [x for x in sketch.labels if x.height >= legible and x.text not in plan.points]
+    for text, x, y, height, angle in labels[:_MOST_HEAD_LABELS]:
+        # As outlines, so that they keep their size in metres. A capital is 0.73 of the font's size.
+        letters = TextPath((0, 0), printable(text).replace("$", r"\$"), size=10)
+        placed = Affine2D().scale(height / 7.3).rotate_deg(angle).translate(x, y)
+        axes.add_artist(PathPatch(letters.transformed(placed), fc=DRAWING, lw=0, zorder=0))
 
 
 def _draw(axes: Axes, plan: Plan) -> None:

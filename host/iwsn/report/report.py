@@ -15,7 +15,7 @@ from iwsn.plan.summary import summary, whereabouts
 from iwsn.report.html import Markup, asset, page, table, tag
 from iwsn.site.layout import outlines
 from iwsn.site.pictures import picture_type
-from iwsn.text import counted
+from iwsn.text import counted, printable
 
 _WEAKEST_LINKS = 10
 _MOST_FAULTS = 20
@@ -96,6 +96,16 @@ def _map_data(plan: Plan) -> dict[str, Any]:
             for lines, is_area in outlines(shape)
         ],
     }
+    if site.drawing:
+        lines, labels = site.drawing.sketch()
+        data["drawing"] = {
+            "lines": [(line - origin).round(2).tolist() for line in lines],
+            "labels": [
+                [printable(text), round(x - x0, 2), round(y - y0, 2), height, angle]
+                for text, x, y, height, angle in labels
+                if text not in plan.points
+            ],
+        }
     if picture := site.floor_plan:
         kind = picture_type(picture.image).replace("svg", "svg+xml")
         source = f"data:image/{kind};base64,{base64.b64encode(read_bytes(picture.image)).decode()}"

@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 from iwsn.deployment.configs import config_text, node_configs
@@ -18,7 +19,9 @@ from iwsn.plan.check import check_plan
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import plan_to_json
 from iwsn.report import exports
+from iwsn.report.heads_dxf import can_write_dxf, heads_dxf
 from iwsn.report.report import install_sheet, report_page
+from iwsn.site.drawing import DRAWING_FILE
 from iwsn.site.pictures import picture_type
 from iwsn.text import file_stem, listing
 
@@ -30,6 +33,8 @@ _DOCUMENTS = (
     "heads.csv",
     "heads.geojson",
     "heads.kml",
+    "heads.dxf",
+    DRAWING_FILE,
 )
 
 
@@ -76,7 +81,7 @@ def save_plan(plan: Plan, path: Path | str) -> Deployment:
     refuse_foreign_folder(path)
     for fault in check_plan(plan):
         raise IwsnError(f"the plan was not saved, because it fails the check: {fault}.")
-    plan = _with_own_floor_plan(plan, path)
+    plan = _with_own_files(plan, path)
     # Addresses only accumulate and a key is only made once, so the old plan is not harmed.
     if plan.model == "field" and not read_inventory(path):
         AddressBook.open(path, plan.roles)
@@ -91,13 +96,30 @@ def write_documents(deployment: Deployment) -> list[Path]:
     return _replace_files(deployment.plan, deployment.path, {}, with_configs=False)
 
 
-def _with_own_floor_plan(plan: Plan, path: Path) -> Plan:
-    if (picture := plan.site.floor_plan) is None:
+def _with_own_files(plan: Plan, path: Path) -> Plan:
+    """The plan with its floor plan and its measurements copied in, so that the folder is whole."""
+
+    @cache
+    def copied(source: Path, kind: str, suffix: str) -> Path:
+        content = read_bytes(source)
+        copy = path / f"{kind}-{hashlib.sha256(content).hexdigest()[:8]}.{suffix}"
+        write_atomic(copy, content)
+        return copy
+
+    picture = plan.site.floor_plan
+    if picture:
+        picture = replace(
+            picture, image=copied(picture.image, "floor", picture_type(picture.image))
+        )
+    instruments = {
+        sensor: replace(instrument, measurement=copied(instrument.measurement, "measure", "py"))
+        if isinstance(instrument.measurement, Path)
+        else instrument
+        for sensor, instrument in plan.site.instruments.items()
+    }
+    if not picture and instruments == plan.site.instruments:
         return plan
-    content = read_bytes(picture.image)
-    copy = path / f"floor-{hashlib.sha256(content).hexdigest()[:8]}.{picture_type(picture.image)}"
-    write_atomic(copy, content)
-    return replace(plan, site=replace(plan.site, floor_plan=replace(picture, image=copy)))
+    return replace(plan, site=replace(plan.site, floor_plan=picture, instruments=instruments))
 
 
 def _replace_files(
@@ -118,6 +140,10 @@ def _replace_files(
     }
     if plan.site.crs:
         files["heads.kml"] = exports.heads_kml(plan)
+    if (drawing := plan.site.drawing) and drawing.packed:
+        files[DRAWING_FILE] = drawing.packed
+    if drawing and can_write_dxf():
+        files["heads.dxf"] = heads_dxf(plan)
     try:
         path.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".saving-", dir=path) as scratch:

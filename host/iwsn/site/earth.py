@@ -6,14 +6,16 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-import shapely
 
 from iwsn.arrays import Floats
 from iwsn.errors import InputError
 from iwsn.site.model import Point
 
 if TYPE_CHECKING:
-    from pyproj import Transformer
+    from pyproj import CRS, Transformer
+
+# How far a site in degrees may reach from its centre.
+FARTHEST_M = 100_000
 
 
 def local_crs(lon: float, lat: float) -> str:
@@ -22,16 +24,82 @@ def local_crs(lon: float, lat: float) -> str:
 
 
 @cache
-def _transformer(crs: str) -> "Transformer":
+def _parsed(crs: str) -> "CRS":
     import pyproj
 
     try:
         system = pyproj.CRS(crs)
     except pyproj.exceptions.CRSError as error:
-        raise InputError(f"crs {crs!r} is not known. Give a code such as EPSG:32617.") from error
-    if not system.is_projected or system.axis_info[0].unit_conversion_factor != 1:
-        raise InputError(f"crs {crs!r} is not in metres. Give a projected one, such as a UTM zone.")
-    return pyproj.Transformer.from_crs("EPSG:4326", system, always_xy=True)
+        raise InputError(
+            f"crs {crs[:80]!r} is not known. Give a code such as EPSG:32617."
+        ) from error
+    if not (system.is_projected or system.is_geographic):
+        raise InputError(
+            f"crs {system.name!r} is no map of the Earth. Give one such as EPSG:32617."
+        )
+    return system
+
+
+def crs_name(crs: str) -> str:
+    return _parsed(crs).name
+
+
+def is_geographic(crs: str) -> bool:
+    return _parsed(crs).is_geographic
+
+
+def metres_per_unit(crs: str) -> float:
+    return _parsed(crs).axis_info[0].unit_conversion_factor
+
+
+def metres_per_height(crs: str) -> float | None:
+    """The unit of heights, if the system has those."""
+    return next((axis.unit_conversion_factor for axis in _parsed(crs).axis_info[2:]), None)
+
+
+@cache
+def in_metres(crs: str) -> str:
+    """A projected system with the same origin and axes, in metres."""
+    if metres_per_unit(crs) == 1:
+        return crs
+    whole = _parsed(crs).to_2d().to_json_dict()
+    grid = whole.get("source_crs", whole)
+    grid.pop("id", None)
+    grid["name"] += ", in metres"
+    for axis in grid["coordinate_system"]["axis"]:
+        axis["unit"] = "metre"
+    return str(_parsed(crs).from_json_dict(whole).to_wkt())
+
+
+@cache
+def _transformer(crs: str) -> "Transformer":
+    import pyproj
+
+    try:
+        return pyproj.Transformer.from_crs("EPSG:4326", _parsed(crs), always_xy=True)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"crs {crs_name(crs)!r} cannot be related to WGS 84. Give another."
+        ) from error
+
+
+def covers(crs: str, metres: Floats) -> bool:
+    """Whether one row of x, y is in or near the area for which a projected system is meant."""
+    if (area := _parsed(crs).area_of_use) is None:
+        return True
+    lon, lat = to_degrees(in_metres(crs), metres)[0]
+    # Some countries stretch one UTM zone over the next ones.
+    span = (area.east - area.west) % 360 or 360
+    inside = np.isfinite(lon) and (lon - area.west + 8) % 360 <= span + 16
+    return bool(inside and area.south - 1 <= lat <= area.north + 1)
+
+
+def is_true_to_scale(crs: str, degrees: Floats) -> bool:
+    """Whether a grid's metres are within 1% of true ones at one row of lon, lat."""
+    steps = to_degrees(local_crs(*degrees[0]), np.array([[0.0, 0.0], [100, 0], [0, 100]]))
+    if not np.isfinite(placed := to_metres(crs, steps)).all():
+        return False
+    return bool(np.abs(np.linalg.norm(placed[1:] - placed[0], axis=1) - 100).max() <= 1)
 
 
 def to_metres(crs: str, degrees: Floats) -> Floats:
@@ -45,17 +113,6 @@ def to_degrees(crs: str, metres: Floats) -> Floats:
     x = metres[:, 0].tolist()
     y = metres[:, 1].tolist()
     return np.round(np.column_stack(_transformer(crs).transform(x, y, direction="INVERSE")), 8)
-
-
-def reprojected(crs: str, shape: shapely.Geometry) -> shapely.Geometry:
-    """A shape from a file that names its own coordinate system, in degrees."""
-    if crs.upper().endswith(("CRS84", ":4326")):
-        return shape
-
-    def convert(corners: Floats) -> Floats:
-        return np.column_stack([to_degrees(crs, corners), corners[:, 2:]])
-
-    return shapely.transform(shape, convert, include_z=shape.has_z)
 
 
 def with_degrees(crs: str | None, points: Sequence[Point]) -> tuple[Point, ...]:

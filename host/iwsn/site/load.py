@@ -1,24 +1,32 @@
 """From a sensor table or a site.toml, and any flags, to a Site."""
 
+import re
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from iwsn.errors import InputError
 from iwsn.fields import Fields
-from iwsn.site.earth import local_crs, to_metres
+from iwsn.files import read_bytes
+from iwsn.site import plausibility
+from iwsn.site.earth import crs_name, local_crs
 from iwsn.site.frame import Frame
+from iwsn.site.ground import Ground, layers_by_name
+from iwsn.site.instrument_list import read_instruments
 from iwsn.site.model import Area, FloorPlan, Point, Rules, Site, unused_ids
 from iwsn.site.network import NetworkSettings
 from iwsn.site.pictures import picture_type
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.links import read_links
-from iwsn.site.readers.points import PointTable, read_points
+from iwsn.site.readers.point_table import PointTable
+from iwsn.site.readers.points import Files
+from iwsn.site.readers.sources import MAX_FILE_BYTES, is_drawing
 from iwsn.site.readers.table_format import TableFormat
-from iwsn.site.site_file import SECTIONS, read_layout, read_places, read_site_file
+from iwsn.site.site_file import Settings, read_places
+from iwsn.text import counted
 
 # Sensor range and head range in metres. template.toml says where the figures come from.
 SURROUNDINGS = {"heavy": (30.0, 60.0), "medium": (76.0, 150.0), "open": (225.0, 225.0)}
@@ -36,50 +44,66 @@ def load_site(
     """Read a site. `overrides` are keys of site.toml, such as `sensor_range`, and win over it.
 
     `gateways` are x, y and perhaps z; for a site in degrees, longitude and latitude. A site in
-    degrees takes over the local metres of the `installed` one. `note` is told of anything assumed.
+    degrees takes over the local metres of the `installed` one. `note` is told what was read, and
+    of anything assumed.
     """
-    path = Path(path)
-    from_toml = path.suffix.lower() == ".toml"
-    top = read_site_file(path, note) if from_toml else Fields({}, str(path))
-    flags = Fields(
-        {k: _as_toml(v) for k, v in overrides.items() if v is not None},
-        "options",
-    )
-    flags.only(key for keys in SECTIONS.values() for key in keys)
-
-    def section(name: str) -> Fields:
-        stored = top.table(name)
-        given = {key: flags.values[key] for key in SECTIONS[name] if flags.has(key)}
-        # A preset given as a flag overrides the file's ranges, as any flag overrides the file.
-        replaced = ("sensor_range", "head_range") if "surroundings" in given else ()
-        kept = {key: value for key, value in stored.values.items() if key not in replaced}
-        return Fields(
-            kept | given,
-            f"{stored.where} and the options"
-            if kept and given
-            else "options"
-            if given
-            else stored.where,
-        )
-
-    def file(section: Fields, key: str) -> Path:
-        return Path(str(flags.values[key])) if flags.has(key) else path.parent / section.text(key)
-
-    source, placement, network, picture = map(
-        section, ("sensors", "placement", "network", "floor_plan")
-    )
-    rules = _rules(section("rules"))
+    note = cache(note)  # One file may serve several ends, and say the same for each.
+    settings = Settings(Path(path), overrides, note)
+    top, source = settings.top, settings.section("sensors")
+    rules = _rules(settings.section("rules"))
     told = source.build(TableFormat, **_texts(source, (f.name for f in fields(TableFormat))))
-    table = read_points(file(source, "file") if from_toml else path, told, note)
+    crs = _crs(settings.section("coordinates"))
+    files = Files(crs, note)
+    path = settings.file(source, "file") if settings.from_toml else Path(path)
+    table = files.points(path, told, "S", "--layer")
     inherited = installed.crs if installed and table.in_degrees else None
-    frame = Frame.of(table, _crs(section("coordinates")) or inherited)
-    allow_far = source.has("allow_far") and source.get(
-        "allow_far", lambda v: type(v) is bool, "true or false"
-    )
-    _report_strays(table, frame, rules, allow_far, note)
+    frame = Frame.of(table, crs or inherited, note)
+    xy = frame.anywhere(table.xy, table.system, table.source)
+    note(plausibility.account(table, xy, frame))
+    any_size, allow_far = _is_on(source, "any_size"), _is_on(source, "allow_far")
+    if not any_size:
+        plausibility.refuse_absurd_size(table, xy, rules, note)
+    plausibility.report_strays(table, xy, frame, rules, allow_far or any_size, note)
 
     fixed_heads = read_places(top.tables("fixed_heads"), frame, "H", set(table.names))
     taken = {*table.names, *(head.id for head in fixed_heads)}
+    placed = _flagged_gateways(gateways, frame, taken)
+    placed = placed or read_places(top.tables("gateways"), frame, "G", taken)
+    if not (allow_far or any_size):
+        plausibility.refuse_far_places((*placed, *fixed_heads), xy, frame, rules)
+
+    layers = settings.section("drawing")
+    floor_plan, drawing = _underlay(settings, files, frame, path)
+    units = _texts(layers, ["drawing_units"]).get("drawing_units")
+    units = layers.build(
+        TableFormat, units=units or (told.units if drawing == path else None)
+    ).units
+    ground = Ground(files, frame, xy, settings.folder, drawing, units, note)
+    layers = _with_named_layers(layers, settings, ground)
+    network = settings.section("network")
+    return top.build(
+        Site,
+        sensors=frame.points(table, xy),
+        gateways=placed,
+        rules=rules,
+        network=network.build(NetworkSettings, **network.values),
+        layout=ground.layout(top, layers),
+        mounts=_mounts(settings, layers, ground, told),
+        fixed_heads=fixed_heads,
+        crs=frame.crs,
+        floor_plan=floor_plan,
+        drawing=ground.backdrop(margin=2 * rules.head_range),
+        instruments=read_instruments(
+            top.table("instruments"), settings.folder, table, path.parent, note
+        ),
+        **_placement(settings, table, frame, told, note),
+    )
+
+
+def _placement(
+    settings: Settings, table: PointTable, frame: Frame, told: TableFormat, note: Note
+) -> dict[str, Any]:
+    placement = settings.section("placement")
     given: dict[str, Any] = {
         key: placement.number(key) for key in ("grid", "head_height") if placement.has(key)
     }
@@ -89,44 +113,75 @@ def load_site(
         given["floors"] = (0.0,)
     if placement.has("area"):
         given["area"] = _box(placement, "area", frame)
-    if placement.has("mounts"):
-        like_sensors = TableFormat(encoding=told.encoding, decimal=told.decimal, units=told.units)
-        given["mounts"] = frame.points(
-            read_points(file(placement, "mounts"), like_sensors, note, "M")
-        )
     if placement.has("links"):
-        folder = Path() if flags.has("links") else path.parent
-        given["links"] = tuple(
-            read_links(folder / name, note, told.encoding) for name in _files(placement, "links")
-        )
-    if picture.values:
-        picture_type(image := file(picture, "image"))
-        given["floor_plan"] = FloorPlan(image, _box(picture, "bounds", frame))
-    return top.build(
-        Site,
-        sensors=frame.points(table),
-        gateways=_flagged_gateways(gateways, frame, taken)
-        or read_places(top.tables("gateways"), frame, "G", taken),
-        rules=rules,
-        network=network.build(NetworkSettings, **network.values),
-        layout=read_layout(top, frame, path.parent, note),
-        fixed_heads=fixed_heads,
-        crs=frame.crs,
-        **given,
+        paths = settings.files(placement, "links")
+        given["links"] = tuple(read_links(path, note, told.encoding) for path in paths)
+    return given
+
+
+def _underlay(
+    settings: Settings, files: Files, frame: Frame, sensors: Path
+) -> tuple[FloorPlan | None, Path | None]:
+    """The picture under the map, and the file whose layers describe the plant."""
+    picture = settings.section("floor_plan")
+    layered = sensors if files.layers(sensors) else None
+    if not picture.values:
+        return None, layered
+    image = settings.file(picture, "image")
+    if is_drawing(read_bytes(image, MAX_FILE_BYTES)):
+        if picture.has("bounds"):
+            raise picture.error("bounds", "are for a picture", "A drawing has its own coordinates")
+        files.open(image, TableFormat())
+        return None, image
+    picture_type(image)
+    return FloorPlan(image, _box(picture, "bounds", frame)), layered
+
+
+def _with_named_layers(layers: Fields, settings: Settings, ground: Ground) -> Fields:
+    """[drawing], with the layers that say what they are for whatever the user has left open."""
+    found = ground.files.layers(ground.drawing) if ground.drawing else None
+    if found is None or found.together or len(found.layers) < 2:
+        return layers
+    top, placement = settings.top, settings.section("placement")
+    settled = {
+        "mounts_layer": placement.has("mounts") or placement.has("grid"),
+        "boundary_layer": top.has("boundary"),
+        "keep_out_layer": top.has("keep_out"),
+        "obstacle_layer": top.has("obstacles"),
+    }
+    roles = [role for role, given in settled.items() if not (given or layers.has(role))]
+    return Fields(layers.values | layers_by_name(found, roles, ground.note), layers.where)
+
+
+def _mounts(
+    settings: Settings, layers: Fields, ground: Ground, told: TableFormat
+) -> tuple[Point, ...]:
+    placement = settings.section("placement")
+    layer = _texts(layers, ["mounts_layer"]).get("mounts_layer", "none")
+    if placement.has("mounts"):
+        path = settings.file(placement, "mounts")
+    elif layer != "none":
+        path = ground.require_drawing(layers.where)
+    else:
+        return ()
+    like_sensors = TableFormat(
+        encoding=told.encoding,
+        decimal=told.decimal,
+        layer=None if layer == "none" else layer,
     )
+    # A drawing or a file that names its grid has units of its own. Others are like the sensors'.
+    source = ground.files.open(path, like_sensors)
+    own = not isinstance(source, list) and (
+        source.sketch() or any(x.evidence.crs for x in source.layers)
+    )
+    units = ground.units_of(path) if own else told.units
+    table = ground.files.points(path, replace(like_sensors, units=units), "M", "--mounts-layer")
+    ground.note(f"{table.source}: {counted(len(table.xy), 'mounting point')}; {table.account()}.")
+    return ground.frame.points(table, ground.frame.place(table.xy, table.system, table.source))
 
 
-def _as_toml(value: object) -> object:
-    """An override as site.toml would hold it."""
-    if isinstance(value, tuple | list):
-        return [_as_toml(item) for item in value]
-    return str(value) if isinstance(value, Path) else value
-
-
-def _files(section: Fields, key: str) -> list[str]:
-    if isinstance(section.values[key], str):
-        return [section.text(key)]
-    return section.items(key, lambda name: isinstance(name, str), "a list of files, in quotes")
+def _is_on(section: Fields, key: str) -> bool:
+    return section.has(key) and section.get(key, lambda v: type(v) is bool, "true or false")
 
 
 def _texts(section: Fields, keys: Iterable[str]) -> dict[str, str]:
@@ -155,10 +210,10 @@ def _crs(section: Fields) -> str | None:
         origin.only(("lat", "lon"))
         crs = local_crs(origin.number("lon"), origin.number("lat"))
     elif section.has("crs"):
-        crs = section.text("crs")
+        crs = re.sub(r"^(?=\d+$)", "EPSG:", _texts(section, ["crs"])["crs"])
     else:
         return None
-    section.build(to_metres, crs=crs, degrees=np.zeros((2, 2)))
+    section.build(crs_name, crs=crs)
     return crs
 
 
@@ -181,24 +236,3 @@ def _flagged_gateways(
         x, y = frame.from_pairs(np.array([[a, b]]), f"the gateway at {a:.10g},{b:.10g}")[0].tolist()
         points.append(Point(name, x, y, *z))
     return tuple(points)
-
-
-def _report_strays(
-    table: PointTable, frame: Frame, rules: Rules, allow_far: bool, note: Note
-) -> None:
-    """A slipped decimal mark or a missing fix would otherwise be served by a chain of relays."""
-    xy = to_metres(frame.crs, table.xy) if frame.crs and table.in_degrees else table.xy
-    z = np.zeros(len(xy)) if table.z is None else table.z - np.median(table.z)
-    away = np.nan_to_num(
-        np.linalg.norm(np.column_stack([xy - frame.centre, z]), axis=1), nan=np.inf
-    )
-    bulk = np.sort(away)[max(0, len(away) - 1 - max(1, len(away) // 20))]
-    if not (far := np.flatnonzero(away > 3 * bulk + 2 * rules.head_range)).size:
-        return
-    distance = f"{away.max():,.0f} m" if away.max() < 1e7 else "half the world"
-    found = (
-        f"{table.source}, {table.describe(far.tolist())}: up to {distance} from the other sensors."
-    )
-    if away.max() > 10 * bulk + 30 * rules.head_range and not allow_far:
-        raise InputError(f"{found} Correct the coordinates, or confirm them with --allow-far.")
-    note(f"{found} Check that this is right: relays will be placed to reach there.")

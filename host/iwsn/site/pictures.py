@@ -17,4 +17,6 @@ def picture_type(path: Path) -> str:
         return "jpeg"
     if b"<svg" in start:
         return "svg"
-    raise InputError(f"{path}: a floor plan must be PNG, JPEG or SVG. Export it as one of those.")
+    raise InputError(
+        f"{path}: a floor plan must be PNG, JPEG, SVG or DXF. Export it as one of those."
+    )

@@ -3,37 +3,77 @@
 import tomllib
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import shapely
 
 from iwsn.errors import InputError
-from iwsn.fields import Fields, is_number
+from iwsn.fields import Fields
 from iwsn.files import check_format, read_bytes
 from iwsn.site.frame import Frame
-from iwsn.site.layout import Layout, Obstacle, Zone
+from iwsn.site.ground import ROLES
 from iwsn.site.model import Point, Rules, unused_ids
 from iwsn.site.network import NetworkSettings
 from iwsn.site.readers.decoding import Note, decode
-from iwsn.site.readers.features import read_features
-from iwsn.site.readers.sheets import MAX_FILE_BYTES
 from iwsn.site.readers.table_format import TableFormat
 
 FORMAT = 1
 # The keys of each plain table. No key is in two, so a flag needs only the key's name.
 SECTIONS = {
-    "sensors": ("file", "allow_far", *(f.name for f in fields(TableFormat))),
+    "sensors": ("file", "allow_far", "any_size", *(f.name for f in fields(TableFormat))),
     "coordinates": ("crs", "origin"),
     "rules": ("surroundings", *(f.name for f in fields(Rules))),
     "placement": ("grid", "area", "mounts", "head_height", "floors", "links"),
     "network": tuple(f.name for f in fields(NetworkSettings)),
     "floor_plan": ("image", "bounds"),
+    "drawing": ("drawing_units", *ROLES, "obstacle_factor"),
 }
-_OTHERS = ("format", "gateways", "fixed_heads", "boundary", "keep_out", "obstacles")
-_SHAPES = ("polygon", "line", "circle", "file")
+_OTHERS = ("format", "gateways", "fixed_heads", "boundary", "keep_out", "obstacles", "instruments")
 
 
-def read_site_file(path: Path, note: Note) -> Fields:
+class Settings:
+    """A site.toml, or none, under the flags that override it."""
+
+    def __init__(self, path: Path, overrides: dict[str, Any], note: Note) -> None:
+        self.folder = path.parent
+        self.from_toml = path.suffix.lower() == ".toml"
+        self.top = _read(path, note) if self.from_toml else Fields({}, str(path))
+        given = {key: _as_toml(value) for key, value in overrides.items() if value is not None}
+        self._flags = Fields(given, "options")
+        self._flags.only(key for keys in SECTIONS.values() for key in keys)
+
+    def section(self, name: str) -> Fields:
+        stored = self.top.table(name)
+        given = {key: self._flags.values[key] for key in SECTIONS[name] if self._flags.has(key)}
+        # A preset given as a flag overrides the file's ranges, as any flag overrides the file.
+        replaced: tuple[str, ...] = (
+            ("sensor_range", "head_range") if "surroundings" in given else ()
+        )
+        replaced += ("origin",) * ("crs" in given and "origin" not in given)
+        kept = {key: value for key, value in stored.values.items() if key not in replaced}
+        both = f"{stored.where} and the options" if kept else "options"
+        return Fields(kept | given, both if given else stored.where)
+
+    def files(self, section: Fields, key: str) -> list[Path]:
+        """One path or a list. A flag's are from the working folder, the file's from its own."""
+        folder = Path() if self._flags.has(key) else self.folder
+        if isinstance(section.values.get(key), list):
+            names = section.items(key, lambda name: isinstance(name, str), "files, in quotes")
+            return [folder / name for name in names]
+        return [self.file(section, key)]
+
+    def file(self, section: Fields, key: str) -> Path:
+        return (Path() if self._flags.has(key) else self.folder) / section.text(key)
+
+
+def _as_toml(value: object) -> object:
+    """An override as site.toml would hold it."""
+    if isinstance(value, tuple | list):
+        return [_as_toml(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def _read(path: Path, note: Note) -> Fields:
     """The file's content, with every plain table's keys checked."""
     try:
         values = tomllib.loads(decode(read_bytes(path, 10_000_000), path, None, note))
@@ -75,69 +115,3 @@ def read_places(
             Point(record.name("id") if record.has("id") else next(names), x, y, z, lat, lon)
         )
     return tuple(points)
-
-
-def read_layout(top: Fields, frame: Frame, folder: Path, note: Note) -> Layout:
-    def zones(
-        record: Fields, default: str, *, areas: bool, also: tuple[str, ...] = ()
-    ) -> list[Zone]:
-        record.only(("name", "width", *_SHAPES, *also))
-        found = _zones(
-            record, record.text("name") if record.has("name") else default, frame, folder, note
-        )
-        for zone in found:
-            if zone.shape.is_empty or shapely.get_dimensions(zone.shape) < (2 if areas else 1):
-                raise InputError(
-                    f"{record.where}: {zone.name} has no area. Give a polygon, or add a width."
-                )
-        return found
-
-    boundary = zones(top.table("boundary"), "boundary", areas=True) if top.has("boundary") else []
-    keep_out = [
-        zone
-        for n, record in enumerate(top.tables("keep_out"), 1)
-        for zone in zones(record, f"keep-out {n}", areas=True)
-    ]
-    obstacles = [
-        record.build(Obstacle, name=zone.name, shape=zone.shape, range_factor=factor)
-        for n, record in enumerate(top.tables("obstacles"), 1)
-        for factor in [record.number("range_factor") if record.has("range_factor") else 0.0]
-        for zone in zones(record, f"obstacle {n}", areas=False, also=("range_factor",))
-    ]
-    whole = shapely.union_all([zone.shape for zone in boundary]) if boundary else None
-    return Layout(whole, tuple(keep_out), tuple(obstacles))
-
-
-def _zones(record: Fields, name: str, frame: Frame, folder: Path, note: Note) -> list[Zone]:
-    kinds = [kind for kind in _SHAPES if record.has(kind)]
-    if len(kinds) != 1:
-        raise InputError(f"{record.where}: give exactly one of {', '.join(_SHAPES)}.")
-    if kinds == ["file"]:
-        path = folder / record.text("file")
-        features = read_features(read_bytes(path, MAX_FILE_BYTES), path, TableFormat(), note)
-        if not features:
-            raise InputError(f"{path}: it holds no shapes. Give GeoJSON, KML or KMZ.")
-        shapes = [
-            (f.name or f"{name} ({f.number})", frame.shape(f.shape, f"{path}, feature {f.number}"))
-            for f in features
-        ]
-    else:
-        shapes = [(name, _drawn(record, kinds[0], frame))]
-    half = record.number("width") / 2 if record.has("width") else 0
-    valid = [(label, shapely.make_valid(shape, method="structure")) for label, shape in shapes]
-    return [Zone(label, shape.buffer(half) if half else shape) for label, shape in valid]
-
-
-def _drawn(record: Fields, kind: str, frame: Frame) -> shapely.Geometry:
-    if kind == "circle":
-        x, y, radius = record.numbers("circle", 3)
-        return shapely.Point(frame.from_pairs(np.array([[x, y]]), record.where)[0]).buffer(radius)
-
-    def is_pair(value: object) -> bool:
-        return isinstance(value, list) and len(value) == 2 and all(map(is_number, value))
-
-    corners = record.items(kind, is_pair, "a list of pairs, such as [[0, 0], [40, 0], [40, 25]]")
-    if len(corners) < (least := 3 if kind == "polygon" else 2):
-        raise record.error(kind, "has too few corners", f"Give {least} or more")
-    metres = frame.from_pairs(np.array(corners, dtype=np.float64), record.where)
-    return shapely.Polygon(metres) if kind == "polygon" else shapely.LineString(metres)

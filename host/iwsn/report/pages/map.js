@@ -13,6 +13,7 @@ const map = (() => {
   const svg = byId("map");
   const view = { x: 0, y: 0, scale: 1 };
   const MOST_LABELS = 200;
+  const CAPITAL_HEIGHT = 14.5; // of the 20px font that the drawing's texts have
   let onPick = () => {};
 
   function add(parent, name, attributes, text) {
@@ -23,6 +24,7 @@ const map = (() => {
   }
 
   const dotPath = (list) => list.map((node) => `M${node.x} ${node.y}h0`).join("");
+  const linePath = (lines) => lines.map((line) => "M" + line.map(([x, y]) => `${x} ${-y}`).join("L")).join("");
   const drawDots = (id, list) => byId(id).setAttribute("d", dotPath(list));
   const drawLinks = (id, pairs) =>
     byId(id).setAttribute("d", pairs.map(([a, b]) => `M${a.x} ${a.y}L${b.x} ${b.y}`).join(""));
@@ -42,8 +44,16 @@ const map = (() => {
       const box = { x: x0, y: -y1, width: x1 - x0, height: y1 - y0 };
       add(byId("ground"), "image", { href: plan.floor.source, preserveAspectRatio: "none", opacity: 0.6, ...box });
     }
+    if (plan.drawing) {
+      add(byId("ground"), "path", { d: linePath(plan.drawing.lines), id: "drawing" });
+      for (const [text, x, y, height, angle] of plan.drawing.labels) {
+        // Browsers have a least font size, so the text is scaled down from a usual one.
+        const transform = `translate(${x} ${-y}) rotate(${-angle}) scale(${height / CAPITAL_HEIGHT})`;
+        add(byId("ground"), "text", { transform }, text);
+      }
+    }
     for (const { kind, name, area, lines } of plan.shapes) {
-      const d = lines.map((line) => "M" + line.map(([x, y]) => `${x} ${-y}`).join("L")).join("");
+      const d = linePath(lines);
       add(add(byId("ground"), "path", { d, class: `shape ${kind} ${area ? "area" : ""}` }), "title", {}, name);
     }
   }

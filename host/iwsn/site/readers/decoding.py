@@ -9,6 +9,7 @@ from iwsn.errors import InputError
 
 Note = Callable[[str], None]
 
+_KINDS = "Give a table, GeoJSON, KML, GPX, a shapefile, a GeoPackage or a DXF."
 # UTF-32's marks begin with UTF-16's, so they are tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,8 +27,13 @@ def decode(data: bytes, path: Path, encoding: str | None, note: Note) -> str:
     Western text, and the user is told.
     """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    if encoding is None and (zeros := data[:200].count(0)) > len(data[:200]) / 4:
-        encoding = "utf-16-be" if data[:200:2].count(0) > zeros / 2 else "utf-16-le"
+    if encoding is None and 0 in (start := data.rstrip(b"\0")[:200]):
+        # Text in UTF-16 has its zeros at every other byte, where a binary file has them anywhere.
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) > len(start) / 8 and min(even, odd) <= len(start) / 50:
+            encoding = "utf-16-be" if even > odd else "utf-16-le"
+        elif even + odd > 2:
+            raise InputError(f"{path}: this is a binary file of a kind that is not read. {_KINDS}")
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -48,8 +54,6 @@ def decode(data: bytes, path: Path, encoding: str | None, note: Note) -> str:
         )
     if "\x00" in text.rstrip("\x00"):
         line = text.count("\n", 0, text.index("\x00")) + 1
-        raise InputError(
-            f"{path}, line {line}: a NUL byte, so this is not text. Give a table, GeoJSON or KML."
-        )
+        raise InputError(f"{path}, line {line}: a NUL byte, so this is not text. {_KINDS}")
     # Files that were joined carry marks inside, and DOS tools end a file with Ctrl-Z.
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x00\x1a"))

@@ -8,26 +8,16 @@ from statistics import fmean
 
 from iwsn.errors import InputError
 from iwsn.fields import MAX_NAME, is_name
-from iwsn.files import read_bytes
 from iwsn.site.links_table import LinksTable, Measurement
-from iwsn.site.readers.columns import words
-from iwsn.site.readers.decoding import Note, decode
+from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.numbers import parse_number
-from iwsn.site.readers.sheets import (
-    DELIMITERS,
-    MAX_FILE_BYTES,
-    Row,
-    Sheet,
-    cell_text,
-    is_workbook,
-    refuse_shifted,
-    text_sheet,
-    workbook_sheets,
-)
+from iwsn.site.readers.sheets import ROWS_ABOVE_HEADINGS, Row, Sheet, cell_text, refuse_shifted
+from iwsn.site.readers.sources import open_source
+from iwsn.site.readers.table_format import TableFormat
+from iwsn.site.readers.units import words
 from iwsn.text import counted, listing
 
 MAX_ROWS = 1_000_000
-_ROWS_ABOVE_HEADINGS = 50
 # Each role's headings in order of preference, without the words in _FILLER.
 _HEADINGS = {
     "from": "from src source sender tx transmitter origin von a 1",
@@ -89,17 +79,12 @@ def read_links(
 
 def _find_table(path: Path, encoding: str | None, note: Note) -> tuple[Sheet, int, dict[str, int]]:
     """The sheet, the position of its headings, and the columns by role."""
-    data = read_bytes(path, MAX_FILE_BYTES)
-    if is_workbook(data):
-        sheets = workbook_sheets(data, path, None)
-    else:
-        text = decode(data, path, encoding, note)
-        top = "\n".join(text.lstrip().split("\n", _ROWS_ABOVE_HEADINGS)[:-1] or [text])
-        fitting = (d for d in DELIMITERS if _headings(text_sheet(top.replace('"', ""), path, d)))
-        sheets = [text_sheet(text, path, next(fitting, None))]
+    told = TableFormat(encoding=encoding)
+    source = open_source(path, told, lambda sheet: bool(_headings(sheet)), note)
+    sheets = source if isinstance(source, list) else []
     tables = [(sheet, *found) for sheet in sheets if (found := _headings(sheet))]
     if len(tables) > 1:
-        names = listing([sheet.name.removeprefix(f"{path}, sheet ") for sheet, _, _ in tables])
+        names = listing([sheet.title for sheet, _, _ in tables])
         raise InputError(f"{path}: several sheets hold links ({names}). Save each as a file.")
     if not tables:
         raise InputError(f"{path}: no headings name the two ends and the delivery. {_ADVICE}")
@@ -113,7 +98,7 @@ def _find_table(path: Path, encoding: str | None, note: Note) -> tuple[Sheet, in
 
 
 def _headings(sheet: Sheet) -> tuple[int, dict[str, int]] | None:
-    for position, row in enumerate(sheet.rows[:_ROWS_ABOVE_HEADINGS]):
+    for position, row in enumerate(sheet.rows[:ROWS_ABOVE_HEADINGS]):
         names = {column: _plain(cell_text(cell)) for column, cell in enumerate(row.cells)}
         index, twice = {}, []
         for role, known in _HEADINGS.items():
@@ -151,7 +136,7 @@ def _number(cell: str | float, unit: str = "%") -> float | None:
     if isinstance(cell, float):
         return cell
     parsed = parse_number(cell.lower().removesuffix(unit).strip().replace(",", "."), ".")
-    return parsed[0] if parsed and parsed[1] is None else None
+    return parsed.value if parsed and not (parsed.unit or parsed.letter) else None
 
 
 def _figures(sheet: Sheet, rows: list[Row], column: int, role: str) -> list[float]:

@@ -4,49 +4,75 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import NamedTuple
 
-from iwsn.site.readers.table_format import DEGREES, UNIT_NAMED
+from iwsn.site.readers.units import DEGREES, UNIT_NAMED
 
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d+)?) ?([a-z°]*)", re.ASCII)
+_PART = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(
-    r"([nsew-]?) ?(\d+(?:[.,]\d+)?) ?°? ?(?:(?<=[° ])(\d+(?:[.,]\d+)?) ?' ?"
-    r"(?:(\d+(?:[.,]\d+)?) ?(?:\"|''))?)? ?([nsew]?)",
+    rf"([+-]?) ?(\d+)(?: ?[°d:-] ?| )({_PART})"
+    rf"(?: ?'|(?: ?[':-] ?| )({_PART}) ?(?:\"|'')?)?",
     re.ASCII,
 )
+_FEET_AND_INCHES = re.compile(
+    rf"(-?)({_PART})'(?:[ -]*({_PART})(?: (\d+)/([1-9]\d*))?\")?", re.ASCII
+)
+_LETTERED = re.compile(r"([nsew]) ?(\d.*)|(\d.*[\d°'\"]) ?([nsew])", re.ASCII)
 # With one mark and three digits after it, 1,234 is a thousand or a little over one.
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_LOOKALIKES = str.maketrans("\u2212\u2013\u2019\u2032\u201d\u00ba", "--''\"°")
+_LOOKALIKES = str.maketrans("\u2212\u2013\u2019\u2032\u201d\u00ba\u02da", "--''\"°°")
 _WELL_GROUPED = {
     mark: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)(\{mark}\d*)?(e[+-]?\d+)?")
     for mark, group in (".,", ",.")
 }
 
 
-def _plain(cell: str) -> str:
+class Figure(NamedTuple):
+    """`letter` is the n, s, e or w written with it. South and west are negative already."""
+
+    value: float
+    unit: str | None = None
+    letter: str = ""
+
+
+def plain(cell: str) -> str:
+    """In lower case, with typographers' dashes and quotes as a keyboard has them."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_LOOKALIKES)).translate(_LOOKALIKES)
     return cell.lower().removeprefix("'")
 
 
-def _split(cell: str) -> tuple[str, str | None] | None:
+def _without_letter(cell: str) -> tuple[str, str]:
+    match = _LETTERED.fullmatch(text := plain(cell))
+    return (match[2] or match[3], match[1] or match[4]) if match else (text, "")
+
+
+def _split(text: str) -> tuple[str, str | None] | None:
     """The digits and the unit."""
-    match = _NUMBER.fullmatch(_plain(cell))
+    match = _NUMBER.fullmatch(text)
     if not match or (match[2] and match[2] not in UNIT_NAMED):
         return None
     return match[1].strip(), UNIT_NAMED.get(match[2])
 
 
 def looks_numeric(cell: str | float) -> bool:
+    """Whether it can only be a figure: N1 and E2.5 may be tags, and 12:30:00 a time."""
     if isinstance(cell, float):
         return True
-    if parts := _split(cell):
-        return any(pattern.fullmatch(parts[0]) for pattern in _WELL_GROUPED.values())
-    return "°" in _plain(cell) and bool(_ANGLE.fullmatch(_plain(cell)))
+    text, letter = _without_letter(cell)
+    if (parts := _split(text)) and any(p.fullmatch(parts[0]) for p in _WELL_GROUPED.values()):
+        return not letter or bool(parts[1] or re.search(r"[.,]\d{3}|\d{3}[.,]\d", text))
+    if angle := _ANGLE.fullmatch(text):
+        if not letter and angle[4]:
+            return "°" in text or (text.count(" ") == 2 and len(angle[2]) <= 3)
+        return "°" in text or bool(letter and (angle[4] or not angle[3].isdecimal()))
+    return bool(_FEET_AND_INCHES.fullmatch(text))
 
 
 def decimal_mark(cells: Iterable[str], *, semicolons: bool) -> str | None:
     """The decimal mark that these cells show, or None if they could be read both ways."""
-    digits = [parts[0] for cell in cells if (parts := _split(cell))]
+    digits = [parts[0] for cell in cells if (parts := _split(_without_letter(cell)[0]))]
     doubtful = set()
     for text in digits:
         if _EITHER_WAY.fullmatch(text):
@@ -62,20 +88,32 @@ def decimal_mark(cells: Iterable[str], *, semicolons: bool) -> str | None:
     return mark if semicolons and all(mark in text for text in digits) else None
 
 
-def parse_number(cell: str, mark: str) -> tuple[float, str | None] | None:
-    """The value and the unit written with it, or None if this is no finite number."""
-    if parts := _split(cell):
-        if not _WELL_GROUPED[mark].fullmatch(parts[0]):
-            return None
+def parse_number(cell: str | float, mark: str) -> Figure | None:
+    """The figure, or None if this is no finite number."""
+    if isinstance(cell, float):
+        return Figure(cell) if math.isfinite(cell) else None
+    text, letter = _without_letter(cell)
+    if (parts := _split(text)) and _WELL_GROUPED[mark].fullmatch(parts[0]):
         value = float(re.sub(rf"[^\de+\-{mark}]", "", parts[0]).replace(",", "."))
-        return (value, parts[1]) if math.isfinite(value) else None
-    angle = _ANGLE.fullmatch(_plain(cell))
-    if not angle or (angle[1] and angle[5]):
+        unit = parts[1]
+    elif angle := _ANGLE.fullmatch(text):
+        degrees, minutes, seconds = map(_part, angle.groups()[1:])
+        # With dashes and no letter it is more likely a date or a range.
+        if max(minutes, seconds) > 60 or ("-" in text[1:] and not letter):
+            return None
+        value = (degrees + minutes / 60 + seconds / 3600) * (-1 if angle[1] == "-" else 1)
+        unit = DEGREES
+    elif length := _FEET_AND_INCHES.fullmatch(text):
+        feet, inches, above, below = map(_part, length.groups()[1:])
+        if _EITHER_WAY.fullmatch(length[2]) and mark not in length[2]:
+            feet *= 1000
+        value = (feet + (inches + above / (below or 1)) / 12) * (-1 if length[1] else 1)
+        unit = "ft"
+    else:
         return None
-    degrees, minutes, seconds = (float((angle[i] or "0").replace(",", ".")) for i in (2, 3, 4))
-    sign = -1 if (angle[1] or angle[5]) in ("-", "s", "w") else 1
-    return (
-        (sign * (degrees + minutes / 60 + seconds / 3600), DEGREES)
-        if max(minutes, seconds) < 60
-        else None
-    )
+    sign = -1 if letter in ("s", "w") else 1
+    return Figure(sign * value, unit, letter) if math.isfinite(value) else None
+
+
+def _part(digits: str | None) -> float:
+    return float((digits or "0").replace(",", "."))

@@ -5,30 +5,7 @@ from dataclasses import dataclass
 
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
-
-DEGREES = "deg"
-METRES_PER = {
-    "m": 1.0,
-    "mm": 0.001,
-    "cm": 0.01,
-    "km": 1000.0,
-    "in": 0.0254,
-    "ft": 0.3048,
-    "usft": 1200 / 3937,
-    "yd": 0.9144,
-}
-_SPELLINGS = {
-    "m": "meter meters metre metres",
-    "mm": "millimeters millimetres",
-    "cm": "centimeters centimetres",
-    "km": "kilometers kilometres",
-    "in": "inch inches",
-    "ft": "feet foot",
-    "usft": "ftus",
-    "yd": "yard yards",
-    DEGREES: "° º degree degrees dd decimaldegrees wgs84",
-}
-UNIT_NAMED = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
+from iwsn.site.readers.units import SPELLINGS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,10 +20,11 @@ class TableFormat:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    layer: str | None = None
 
     def __post_init__(self) -> None:
-        if self.units is not None and self.units not in _SPELLINGS:
-            raise InputError(f"units is {self.units!r}. {suggestion(self.units, _SPELLINGS)}")
+        if self.units is not None and self.units not in SPELLINGS:
+            raise InputError(f"units is {self.units!r}. {suggestion(self.units, SPELLINGS)}")
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"decimal is {self.decimal!r}. Choose point or comma.")
         try:

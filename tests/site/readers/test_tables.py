@@ -17,17 +17,6 @@ CLEAN = "id,x,y\nTT-1,1250.5,-20.25\nDruck-Ä,1310.125,14\n007,1288,60.75\n"
 ROWS = [("TT-1", 1250.5, -20.25), ("Druck-Ä", 1310.125, 14), ("007", 1288, 60.75)]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def sensors(content, name="table.csv", notes=None, **flags):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        site = load_site(path, note=(notes if notes is not None else []).append, **flags)
-        return [(s.id, s.x, s.y) if s.z is None else (s.id, s.x, s.y, s.z) for s in site.sensors]
-
-    return sensors
-
-
 def workbook(sheets):
     book = openpyxl.Workbook()
     saved = io.BytesIO()
@@ -140,7 +129,7 @@ REFUSED = {
     "total": ("id,x,y\nA,1,2\nB,3,4\nTotal,4,6\n", "row 4 \\(Total\\).*sum"),
     "cyrillic": ("id,x,y\nЩит,1,2\n".encode("cp1251"), "line 2.*--encoding"),
     "damaged utf-8": ("id,x,y\nÄ,1,2\nB".encode() + b"\xe9,3,4\n", "line 3"),
-    "binary": (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(1, 200)), "line"),
+    "binary": (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(1, 200)), "a picture"),
     "empty": ("", "no rows"),
     "two sheets": (workbook({n: [["id", "x", "y"], ["A", 1, 2]] for n in "PQ"}), "--sheet"),
     "cut workbook": (workbook({"P": ROWS})[:900], "damaged"),
@@ -182,8 +171,9 @@ def test_units_and_flags(read, content, flags, expected):
 def test_what_is_assumed_is_said(read):
     notes = []
     read("1 5 6\n2 7 8\n3 6 6\n4 400 9\n", notes=notes)
-    assert "id in column 1, x in column 2, y in column 3" in notes[0]
-    assert "row 4 (4)" in notes[1]
+    assert "names from column 1, x from column 2, y from column 3, in metres (assumed)" in notes[1]
+    assert "The site is 395 m by 3 m" in notes[1]
+    assert "row 4 (4)" in notes[2]
 
 
 def kml(*marks):

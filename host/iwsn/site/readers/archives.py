@@ -1,0 +1,40 @@
+"""Zip files, which workbooks, KMZ and zipped shapefiles all are."""
+
+import io
+import zipfile
+import zlib
+from pathlib import Path
+
+from iwsn.errors import InputError
+
+MAX_UNPACKED_BYTES = 300_000_000
+
+
+class Archive:
+    """One that unpacks to a sane size."""
+
+    def __init__(self, data: bytes, path: Path) -> None:
+        self._path = path
+        try:
+            self._zip = zipfile.ZipFile(io.BytesIO(data))
+        except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+            raise InputError(f"{path}: the file is damaged ({error}). Save it again.") from error
+        if sum(entry.file_size for entry in self._zip.infolist()) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"{path}: it unpacks to over {MAX_UNPACKED_BYTES:,} bytes. Save a CSV."
+            )
+        # macOS adds a shadow of each file.
+        self.names = sorted(n for n in self._zip.namelist() if not n.startswith("__MACOSX/"))
+
+    def ending(self, *suffixes: str) -> list[str]:
+        return [name for name in self.names if name.lower().endswith(suffixes)]
+
+    def read(self, name: str) -> bytes:
+        try:
+            return self._zip.read(name)
+        except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError) as error:
+            raise InputError(f"{self._path}: cannot unpack it ({error}). Save it again.") from error
+
+
+def is_archive(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")

@@ -1,0 +1,152 @@
+"""The tags of a drawing's symbols: from their attributes, or from the text beside them."""
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from iwsn.arrays import Floats
+from iwsn.site.drawing import Label
+from iwsn.site.readers.headings import Heading
+from iwsn.site.readers.layers import Feature
+from iwsn.site.readers.names import likely_ids, usual_ids
+from iwsn.site.readers.sheets import Row, cell_text
+
+_NEAREST_TEXTS = 8
+# A tag stands within so many of its own heights of its symbol, unless symbols are far apart.
+_REACH_IN_HEIGHTS = 12
+_TAG_LAYER = re.compile(r"tag|label|name|number|pnt?no", re.IGNORECASE)
+_FUNCTION, _LOOP = re.compile(r"[A-Z]{1,5}"), re.compile(r"\d[\w.-]*")
+
+
+class Text(NamedTuple):
+    """A label, and the point by which it was placed."""
+
+    label: Label
+    anchor: tuple[float, float]
+
+    @classmethod
+    def of(cls, entity: Any, label: Label) -> "Text":
+        if entity.dxftype() == "MTEXT":
+            place = entity.dxf.insert
+        else:
+            place = entity.ocs().to_wcs(entity.get_placement()[1])
+        return cls(label, (place.x, place.y))
+
+
+def tagged(
+    marks: list[Feature], others: list[Feature], texts: dict[str, list[Text]], layer: str
+) -> list[Feature]:
+    """A layer's marks with names. The text near each from each layer becomes a property too."""
+    names = _from_attributes(marks)
+    xy, elsewhere = (shapely.get_coordinates([f.shape for f in found]) for found in (marks, others))
+    texts = {on: t if on == layer else _unclaimed(t, xy, elsewhere) for on, t in texts.items()}
+    nearby = {name: _beside(xy, found) for name, found in texts.items() if found}
+    lacking = [n for n, name in enumerate(names) if not name]
+    if lacking:
+        # Symbols with a tag of their own must not take the text of a neighbour.
+        matched = nearby
+        if len(lacking) < len(marks):
+            matched = {name: _beside(xy[lacking], found) for name, found in texts.items() if found}
+        for n, tag in zip(lacking, _best_layer(matched, layer, len(lacking)), strict=True):
+            names[n] = tag
+    return [
+        replace(
+            mark,
+            name=name,
+            properties={f"text on {on}": tags[n] for on, (tags, _) in nearby.items()}
+            | mark.properties,
+        )
+        for n, (mark, name) in enumerate(zip(marks, names, strict=True))
+    ]
+
+
+def _from_attributes(marks: list[Feature]) -> list[str]:
+    """Each kind of block has attributes of its own, so each is judged by itself."""
+    names = [""] * len(marks)
+    for keys in {tuple(mark.properties) for mark in marks} - {()}:
+        alike = [n for n, mark in enumerate(marks) if tuple(mark.properties) == keys]
+        rows = [Row(n, list(marks[n].properties.values())) for n in alike]
+        headings = [Heading.parse(key) for key in keys]
+        usual = usual_ids(headings, rows)
+        whole = usual and not all(_LOOP.fullmatch(cell_text(r.cells[usual[0]])) for r in rows)
+        # An ISA bubble has its letters above and its loop number below.
+        parts = [_column_of(pattern, rows) for pattern in (_FUNCTION, _LOOP)]
+        if whole or None in parts or not _is_bubble(headings, parts):
+            parts = [usual[0] if usual else likely_ids(headings, rows, ())]
+        for row in rows:
+            names[row.number] = "-".join(cell_text(row.cells[c]) for c in parts if c is not None)
+    return names
+
+
+def _column_of(pattern: re.Pattern[str], rows: list[Row]) -> int | None:
+    columns = range(len(rows[0].cells))
+    return next(
+        (c for c in columns if all(pattern.fullmatch(cell_text(r.cells[c])) for r in rows)), None
+    )
+
+
+def _is_bubble(headings: list[Heading], parts: list[int | None]) -> bool:
+    said = " ".join(headings[c].name for c in parts if c is not None)
+    return bool(re.search("func|loop|letter|top|tag|inst|type", said))
+
+
+def _unclaimed(texts: list[Text], xy: Floats, elsewhere: Floats) -> list[Text]:
+    """Without those that stand much nearer to a symbol of another layer."""
+    from scipy.spatial import KDTree
+
+    ours, theirs = (KDTree(p).query([text.anchor for text in texts])[0] for p in (xy, elsewhere))
+    return [text for text, free in zip(texts, ours <= 1.5 * theirs, strict=True) if free]
+
+
+def _beside(xy: Floats, texts: list[Text]) -> tuple[list[str], float]:
+    """For each place, the text that goes with it or none, and their usual distance.
+
+    The least sum of squared distances is not fooled by tags that all stand to one side, and so
+    nearer to the next symbol than to their own.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+    from scipy.spatial import KDTree
+
+    count = len(xy)
+    spacing = np.median(KDTree(xy).query(xy, k=2)[0][:, 1]) if count > 1 else 0.0
+    heights = np.median([text.label.height for text in texts])
+    reach = max(_REACH_IN_HEIGHTS * heights, spacing / 4, 1e-9)
+    away, nearest = KDTree([text.anchor for text in texts]).query(
+        xy, k=_NEAREST_TEXTS, distance_upper_bound=reach
+    )
+    place, rank = np.nonzero(np.isfinite(away))
+    # Each place has a column of its own, which stands for no text and costs more than any.
+    own = np.arange(count)
+    costs = coo_array(
+        (
+            np.concatenate([1 + (away[place, rank] / reach) ** 2, np.full(count, 2.01)]),
+            (
+                np.concatenate([place, own]),
+                np.concatenate([nearest[place, rank], own + len(texts)]),
+            ),
+        )
+    )
+    _, chosen = min_weight_full_bipartite_matching(costs.tocsr())
+    distances = away[nearest == chosen[:, None]]
+    tags = [texts[n].label.text if n < len(texts) else "" for n in chosen]
+    return tags, float(np.median(distances)) if len(distances) else np.inf
+
+
+def _best_layer(matched: dict[str, tuple[list[str], float]], own: str, count: int) -> list[str]:
+    """The layer whose texts are most like tags: one for most symbols, all different, no heights."""
+
+    def merit(layer: str) -> tuple[bool, int, float]:
+        tags, distance = matched[layer]
+        return layer == own or bool(_TAG_LAYER.search(layer)), len(names(tags)), -distance
+
+    def names(tags: list[str]) -> set[str]:
+        return {
+            tag for tag in tags if not re.fullmatch(r"(?i)(el\.? ?)?[+-]?\d*[.,]\d+ ?\w{0,2}|", tag)
+        }
+
+    apt = [layer for layer, (tags, _) in matched.items() if 2 * len(names(tags)) > count]
+    return matched[max(apt, key=merit)][0] if apt else [""] * count

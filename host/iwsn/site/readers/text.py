@@ -1,0 +1,103 @@
+"""Delimited or aligned text, as a sheet."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable
+from itertools import islice
+from pathlib import Path
+
+from iwsn.errors import InputError
+from iwsn.site.readers.numbers import looks_numeric
+from iwsn.site.readers.sheets import MAX_CELLS, MAX_COLUMNS, Row, Sheet, tidy, too_large
+
+_DELIMITERS = "\t;|, "
+_SAMPLE_ROWS = 200
+_SAMPLE_WIDTH = 2_000
+_PART = r"\d{1,3}(?:[.,]\d+)?[°'\"\u2032\u2033]{0,2}"
+# A latitude and a longitude in as many parts each, as in 50 11 30.0 N 8 30 30.0 E.
+_SPACED_DEGREES = [
+    re.compile(rf"(?<!\S)({angle}) +({angle})(?!\S)")
+    for more in (2, 1)
+    for angle in (
+        rf"{_PART}(?: {_PART}){{{more}}} ?[NSEW]",
+        rf"[NSEW] ?{_PART}(?: {_PART}){{{more}}}",
+    )
+]
+
+
+def text_sheet(text: str, path: Path, is_headed: Callable[[Sheet], bool]) -> Sheet:
+    """Split text by the delimiter that gives it headings, or else the most rows of numbers."""
+    if stated := re.match(r'"?sep=(.)"?\n', text):
+        text = text[stated.end() - 1 :]
+        delimiter = stated[1]
+    else:
+        lines = islice(filter(str.strip, io.StringIO(text)), _SAMPLE_ROWS)
+        sample = "\n".join(line[:_SAMPLE_WIDTH].rstrip("\n") for line in lines)
+        trials = [_trial(sample, path, delimiter) for delimiter in _DELIMITERS]
+        headed = list(filter(is_headed, trials))
+        # Tabs, semicolons and bars seldom stand inside cells, as commas and spaces do.
+        apt = [trial for trial in headed if trial.delimiter not in (",", " ")] or headed or trials
+        delimiter = max(apt, key=lambda trial: _fit(trial, sample)).delimiter or ","
+    gaps = re.sub(r"[^\S\n]+", " ", text) if delimiter == " " else text
+    widest = max(line.count(delimiter) for line in gaps.split("\n"))
+    if widest >= MAX_COLUMNS or gaps.count(delimiter) > MAX_CELLS:
+        raise too_large(path)
+    rows: list[Row] = []
+    try:
+        _split(text, delimiter, rows)
+    except csv.Error as error:
+        line = rows[-1].number + 1 if rows else 1
+        raise InputError(f"{path}, from row {line}: {error}. Look for a stray quote.") from error
+    return Sheet(str(path), rows, delimiter)
+
+
+def _split(text: str, delimiter: str, rows: list[Row]) -> None:
+    if delimiter == " ":
+        text = re.sub(r"[^\S\n]", " ", text)
+        for pattern in _SPACED_DEGREES if re.search(r"\b[NS]\d?\b|\d[NS]\b", text) else ():
+            text = pattern.sub(lambda m: " ".join(g.replace(" ", "\xa0") for g in m.groups()), text)
+    lines = [line.rstrip(" \n") + "\n" for line in io.StringIO(text)]
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    for cells in reader:
+        # A stray quote swallows the rows up to the next one, and they would vanish without a word.
+        spanned = lines[number - 1 : reader.line_num]
+        if (
+            len(spanned) > 1
+            and sum(_unquoted(line, delimiter).holds_numbers for line in spanned) > 1
+        ):
+            raise csv.Error("a quoted cell runs on into the rows below")
+        if row := Row(number, [tidy(cell) for cell in cells]):
+            rows.append(row)
+        number = reader.line_num + 1
+
+
+def _unquoted(line: str, delimiter: str) -> Row:
+    return Row(0, [tidy(cell) for cell in line.replace('"', "").split(delimiter)])
+
+
+def _trial(sample: str, path: Path, delimiter: str) -> Sheet:
+    rows: list[Row] = []
+    try:
+        _split(sample, delimiter, rows)
+    except csv.Error:
+        rows = [row for line in sample.splitlines() if (row := _unquoted(line, delimiter))]
+    return Sheet(str(path), rows, delimiter)
+
+
+def _fit(trial: Sheet, sample: str) -> tuple[int, float]:
+    delimiter = trial.delimiter or ","
+    numeric = [row for row in trial.rows if row.holds_numbers]
+    if not numeric:  # The best to hope for is an apt complaint.
+        return 0, sample.count(delimiter) * (delimiter != " ")
+    # Commas and spaces also stand inside cells, so between those two the cleaner split wins.
+    clean = 1.0
+    if delimiter in ", ":
+        cells = [cell for row in trial.rows for cell in row.cells]
+        torn = delimiter == " " and any(
+            "," in str(cell) and not looks_numeric(cell) for cell in numeric[-1].cells
+        )
+        clean = 0.0 if torn else sum(map(looks_numeric, cells)) / len(cells)
+    return max(Counter(len(row.cells) for row in numeric).values()), clean
