@@ -1,7 +1,5 @@
 """A head seats sensors up to its load limit, and passes messages both ways."""
 
-import struct
-
 from iwsn_node import messages, wire
 from iwsn_node.children import GUEST, PLANNED, Child, Parent
 from iwsn_node.node import Board
@@ -98,7 +96,8 @@ class Head(Parent):
         if messages.node_of(message) != self.address:
             self.send_down(message, now)
             return
-        session, drill, seconds = struct.unpack(messages.DOWN_LAYOUT, message)[3:]
+        command = messages.SILENCE_LAYOUT.unpack(message)
+        session, drill, seconds = command["session"], command["drill"], command["seconds"]
         # A command names this boot and this drill, so a late copy of it does nothing.
         if messages.kind_of(message) == messages.SILENCE and (session, drill) == (
             self.session,

@@ -7,6 +7,8 @@ board, whose count starts again, is not taken for the old one.
 
 import struct
 
+from iwsn_node.layout import U24, Layout
+
 READINGS = 0
 STATUS = 1
 CONFIRM = 2
@@ -23,20 +25,39 @@ FAILED = 2
 REROUTED = 0x8000  # set in that field by a node that had to fail over while holding the message
 MAX_DELAY_MS = 0x7FFF
 
-# session, first seq in two parts, readings still behind these, age of the newest in 256ths of a
-# period
-READINGS_LAYOUT = ">BHHH5sBHHB"
-READINGS_SIZE = 18
-# session, number, parent, live links, RSSI, flags, load, peak load, drills, reset cause, stamp, and
-# then queue, free kB, overflow, retries, radio errors, forged, replayed, foreign
-STATUS_LAYOUT = ">BHHH5sBHBbBBBBB4sHHIHHHHH"
-STATUS_SIZE = 44
+_START = (("first", "B"), ("node", "H"), ("head", "H"))
+_UPWARD = _START + (("delay", "H"), ("session", "5s"))  # noqa: RUF005
+# The values follow. `behind` counts the readings after these, and `age` is that of the sensor's
+# newest, in 256ths of a period.
+READINGS_LAYOUT = Layout(*_UPWARD, ("seq", U24), ("behind", "H"), ("age", "B"))
+STATUS_LAYOUT = Layout(
+    *_UPWARD,
+    ("number", "B"),
+    ("parent", "H"),
+    ("live", "B"),
+    ("rssi", "b"),
+    ("flags", "B"),
+    ("load", "B"),
+    ("peak_load", "B"),
+    ("drills", "B"),
+    ("reset_cause", "B"),
+    ("stamp", "4s"),
+    ("queued", "H"),
+    ("free_kb", "H"),
+    ("overflow", "I"),
+    ("retries", "H"),
+    ("radio_errors", "H"),
+    ("forged", "H"),
+    ("replayed", "H"),
+    ("foreign", "H"),
+)
 GOING_SILENT = 1
 TURNED_AWAY = 2
-# session, then for CONFIRM the next seq wanted in two parts; for SILENCE the drill number and
-# seconds
-DOWN_LAYOUT = ">BHH5sBH"
-DOWN_SIZE = 13
+CONFIRM_LAYOUT = Layout(*_START, ("session", "5s"), ("wanted", U24))
+SILENCE_LAYOUT = Layout(*_START, ("session", "5s"), ("drill", "B"), ("seconds", "H"))
+READINGS_SIZE = READINGS_LAYOUT.size
+STATUS_SIZE = STATUS_LAYOUT.size
+DOWN_SIZE = CONFIRM_LAYOUT.size
 
 
 def first_byte(kind: int, size: int) -> int:

@@ -150,14 +150,34 @@ class Node:
         load, peak, drills, queue, overflow = self.counts()
         parent, live, rssi = self.route()
         board, wire = self.board, self.wire
-        totals = (self.retries, board.radio_errors, wire.forged, wire.replayed, wire.foreign)
         self._statuses = self._statuses + 1 & 0xFF
         flags, self.status_flags = self.status_flags, 0
         first = messages.first_byte(messages.STATUS, messages.STATUS_SIZE)
-        fields = [first, self.address, self.address, 0, self.session, self._statuses]
-        fields += [parent, live, rssi, flags, load, peak, drills, board.reset_cause, board.stamp]
-        fields += [queue, min(board.free_kb, 0xFFFF), overflow] + [n & 0xFFFF for n in totals]
-        return struct.pack(messages.STATUS_LAYOUT, *fields)
+        return messages.STATUS_LAYOUT.pack(
+            first=first,
+            node=self.address,
+            head=self.address,
+            delay=0,
+            session=self.session,
+            number=self._statuses,
+            parent=parent,
+            live=live,
+            rssi=rssi,
+            flags=flags,
+            load=load,
+            peak_load=peak,
+            drills=drills,
+            reset_cause=board.reset_cause,
+            stamp=board.stamp,
+            queued=queue,
+            free_kb=min(board.free_kb, 0xFFFF),
+            overflow=overflow,
+            retries=self.retries & 0xFFFF,
+            radio_errors=board.radio_errors & 0xFFFF,
+            forged=wire.forged & 0xFFFF,
+            replayed=wire.replayed & 0xFFFF,
+            foreign=wire.foreign & 0xFFFF,
+        )
 
     def print_state(self) -> None:
         board = self.board

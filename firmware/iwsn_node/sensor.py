@@ -66,8 +66,9 @@ class Sensor(Node):
             self._resends = 0
 
     def on_message(self, message: bytes, now: int) -> None:
-        _, node, _, session, high, low = struct.unpack(messages.DOWN_LAYOUT, message)
-        confirmed = (high << 16 | low) - self.seq & SEQ_MASK
+        fields = messages.CONFIRM_LAYOUT.unpack(message)
+        node, session = fields["node"], fields["session"]
+        confirmed = fields["wanted"] - self.seq & SEQ_MASK
         ours = messages.kind_of(message) == messages.CONFIRM and (node, session) == (
             self.address,
             self.session,
@@ -121,8 +122,16 @@ class Sensor(Node):
         count = min(self.queued, MAX_VALUES)
         age = 255 - min(255, int(-since(now, self._read_due) / self.period_ms * 256))
         first = messages.first_byte(messages.READINGS, messages.READINGS_SIZE + count * VALUE_SIZE)
-        fields = (self.session, self.seq >> 16, self.seq & 0xFFFF, self.queued - count, age)
-        message = struct.pack(messages.READINGS_LAYOUT, first, self.address, 0, 0, *fields)
+        message = messages.READINGS_LAYOUT.pack(
+            first=first,
+            node=self.address,
+            head=0,
+            delay=0,
+            session=self.session,
+            seq=self.seq,
+            behind=self.queued - count,
+            age=age,
+        )
         for index in range(count):
             place = (self._oldest + index) % self._capacity * VALUE_SIZE
             message += self._ring[place : place + VALUE_SIZE]
