@@ -61,3 +61,16 @@ def assert_unbroken(events):
     assert found
     for node, numbers in found.items():
         assert numbers == list(range(numbers[0], numbers[0] + len(numbers))), node
+
+
+def tap(network):
+    """From now on, every frame that each node of a simulation receives."""
+    heard = {}
+    network.channel.taps.append(lambda _, name, frame: heard.setdefault(name, []).append(frame))
+    return heard
+
+
+def play(network, name, frames):
+    board = network.boards[name]
+    for frame in frames:
+        board.node.receive(frame, b"elsewhere", -50, board.hardware.now())

@@ -28,8 +28,8 @@ from iwsn.lab.lab import Lab
 from iwsn.network.drill import run_drills
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import wait_until
-from iwsn_node import messages
 from iwsn_node.lines import make_line, to_text
+from iwsn_v1 import messages
 
 _IMAGE_BYTES = 1_600_000
 
@@ -100,9 +100,17 @@ def gateway_lines(deployment: Deployment) -> Iterator[bytes]:
     plan, addresses = deployment.plan, deployment.book.addresses
     first = messages.first_byte(messages.READINGS, messages.READINGS_SIZE + messages.VALUE_SIZE)
     for seq, sensor in ((n, s.id) for n in itertools.count() for s in plan.site.sensors):
-        route = addresses[sensor], addresses[plan.choices[sensor][0]]
-        fields = (first, *route, 3, b"\0\1abc", *divmod(seq, 1 << 16), 0, 0)
-        message = struct.pack(messages.READINGS_LAYOUT, *fields) + messages.pack_value(seq / 7)
+        message = messages.READINGS_LAYOUT.pack(
+            first=first,
+            node=addresses[sensor],
+            head=addresses[plan.choices[sensor][0]],
+            delay=3,
+            session=b"\0\1abc",
+            seq=seq,
+            behind=0,
+            age=0,
+        )
+        message += struct.pack(">Bf", messages.FLOAT, seq / 7)
         yield make_line(b"up", to_text(message)) + b"\r\n"
 
 

@@ -8,10 +8,11 @@ import time
 
 import machine
 
-from iwsn_node.chip import factory_mac
+from iwsn_node.chip import factory_mac, model
 from iwsn_node.console import Console
-from iwsn_node.driver import WATCHDOG_MS, Driver
+from iwsn_node.driver import DEEP, DOZE, LIGHT, NO_LIGHT_SLEEP, RESET, WATCH, WATCHDOG_MS, Driver
 from iwsn_node.files import Files
+from iwsn_node.node import SERVICES
 from iwsn_node.radio import Radio
 
 TYPE_CHECKING = False
@@ -23,25 +24,29 @@ if TYPE_CHECKING:
 # A watchdog cannot be stopped. At the REPL it is lengthened, so that it does not break flashing,
 # and a board that is left there goes back to work by itself.
 _WATCHDOG_AT_REPL_MS = 1_800_000
+_RARE_MODULES = ("backlog", "rescue") + SERVICES  # noqa: RUF005
 
 
 def run(folder: str) -> None:
+    driver = None
     try:
         board = Esp32()
         driver = Driver(board, folder)
-        anything = select.poll()
-        anything.register(board.console.stream, select.POLLIN)
-        anything.register(driver.radio.stream, select.POLLIN)
-        serial = select.poll()
-        serial.register(board.console.stream, select.POLLIN)
+        if driver.node.config.get("sleep") == "light" and model() in NO_LIGHT_SLEEP:
+            raise ValueError("light sleep hangs on this chip")  # An update then goes back.
         while True:
             try:
-                if wait := driver.turn():
-                    (serial if driver.radio.broken else anything).poll(wait)
+                if (ms := driver.turn()) or driver.rest == RESET:
+                    board.rest(driver.rest, ms, driver.radio)
             except MemoryError:  # A reset would lose the queue; this loses a frame.
                 gc.collect()
+            except KeyboardInterrupt:
+                if board.console.repl_is_wanted():
+                    raise
     except KeyboardInterrupt:
         machine.WDT(timeout=_WATCHDOG_AT_REPL_MS)
+        if driver:
+            driver.node.close()
         raise
     # Anything else ends at the REPL with its traceback, and the watchdog then restarts the board.
 
@@ -53,6 +58,34 @@ class Esp32:
         self.reset_cause = machine.reset_cause()
         self.console = Console()
         self.files = Files()
+        self._polled: object = None
+
+    def rest(self, how: int, ms: int, radio: Radio) -> None:
+        if how in (DOZE, WATCH):
+            self._wait(how == WATCH, ms, None if radio.broken else radio.stream)
+        elif how == LIGHT:
+            machine.WDT(timeout=ms + WATCHDOG_MS)  # In case it counts during the sleep.
+            machine.lightsleep(ms)
+            self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
+        elif how == DEEP:
+            machine.deepsleep(ms)
+        else:
+            machine.reset()
+
+    def _wait(self, watchful: bool, ms: int, stream: "Any") -> None:
+        if self._polled != (stream,):
+            self._polled, self._poll = (stream,), select.poll()
+            for each in (self.console.stream, stream):
+                if each:
+                    self._poll.register(each, select.POLLIN)
+        if not watchful:
+            self._poll.poll(ms)
+            return
+        # A sleep this short is spent in a loop, and so does not wait for a tick.
+        for _ in range(min(ms, 100)):
+            if self._poll.poll(0):
+                return
+            time.sleep_ms(1)
 
     def now(self) -> int:
         return time.ticks_ms()  # type: ignore[return-value]  # The stubs make ticks opaque.
@@ -86,10 +119,17 @@ class Esp32:
                 raise
         return sys.modules["read"].read()
 
+    def microvolts(self, pin: int) -> int:
+        return machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB).read_uv()
+
     def feed_watchdog(self) -> None:
         self._watchdog.feed()
 
     def collect(self) -> int:
+        # Once it is no longer listed, a module goes with the last object that uses it.
+        for name in _RARE_MODULES:
+            if sys.modules.pop("iwsn_node." + name, None):
+                delattr(sys.modules["iwsn_node"], name)
         gc.collect()
         free = gc.mem_free()
         # Collecting early keeps what lasts at one end of the heap. Otherwise it is scattered

@@ -8,13 +8,14 @@ from iwsn_node import messages, wire
 from iwsn_node.node import Node
 from iwsn_node.timing import after, since
 
-GUEST = 1
-PLANNED = 2
 # A message for a head waits this long for a ride on an answer, which nearly halves the airtime.
 LINGER_MS = 100
 _FORGET_MS = 600_000
-_MAX_OUTBOX = 10
+_FORGET_SLEEPER_MS = 172_800_000
+_OUTBOX_FRAMES = 2
 _MAX_ROUTES = 200
+_OFFER_WITHIN_MS = 200
+_ASLEEP = 0x100  # beside a child's flags
 
 
 class Child(wire.End):
@@ -24,15 +25,20 @@ class Child(wire.End):
         super().__init__(address, b"")
         self.offered = b""  # the next token, until the child uses it
         self.taken = -1  # the last batch, if its messages were taken
-        self.heard = heard
+        self.heard = heard  # or, of a sleeper, by when it will be
         self.flags = 0  # of its last frame
-        self.seat = 0  # for a sensor working through this head: GUEST or PLANNED
+        self.seat = 0  # for a sensor working through this head: its right to be there
         self.outbox = b""
         self.in_doubt = b""  # the last messages sent, until it shows that it is up to date
 
 
 class Parent(Node):
     """The part that heads and gateways share."""
+
+    # Since when it has had a route. The planned children get time to find it before any other.
+    routed_since = 0
+    drills = 0  # that it has obeyed
+    _offer: "tuple[int, wire.End] | None" = None
 
     def forget_children(self, limit: int) -> None:
         self.children: dict[int, Child] = {}
@@ -43,15 +49,24 @@ class Parent(Node):
         self._old_routes: dict[int, int] = {}
 
     def standing(self, child: Child) -> "tuple[int, int]":
-        """What to tell a child: the SERVING and OPEN flags, and the hops to a gateway."""
+        """What to tell a child: a DOWN frame's flags, and its detail."""
         raise NotImplementedError
 
     def take(self, batch: "list[bytes]", now: int) -> bool:
         """Take all of these messages onward, or none."""
         raise NotImplementedError
 
+    def holds(self, message: bytes) -> bool:
+        """Whether a message of its own has yet to leave."""
+        raise NotImplementedError
+
     def on_child(self, child: Child, frame: wire.Frame, now: int) -> None:
         """Called with each fresh frame from below, before it is answered."""
+
+    def set_writing(self, writing: bool, now: int) -> None:
+        if writing and not self.writing:
+            self.notify_all(now)
+        self.writing = writing
 
     def receive_from_child(self, frame: wire.Frame, handle: "bytes | None", now: int) -> None:
         child = self.children.get(frame.source) or self._new_child(frame.source, now)
@@ -73,21 +88,29 @@ class Parent(Node):
         child.handle = handle
         child.heard = now
         child.flags = frame.flags
+        if frame.flags & wire.SLEEPER:
+            child.heard = after(now, (frame.detail >> 1) * 4000)
+            child.flags |= 0 if frame.detail & 1 else _ASLEEP
         if frame.echo == child.sent & 0xFF:
             child.in_doubt = b""
         self.on_child(child, frame, now)
-        flags, hops = self.standing(child)
+        flags, detail = self.standing(child)
         # The same batch again means that our answer was lost.
         if child.taken != frame.batch:
             child.taken = -1
-            if (
-                frame.payload
-                and flags == wire.SERVING | wire.OPEN
-                and self._take_from(child, frame, now)
-            ):
+            if frame.payload and flags & wire.OPEN and self._take_from(child, frame, now):
                 child.taken = frame.batch
         flags |= wire.ANSWER | (wire.TAKEN if child.taken >= 0 else 0)
-        self._send(child, flags, hops, frame.batch)
+        self._send(child, flags, detail, frame.batch)
+
+    def hear_call(self, frame: wire.Frame, handle: "bytes | None", now: int) -> None:
+        """A node with no planned parent asks who has a route. One is answered at a time."""
+        settled = not 0 <= since(now, self.routed_since) < self.probe_ms // 2 + 1000
+        if settled and not self._offer:
+            caller = Child(frame.source, now)
+            caller.token, caller.handle = frame.token, handle
+            caller.flags = frame.flags & wire.SENSOR | wire.STRAY
+            self._offer = after(now, self.jitter(_OFFER_WITHIN_MS)), caller
 
     def send_down(self, message: bytes, now: int) -> None:
         """Pass a message toward its node. If it is lost, the sensor or the host will try again."""
@@ -99,39 +122,63 @@ class Parent(Node):
             else self._routes.get(head) or self._old_routes.get(head, 0)
         )
         child = self.children.get(address)
-        if child and len(child.outbox) < _MAX_OUTBOX * messages.DOWN_SIZE:
+        if not child:
+            return
+        if child.flags & _ASLEEP:  # The newest of each kind waits for the answer to its next frame.
+            waiting = self.wire.split(child.outbox, False)
+            kept = [each for each in waiting if _is_request(each) != _is_request(message)]
+            child.outbox = b"".join(kept) + message
+        elif len(child.outbox) < _OUTBOX_FRAMES * self.wire.room:
             child.outbox += message
-            full = len(child.outbox) + messages.DOWN_SIZE > wire.MAX_PAYLOAD
-            self.notify(child, now if last_hop or full else after(now, LINGER_MS))
+            full = len(child.outbox) + len(message) > self.wire.room
+            linger = 0 if last_hop or full else LINGER_MS
+            if last_hop and self.wire.version > 1:
+                in_passing = messages.kind_of(message) == messages.CONFIRM_IN_PASSING
+                linger = messages.OFTEN_MS if in_passing else 0
+            self.notify(child, after(now, linger))
 
     def notify(self, child: Child, due: int) -> None:
         """Send a child its standing and its messages by `due`, if no answer does so first."""
-        if since(due, self._due.get(child.address, due)) <= 0:
+        if not child.flags & _ASLEEP and since(due, self._due.get(child.address, due)) <= 0:
             self._due[child.address] = due
 
     def notify_all(self, now: int) -> None:
         # Spaced out, or the burst would overrun the radio's buffers.
         for place, child in enumerate(self.children.values()):
-            self.notify(child, after(now, place * self.board.reply_ms // 8))
+            self.notify(child, after(now, place * self.reply_ms // 8))
 
     def tick_children(self, now: int) -> int:
-        wait = 60000
-        for address in list(self._due):
-            child = self.children[address]
-            if since(now, self._due[address]) >= 0:
-                flags, hops = self.standing(child)
-                self._send(child, flags, hops, 0)
+        wait = self._make_offer(self._offer[0], self._offer[1], now) if self._offer else 60000
+        for address in list(self._due) if self._due else ():
+            left = -since(now, self._due[address])
+            if left <= 0:
+                child = self.children[address]
+                flags, detail = self.standing(child)
+                self._send(child, flags, detail, 0)
             if address in self._due:
-                wait = min(wait, max(0, -since(now, self._due[address])))
+                wait = min(wait, max(0, left))
         return wait
 
     def forget_the_departed(self, now: int) -> None:
         for child in list(self.children.values()):
-            if since(now, child.heard) > _FORGET_MS:
+            patience = _FORGET_SLEEPER_MS if child.flags & wire.SLEEPER else _FORGET_MS
+            if since(now, child.heard) > patience:
                 self._forget(child)
+        if since(now, self.routed_since) > _FORGET_MS:  # Or in six days it would seem to lie ahead.
+            self.routed_since = after(now, -_FORGET_MS)
+
+    def _make_offer(self, due: int, caller: "wire.End", now: int) -> int:
+        if since(now, due) < 0:
+            return -since(now, due)
+        self._offer = None
+        flags, detail = self.standing(caller)  # type: ignore[arg-type]
+        if flags & wire.SERVING:
+            offer = self.wire.seal(wire.BEACON | wire.OFFER, caller, 0, detail, b"")
+            self.frames.append((caller.address, caller.handle, offer))
+        return 60000
 
     def _take_from(self, child: Child, frame: wire.Frame, now: int) -> bool:
-        batch = messages.split(frame.payload, True)
+        batch = self.wire.split(frame.payload, True)
         if frame.flags & wire.SENSOR:
             batch = [messages.through_head(message, self.address) for message in batch]
         else:
@@ -141,27 +188,35 @@ class Parent(Node):
                 self._routes[messages.head_of(message)] = child.address
         return self.take(batch, now)
 
-    def _send(self, child: Child, flags: int, hops: int, batch: int) -> None:
-        fits = wire.MAX_PAYLOAD - wire.MAX_PAYLOAD % messages.DOWN_SIZE
-        payload, child.outbox = child.outbox[:fits], child.outbox[fits:]
-        child.in_doubt = (child.in_doubt + payload)[-fits:]
-        if (
-            flags & wire.ANSWER
-        ):  # Any room left gives a second chance to what it seems to have missed.
+    def _send(self, child: Child, flags: int, detail: int, batch: int) -> None:
+        payload, room = child.outbox, self.wire.room
+        if len(payload) > room:
+            payload = b""
+            for message in self.wire.split(child.outbox, False):
+                if len(payload) + len(message) > room:
+                    break
+                payload += message
+        # What would fit in no frame is dropped, and not left to block the rest.
+        child.outbox = child.outbox[len(payload) :] if payload else b""
+        fits = len(child.in_doubt) + len(payload) <= room
+        child.in_doubt = child.in_doubt + payload if fits else payload
+        if flags & wire.ANSWER:  # Any room left gives a second chance to what it has missed.
             payload = child.in_doubt
         if not child.outbox:
             self._due.pop(child.address, None)
         if child.token:
-            frame = self.wire.seal(wire.DOWN | flags, child, batch, hops, payload)
+            flags |= wire.DOWN | (wire.WRITING if self.writing else 0)
+            frame = self.wire.seal(flags, child, batch, detail, payload)
             self.frames.append((child.address, child.handle, frame))
             if child.sent == wire.MAX_COUNTER:
                 child.token = b""
 
     def _new_child(self, address: int, now: int) -> Child:
         if len(self.children) >= self._limit:
-            # Whoever never finished the handshake goes first, then whoever is only probing.
-            def dispensable(child: Child) -> "tuple[bool, bool, int]":
-                return not child.token, not child.flags & wire.USING, since(now, child.heard)
+            # First whoever never finished the handshake, then strays, then whoever is only probing.
+            def dispensable(child: Child) -> "tuple[bool, int, bool, int]":
+                flags, quiet = child.flags, since(now, child.heard)
+                return not child.token, flags & wire.STRAY, not flags & wire.USING, quiet
 
             self._forget(max(self.children.values(), key=dispensable))
         child = self.children[address] = Child(address, now)
@@ -170,3 +225,7 @@ class Parent(Node):
     def _forget(self, child: Child) -> None:
         del self.children[child.address]
         self._due.pop(child.address, None)
+
+
+def _is_request(message: bytes) -> bool:
+    return messages.kind_of(message) == messages.REQUEST

@@ -4,28 +4,28 @@ The driver never waits. Whoever runs it, an ESP32 or the simulator, calls `turn`
 waiting.
 """
 
-import hashlib
-import json
-
-from iwsn_node.node import CONFIG_FORMAT, Board, Node
-from iwsn_node.radio import reply_ms
-from iwsn_node.timing import since
+from iwsn_node import messages
+from iwsn_node.lines import BYTES_PER_MS, announced
+from iwsn_node.node import Node
+from iwsn_node.startup import Board
+from iwsn_node.timing import after, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    from iwsn_node.hardware import Files, Hardware
+    from iwsn_node.hardware import Hardware
+    from iwsn_node.radio import Radio
 
 WATCHDOG_MS = 30_000
+# MicroPython 1.27 and 1.28 hang in it there.
+NO_LIGHT_SLEEP = ("ESP32C6",)
 # ESP-NOW has been known to go deaf without an error.
 _DEAF_MS = 120_000
-_RADIO_RETRY_MS = 5000
 # `iwsn ports` can then tell which node a board is without writing to it.
-_STATE_EVERY_MS = 3000
-_MAX_INPUT = 200
+_KEEP_HOUSE_MS = 3000
+_MAX_INPUT = 40
 _FRAMES_PER_TURN = 8
-_BOOTS = "/iwsn-boots.txt"
+_LAST_COUNTER = messages.U24_MASK - 10_000
+_DEEP_SLEEP_RESET = 4
 
 # How to spend the time that `turn` returns.
 DOZE = 0  # in poll(), which looks up only at the chip's 10 ms ticks
@@ -36,44 +36,69 @@ RESET = 4  # not at all: restart the board
 
 
 class Driver:
+    rest = DOZE
+    radio: "Radio"
+    _listening = False
+    _input = b""
+    _awaited = 0  # bytes of a host's line that are on their way
+
     def __init__(self, hardware: "Hardware", folder: str) -> None:
         self._hardware = hardware
-        config = json.loads(hardware.files.read(folder + "/config.json"))
-        if config["format"] != CONFIG_FORMAT:
-            raise ValueError("config.json is for another release: flash this board again")
-        self.radio = hardware.make_radio(config)
-        fault = self._start_radio()
-        # Only now, with the radio on, are the chip's random numbers good.
-        board = Board(
-            hardware.mac,
-            _count_boot(hardware.files),
-            hardware.entropy(),
-            _stamp(hardware.files, folder),
-            reply_ms(config["radio"]),
-        )
-        board.reset_cause = hardware.reset_cause
-        board.radio_fault = fault
-        board.read = hardware.measure
-        now = hardware.now()
-        self.node = _make_node(config, board, now)
-        self._heard = self._radio_started = self._printed = self._kept = now
-        self._input = b""
-        self.rest = DOZE
-        self._keep_house(now)
+        board = self._board = Board(hardware, folder)
+        sleep = board.config.get("sleep")
+        # Ticks start again after deep sleep, and a sleeper's must go on.
+        self._offset = after(hardware.clock_ms(), -hardware.now()) if sleep else 0
+        memory = b""
+        if sleep == "deep" and hardware.reset_cause == _DEEP_SLEEP_RESET:
+            from iwsn_node.hibernation import recall
+
+            memory = recall(board)
+        self._make_radio(board.airs[0]["radio"])
+        if not memory:
+            self._start_radio()  # Only with the radio on are the chip's random numbers good.
+        board.entropy = hardware.entropy()
+        if not memory:
+            board.count_boot()
+        now = self._now()
+        self.node = node = _make_node(board, now)
+        if memory:
+            from iwsn_node.hibernation import thaw
+
+            thaw(node, memory, now)  # type: ignore[arg-type]
+        else:
+            node.tune(board.airs[0], now)
+        if len(board.airs) > 1:
+            node.service(messages.TUNING, now)
+        self._heard = self._kept = self._arrives = now
+        if not memory:
+            self._keep_house(now)
 
     def turn(self) -> int:
-        """Do what is due. Returns how many ms may pass if no frame and no byte comes."""
-        now = self._hardware.now()
+        """Do what is due. Returns for how many ms to `rest`, if no frame and no byte comes."""
+        node, now = self.node, self._now()
         busy = self._receive()
-        self._read_serial()
-        wait = self.node.tick(self._hardware.now())
+        wait = min(self._read_serial(), node.tick(self._now()))
+        if node.air["radio"] is not self._settings or node.listening != self._listening:
+            self._follow_node()
+            busy = True
         self._flush()
-        # Last, so that a node whose every turn runs out of memory starves its watchdog.
-        if since(now, self._kept) >= 1000:
-            self._kept = now
+        # Late, so that a node whose every turn runs out of memory starves its watchdog.
+        if since(now, self._kept) >= _KEEP_HOUSE_MS:
             self._keep_house(now)
-            return 0
-        return 0 if busy else min(wait, 1000)
+            busy = True
+        if node.endpoint.counter > _LAST_COUNTER:
+            node.restart(now)
+        if node.restart_due is not None and since(now, node.restart_due) >= 0:
+            node.close()
+            self.rest = RESET
+        elif node.sleep_ms and not busy:
+            return self._sleep(node.sleep_ms)
+        else:
+            self.rest = WATCH if self._awaited or node.expects_answer() else DOZE
+        return 0 if busy else max(0, min(wait, _KEEP_HOUSE_MS - since(now, self._kept)))
+
+    def _now(self) -> int:
+        return after(self._hardware.now(), self._offset)
 
     def _receive(self) -> bool:
         """Take in a few frames, answering each at once. True if more may be waiting."""
@@ -81,22 +106,36 @@ class Driver:
             packet = None if self.radio.broken else self.radio.receive()
             if not packet:
                 return False
-            self._heard = self._hardware.now()
+            self._heard = self._now()
             self.node.receive(packet[0], packet[1], packet[2], self._heard)
             self._flush()
         return True
 
-    def _read_serial(self) -> None:
+    def _read_serial(self) -> int:
+        """Python reads single bytes more slowly than they come, and reading many blocks.
+
+        So a host's line starts with its length, and is read in one go once it has had time to come.
+        """
         console = self._hardware.console
         for _ in range(2 * _MAX_INPUT):
+            if self._awaited:
+                if (left := -since(self._now(), self._arrives)) > 0:
+                    return left
+                count, self._awaited = self._awaited, 0
+                line, self._input = self._input[-4:] + console.read(count), b""
+                self.node.hear(line, self._now())
             if not console.ready():
-                return
+                return _KEEP_HOUSE_MS
             byte = console.read(1)
             if byte in (b"\r", b"\n"):
                 line, self._input = self._input, b""
-                self.node.hear(line, self._hardware.now())
+                self.node.hear(line, self._now())
             else:
                 self._input = self._input[-_MAX_INPUT:] + byte
+                if self._board.config["role"] == "gateway":
+                    self._awaited = announced(self._input[-4:])
+                    self._arrives = after(self._now(), self._awaited // BYTES_PER_MS)
+        return 0
 
     def _flush(self) -> None:
         node = self.node
@@ -107,67 +146,59 @@ class Driver:
         while node.lines:
             self._hardware.console.write_line(node.lines.pop(0))
 
-    def _keep_house(self, now: int) -> None:
-        self._hardware.feed_watchdog()
-        board = self.node.board
-        deaf = since(now, self._heard) > _DEAF_MS
-        if not self.radio.broken and not deaf:
-            self._radio_started = now - _RADIO_RETRY_MS
-        elif since(now, self._radio_started) >= _RADIO_RETRY_MS:
-            board.radio_fault = self._start_radio()
-            self._heard = self._radio_started = self._hardware.now()
-        if since(now, self._printed) >= _STATE_EVERY_MS or not board.free_kb:
-            board.free_kb = self._hardware.collect() // 1024
-            board.radio_errors = self.radio.errors
-            self._printed = now
-            self.node.print_state()
+    def _follow_node(self) -> None:
+        """Switch the radio on or off, or give it other settings."""
+        node = self.node
+        if self._listening:
+            self.radio.stop()
+        self._listening = False
+        if node.air["radio"] is not self._settings:
+            self._make_radio(node.air["radio"])
+        if node.listening:
+            self._start_radio()
 
-    def _start_radio(self) -> str:
-        """Returns what is wrong, if anything. The node runs on, and its readings wait."""
+    def _sleep(self, ms: int) -> int:
+        self.rest = LIGHT
+        if self._board.config["sleep"] == "deep":
+            from iwsn_node.hibernation import freeze
+
+            self._hardware.remember(freeze(self.node))  # type: ignore[arg-type]
+            self.rest = DEEP
+        return ms
+
+    def _keep_house(self, now: int) -> None:
+        self._kept = now
+        self._hardware.feed_watchdog()
+        board, node = self._board, self.node
+        if not self._listening:
+            return
+        if self.radio.broken or since(now, self._heard) > _DEAF_MS:
+            self._start_radio()
+        board.free_kb = self._hardware.collect() // 1024
+        board.radio_errors = self.radio.errors
+        node.print_state()
+
+    def _make_radio(self, settings: "dict[str, object]") -> None:
+        self._settings, self._listening = settings, False
+        address = self._board.config["address"]
+        self.radio = self._hardware.make_radio({"radio": settings, "address": address})
+
+    def _start_radio(self) -> None:
+        """If it fails the node runs on, and its readings wait."""
+        self._board.radio_fault = ""
         try:
             self.radio.start()
         except (OSError, RuntimeError, ValueError) as error:
             self.radio.broken = True
-            return str(error)
-        finally:
-            self._hardware.feed_watchdog()
-        return ""
+            self._board.radio_fault = str(error)
+        self._hardware.feed_watchdog()
+        self._listening = True
+        self._heard = self._kept = self._now()
 
 
-def _make_node(config: "dict[str, Any]", board: Board, now: int) -> Node:
+def _make_node(board: Board, now: int) -> Node:
     """A board imports only its own role, to spare memory."""
-    if config["role"] == "sensor":
-        from iwsn_node.sensor import Sensor
-
-        return Sensor(config, board, now)
-    if config["role"] == "head":
-        from iwsn_node.head import Head
-
-        return Head(config, board, now)
-    from iwsn_node.gateway import Gateway
-
-    return Gateway(config, board, now)
-
-
-def _count_boot(files: "Files") -> int:
-    """The one write to flash that a node makes."""
-    try:
-        boots = int(files.read(_BOOTS)) + 1
-    except (OSError, ValueError):
-        boots = 1
-    try:  # noqa: SIM105
-        files.write(_BOOTS, str(boots).encode())
-    except OSError:
-        pass  # A full filesystem must not stop the node. Its session is still unique.
-    return boots
-
-
-def _stamp(files: "Files", folder: str) -> bytes:
-    """A digest of the node's files as they are now, made as `iwsn.deployment.release` makes it."""
-    digest = hashlib.sha256()
-    names = ["iwsn_node/" + name for name in files.names(folder + "/iwsn_node")]
-    for name in names + [name for name in files.names(folder) if name != "iwsn_node"]:
-        digest.update(name.encode())
-        for offset in range(0, files.size(folder + "/" + name), 1024):
-            digest.update(files.read(folder + "/" + name, offset, 1024))
-    return digest.digest()[:4]
+    role = "sleeper" if board.config.get("sleep") else board.config["role"]
+    kind = role[0].upper() + role[1:]
+    node: Node = getattr(__import__("iwsn_node." + role, None, None, (kind,)), kind)(board, now)
+    return node

@@ -1,63 +1,142 @@
 """A gateway passes messages between the radio and its serial port, and keeps none.
 
-The host confirms a reading, once it has written it out. So while no host listens the readings
-wait in their sensors, and a reset of the gateway loses nothing.
+The host confirms a reading, once it has stored it. So while no host listens the readings wait in
+their sensors, and a reset of the gateway loses nothing.
 """
 
-from iwsn_node import messages, wire
+from iwsn_node import lines, messages, wire
 from iwsn_node.children import Child, Parent
-from iwsn_node.lines import from_text, make_line, to_text
-from iwsn_node.node import Board
-from iwsn_node.timing import HOST_TIMEOUT_MS, since
+from iwsn_node.timing import HOST_TIMEOUT_MS, after, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from iwsn_node.startup import Board
+
 MAX_CHILDREN = 120
+_MAX_WAITING_BYTES = 1500
+# print() blocks once the UART's 128 bytes are full, and a parcel of so many fits in them.
+_PARCEL_BYTES = 84
+# From so many messages in a second, the nodes are asked for so many seconds to pack them.
+_CROWDED_MESSAGES = 30
+_CROWDED_S = 20
 
 
 class Gateway(Parent):
-    def __init__(self, config: "dict[str, Any]", board: Board, now: int) -> None:
-        super().__init__(config, board, now)
-        self.forget_children(MAX_CHILDREN)
+    def __init__(self, board: "Board", now: int) -> None:
+        super().__init__(board, now)
         self._open = False
-        self._host_heard = now
-        self._swept = now
+        self._host_heard = self._swept = self._line_free = self._counted = now
+        # For the host: each message, its parcel's flags, and when it came.
+        self._waiting: list[tuple[bytes, int, int]] = []
+        self._waiting_bytes = 0
+        self._number = 0  # of the host's last parcel
+        self._owed = False  # whether the host has yet to be told that number
+        self._taken = 0
+        self._crowded = 0  # seconds
+
+    def tune(self, air: "dict[str, Any]", now: int) -> None:
+        super().tune(air, now)
+        self.talk = self.endpoint  # Its own messages cross no radio link.
+        self._radio_flags = lines.OLD if self.wire.version == 1 else 0
+
+    def start_links(self, now: int) -> None:
+        self.forget_children(MAX_CHILDREN)
+        self.routed_since = self._host_heard = self._line_free = now
+
+    def expects_answer(self) -> bool:
+        return True  # Every reading crosses a gateway, so it never dozes.
 
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
         if frame.kind == wire.UP:
             self.receive_from_child(frame, handle, now)
+        elif frame.kind == wire.BEACON and frame.flags & wire.CALL:
+            self.hear_call(frame, handle, now)
 
-    def on_line(self, word: bytes, text: bytes, now: int) -> None:
-        if word in (b"host", b"down", b"bye"):
-            self._host_heard = now
-            self._set_open(word != b"bye", now)
-        if word == b"down":
-            for message in messages.split(from_text(text), False):
+    def hear(self, line: bytes, now: int) -> None:
+        parcel = lines.parse_parcel(line)
+        if not parcel:
+            super().hear(line, now)
+            return
+        if self.silent:
+            return
+        flags, self._number, payload = parcel
+        self._host_heard, self._owed = now, True
+        self._set_open(not flags & lines.BYE, now)
+        for_radio = flags & lines.OLD == self._radio_flags
+        for message in (self.wire.split if for_radio else messages.split)(payload, False):
+            if messages.node_of(message) == self.address and not flags & lines.OLD:
+                self.on_message(message, now)
+            elif for_radio:
                 self.send_down(message, now)
 
-    def tick(self, now: int) -> int:
+    def work(self, now: int) -> int:
+        if since(now, self._counted) >= 1000:
+            self._each_second(now)
+        wait = min(self.report(now, self._open), self.tick_children(now), 1000)
+        if self._waiting or self._owed:
+            if since(now, self._line_free) >= 0:
+                self._print_parcel(now)
+            if self._waiting or self._owed:
+                wait = min(wait, -since(now, self._line_free))
+        return wait
+
+    def standing(self, child: Child) -> "tuple[int, int]":
+        flags = wire.SERVING | (wire.OPEN if self._open else 0)
+        return flags | (wire.CROWDED if self._crowded else 0), 0
+
+    def take(self, batch: "list[bytes]", now: int) -> bool:
+        self._taken += len(batch)
+        if self._waiting_bytes > _MAX_WAITING_BYTES:
+            return False
+        for message in batch:
+            self._waiting.append((message, self._radio_flags, now))
+            self._waiting_bytes += len(message)
+        return True
+
+    def send_up(self, message: bytes, now: int) -> None:
+        self._waiting.append((message, 0, now))
+        self._waiting_bytes += len(message)
+
+    def holds(self, message: bytes) -> bool:
+        return any(waiting[0] is message for waiting in self._waiting)
+
+    def fill_status(self, fields: "dict[str, Any]") -> bytes:
+        fields["drills"] = self.drills
+        fields["flags"] |= messages.OLD_WIRE if self._radio_flags else 0
+        return b""
+
+    def describe(self) -> "dict[str, Any]":
+        return {"host": self._open, "silenced": self.silent}
+
+    def _print_parcel(self, now: int) -> None:
+        waiting, payload = self._waiting, b""
+        flags = waiting[0][1] if waiting else 0
+        while waiting and waiting[0][1] == flags:
+            if payload and len(payload) + len(waiting[0][0]) > _PARCEL_BYTES:
+                break
+            message, _, came = waiting.pop(0)
+            held = since(now, came)
+            payload += messages.delayed(message, held) if held > 10 else message
+        self._waiting_bytes -= len(payload)
+        self._owed = False
+        line = lines.make_parcel(flags, self._number, payload)
+        self.lines.append(line)
+        self._line_free = after(now, len(line) // lines.BYTES_PER_MS)
+
+    def _each_second(self, now: int) -> None:
+        self._crowded = (
+            _CROWDED_S if self._taken >= _CROWDED_MESSAGES else max(0, self._crowded - 1)
+        )
+        self._taken, self._counted = 0, now
+        if since(now, self._line_free) > 0:
+            self._line_free = now
         if self._open and since(now, self._host_heard) > HOST_TIMEOUT_MS:
             self._set_open(False, now)
         if since(now, self._swept) > self.probe_ms:
             self._swept = now
             self.forget_the_departed(now)
-        status, wait = self.report(now, self._open)
-        if status:
-            self.take([status], now)
-        return min(wait, self.tick_children(now), 1000)
-
-    def standing(self, child: Child) -> "tuple[int, int]":
-        return wire.SERVING | (wire.OPEN if self._open else 0), 0
-
-    def take(self, batch: "list[bytes]", now: int) -> bool:
-        if batch:
-            self.lines.append(make_line(b"up", to_text(b"".join(batch))))
-        return True
-
-    def describe(self) -> "dict[str, Any]":
-        return {"host": self._open}
 
     def _set_open(self, is_open: bool, now: int) -> None:
         if is_open != self._open:

@@ -49,6 +49,16 @@ class Cipher(Protocol):
     def encrypt(self, blocks: bytes) -> bytes: ...
 
 
+class Service(Protocol):
+    """A module's `Service(node, now)`, which a node loads when the host first asks for it."""
+
+    def handle(self, data: bytes, now: int) -> bytes:
+        """Obey a request, which may be a repeat, and return the answer."""
+
+    def tick(self, now: int) -> int:
+        """The ms until it next has work; or -1, to be unloaded."""
+
+
 class Hardware(Protocol):
     mac: bytes
     reset_cause: int  # as machine.reset_cause() gives it
@@ -74,6 +84,8 @@ class Hardware(Protocol):
 
     def measure(self) -> object:
         """Call the user's read(), however long that takes."""
+
+    def microvolts(self, pin: int) -> int: ...
 
     def feed_watchdog(self) -> None: ...
 

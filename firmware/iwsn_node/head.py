@@ -1,135 +1,144 @@
 """A head seats sensors up to its load limit, and passes messages both ways."""
 
 from iwsn_node import messages, wire
-from iwsn_node.children import GUEST, PLANNED, Child, Parent
-from iwsn_node.node import Board
-from iwsn_node.timing import MAX_SILENCE_S, after, since
+from iwsn_node.children import Child, Parent
+from iwsn_node.timing import after, since
 from iwsn_node.uplinks import Uplinks
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_MAX_QUEUE = 36
-_FAREWELL_MS = 1000
+    from iwsn_node.startup import Board
+
+_MAX_QUEUE_BYTES = 1400
+# A sensor's right to a seat. It may take that of a sensor with a lesser one.
+_STRAY = 1
+_GUEST = 2
+_PLANNED = 3
 
 
 class Head(Parent):
-    def __init__(self, config: "dict[str, Any]", board: Board, now: int) -> None:
-        super().__init__(config, board, now)
-        self._max_load: int = config["max_load"]
-        self._drills = 0
-        self._peak = 0
-        self._start(now)
+    _peak = 0
 
-    def _start(self, now: int) -> None:
+    def __init__(self, board: "Board", now: int) -> None:
+        super().__init__(board, now)
+        self.max_load: int = self.config["max_load"]
+
+    def start_links(self, now: int) -> None:
         self.uplinks = Uplinks(self, now)
-        self.forget_children(3 * self._max_load + 40)
+        self.forget_children(3 * self.max_load + 40)
         self._sweep_due = now
-        # During a drill: the status that announces the silence, until when, and whether it has
-        # begun.
-        self._farewell = b""
-        self._farewell_due = now
-        self._silence_ends: int | None = None
-        self._silent = False
+        self._serving = False
+
+    def expects_answer(self) -> bool:
+        return self.uplinks.waiting and not self.silent
+
+    def has_route(self) -> bool:
+        return self.silent or bool(self.uplinks.current)
 
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
-        if self._silent:
-            return
         if frame.kind == wire.UP:
             self.receive_from_child(frame, handle, now)
+        elif frame.kind == wire.BEACON and frame.flags & wire.CALL:
+            self.hear_call(frame, handle, now)
         else:
             self.uplinks.receive(frame, handle, rssi, now)
 
-    def tick(self, now: int) -> int:
-        if self._silence_ends is not None and self._keep_silent(self._silence_ends, now):
-            return min(1000, -since(now, self._silence_ends))
+    def work(self, now: int) -> int:
         if since(now, self._sweep_due) >= 0:
             self._sweep(now)
-        status, wait = self.report(now, self.uplinks.open and len(self.uplinks.queue) <= _MAX_QUEUE)
-        if status:
-            self.uplinks.queue.append((status, now))
-        wait = min(wait, self.uplinks.tick(now), -since(now, self._sweep_due))
-        return min(wait, self.tick_children(now), 100 if self._farewell else wait)
+        uplinks = self.uplinks
+        wait = self.report(now, uplinks.open and len(uplinks.queue) < 50)
+        wait = min(wait, uplinks.tick(now), -since(now, self._sweep_due))
+        return min(wait, self.tick_children(now))
+
+    def send_up(self, message: bytes, now: int) -> None:
+        self.uplinks.queue.append((message, now))
+
+    def restart(self, now: int) -> None:
+        super().restart(now)
+        self.notify_all(now)  # They then fail over at once, and with nothing under way.
 
     def on_route(self, now: int) -> None:
-        self.status_soon(now, self.jitter(self.probe_ms // 6))
+        uplinks = self.uplinks
+        serving = bool(uplinks.current and uplinks.proven)
+        if serving and not self._serving:
+            self.routed_since = now
+        self._serving = serving
+        self.status_soon(now, self.jitter(self.probe_ms // 6) if uplinks.proven else 0)
         # Children of a head that is cut off must fail over, although the head still answers.
         self.notify_all(now)
 
     def standing(self, child: Child) -> "tuple[int, int]":
-        parent = self.uplinks.current
-        if not parent or parent.address == child.address:
+        uplinks = self.uplinks
+        parent = uplinks.current
+        if not parent or not uplinks.proven or parent.address == child.address:
             return 0, 0
-        if child.flags & wire.SENSOR and not child.seat and not self._has_room(child):
+        full = child.flags & wire.SENSOR and not child.seat and not self._has_room(child)
+        if full or self.restart_due is not None:
             return 0, 0
-        return wire.SERVING | (wire.OPEN if self.uplinks.open else 0), parent.hops + 1
+        flags = wire.SERVING | parent.flags & (wire.OPEN | wire.CROWDED)
+        return flags, uplinks.detours << 8 | parent.hops + 1
 
     def on_child(self, child: Child, frame: wire.Frame, now: int) -> None:
-        if frame.detail:
+        if frame.detail and not frame.flags & wire.SLEEPER:
             self.uplinks.suspect(frame.detail)
-        wanted = 0
-        if frame.flags & wire.SENSOR and frame.flags & wire.USING:
-            wanted = PLANNED if frame.flags & wire.PLANNED else GUEST
+        using = frame.flags & wire.SENSOR and frame.flags & wire.USING
+        wanted = _right(child) if using else 0
         if wanted == child.seat:
             return
         child.seat = 0
         if wanted and self._has_room(child):
-            if len(self._seated()) >= self._max_load:
+            if len(self._seated()) >= self.max_load:
                 guest = min(self._seated(), key=lambda other: other.seat)
                 guest.seat = 0
                 self.notify(guest, now)
             child.seat = wanted
             self._peak = max(self._peak, len(self._seated()))
-        elif wanted:
+        elif wanted > _STRAY:
             self.status_flags |= messages.TURNED_AWAY
         self.news(now)
 
     def take(self, batch: "list[bytes]", now: int) -> bool:
-        if len(self.uplinks.queue) + len(batch) > _MAX_QUEUE:
+        queue = self.uplinks.queue
+        if len(queue) > 5 and sum([len(message) for message, _ in queue]) > _MAX_QUEUE_BYTES:
             return False
         for message in batch:
-            self.uplinks.queue.append((message, now))
+            queue.append((message, now))
         return True
 
     def on_message(self, message: bytes, now: int) -> None:
-        if messages.node_of(message) != self.address:
+        if messages.node_of(message) == self.address:
+            super().on_message(message, now)
+        else:
             self.send_down(message, now)
-            return
-        command = messages.SILENCE_LAYOUT.unpack(message)
-        session, drill, seconds = command["session"], command["drill"], command["seconds"]
-        # A command names this boot and this drill, so a late copy of it does nothing.
-        if messages.kind_of(message) == messages.SILENCE and (session, drill) == (
-            self.session,
-            self._drills,
-        ):
-            self._drills = self._drills + 1 & 0xFF
-            self._silence_ends = after(now, 1000 * min(seconds, MAX_SILENCE_S))
-            self.status_flags |= messages.GOING_SILENT
-            self._farewell = self.status()
-            self._farewell_due = after(now, _FAREWELL_MS)
-            self.uplinks.queue.append((self._farewell, now))
 
-    def counts(self) -> "tuple[int, int, int, int, int]":
+    def on_request(self, service: int, data: bytes, now: int) -> bytes:
+        self.uplinks.prove(now)
+        return super().on_request(service, data, now)
+
+    def holds(self, message: bytes) -> bool:
+        return any(queued is message for queued, _ in self.uplinks.queue)
+
+    def fill_status(self, fields: "dict[str, Any]") -> bytes:
         load = len(self._seated())
         peak, self._peak = max(self._peak, load), load
-        return load, peak, self._drills, len(self.uplinks.queue), 0
-
-    def route(self) -> "tuple[int, int, int]":
-        return self.uplinks.summary()
+        fields.update(load=load, peak_load=peak, drills=self.drills)
+        fields["queued"] = len(self.uplinks.queue)
+        return self.uplinks.fill_status(fields)
 
     def describe(self) -> "dict[str, Any]":
         state = self.uplinks.describe()
-        state.update(load=len(self._seated()), max_load=self._max_load, silenced=self._silent)
+        state.update(load=len(self._seated()), max_load=self.max_load, silenced=self.silent)
         return state
 
     def _seated(self) -> "list[Child]":
         return [child for child in self.children.values() if child.seat]
 
     def _has_room(self, child: Child) -> bool:
-        """A planned sensor may take a guest's seat. A guest takes only an empty one."""
-        least = PLANNED if child.flags & wire.PLANNED else GUEST
-        return sum(other.seat >= least for other in self.children.values()) < self._max_load
+        least = _right(child)
+        return sum(other.seat >= least for other in self.children.values()) < self.max_load
 
     def _sweep(self, now: int) -> None:
         """Free the seats of sensors that have gone without a word."""
@@ -140,14 +149,8 @@ class Head(Parent):
                 self.news(now)
         self.forget_the_departed(now)
 
-    def _keep_silent(self, ends: int, now: int) -> bool:
-        """Play dead, once the farewell has left, and lose what a dead head would lose."""
-        if since(now, ends) >= 0:
-            self._start(now)
-            self.news(now)
-        elif not self._silent:
-            unsent = any(message is self._farewell for message, _ in self.uplinks.queue)
-            if not unsent or since(now, self._farewell_due) >= 0:
-                self._silent = True
-                self.print_state()
-        return self._silent
+
+def _right(child: Child) -> int:
+    return (
+        _STRAY if child.flags & wire.STRAY else _PLANNED if child.flags & wire.PLANNED else _GUEST
+    )

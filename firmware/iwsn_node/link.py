@@ -21,28 +21,31 @@ _HEALTH_AFTER = (
     (STEADY, STEADY, DEAD),
 )
 
-# Its exchange. `begin` leads to WAITING, and `answered` and `lose` lead out of it.
+# Its exchange. `begin` leads to WAITING, and each of its outcomes leads out of it.
 IDLE = 0
 WAITING = 1
 RESTING = 2  # the far end was too busy to take the batch
 
 _STEADY_ANSWERS = 4
 _STEADY_GAP_MS = 500
+_CROWDED_PROBE_MS = 15_000
 _WARY_EXCHANGES = 10
-_FIRST_BACK_OFF_MS = 125
+_LOSS_MEMORY = 32
+_FIRST_BACK_OFF_MS = 250
 
 
 class Link(wire.End):
     def __init__(self, node: Node, name: str, address: int, due: int) -> None:
         super().__init__(address, node.token())
         self._node = node
-        self.name = name
+        self.name = name  # empty for a parent that is not in the plan
         self.health = DEAD
         self.exchange = IDLE
         self.welcomed = False  # the far end has issued this token
-        self.flags = 0  # of its last frame
-        self.hops = 0
-        self.rssi = 0
+        self.role = wire.PLANNED if name == node.config["working"] else 0  # or STRAY
+        # Of its last frame.
+        self.flags = self.hops = self.detours = self.rssi = 0
+        self.loss = 0  # of recent tries, in ten thousand
         self.round_trip_ms = 0
         self.wary = 0  # exchanges until the last lost frame is forgiven
         self.due = due  # of the next try, or the next probe
@@ -61,16 +64,19 @@ class Link(wire.End):
         self.carrying = carrying
         self.started = now
 
-    def answered(self, frame: wire.Frame, serving: bool, better: bool, now: int) -> None:
-        """`better` says that the node would rather use this link than the one that it does."""
+    def answered(self, frame: wire.Frame, serving: bool, rank: int, now: int) -> None:
+        """`rank` is 0 for the link in use, and less for one that the node would rather use."""
         took = since(now, self.last_try if frame.echo == self.sent & 0xFF else self.started)
         self.round_trip_ms = (3 * (self.round_trip_ms or took) + took + 2) // 4
         self.wary = _WARY_EXCHANGES if self.tries > 1 and self.health else max(0, self.wary - 1)
+        self._count_losses(self.tries - 1)
+        self.loss -= self.loss // _LOSS_MEMORY
         if not serving:
-            self.lose(now)
+            self.refused(now)
             return
-        self._answers = min(self._answers + 1, _STEADY_ANSWERS)
-        self._move(_PROVED if self._answers == _STEADY_ANSWERS else _SERVED)
+        self._answers += self._answers < _STEADY_ANSWERS
+        # A sleeper cannot stay up to see whether a head stays.
+        self._move(_PROVED if self._answers == _STEADY_ANSWERS or self._node.sleeps else _SERVED)
         refused = self.carrying and not frame.flags & wire.TAKEN
         self.exchange = RESTING if refused else IDLE
         self.tries = self.carrying = 0
@@ -79,11 +85,22 @@ class Link(wire.End):
             return
         self._back_off_ms = _FIRST_BACK_OFF_MS
         idle_ms = self._node.probe_ms
+        if self.flags & wire.CROWDED and rank > 0:
+            idle_ms = max(idle_ms, _CROWDED_PROBE_MS)
         self.due = after(
-            now, _STEADY_GAP_MS if better else idle_ms - self._node.jitter(idle_ms // 8)
+            now, _STEADY_GAP_MS if rank < 0 else idle_ms - self._node.jitter(idle_ms // 8)
         )
 
-    def lose(self, now: int) -> None:
+    def unanswered(self, now: int) -> None:
+        self._count_losses(2)  # Not every try: one outage is no weak link.
+        self._lose(now)
+
+    def refused(self, now: int) -> None:
+        """The far end is alive, and will say so itself when it has a route."""
+        self._back_off_ms = max(self._back_off_ms, self._node.probe_ms // 2)
+        self._lose(now)
+
+    def _lose(self, now: int) -> None:
         self._move(_LOST)
         self.exchange = IDLE
         self._answers = self.tries = self.carrying = 0
@@ -92,14 +109,18 @@ class Link(wire.End):
     def hurry(self, now: int) -> None:
         """Drop any exchange under way, and begin another at once."""
         self.exchange = IDLE
-        self.tries = 0
+        self.tries = self.carrying = 0
         self.due = now
+
+    def _count_losses(self, count: int) -> None:
+        for _ in range(count if self.health != DEAD else 0):
+            self.loss += (10_000 - self.loss) // _LOSS_MEMORY
 
     def _move(self, event: int) -> None:
         self.health = _HEALTH_AFTER[self.health][event]
 
     def _back_off(self, now: int) -> None:
-        pause = self._back_off_ms
+        pause = self._node.status_ms // 2 if self._node.sleeps else self._back_off_ms
         self.due = after(now, pause // 2 + self._node.jitter(pause))
         # Doubling at first, to get out of a storm; then gently, so that a head's return is seen
         # soon.

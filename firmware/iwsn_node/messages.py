@@ -1,71 +1,107 @@
-"""What frames carry from end to end: readings and status up, confirmations and commands down.
+"""What travels from end to end: readings, statuses and replies up; confirmations and requests down.
 
-Every message starts with its kind and length in one byte, the node it is from or for, and the head
-that serves that node. A session is a boot count and three random bytes, so that a replacement
-board, whose count starts again, is not taken for the old one.
+Heads see only a message's envelope. `sealing` protects the body inside it.
 """
 
 import struct
 
 from iwsn_node.layout import U24, Layout
 
-READINGS = 0
-STATUS = 1
-CONFIRM = 2
-SILENCE = 3
+# Every message starts with its size, the node that it is from or for, and that node's head.
+_ADDRESSED = (("size", "B"), ("node", "H"), ("head", "H"))
+TAG_SIZE = 8
 
-SEQ_MASK = 0xFFFFFF
-VALUE_SIZE = 5
-MAX_VALUES = 9
-FLOAT = 0
-INTEGER = 1
-FAILED = 2
-
-# Upward messages go on with the milliseconds that they have been under way.
-REROUTED = 0x8000  # set in that field by a node that had to fail over while holding the message
+# Upward. A session is a boot count and three random bytes, and the counter numbers its messages.
+UP = Layout(*_ADDRESSED, ("delay", "H"), ("session", "6s"), ("counter", U24))
 MAX_DELAY_MS = 0x7FFF
+REROUTED = 0x8000  # set in the delay by a node that had to fail over while holding the message
+U24_MASK = 0xFFFFFF
+# From here on a boot count is drawn at random, because the board could not keep count.
+UNCOUNTED = 0x800000
 
-_START = (("first", "B"), ("node", "H"), ("head", "H"))
-_UPWARD = _START + (("delay", "H"), ("session", "5s"))  # noqa: RUF005
-# The values follow. `behind` counts the readings after these, and `age` is that of the sensor's
-# newest, in 256ths of a period.
-READINGS_LAYOUT = Layout(*_UPWARD, ("seq", U24), ("behind", "H"), ("age", "B"))
-STATUS_LAYOUT = Layout(
-    *_UPWARD,
-    ("number", "B"),
+# The low two bits of a body's first byte are its kind, and the others are that kind's flags.
+KIND = 3
+READINGS = 0
+BACKLOG = 1  # readings, with DISTANT before their records
+STATUS = 2
+REPLY = 3
+
+# The low 12 bits of `values` stand for the values' names and units, and are 0 for a plain number.
+# The next three are the number of values, less one, and the top one is DETOURED. Records follow.
+BATCH = Layout(("flags", "B"), ("seq", U24), ("values", "H"))
+# The boot in which the readings were taken, and how many more wait behind them.
+DISTANT = Layout(("boot", U24), ("behind", "H"))
+OLDEST = 4  # the sensor has nothing before these
+ASKING = 8  # for a confirmation
+WHOLE = 16  # the boot before theirs lost nothing
+DATED = 32  # their times are Unix times, and not ages
+ROUGH = 64  # by a clock that cannot be trusted
+AHEAD = 128  # of a backlog, and they will come again in their turn
+DETOURED = 0x8000  # the sensor's route has a link that is not in the plan
+# A record is a time in hundredths of a second, a bit for each value that is an integer, and four
+# bytes for each value. A failed value is a float that is not a number.
+RECORD = Layout(("time", "I"), ("integers", "B"))
+TIME_MASK = 0xFFFFFFFF
+MAX_VALUES = 8
+
+# The signal of each of the first planned links follows, and the percentage of its frames lost.
+NODE = Layout(
+    ("flags", "B"),
     ("parent", "H"),
     ("live", "B"),
     ("rssi", "b"),
-    ("flags", "B"),
     ("load", "B"),
     ("peak_load", "B"),
     ("drills", "B"),
     ("reset_cause", "B"),
     ("stamp", "4s"),
-    ("queued", "H"),
+    ("order", U24),
+    ("period_ms", "I"),
+    ("queued", U24),
+    ("overflow", U24),
     ("free_kb", "H"),
-    ("overflow", "I"),
+    ("battery_mv", "H"),
     ("retries", "H"),
     ("radio_errors", "H"),
     ("forged", "H"),
     ("replayed", "H"),
     ("foreign", "H"),
 )
-GOING_SILENT = 1
-TURNED_AWAY = 2
-CONFIRM_LAYOUT = Layout(*_START, ("session", "5s"), ("wanted", U24))
-SILENCE_LAYOUT = Layout(*_START, ("session", "5s"), ("drill", "B"), ("seconds", "H"))
-READINGS_SIZE = READINGS_LAYOUT.size
-STATUS_SIZE = STATUS_LAYOUT.size
-DOWN_SIZE = CONFIRM_LAYOUT.size
+LINK = Layout(("rssi", "b"), ("loss", "B"))
+MAX_LINKS = 4
+GOING_SILENT = 4
+TURNED_AWAY = 8
+RESCUED = 16
+UNPROVEN = 32  # a head serves nobody until the host shows that this status reached it
+OLD_WIRE = 64  # a gateway's radio speaks version 1
 
+# A service's answer follows. With STALE, `order` is the last one that the node has obeyed.
+ANSWER = Layout(("flags", "B"), ("order", U24), ("salt", "3s"))
+STALE = 4
+FAILED = 8
 
-def first_byte(kind: int, size: int) -> int:
-    return kind << 6 | size - 1
-
-
-def kind_of(message: bytes) -> int:
-    return message[0] >> 6
+# Downward.
+DOWN = Layout(*_ADDRESSED, ("kind", "B"))
+CONFIRM = 0
+REQUEST = 1
+# A confirmation for a sensor that sends so often that it can wait for a ride on the next answer.
+CONFIRM_IN_PASSING = 2
+OFTEN_MS = 2000
+# The next reading that the host wants of a boot, in answer to message `counter`, which by the
+# host's clock was made at `time`. With `again` it starts from its oldest; and first it pauses.
+RECEIPT = Layout(
+    ("boot", U24), ("wanted", U24), ("counter", U24), ("time", "I"), ("again", "B"), ("pause", "B")
+)
+PAUSE_MS = 250
+# A node obeys each order once, and only in rising order. The salt is drawn by the host when it
+# starts. A service's number and its arguments follow.
+ORDER = Layout(("order", U24), ("salt", "5s"))
+PING = 0
+SILENCE = 1
+TUNING = 2
+UPDATE = 3
+SURVEY = 4
+DRILL = Layout(("drill", "B"), ("seconds", "H"))
 
 
 def node_of(message: bytes) -> int:
@@ -80,35 +116,32 @@ def through_head(message: bytes, head: int) -> bytes:
     return message[:3] + struct.pack(">H", head) + message[5:]
 
 
-def delayed(message: bytes, ms: int, rerouted: bool) -> bytes:
+def delayed(message: bytes, ms: int, rerouted: bool = False) -> bytes:
     field = message[5] << 8 | message[6]
     delay = min((field & MAX_DELAY_MS) + ms, MAX_DELAY_MS)
     flag = REROUTED if rerouted else field & REROUTED
     return message[:5] + struct.pack(">H", flag | delay) + message[7:]
 
 
+def kind_of(message: bytes) -> int:
+    """Of one that is going down."""
+    return message[5]
+
+
+def is_rerouted(message: bytes) -> bool:
+    return message[5] << 8 >= REROUTED
+
+
 def split(payload: bytes, upward: bool) -> "list[bytes]":
-    """The messages in a payload, as far as they are well formed and going the right way."""
+    """The messages in a payload, as far as each is big enough to be one."""
     messages = []
-    while payload:
-        kind, size = payload[0] >> 6, (payload[0] & 63) + 1
-        if kind == READINGS:
-            fits = upward and size > READINGS_SIZE and (size - READINGS_SIZE) % VALUE_SIZE == 0
-        elif kind == STATUS:
-            fits = upward and size == STATUS_SIZE
-        else:
-            fits = not upward and size == DOWN_SIZE
-        if not fits or size > len(payload):
-            break
-        messages.append(payload[:size])
-        payload = payload[size:]
+    least = (UP if upward else DOWN).size + TAG_SIZE
+    while payload and least < payload[0] <= len(payload):
+        messages.append(payload[: payload[0]])
+        payload = payload[payload[0] :]
     return messages
 
 
-def pack_value(value: object) -> bytes:
-    """Whole numbers keep all 32 bits; others become single precision. Anything else is an error."""
-    if isinstance(value, (int, bool)) and -0x80000000 <= value <= 0x7FFFFFFF:
-        return struct.pack(">Bi", INTEGER, value)
-    if isinstance(value, float) and -3.4e38 < value < 3.4e38:
-        return struct.pack(">Bf", FLOAT, value)
-    raise ValueError("read() must return a finite float or a 32-bit int, not " + repr(value)[:40])
+def width_of(values: int) -> int:
+    """The number of values in each record."""
+    return (values >> 12 & 7) + 1

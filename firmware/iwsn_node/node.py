@@ -9,93 +9,157 @@ import hashlib
 import json
 import struct
 
-from iwsn_node import messages
+from iwsn_node import messages, wire
+from iwsn_node.endpoint import Endpoint
 from iwsn_node.lines import make_line, parse_line
+from iwsn_node.radio import max_frame, reply_ms
+from iwsn_node.sealing import Seal
 from iwsn_node.timing import after, probe_interval_ms, since, status_interval_ms
-from iwsn_node.wire import Frame, Wire
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
-CONFIG_FORMAT = 1
+    from iwsn_node.hardware import Service
+    from iwsn_node.startup import Board
+    from iwsn_v1.bridge import OldEndpoint
+
 # News waits this long for more news, so that a failover makes one report and not six.
 _NEWS_MS = 150
-
-
-class Board:
-    """What a node is told of the board it runs on."""
-
-    def __init__(self, mac: bytes, boots: int, entropy: bytes, stamp: bytes, reply_ms: int) -> None:
-        self.mac = mac
-        self.boots = boots
-        self.entropy = entropy
-        self.stamp = stamp  # a digest of the files that it booted from
-        self.reply_ms = reply_ms  # how long the radio may take to fetch an answer
-        self.read: Callable[[], object] = lambda: 0
-        # The driver keeps these up to date.
-        self.reset_cause = 0
-        self.free_kb = 0
-        self.radio_errors = 0
-        self.radio_fault = ""
+# Before a restart, for the last messages to leave.
+_LEAVING_MS = 600
+# The modules of the services from messages.SILENCE on. Each is loaded only while it is in use.
+SERVICES = ("drill", "tuning", "update", "survey")
 
 
 class Node:
-    def __init__(self, config: "dict[str, Any]", board: Board, now: int) -> None:
-        self.config = config
+    sleeps = False
+    listening = True  # whether the radio should be on
+    sleep_ms = 0  # for how long the board may sleep now
+    writing = False  # to its flash, in a service
+    silent = False  # in a drill
+    restart_due: "int | None" = None
+    retries = 0
+    status_flags = 0
+
+    def __init__(self, board: "Board", now: int) -> None:
         self.board = board
+        self.config = config = board.config
         self.address: int = config["address"]
         self.period_ms = int(config["period"] * 1000 + 0.5)
-        self.probe_ms = probe_interval_ms(self.period_ms)
-        self.wire = Wire(binascii.unhexlify(config["key"]), self.address)
+        self.probe_ms = probe_interval_ms(
+            int(config.get("network_period", 0) * 1000) or self.period_ms
+        )
+        self.status_ms = status_interval_ms(self.period_ms)
         # Each frame is its receiver's address, the handle that the radio last gave for that
         # receiver if any, and the bytes.
         self.frames: list[tuple[int, bytes | None, bytes]] = []
         self.lines: list[bytes] = []
-        self.retries = 0
-        self.status_flags = 0
-        self._draws = 0
+        self.services: dict[int, Service] = {}
+        self.draws = 0
         self._jitter = struct.unpack(">H", self.token()[:2])[0]
-        self.session = struct.pack(">H", board.boots & 0xFFFF) + self.token()[:3]
-        self._statuses = 0
+        session = board.boots.to_bytes(3, "big") + self.token()[:3]
+        self.endpoint = Endpoint(Seal(board.key, board.hardware.aes), self.address, session)
+        self.statuses = 0
         self.status_due = self._status_sent = now
-        self._news_due: int | None = now
+        self._news_due: int | None = None
+
+    def tune(self, air: "dict[str, Any]", now: int) -> None:
+        """Start all links afresh, with one of the board's settings for the radio and its key."""
+        self.air = air
+        self.reply_ms = reply_ms(air["radio"])
+        key = binascii.unhexlify(air["key"])
+        self.talk: Endpoint | OldEndpoint = self.endpoint  # whatever the wire's version needs
+        if air.get("wire") == 1:
+            from iwsn_v1 import bridge
+
+            self.wire: wire.Wire = bridge.OldWire(key, self.address)
+            self.talk = bridge.OldEndpoint(self.address, self.board, self.period_ms)
+        else:
+            self.wire = wire.Wire(key, self.address, max_frame(air["radio"]))
+        self.start_links(now)
+        self.news(now)
 
     def receive(self, data: bytes, handle: "bytes | None", rssi: int, now: int) -> None:
-        frame = self.wire.open(data)
-        if frame:
+        frame = None if self.silent else self.wire.open(data)
+        if not frame:
+            return
+        if frame.kind != wire.BEACON or not frame.flags & wire.COUNT:
             self.on_frame(frame, handle, rssi, now)
+        elif messages.SURVEY in self.services:
+            self.services[messages.SURVEY].count(frame, rssi, now)  # type: ignore[attr-defined]
 
     def hear(self, line: bytes, now: int) -> None:
-        word, text = parse_line(line)
-        if word == b"ask":
+        if parse_line(line)[0] == b"ask":
             self.print_state()
-        elif word:
-            self.on_line(word, text, now)
 
     def tick(self, now: int) -> int:
+        wait = 60000
+        for number in list(self.services) if self.services else ():
+            left = self.services[number].tick(now)
+            if left < 0:
+                del self.services[number]
+            else:
+                wait = min(wait, left)
+        if self.restart_due is not None:
+            wait = min(wait, 50)
+        return wait if self.silent else min(wait, self.work(now))
+
+    def start_links(self, now: int) -> None:
         raise NotImplementedError
 
-    def on_frame(self, frame: Frame, handle: "bytes | None", rssi: int, now: int) -> None:
+    def work(self, now: int) -> int:
+        """The role's part of `tick`."""
         raise NotImplementedError
 
-    def on_line(self, word: bytes, text: bytes, now: int) -> None:
-        """Only a gateway takes orders from its serial port."""
+    def send_up(self, message: bytes, now: int) -> None:
+        raise NotImplementedError
+
+    def expects_answer(self) -> bool:
+        raise NotImplementedError
+
+    def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
+        raise NotImplementedError
 
     def on_route(self, now: int) -> None:
         """Called when the node gains, loses or changes its route, or a host comes or goes."""
 
     def on_message(self, message: bytes, now: int) -> None:
         """Called with each message that comes down."""
+        if reply := self.talk.hear(message, self, now):
+            self.send_up(reply, now)
 
-    def counts(self) -> "tuple[int, int, int, int, int]":
-        """For a status: load, peak load, drills obeyed, queue depth and overflow."""
-        return 0, 0, 0, 0, 0
+    def on_receipt(self, receipt: "dict[str, int]", now: int) -> None:
+        """Only a sensor has anything confirmed."""
 
-    def route(self) -> "tuple[int, int, int]":
-        """For a status: the parent in use, a bit for each live link, and the parent's signal."""
-        return 0, 0, 0
+    def on_request(self, service: int, data: bytes, now: int) -> bytes:
+        """Do what the host asks, and return the answer. It may ask again, if that is lost."""
+        return b"" if service == messages.PING else self.service(service, now).handle(data, now)
+
+    def service(self, number: int, now: int) -> "Service":
+        if number not in self.services:
+            name = "iwsn_node." + SERVICES[number - messages.SILENCE]
+            self.services[number] = __import__(name, None, None, ("Service",)).Service(self, now)
+        return self.services[number]
+
+    def set_writing(self, writing: bool, now: int) -> None:
+        self.writing = writing
+
+    def restart(self, now: int) -> None:
+        """Restart the board in a moment, and lose nothing by it."""
+        if self.restart_due is None:
+            self.restart_due = after(now, _LEAVING_MS)
+
+    def close(self) -> None:
+        """The program is about to end."""
+        self.board.close()
+
+    def has_route(self) -> bool:
+        return True
+
+    def fill_status(self, fields: "dict[str, Any]") -> bytes:
+        """Set the role's own fields. Returns what it has to say of its links."""
+        return b""
 
     def describe(self) -> "dict[str, Any]":
         """What the role adds to the state line."""
@@ -103,9 +167,9 @@ class Node:
 
     def token(self) -> bytes:
         """Four bytes never drawn before, even where the board's random numbers are poor."""
-        self._draws += 1
+        self.draws += 1
         board = self.board
-        seed = board.entropy + board.mac + struct.pack(">II", board.boots, self._draws)
+        seed = board.entropy + board.hardware.mac + struct.pack(">II", board.boots, self.draws)
         return hashlib.sha256(seed).digest()[:4]
 
     def jitter(self, ms: int) -> int:
@@ -124,8 +188,8 @@ class Node:
             now, max(ms, self.probe_ms // 12 - abs(since(now, self._status_sent)))
         )
 
-    def report(self, now: int, can_send: bool) -> "tuple[bytes | None, int]":
-        """Print any news. Returns a status if one is due and can go, and the time to the next."""
+    def report(self, now: int, can_send: bool) -> int:
+        """Print any news, and send a status if one is due. Returns the time to the next."""
         wait = 60000
         if self._news_due is not None:
             wait = -since(now, self._news_due)
@@ -135,62 +199,46 @@ class Node:
                 self.status_soon(now, 0)
         left = -since(now, self.status_due)
         if left > 0:
-            return None, min(wait, left)
+            return min(wait, left)
         if not can_send:
             self.status_due = now  # Left alone for six days, it would seem to lie ahead.
-            return None, wait
-        interval = status_interval_ms(self.period_ms)
+            return wait
         # The first few are spread widely, or nodes that started together would report in waves.
-        left = interval - self.jitter(interval // (2 if self._statuses < 4 else 8))
+        left = self.status_ms - self.jitter(self.status_ms // (2 if self.statuses < 4 else 8))
         self.status_due = after(now, left)
         self._status_sent = now
-        return self.status(), min(wait, left)
+        self.send_up(self.status(), now)
+        return min(wait, left)
 
     def status(self) -> bytes:
-        load, peak, drills, queue, overflow = self.counts()
-        parent, live, rssi = self.route()
         board, wire = self.board, self.wire
-        self._statuses = self._statuses + 1 & 0xFF
-        flags, self.status_flags = self.status_flags, 0
-        first = messages.first_byte(messages.STATUS, messages.STATUS_SIZE)
-        return messages.STATUS_LAYOUT.pack(
-            first=first,
-            node=self.address,
-            head=self.address,
-            delay=0,
-            session=self.session,
-            number=self._statuses,
-            parent=parent,
-            live=live,
-            rssi=rssi,
-            flags=flags,
-            load=load,
-            peak_load=peak,
-            drills=drills,
+        self.statuses += 1
+        fields: dict[str, Any] = {name: 0 for name, _ in messages.NODE.fields}
+        fields.update(
+            flags=self.status_flags,
             reset_cause=board.reset_cause,
             stamp=board.stamp,
-            queued=queue,
+            period_ms=self.period_ms,
             free_kb=min(board.free_kb, 0xFFFF),
-            overflow=overflow,
             retries=self.retries & 0xFFFF,
             radio_errors=board.radio_errors & 0xFFFF,
             forged=wire.forged & 0xFFFF,
-            replayed=wire.replayed & 0xFFFF,
+            replayed=wire.replayed + self.endpoint.forged & 0xFFFF,
             foreign=wire.foreign & 0xFFFF,
         )
+        self.status_flags = 0
+        return self.talk.status(fields, self.fill_status(fields))
 
     def print_state(self) -> None:
         board = self.board
-        state: dict[str, object] = {
-            key: self.config[key]
-            for key in ("id", "role", "working", "redundant")
-            if key in self.config
-        }
-        state["network"] = self.config["network"]
-        state["mac"] = binascii.hexlify(board.mac, ":").decode()
+        state = self.describe()
+        for key in ("id", "role", "working", "redundant", "network"):
+            if key in self.config:
+                state[key] = self.config[key]
+        state["mac"] = binascii.hexlify(board.hardware.mac, ":").decode()
         state["stamp"] = binascii.hexlify(board.stamp).decode()
+        state["key_id"] = board.key_id
         state["boot"] = board.boots
         if board.radio_fault:
             state["radio_fault"] = board.radio_fault
-        state.update(self.describe())
         self.lines.append(make_line(b"state", json.dumps(state).encode()))

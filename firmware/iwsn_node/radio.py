@@ -10,6 +10,11 @@ def reply_ms(settings: "dict[str, Any]") -> int:
     return 25 + 4_000_000 // int(settings["baud"]) if settings["kind"] == "xbee" else 30
 
 
+def max_frame(settings: "dict[str, Any]") -> int:
+    """What an XBee carries in any of its modes, or ESP-NOW in any of its versions."""
+    return 95 if settings["kind"] == "xbee" else 250
+
+
 class Radio:
     """A radio may lose frames, and counts it when it knows. It raises OSError only from `start`."""
 

@@ -33,7 +33,11 @@ class EspNowRadio(Radio):
         station = network.WLAN(network.STA_IF)
         station.active(False)
         station.active(True)
-        station.config(channel=self._channel)
+        try:
+            station.config(channel=self._channel)
+        except (OSError, RuntimeError, ValueError):
+            # MicroPython leaves the country at ESP-IDF's default, which has no channels 12 and 13.
+            raise OSError(f"channel {self._channel} is refused: plan with 1 to 11")  # noqa: B904
         station.config(pm=station.PM_NONE)
         self._now.config(rxbuf=_RECEIVE_BUFFER)
         self._now.active(True)

@@ -3,6 +3,7 @@
 import struct
 import time
 
+import esp32
 import machine
 
 from iwsn_node import xbee_frames as frames
@@ -32,7 +33,12 @@ class XBeeRadio(Radio):
         self._parser = frames.Parser()
         self._bodies: list[bytes] = []
 
+    def stop(self) -> None:
+        self.broken = True
+        self._set_sleep_pin(1)
+
     def start(self) -> None:
+        self._set_sleep_pin(0)
         baud = self._find_module()
         changed = baud != self._baud
         if changed:
@@ -51,6 +57,7 @@ class XBeeRadio(Radio):
             ("CH", settings["channel"]),
             ("ID", settings["pan_id"]),
             ("MY", self._address),
+            ("SM", int("sleep_pin" in settings)),  # 1 is sleep by the pin.
         )
         for name, value in wanted:
             now = self._ask(name)
@@ -78,6 +85,15 @@ class XBeeRadio(Radio):
             elif body[0] == frames.MODEM_STATUS and body[-1] in (0, 1):
                 self.broken = True  # The module has reset.
         return None
+
+    def _set_sleep_pin(self, level: int) -> None:
+        if "sleep_pin" in self._settings:
+            # Held, or it would float while the ESP32 is in deep sleep.
+            pin: Any = machine.Pin(self._settings["sleep_pin"])
+            pin.init(machine.Pin.OUT, value=level, hold=False)
+            pin.init(hold=True)
+            if hold_all := getattr(esp32, "gpio_deep_sleep_hold", None):
+                hold_all(True)
 
     def _read(self) -> None:
         waiting = self._uart.any()

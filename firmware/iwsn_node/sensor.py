@@ -1,14 +1,11 @@
-"""A sensor takes readings on time, and keeps each until a gateway has confirmed it.
-
-It always sends from its oldest reading on, so the host sees them in order, and one confirmation
-covers everything before it. When the queue is full the oldest reading goes, and is counted.
-"""
-
-import struct
+"""A sensor takes readings on time, and keeps each until the host has confirmed it."""
 
 from iwsn_node import messages, wire
-from iwsn_node.messages import MAX_VALUES, SEQ_MASK, VALUE_SIZE
-from iwsn_node.node import Board, Node
+from iwsn_node.clock import Clock
+from iwsn_node.link import WAITING
+from iwsn_node.node import Node
+from iwsn_node.readings import Readings, pack_record
+from iwsn_node.sender import Sender
 from iwsn_node.timing import after, since
 from iwsn_node.uplinks import Uplinks
 
@@ -16,129 +13,155 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from iwsn_node.startup import Board
+
 _FIRST_READING_MS = 120_000
-_RESEND_MS = 1000
-_RESEND_PER_HOP_MS = 200
-_MAX_DOUBLINGS = 3
+_RAM_BYTES = 4096
+# No reading stays in RAM alone for five minutes.
+SAVE_AFTER_MS = 285_000
+_SLOW_READ_MS = 20
+# The least time that the radio gets between two calls of a read() that is slower than the period.
+_BREATH_MS = 250
 
 
 class Sensor(Node):
-    def __init__(self, config: "dict[str, Any]", board: Board, now: int) -> None:
-        super().__init__(config, board, now)
+    read_error = ""
+    _slow = False  # whether read() is
+    _just_read = False
+
+    def __init__(self, board: "Board", now: int, ram_bytes: int = _RAM_BYTES) -> None:
+        super().__init__(board, now)
+        self.clock = Clock(board.hardware, self.sleeps)
+        self.readings = Readings(board, self.clock, ram_bytes)
+        self.taken = 0  # readings in this boot
+        # After an update the host waits to see read() work.
+        spread = 2000 if board.closed else _FIRST_READING_MS
+        self.read_due = after(now, self.jitter(min(self.period_ms, spread)))
+        self._save_due = now
+        if not board.woke:
+            self.readings.find_backlog()
+
+    def start_links(self, now: int) -> None:
         self.uplinks = Uplinks(self, now)
-        self._capacity: int = config["queue"]
-        self._ring = bytearray(self._capacity * VALUE_SIZE)
-        self._oldest = 0  # its place in the ring
-        self.seq = 0  # of the oldest
-        self.queued = 0
-        self._overflow = 0
-        self._read_error = ""
-        self._read_due = after(now, self.jitter(min(self.period_ms, _FIRST_READING_MS)))
-        self._send_due = now
-        self._resends = 0
+        self.sender = Sender(self, self.uplinks, self.readings, self.clock, now)
+        self.was_open = False
+
+    def expects_answer(self) -> bool:
+        return self.uplinks.waiting
+
+    def has_route(self) -> bool:
+        return bool(self.uplinks.current)
 
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
         self.uplinks.receive(frame, handle, rssi, now)
 
-    def tick(self, now: int) -> int:
-        if since(now, self._read_due) >= 0:
-            self._take_reading(now)
-        uplinks = self.uplinks
-        wait = -since(now, self._read_due)
-        can_send = uplinks.open and not uplinks.queue
-        left = -since(now, self._send_due)
-        if left <= 0:
-            self._send_due = now  # Left alone for six days, it would seem to lie ahead.
-            if self.queued and can_send:
-                left = self._send_readings(now)
-        if self.queued and left > 0:
-            wait = min(wait, left)
-        status, left = self.report(now, can_send)
-        if status:
-            uplinks.queue.append((status, now))
-        return min(wait, left, uplinks.tick(now))
+    def work(self, now: int) -> int:
+        if self.read_if_due(now):
+            return 0  # `now` is as old as read() was slow.
+        if self.readings.ram.count and not self.sleeps and since(now, self._save_due) >= 0:
+            self._save_due = after(now, self.save_if_old(0))
+        wait = self.send(now)
+        return min(wait, max(10, -since(now, self.read_due)), self.uplinks.tick(now))
+
+    def send(self, now: int) -> int:
+        """Queue the readings and the status that are due. Returns the time until more will be."""
+        can_send = self.uplinks.open and not self.uplinks.queue
+        wait = self.sender.tick(now, can_send)
+        # Where readings go often, a status shares a frame with one.
+        can_wait = self.period_ms <= messages.OFTEN_MS and self.statuses and not self.sleeps
+        return min(wait, self.report(now, can_send and (not can_wait or bool(self.uplinks.queue))))
+
+    def send_up(self, message: bytes, now: int) -> None:
+        self.uplinks.queue.append((message, now))
 
     def on_route(self, now: int) -> None:
         # When a host comes, every sensor has news and a backlog. They must not all start at once.
         self.status_soon(now, self.jitter(self.probe_ms // 2))
-        if not self.uplinks.queue:
-            self._send_due = after(now, self.jitter(self.probe_ms // 3))
-            self._resends = 0
+        sender = self.sender
+        if self.uplinks.open != self.was_open:
+            self.was_open = self.uplinks.open
+            sender.start_again()
+            sender.cautious, sender.resends, sender.fresh = True, 0, False
+            sender.due = after(now, self.jitter(self.probe_ms // 3))
 
-    def on_message(self, message: bytes, now: int) -> None:
-        fields = messages.CONFIRM_LAYOUT.unpack(message)
-        node, session = fields["node"], fields["session"]
-        confirmed = fields["wanted"] - self.seq & SEQ_MASK
-        ours = messages.kind_of(message) == messages.CONFIRM and (node, session) == (
-            self.address,
-            self.session,
-        )
-        if ours and 0 < confirmed <= self.queued:
-            self._drop(confirmed)
-            # The pause leaves room on the air for the other sensors' backlogs.
-            self._send_due = after(now, self.jitter(4 * self.board.reply_ms))
-            self._resends = 0
+    def on_receipt(self, receipt: "dict[str, int]", now: int) -> None:
+        self.sender.on_receipt(receipt, now)
 
-    def counts(self) -> "tuple[int, int, int, int, int]":
-        return 0, 0, 0, self.queued, self._overflow
+    def close(self) -> None:
+        if self.readings.save() and (self.taken or self.board.closed):
+            super().close()
 
-    def route(self) -> "tuple[int, int, int]":
-        return self.uplinks.summary()
+    def fill_status(self, fields: "dict[str, Any]") -> bytes:
+        fields["queued"] = max(0, len(self.readings) - self.sender.sent)
+        fields["overflow"] = self.readings.overflow & messages.U24_MASK
+        if battery := self.config.get("battery"):
+            try:
+                volts = self.board.hardware.microvolts(battery["pin"]) * battery["divider"] / 1e6
+                fields["battery_mv"] = min(max(1, int(1000 * volts)), 0xFFFF)
+            except (OSError, ValueError):
+                pass  # No such ADC pin. The monitor says that no voltage comes.
+        return self.uplinks.fill_status(fields)
 
     def describe(self) -> "dict[str, Any]":
         state = self.uplinks.describe()
-        state.update(queue=self.queued, overflow=self._overflow)
-        state["read_error"] = self._read_error or None
+        state.update(queue=len(self.readings), overflow=self.readings.overflow)
+        state["read_error"] = self.read_error or None
         return state
 
+    def save_if_old(self, ahead_ms: int) -> int:
+        """Move the readings to flash, if they would otherwise wait too long for another chance.
+
+        Returns the time until that is next worth asking.
+        """
+        taken = int.from_bytes(self.readings.ram.fetch(0, 1)[:4], "big")
+        left = SAVE_AFTER_MS - ahead_ms - 10 * (self.clock.now() - taken & messages.TIME_MASK)
+        if left > 0:
+            return left
+        self.readings.save()
+        self.sender.start_again()
+        return SAVE_AFTER_MS
+
+    def read_if_due(self, now: int) -> bool:
+        late, just_read, self._just_read = since(now, self.read_due), self._just_read, False
+        if late < 0:
+            return False
+        if just_read:
+            self.read_due = after(now, _BREATH_MS)
+            return False
+        # A slow read() would spoil an exchange under way, and with it a failover.
+        if self._slow and late < 2 * _BREATH_MS and self._is_exchanging():
+            return False
+        self.read_due = after(now if late >= self.period_ms else self.read_due, self.period_ms)
+        self._just_read = True
+        self._take_reading(now)
+        return True
+
+    def _is_exchanging(self) -> bool:
+        return any(link.exchange == WAITING for link in self.uplinks.links)
+
     def _take_reading(self, now: int) -> None:
-        late = since(now, self._read_due) >= self.period_ms
-        self._read_due = after(now if late else self._read_due, self.period_ms)
+        names: list[str] = self.config.get("values", [])
+        values: list[object] = [None] * (len(names) or 1)
+        began, error = self.clock.now(), ""
         try:
-            value = messages.pack_value(self.board.read())
-            error = ""
+            result = self.board.hardware.measure()
+            if isinstance(result, dict) and names:
+                values = [result.get(name) for name in names]
+                for name in result:
+                    error = error if name in names else repr(name)[:40] + " is not in VALUES"
+            elif isinstance(result, dict) or result is None:
+                error = "read() must give a number, or a dict of the names in VALUES"
+            else:
+                values[0] = result
         except (Exception, SystemExit) as raised:  # All but Ctrl-C, which must reach the REPL.
-            value = struct.pack(">Bi", messages.FAILED, 0)
             error = repr(raised)[:120]
-        if bool(error) != bool(self._read_error):
+        ended = self.clock.now()
+        self._slow = 10 * (ended - began) > _SLOW_READ_MS
+        record, fault = pack_record(ended, values)
+        if bool(error or fault) != bool(self.read_error):
             self.news(now)
-        self._read_error = error
-        if self.queued == self._capacity:
-            self._drop(1)
-            self._overflow += 1
-        place = (self._oldest + self.queued) % self._capacity * VALUE_SIZE
-        self._ring[place : place + VALUE_SIZE] = value
-        self.queued += 1
-        if self.queued <= MAX_VALUES and self._resends <= 2:
-            self._send_due = now
-
-    def _drop(self, count: int) -> None:
-        self._oldest = (self._oldest + count) % self._capacity
-        self.seq = self.seq + count & SEQ_MASK
-        self.queued -= count
-
-    def _send_readings(self, now: int) -> int:
-        """Queue the oldest readings, and return the time after which to send them again."""
-        count = min(self.queued, MAX_VALUES)
-        age = 255 - min(255, int(-since(now, self._read_due) / self.period_ms * 256))
-        first = messages.first_byte(messages.READINGS, messages.READINGS_SIZE + count * VALUE_SIZE)
-        message = messages.READINGS_LAYOUT.pack(
-            first=first,
-            node=self.address,
-            head=0,
-            delay=0,
-            session=self.session,
-            seq=self.seq,
-            behind=self.queued - count,
-            age=age,
-        )
-        for index in range(count):
-            place = (self._oldest + index) % self._capacity * VALUE_SIZE
-            message += self._ring[place : place + VALUE_SIZE]
-        self.uplinks.queue.append((message, now))
-        hops = self.uplinks.current.hops if self.uplinks.current else 0
-        wait = _RESEND_MS + hops * _RESEND_PER_HOP_MS << self._resends
-        wait += self.jitter(wait // 2)
-        self._send_due = after(now, wait)
-        self._resends = min(self._resends + 1, _MAX_DOUBLINGS)
-        return wait
+        self.read_error = error or fault
+        self.taken += 1
+        if not self.readings.ram.count:
+            self._save_due = after(now, SAVE_AFTER_MS)
+        self.sender.on_reading(self.readings.add(record), now)

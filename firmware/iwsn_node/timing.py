@@ -3,7 +3,8 @@
 TICKS_MASK = 0x3FFFFFFF
 _HALF = 0x1FFFFFFF
 
-MAX_SILENCE_S = 600
+# Long enough to drill the head of a sensor that sleeps for an hour.
+MAX_SILENCE_S = 3660
 # A gateway whose host has been quiet for this long takes no more readings.
 HOST_TIMEOUT_MS = 3000
 
@@ -26,3 +27,8 @@ def probe_interval_ms(period_ms: int) -> int:
 def status_interval_ms(period_ms: int) -> int:
     """How long a node with no news goes between reports on itself."""
     return min(max(6 * period_ms, 5000), 120_000)
+
+
+def most_readings_unsent(period_ms: int, send_every: int) -> int:
+    """How far a sleeper backs off while it finds no head or no host."""
+    return max(send_every, min(16 * send_every, 600_000 // period_ms))

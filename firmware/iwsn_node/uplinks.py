@@ -10,41 +10,72 @@ from iwsn_node.link import DEAD, IDLE, STEADY, WAITING, Link
 from iwsn_node.node import Node
 from iwsn_node.timing import after, since
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from iwsn_node.rescue import Rescue
+
 # A route this long is a loop, which takes two failures: its hop count has been counting up.
 MAX_HOPS = 250
 # Twice as many on a link that has lately lost frames, and on the last live one, which everything
 # behind this node depends on.
 _TRIES = 5
+# Erasing a block of flash can take half a second.
+_TRIES_WHILE_WRITING = 20
+# Between two frames to a crowded gateway, unless one is full or has been rerouted.
+PACKING_MS = 250
+_RESCUE_AFTER_MS = 5000
+_PROOF_MS = 8000
 
 
 class Uplinks:
+    current: "Link | None" = None
+    open = False
+    waiting = False  # for an answer that is due at once
+    detours = 0  # a bit for each rescued head on the route, this one included
+    # A head on a detour serves nobody until the host has answered it there. Had the detour led
+    # through its own children, that could not happen, so no loop forms.
+    proven = True
+    rescue: "Rescue | None" = None
+    nap = 0  # a sleeper's detail for its frames
+    _suspect = 0  # a head that a child has found dead
+    _found_dead = 0  # one that this node has, until the next head has been told
+
     def __init__(self, node: Node, now: int) -> None:
         self._node = node
         config = node.config
-        self._role_flag = wire.SENSOR if config["role"] == "sensor" else 0
+        self.role_flag = wire.SENSOR if config["role"] == "sensor" else 0
         names = [config["working"]] + config["redundant"]
+        self.planned = len(names)  # A rescue adds one link after these.
         # After a power cut: heads first, each at a moment of its own, and backups last.
-        heads_ms = node.probe_ms // 10
-        start = heads_ms + node.jitter(4 * heads_ms) if self._role_flag else node.jitter(heads_ms)
+        heads_ms = min(node.probe_ms, 3000 if node.board.closed or node.sleeps else 60000) // 10
+        start = heads_ms + node.jitter(4 * heads_ms) if self.role_flag else node.jitter(heads_ms)
         self.links = [
             Link(node, name, config["addresses"][name], after(now, start + heads_ms * rank))
             for rank, name in enumerate(names)
         ]
-        self.current: Link | None = None
-        self.open = False
         self.queue: list[tuple[bytes, int]] = []  # messages, and when each was queued
-        self._suspect = 0  # a head that a child has found dead
-        self._found_dead = 0  # one that this node has, until the next head has been told
+        self.changed = after(now, 7 * heads_ms)  # when the route last did
 
-    def summary(self) -> "tuple[int, int, int]":
-        """The address in use, a bit for each live link, and the signal of the link in use."""
-        live = sum((link.health != DEAD) << rank for rank, link in enumerate(self.links)) & 0xFF
-        return (self.current.address, live, self.current.rssi) if self.current else (0, live, 0)
+    def fill_status(self, fields: "dict[str, Any]") -> bytes:
+        links, current = self.links[: self.planned], self.current
+        fields["live"] = sum((link.health != DEAD) << rank for rank, link in enumerate(links))
+        if current:
+            fields.update(parent=current.address, rssi=current.rssi)
+            fields["flags"] |= 0 if current in links else messages.RESCUED
+            fields["flags"] |= 0 if self.proven else messages.UNPROVEN
+        return b"".join(
+            [
+                messages.LINK.pack(rssi=link.rssi, loss=link.loss // 100)
+                for link in links[: messages.MAX_LINKS]
+            ]
+        )
 
-    def describe(self) -> "dict[str, object]":
+    def describe(self) -> "dict[str, Any]":
         return {
-            "head": self.current.name if self.current else None,
-            "live": [link.name for link in self.links if link.health != DEAD],
+            "head": (self.current and self.current.name) or None,
+            "live": [link.name for link in self.links[: self.planned] if link.health != DEAD],
         }
 
     def suspect(self, address: int) -> None:
@@ -52,24 +83,40 @@ class Uplinks:
         if self.current and self.current.address == address:
             self._suspect = address
 
+    def prove(self, now: int) -> None:
+        if not self.proven:
+            self.proven = True
+            self._node.on_route(now)
+
     def tick(self, now: int) -> int:
-        wait = 60000
+        wait = (
+            self._watch_route(now) if self.rescue or not self.proven or not self.current else 60000
+        )
+        self.waiting = False
         for link in self.links:
             left = -since(now, link.due)
-            sending = link is self.current and self.open and bool(self.queue)
             if link.exchange == WAITING:
                 if left <= 0 and link.tries >= self._tries_allowed(link):
                     self._give_up(link, now)
                     return self.tick(now)
-            elif left <= 0 or (sending and link.exchange == IDLE):
-                link.begin(self._messages_that_fit() if sending else 0, now)
-                left = 0
+            else:
+                sending = link is self.current and self.open and self.queue
+                if sending and link.exchange == IDLE:
+                    left = min(left, self._packing_ms(link, now))
+                if left <= 0:
+                    link.begin(self._messages_that_fit() if sending else 0, now)
             if left <= 0:
                 left = self._transmit(link, now)
+            if link.exchange == WAITING and (link is self.current or self._node.sleeps):
+                self.waiting = True
             wait = min(wait, left)
         return wait
 
     def receive(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
+        if frame.kind == wire.BEACON:
+            if self.rescue:
+                self.rescue.hear_offer(frame, handle, rssi)
+            return
         for link in self.links:
             if link.address == frame.source and link.token == frame.token:
                 if frame.kind == wire.WELCOME and len(frame.payload) == 4:
@@ -84,17 +131,48 @@ class Uplinks:
                     link.handle = handle
                     link.rssi = max(-128, min(rssi, 0))
                     self._heard(link, frame, now)
-                    for message in messages.split(frame.payload, False):
+                    for message in self._node.wire.split(frame.payload, False):
                         self._node.on_message(message, now)
                     return
         # Several tries can each be welcomed, and all but the first welcome come late.
         self._node.wire.replayed += frame.kind != wire.WELCOME
 
+    def call_for_rescue(self, now: int) -> "Rescue | None":
+        node = self._node
+        if not self.rescue and node.config.get("rescue", True) and node.wire.version > 1:
+            from iwsn_node.rescue import Rescue
+
+            self.rescue = Rescue(node, self, now)
+        return self.rescue
+
+    def _watch_route(self, now: int) -> int:
+        """Look for another way where there is none, or where the host does not answer on it."""
+        if not self.current:
+            if since(now, self.changed) >= _RESCUE_AFTER_MS and not self._node.sleeps:
+                self.changed = after(now, -_RESCUE_AFTER_MS)
+                self.call_for_rescue(now)
+        elif not self.open:
+            self.changed = now
+        elif not self.proven and since(now, self.changed) > _PROOF_MS + self._node.probe_ms // 6:
+            self._give_up(self.current, now)
+        return min(1000, self.rescue.tick(now)) if self.rescue else 1000
+
+    def _packing_ms(self, link: Link, now: int) -> int:
+        """For how much longer the queue should wait for more messages."""
+        if link.hops or self.role_flag or not link.flags & wire.CROWDED:
+            return 0
+        left = PACKING_MS - since(now, link.started)
+        if left > 0:
+            for message, _ in self.queue:
+                if messages.is_rerouted(message):
+                    return 0
+        return left if len(self.queue) < 5 else 0
+
     def _messages_that_fit(self) -> int:
-        count = size = 0
+        count, room = 0, self._node.wire.room
         for message, _ in self.queue:
-            size += len(message)
-            if size > wire.MAX_PAYLOAD:
+            room -= len(message)
+            if room < 0:
                 break
             count += 1
         return count
@@ -102,44 +180,48 @@ class Uplinks:
     def _tries_allowed(self, link: Link) -> int:
         if link.health == DEAD:
             return 2
+        if link.flags & wire.WRITING:
+            return _TRIES_WHILE_WRITING
         backed_up = any(other.health != DEAD for other in self.links if other is not link)
         if link.wary or (link is self.current and not backed_up):
             return 2 * _TRIES
         return 1 if link.address == self._suspect else _TRIES
 
     def _transmit(self, link: Link, now: int) -> int:
-        node = self._node
+        node, in_use = self._node, link is self.current
         if link.sent == wire.MAX_COUNTER:
             link.start(node.token())
             link.welcomed = False
         node.retries += link.tries > 0 and link.health != DEAD
-        kind = wire.UP | self._role_flag | (0 if link.welcomed else wire.NEW)
-        kind |= wire.PLANNED if link is self.links[0] else 0
-        kind |= wire.USING if link is self.current else 0
+        kind = wire.UP | self.role_flag | link.role | (0 if link.welcomed else wire.NEW)
+        kind |= (wire.USING if in_use else 0) | (wire.SLEEPER if self.nap else 0)
         payload = b""
         for message, queued in self.queue[: link.carrying]:
-            payload += messages.delayed(
-                message, since(now, queued) + link.round_trip_ms // 2, False
-            )
-        found_dead = self._found_dead if link is self.current else 0
-        frame = node.wire.seal(kind, link, link.batch, found_dead, payload)
+            payload += messages.delayed(message, since(now, queued) + link.round_trip_ms // 2)
+        detail = self.nap or (self._found_dead if in_use else 0)
+        frame = node.wire.seal(kind, link, link.batch, detail, payload)
         # A dead head's board may have been replaced, so look for it without the old handle too.
-        node.frames.append(
-            (link.address, None if link.tries and link.health == DEAD else link.handle, frame)
-        )
+        handle = None if link.tries and link.health == DEAD else link.handle
+        node.frames.append((link.address, handle, frame))
         link.tries, link.last_try = link.tries + 1, now
-        least = node.board.reply_ms
-        timeout = min(max(least, 2 * link.round_trip_ms), 8 * least)
-        # Only the link in use is in a hurry.
-        timeout = timeout + node.jitter(least // 6) if link is self.current else 4 * timeout
+        least = node.reply_ms
+        timeout = min(max(least, 2 * link.round_trip_ms), 32 * least)
+        # Only the link in use is in a hurry, and any link of a sensor that is waiting to sleep.
+        if not (in_use or node.sleeps) or link.health == DEAD:
+            timeout *= 1 if node.sleeps else 4
+        elif link.tries > _TRIES or (link.wary and link.tries > 1):
+            timeout *= 2  # Losses often come from a full channel, which haste makes fuller.
+        timeout += node.jitter(timeout // 6)
         link.due = after(now, timeout)
         return timeout
 
     def _heard(self, link: Link, frame: wire.Frame, now: int) -> None:
         was_dead = link.health == DEAD
-        serving = bool(frame.flags & wire.SERVING) and frame.detail < MAX_HOPS
         link.flags = frame.flags
-        link.hops = frame.detail
+        link.hops, link.detours = frame.detail & 0xFF, frame.detail >> 8
+        serving = bool(frame.flags & wire.SERVING) and link.hops < MAX_HOPS
+        if self.rescue and link.detours & self.rescue.mark:  # Its route leads through this head.
+            serving = False
         if link.address == self._suspect:
             self._suspect = 0
         # An answer counts even after the link was given up: on a full channel, all come late.
@@ -149,37 +231,39 @@ class Uplinks:
                 del self.queue[: link.carrying]
             if link is self.current and link.carrying:
                 self._found_dead = 0
-            better = self.current and self.links.index(link) < self.links.index(self.current)
-            link.answered(frame, serving, bool(better), now)
+            rank = self.links.index(link) - self.links.index(self.current or link)
+            link.answered(frame, serving, rank, now)
         elif not serving and not was_dead:
-            link.lose(now)
+            link.refused(now)
         elif serving and was_dead and link.exchange != WAITING:
-            link.due = after(now, self._node.jitter(200))
+            link.due = after(now, self._node.jitter(1000 if self.role_flag else 200))
         self._choose(was_dead != (link.health == DEAD), now)
 
     def _give_up(self, link: Link, now: int) -> None:
         was_live = link.health != DEAD
         if link is self.current:
             self._found_dead, self._suspect = link.address, 0
-        link.lose(now)
+        link.unanswered(now)
         self._choose(was_live, now)
 
     def _choose(self, changed: bool, now: int) -> None:
         old = new = self.current
-        if not (old and old.health != DEAD and old.carrying):
+        stays = old is not None and old.health != DEAD
+        if not (old and stays and old.carrying):
             new = None
             for link in self.links:
-                if link.health != DEAD and (
-                    link is old or not (old and old.health != DEAD) or link.health == STEADY
-                ):
+                if link.health != DEAD and (link is old or not stays or link.health == STEADY):
                     new = link
                     break
         is_open = bool(new and new.flags & wire.OPEN)
+        detours = new.detours if new else 0
+        if new and new.role == wire.STRAY and self.rescue:
+            detours |= self.rescue.mark
         if changed or new is not old:
             self._node.news(now)
-        if new is old and is_open == self.open:
+        if new is old and is_open == self.open and detours == self.detours:
             return
-        self.current, self.open = new, is_open
+        self.current, self.open, self.detours = new, is_open, detours
         if new is not old:
             self._hand_over(old, new, now)
         if not is_open:
@@ -190,6 +274,8 @@ class Uplinks:
         self._node.on_route(now)
 
     def _hand_over(self, old: "Link | None", new: "Link | None", now: int) -> None:
+        self.changed = now
+        self.proven = not self.detours or bool(self.role_flag)
         if old and old.health == DEAD:
             self.queue = [
                 (messages.delayed(message, 0, True), queued) for message, queued in self.queue

@@ -1,20 +1,21 @@
 """The frame that crosses one radio link. docs/protocol.md has the layout."""
 
-import hashlib
 import struct
 
-VERSION = 1
-# The most that an XBee carries in any of its modes.
-MAX_FRAME = 95
+from iwsn_node import messages
+from iwsn_node.sealing import Hmac
+
+VERSION = 2
 _HEADER = ">BBBHH4sHBBH"
 _HEADER_SIZE = 17
-_TAG_SIZE = 8
+_TAG_SIZE = 6
 OVERHEAD = _HEADER_SIZE + _TAG_SIZE
-MAX_PAYLOAD = MAX_FRAME - OVERHEAD
 MAX_COUNTER = 0xFFFF
+EVERYONE = 0xFFFF
 
-# The kind is the high half of a byte, and its flags are the low half.
-KIND = 0xF0
+# The kind shares a byte with its flags.
+KIND = 0x30
+BEACON = 0x00  # outside any link
 UP = 0x10
 DOWN = 0x20
 WELCOME = 0x30
@@ -24,26 +25,24 @@ NEW = 1  # the sender knows that the receiver has not issued this token
 SENSOR = 2
 PLANNED = 4  # the receiver is the sender's working head
 USING = 8  # the sender works through the receiver now; otherwise it is only probing
+# Its detail is then the longest that it may sleep, in units of 4 s, times two; plus one if it is
+# staying awake.
+SLEEPER = 0x40
+STRAY = 0x80  # the receiver is not among the sender's planned parents
 
-# Flags on DOWN. Its detail is the sender's hops to a gateway.
+# Flags on DOWN. The low byte of its detail is the sender's hops to a gateway. The high byte has a
+# bit for each rescued head on that route.
 ANSWER = 1  # to the UP frame with the same batch number
 TAKEN = 2  # that frame's messages
 SERVING = 4  # the sender has a route, and room for the receiver
 OPEN = 8  # a host is listening at the end of that route
+WRITING = 0x40  # the sender is writing its flash, and may be slow to answer
+CROWDED = 0x80  # the gateway at the end of that route wants fewer and fuller frames
 
-
-class Hmac:
-    """HMAC-SHA256 (RFC 2104). Stock MicroPython has no hmac module."""
-
-    def __init__(self, key: bytes) -> None:
-        if len(key) > 64:
-            key = hashlib.sha256(key).digest()
-        key += bytes(64 - len(key))
-        self._inner = bytes(byte ^ 0x36 for byte in key)
-        self._outer = bytes(byte ^ 0x5C for byte in key)
-
-    def digest(self, data: bytes) -> bytes:
-        return hashlib.sha256(self._outer + hashlib.sha256(self._inner + data).digest()).digest()
+# Flags on BEACON, with SENSOR.
+CALL = 1  # who has a route?
+OFFER = 4  # with a DOWN frame's detail, and the call's token
+COUNT = 8  # for a survey
 
 
 class Frame:
@@ -59,7 +58,7 @@ class Frame:
         self.echo: int = fields[7]  # the low byte of the last counter that its sender saw
         self.batch: int = fields[8]
         self.detail: int = fields[9]
-        self.payload = data[_HEADER_SIZE:-_TAG_SIZE]
+        self.payload = data[_HEADER_SIZE:]
 
 
 class End:
@@ -79,20 +78,27 @@ class End:
 class Wire:
     """One node's end of every link: it seals frames, opens them, and counts those it drops."""
 
-    def __init__(self, key: bytes, address: int) -> None:
+    version = VERSION
+    tag_size = _TAG_SIZE
+
+    def __init__(self, key: bytes, address: int, max_frame: int) -> None:
         self._hmac = Hmac(key)
         self._address = address
+        self.room = max_frame - _HEADER_SIZE - self.tag_size  # for messages
         # One byte tells a neighbouring plant's frames from forgeries, 255 times in 256.
         self.network = self._hmac.digest(b"network")[0]
         self.forged = 0
         self.foreign = 0
         self.replayed = 0
 
+    def split(self, payload: bytes, upward: bool) -> "list[bytes]":
+        return messages.split(payload, upward)
+
     def seal(self, kind: int, end: End, batch: int, detail: int, payload: bytes) -> bytes:
         """The next frame on a link."""
         end.sent += 1
         fields = (
-            VERSION,
+            self.version,
             self.network,
             kind,
             self._address,
@@ -104,20 +110,18 @@ class Wire:
             detail,
         )
         body = struct.pack(_HEADER, *fields) + payload
-        return body + self._hmac.digest(body)[:_TAG_SIZE]
+        return body + self._hmac.digest(body)[: self.tag_size]
 
     def open(self, data: bytes) -> "Frame | None":
-        if not OVERHEAD <= len(data) <= MAX_FRAME or data[0] != VERSION or data[1] != self.network:
+        fits = 0 <= len(data) - _HEADER_SIZE - self.tag_size <= self.room
+        if not fits or data[0] != self.version or data[1] != self.network:
             self.foreign += 1
             return None
-        if data[5] << 8 | data[6] != self._address:
+        receiver = data[5] << 8 | data[6]
+        if receiver != self._address and (receiver != EVERYONE or data[2] & KIND):
             return None  # A neighbour's broadcast, in search of someone else.
-        expected = self._hmac.digest(data[:-_TAG_SIZE])
-        difference = 0
-        # Every byte is compared, so that the time taken says nothing of the tag.
-        for i in range(_TAG_SIZE):
-            difference |= expected[i] ^ data[i - _TAG_SIZE]
-        if difference:
+        body = data[: -self.tag_size]
+        if not self._hmac.fits(body, data[-self.tag_size :]):
             self.forged += 1
             return None
-        return Frame(data)
+        return Frame(body)

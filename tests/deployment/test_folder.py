@@ -56,25 +56,24 @@ def test_a_saved_plan_opens_whole(tmp_path):
 
 def test_the_key_is_private_and_nowhere_else(tmp_path):
     deployment = save_plan(plan_of(), tmp_path / "a")
-    key = deployment.path / "network.key"
+    key = deployment.path / "secret.key"
     assert stat.S_IMODE(key.stat().st_mode) == 0o600
-    assert [
-        path for path, data in contents(deployment.path).items() if deployment.key.encode() in data
-    ] == [key]
-    assert deployment.key != save_plan(plan_of(), tmp_path / "b").key
+    secret = json.loads(key.read_text())["key"].encode()
+    assert [path for path, data in contents(deployment.path).items() if secret in data] == [key]
+    assert deployment.keyring.link_key != save_plan(plan_of(), tmp_path / "b").keyring.link_key
     subprocess.run(["git", "init", "-q", tmp_path], check=True)
     listed = subprocess.check_output(
         ["git", "-C", tmp_path, "status", "--porcelain", "-uall"], text=True
     )
     assert "plan.json" in listed
-    assert "network.key" not in listed
+    assert "secret.key" not in listed
 
 
 def test_a_lost_key_is_not_replaced_behind_the_boards_backs(tmp_path):
     mark_flashed(deploy(tmp_path))
-    (tmp_path / "network.key").unlink()
+    (tmp_path / "secret.key").unlink()
     save_plan(plan_of(), tmp_path)
-    with pytest.raises(InputError, match=r"network\.key is missing"):
+    with pytest.raises(InputError, match=r"secret\.key is missing"):
         Deployment(tmp_path).release("H1")
 
 
@@ -203,7 +202,7 @@ def test_planning_again_keeps_what_is_installed(iwsn, tmp_path):
     new = Deployment(out)
     changes = Changes.between(old.plan, new.plan)
     assert new.plan.heads[: len(old.plan.heads)] == old.plan.heads
-    assert (new.key, new.plan.site.gateways) == (old.key, site.gateways)
+    assert (new.keyring.link_key, new.plan.site.gateways) == (old.keyring.link_key, site.gateways)
     assert old.book.addresses.items() <= new.book.addresses.items()
     assert [
         node for node, state in new.status().items() if state == "stale"

@@ -66,9 +66,8 @@ def test_a_sensor_fails_over_and_returns_only_when_the_head_is_steady(start):
 def test_a_reading_that_dies_inside_a_head_is_sent_again(start):
     network, events = start()
     network.partition({"G1"})
-    while not any(
-        messages.kind_of(m) == messages.READINGS for m, _ in network.boards["H1"].node.uplinks.queue
-    ):
+    head = network.boards["H1"].node
+    while not any(messages.node_of(m) != head.address for m, _ in head.uplinks.queue):
         events += network.poll(0.005)
     network.power_off("H1")
     network.partition(())
@@ -93,7 +92,7 @@ def test_a_guest_never_displaces_a_planned_sensor_nor_exceeds_the_limit(start):
     sensors = {f"A{n}": (40 + n, 10, "H1", "H2") for n in range(3)} | {
         f"B{n}": (40 + n, -10, "H2", "H1") for n in range(2)
     }
-    network, events = start(plan_of(sensors=sensors, rules=Rules(max_load=3)))
+    network, events = start(plan_of(sensors=sensors, rules=Rules(max_load=3), rescue=False))
     network.power_off("B1")
     network.power_off("H1")
     events += network.poll(15)
@@ -158,8 +157,9 @@ def test_a_second_gateway_takes_over(start):
 
 def test_overflow_is_counted_and_shown(start):
     network, events = start(plan_of(period=1, queue=8))
+    network.boards["A1"].files.blocks = 0  # A flash with no room left.
     network.host_present = False
-    events += network.poll(30)
+    events += network.poll(40)
     network.host_present = True
     events += network.poll(20)
     numbers = sequences(events)["A1", 1]
@@ -185,10 +185,10 @@ def test_a_replacement_board_is_a_new_boot_although_its_count_starts_again(start
 def test_sequence_numbers_and_frame_counters_wrap(tmp_path, monkeypatch):
     monkeypatch.setattr(wire, "MAX_COUNTER", 50)
     network = Simulation(deploy(tmp_path))
-    network.boards["C1"].node.seq = messages.SEQ_MASK - 20
+    network.boards["C1"].node.readings.ram.seq = messages.U24_MASK - 20
     events = network.poll(120)
     assert_unbroken(events)
-    assert sequences(events)["C1", 1][-1] > messages.SEQ_MASK + 200
+    assert sequences(events)["C1", 1][-1] > messages.U24_MASK + 200
     assert not any(event.get("rerouted") for event in events)
 
 
@@ -275,14 +275,12 @@ def test_the_drill_passes_a_sound_plan_with_the_planned_moves(start, radio, peri
             "C1, Δp-7, D1 reached no gateway",
         ),
         (plan_of(rules=Rules(max_load=2)), "reached no gateway without H1"),
-        (plan_of(sensors=SENSORS | {"A1": (40, 10, "H1", "H4")}, queue=2), "readings lost"),
         (plan_of(sensors=SENSORS | {"A1": (400, 10, "H1", "H2")}), "not drilled: A1"),
     ],
     ids=[
         "backup out of range",
         "backups in a loop",
         "backup full",
-        "queue too short",
         "sensor missing",
     ],
 )
@@ -292,17 +290,26 @@ def test_the_drill_fails_a_broken_network(start, plan, reason):
     assert reason in "; ".join(verdict.reasons)
 
 
+def test_the_drill_fails_when_readings_are_lost(start):
+    network, _ = start(plan_of(sensors=SENSORS | {"A1": (40, 10, "H1", "H4")}, queue=2))
+    network.boards["A1"].files.blocks = 0
+    assert "readings lost" in "; ".join(next(run_drills(network, ["H1"])).reasons)
+
+
 def test_the_drill_fails_a_head_that_takes_too_many(start):
     network, _ = start(plan_of(rules=Rules(max_load=2)))
-    network.boards["H2"].node._max_load = 9
+    network.boards["H2"].node.max_load = 9
     assert next(run_drills(network, ["H1"])).reasons == [
         "a head carried 3 sensors, over the limit of 2"
     ]
 
 
-def test_the_drill_fails_a_head_that_does_not_stop_or_does_not_return(start):
+def test_the_drill_fails_a_head_that_does_not_stop_or_does_not_return(start, monkeypatch):
     network, _ = start()
-    network.boards["H3"].node._keep_silent = lambda ends, now: False
+    monkeypatch.setattr(
+        type(network.boards["H3"].node), "silent", property(lambda _: False, lambda *_: None)
+    )
     assert "H3 was still heard during the outage" in next(run_drills(network, ["H3"])).reasons
+    monkeypatch.undo()
     network.after(3, network.power_off, "H4")
     assert next(run_drills(network, ["H4"])).reasons == ["H4, D1 did not return"]

@@ -2,6 +2,7 @@
 
 import contextlib
 import hmac
+from pathlib import Path
 
 import pytest
 from networks import assert_unbroken, deploy, plan_of, tiny_plan
@@ -14,6 +15,7 @@ from iwsn.lab.lab import Lab
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import wait_until
 from iwsn.site.model import Rules
+from iwsn_node import xbee_frames
 
 RADIO = """
 import espnow, network
@@ -37,28 +39,29 @@ def repl(lab):
     eventually(lambda: identify(lab.ports["H2"], ask=True))
     # Exactly one: a second Ctrl-C on its heels can restart a lab board, which forgets the path.
     with contextlib.closing(open_port(lab.ports["H2"], Repl)) as first:
-        first.serial.write(b"\x03")
+        first.serial.write(b"\x03\r")
         first.read_until(1, b">>> ")
     with repl_on(lab.ports["H2"]) as opened:
         yield opened
 
 
 def test_the_mac_is_the_same_there(repl):
-    repl.exec("from iwsn_node.wire import Hmac")
+    repl.exec("from iwsn_node.sealing import Hmac")
     for key in (b"k" * 32, b"k" * 100):
         assert repl.value(f"Hmac({key}).digest(b'data')") == hmac.digest(key, b"data", "sha256")
 
 
 def test_neither_parser_raises_there(repl):
+    repl.exec(Path(xbee_frames.__file__).read_bytes())  # An ESP-NOW board does not have it.
     repl.exec(
-        "import random\nfrom iwsn_node import lines, messages, wire, xbee_frames\nrandom.seed(1)\n"
-        "w, p = wire.Wire(bytes(32), 0), xbee_frames.Parser()\n"
+        "import random\nfrom iwsn_node import lines, messages, wire\nrandom.seed(1)\n"
+        "w, p = wire.Wire(bytes(32), 0, 250), Parser()\n"
         "for i in range(3000):\n"
-        "    b = bytes(random.choice((0, 1, 0x7d, 0x7e, w.network, "
+        "    b = bytes(random.choice((0, 2, 0x7d, 0x7e, w.network, "
         "random.getrandbits(8))) for _ in range(i % 120))\n"
         "    w.open(b), messages.split(b, i % 2), lines.parse_line(b'iwsn1 ' + b), "
-        "lines.from_text(b)\n"
-        "    [xbee_frames.received(body) for body in p.feed(b)]"
+        "lines.parse_parcel(b'~2' + b), lines.announced(b'~2' + b[:2])\n"
+        "    [received(body) for body in p.feed(b)]"
     )
     forged, errors = repl.value("(w.forged + w.foreign, p.errors)")
     assert forged > 2900

@@ -1,7 +1,6 @@
 """Whether the firmware keeps up at an ESP32's speed. All times are the simulator's."""
 
 import numpy as np
-import pytest
 from networks import HEADS, deploy, plan_of
 
 from iwsn.network.drill import run_drills
@@ -23,17 +22,15 @@ def failovers(tmp_path, **settings):
     return [verdict.failover_ms for verdict in verdicts]
 
 
-@pytest.mark.xfail(strict=True, reason="the gateway reads its serial port a byte at a time")
-def test_a_gateway_keeps_up_with_67_readings_a_second(tmp_path):
-    network = Simulation(deploy(tmp_path, crowd(100, 1.5)))
+def test_a_gateway_keeps_up_with_100_readings_a_second(tmp_path):
+    network = Simulation(deploy(tmp_path, crowd(100, 1)))
     network.poll(30)
-    waits = [e["received"] - e["time"] for e in network.poll(30) if e["event"] == "reading"]
+    waits = [e["received"] - e["time"] for e in network.poll(15) if e["event"] == "reading"]
     assert np.percentile(waits, 99) < 2
-    assert len(waits) > 0.98 * 30 * 100 / 1.5
+    assert len(waits) > 0.98 * 15 * 100
     assert network.boards["G1"].console.dropped == 0
 
 
-@pytest.mark.xfail(strict=True, reason="the sensor keeps a stale time after read()")
 def test_a_slow_read_costs_no_extra_frames(tmp_path):
     def frames(read_ms):
         network = Simulation(deploy(tmp_path, plan_of(period=2)), read_ms=read_ms)
@@ -45,11 +42,9 @@ def test_a_slow_read_costs_no_extra_frames(tmp_path):
     assert frames(750) < 1.05 * frames(0)
 
 
-@pytest.mark.xfail(strict=True, reason="the sensor keeps a stale time after read()")
 def test_failover_with_a_slow_read_takes_under_1200_ms(tmp_path):
     assert max(failovers(tmp_path, read_ms=750)) < 1200
 
 
-@pytest.mark.xfail(strict=True, reason="each wait is rounded up to a 10 ms tick")
 def test_failover_takes_under_300_ms(tmp_path):
     assert max(failovers(tmp_path)) < 300

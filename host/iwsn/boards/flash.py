@@ -16,7 +16,9 @@ from iwsn.boards.repl import NoReplError, Repl, explained
 from iwsn.boards.state import State, listen
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord
+from iwsn.deployment.outfit import outfit
 from iwsn.errors import InputError, IwsnError
+from iwsn_node.driver import NO_LIGHT_SLEEP
 
 # The first release with espnow built in. It and all since read .mpy version 6.
 _OLDEST_MICROPYTHON = (1, 21)
@@ -155,13 +157,15 @@ class _Job:
         return Found(self.port, mac, node, network)
 
     def _is_current(self, state: State) -> bool:
-        """Decide what can be decided without stopping the node, which would lose its queue."""
+        """Decide what can be decided without stopping the node."""
         board = self._found(state["mac"], state["node"], state["network"])
         if is_batch_id(board.mac):  # Old firmware. Only its REPL can say which board this is.
             self.claim.check_contents(board)
         else:
             self.claim.check(board)
         if state["stamp"] != self.release.stamp or self._wants_image():
+            return False
+        if state.get("key_id") not in self.deployment.keyring.ids(self.node):
             return False
         self._confirm(state)
         return True
@@ -179,27 +183,42 @@ class _Job:
             raise
         return facts
 
-    def _upload(self, repl: Repl, facts: upload.BoardFacts) -> str:
-        version = ".".join(map(str, facts.version))
+    def _refuse_unfit(self, facts: upload.BoardFacts, version: str) -> None:
+        config = self.deployment.board_config(self.node)
         if facts.version < _OLDEST_MICROPYTHON or facts.mpy != _MPY_VERSION:
-            upload.restart(repl)
             raise IwsnError(
                 f"{self.port} runs MicroPython {version}. "
                 "Install 1.21 or a later 1.x with --micropython IMAGE."
             )
-        if not facts.has_espnow and self.deployment.plan.site.network.radio == "espnow":
-            upload.restart(repl)
+        if not facts.has_espnow and config["radio"]["kind"] == "espnow":
             raise IwsnError(
                 f"{self.port} has no ESP-NOW, as on an ESP32-H2. "
                 "Use another chip, or plan with --radio xbee."
             )
+        if config.get("sleep") == "light" and facts.model in NO_LIGHT_SLEEP:
+            raise IwsnError(
+                f"{self.port} is an {facts.model}, on which MicroPython's light sleep hangs. "
+                "Use another chip, or plan with --sleep deep."
+            )
+
+    def _upload(self, repl: Repl, facts: upload.BoardFacts) -> str:
+        deployment, version = self.deployment, ".".join(map(str, facts.version))
+        same_node = (facts.node, facts.network) == (self.node, deployment.book.network)
+        try:
+            self._refuse_unfit(facts, version)
+            held = facts.key_id if same_node else ""
+            extras = outfit(deployment, deployment.keyring, self.node, facts.mac, held)
+        except IwsnError:
+            upload.restart(repl)
+            raise
         self.claim.check(self._found(facts.mac, facts.node, facts.network), record=True)
         self.claim.note(self.mac, micropython=version)
         upload.upload(
             repl,
             facts,
-            self.release,
+            {**self.release.files, **extras.files},
             lambda done: self.progress(self.node, "copying", 0.4 + 0.5 * done),
+            same_node=same_node,
         )
         self.progress(self.node, "restarting", 0.9)
         upload.restart(repl)
@@ -223,6 +242,7 @@ class _Job:
 
     def _confirm(self, state: State) -> None:
         self.claim.check(self._found(state["mac"], state["node"], state["network"]), record=True)
+        self.deployment.keyring.confirm(self.node, state["key_id"])
         self.claim.note(self.mac, stamp=state["stamp"])
         if fault := state.get("radio_fault"):
             raise IwsnError(f"{self.port} runs {self.node}, but its radio does not: {fault}.")

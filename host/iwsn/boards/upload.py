@@ -7,13 +7,15 @@ small file, which littlefs does atomically, then makes that folder the node.
 import base64
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.resources import files
 
 from iwsn.boards.repl import Repl
-from iwsn.deployment.release import Release, firmware_file
+from iwsn.deployment.release import firmware_file
 from iwsn.errors import IwsnError
+from iwsn_node.readings import LOG_FOLDER
+from iwsn_node.startup import BOOTS_FILE, KEY_FILE
 
 _FOLDERS = ("/iwsn-a", "/iwsn-b")
 _POINTER = "/iwsn.txt"
@@ -32,6 +34,8 @@ class BoardFacts:
     folder: str | None
     node: str | None
     network: str | None
+    key_id: str
+    model: str
 
 
 def inspect(repl: Repl) -> BoardFacts:
@@ -40,23 +44,35 @@ def inspect(repl: Repl) -> BoardFacts:
     repl.soft_reset()
     repl.exec(files("iwsn.boards").joinpath("on_board", "helpers.py").read_bytes())
     repl.exec(files("iwsn_node").joinpath("chip.py").read_bytes())
-    mac = repl.value("factory_mac()")
-    version, mpy, has_espnow, folder, identity = repl.value(f"describe({_POINTER!r})")
-    node, network = json.loads(identity)
-    return BoardFacts(mac.hex(":"), version, mpy, has_espnow, folder, node, network)
+    mac, model = repl.value("(factory_mac(), model())")
+    version, mpy, has_espnow, folder, identity = repl.value(f"describe({_POINTER!r}, {KEY_FILE!r})")
+    node, network, key_id = json.loads(identity)
+    return BoardFacts(mac.hex(":"), version, mpy, has_espnow, folder, node, network, key_id, model)
 
 
 def upload(
-    repl: Repl, facts: BoardFacts, release: Release, progress: Callable[[float], None]
+    repl: Repl,
+    facts: BoardFacts,
+    contents: Mapping[str, bytes],
+    progress: Callable[[float], None],
+    *,
+    same_node: bool,
 ) -> None:
+    """A board that stays the same node keeps its backlog."""
     new, old = _FOLDERS[::-1] if facts.folder == _FOLDERS[0] else _FOLDERS
-    repl.exec(f"remove_tree({new!r})\nos.mkdir({new!r})\nos.mkdir({new + '/iwsn_node'!r})")
-    total = sum(map(len, release.files.values()))
+    repl.exec(f"remove_tree({new!r})\nos.mkdir({new!r})")
+    for package in sorted({name.partition("/")[0] for name in contents if "/" in name}):
+        repl.exec(f"os.mkdir({new + '/' + package!r})")
+    total = sum(map(len, contents.values()))
     done = 0
-    for name, content in release.files.items():
+    for name, content in contents.items():
         _write(repl, f"{new}/{name}", content)
         done += len(content)
         progress(done / total)
+    if not same_node:
+        repl.exec(f"remove_tree({LOG_FOLDER!r})")
+    if repl.value(f"digest({BOOTS_FILE!r})") is None:
+        _replace(repl, BOOTS_FILE, b"0")
     _replace(repl, _POINTER, new.encode())
     main = firmware_file("main.py")
     if repl.value("digest('/main.py')") != hashlib.sha256(main).digest():

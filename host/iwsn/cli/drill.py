@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 @click.option(
     "--head", "heads", multiple=True, metavar="ID", help="The head to take out. Repeatable."
 )
+@click.option(
+    "--gateway", "gateways", multiple=True, metavar="ID", help="A gateway to take out. Repeatable."
+)
 @click.option("--all", "every", is_flag=True, help="Each head in turn.")
 @click.option("--manual", is_flag=True, help="Wait for you to cut the head's power.")
 @click.option("--json", "as_json", is_flag=True, help="One JSON object for each head.")
@@ -67,6 +70,7 @@ def drill(
     ports: tuple[str, ...],
     simulate: bool,
     heads: tuple[str, ...],
+    gateways: tuple[str, ...],
     every: bool,
     manual: bool,
     as_json: bool,
@@ -81,8 +85,10 @@ def drill(
     """Take a head out, and prove from the traffic that nothing is lost."""
     from iwsn.deployment.folder import Deployment
 
-    if bool(ports) == simulate or bool(heads) == every:
-        raise click.UsageError("Give one of --port and --simulate, and one of --head and --all.")
+    if bool(ports) == simulate or (heads and every) or not (heads or gateways or every):
+        raise click.UsageError(
+            "Give one of --port and --simulate, and one of --head and --all, or --gateway."
+        )
     simulated = (loss, delay, air_file, shadowing, read_time, seed)
     if (manual and simulate) or (ports and set(simulated) != {None}):
         raise click.UsageError(
@@ -92,7 +98,9 @@ def drill(
     deployment = Deployment(folder)
     for head in heads:
         deployment.require_node(head, "head")
-    chosen = heads or [head.id for head in deployment.plan.heads]
+    for gateway in gateways:
+        deployment.require_node(gateway, "gateway")
+    chosen = [*(head.id for head in deployment.plan.heads if every), *heads, *gateways]
     if simulate:
         from iwsn.simulation.air import Air
         from iwsn.simulation.simulator import Simulation

@@ -9,9 +9,11 @@ from iwsn.fields import Fields, is_number
 from iwsn.files import read_versioned
 from iwsn.plan.model import Plan
 from iwsn.site.network import NetworkSettings
+from iwsn.site.rhythm import rhythm_of
 
 FORMAT = 1
 Config = dict[str, Any]
+_NOT_EDITED = ("rescue", "network_period", "sleep", "send_every", "battery")
 
 
 def node_configs(plan: Plan) -> dict[str, Config]:
@@ -32,8 +34,26 @@ def node_configs(plan: Plan) -> dict[str, Config]:
             config["max_load"] = plan.site.rules.max_load
         if role == "sensor":
             config["queue"] = network.queue
-        configs[node] = config | {"period": float(network.period), "radio": radio}
+        if role != "gateway" and not network.rescue:
+            config["rescue"] = False
+        config |= {"period": float(network.period), "radio": radio}
+        configs[node] = config | (_of_sensor(plan, node, radio) if role == "sensor" else {})
     return configs
+
+
+def _of_sensor(plan: Plan, sensor: str, radio: Config) -> Config:
+    """What is set only for sensors that have a period of their own, sleep or have a battery."""
+    network, rhythm = plan.site.network, rhythm_of(plan.site, sensor)
+    config: Config = {}
+    if rhythm.period != network.period:
+        config |= {"period": rhythm.period, "network_period": float(network.period)}
+    if rhythm.sleep:
+        config |= {"sleep": rhythm.sleep, "send_every": rhythm.send_every}
+        if network.radio == "xbee" and network.sleep_pin is not None:
+            config["radio"] = radio | {"sleep_pin": network.sleep_pin}
+    if network.battery_pin is not None:
+        config["battery"] = {"pin": network.battery_pin, "divider": network.battery_divider}
+    return config
 
 
 def digest(config: Config) -> str:
@@ -62,6 +82,8 @@ def read_edited(path: Path, planned: Config) -> Config | None:
             fields.name(key)
         elif key == "redundant":
             fields.names(key)
+        elif key in _NOT_EDITED and config.get(key) != planned[key]:
+            raise fields.error(key, "cannot be changed here", "Set it in site.toml, and plan again")
     radio = fields.table("radio", required=True)
     radio.only(planned["radio"])
     settings = {key: radio.get(key, lambda value: True, "a value") for key in planned["radio"]}

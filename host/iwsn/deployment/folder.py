@@ -1,28 +1,25 @@
 """A deployment: everything about one network, in one folder. plan.json is its source of truth."""
 
-import ast
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property
 from pathlib import Path
 
 from iwsn.deployment.configs import Config, node_configs, read_edited
-from iwsn.deployment.identity import (
-    ADDRESSES_FILE,
-    KEY_FILE,
-    MAX_ADDRESS,
-    AddressBook,
-    create_key,
-    read_key,
-)
+from iwsn.deployment.identity import ADDRESSES_FILE, MAX_ADDRESS, AddressBook
 from iwsn.deployment.inventory import INVENTORY_FILE, BoardRecord, read_inventory
-from iwsn.deployment.release import MAX_READ_BYTES, Release, compile_module, firmware_file
+from iwsn.deployment.keys import Keyring
+from iwsn.deployment.measurement import Measurement, checked_source, measurement_of
+from iwsn.deployment.quantities import number_of
+from iwsn.deployment.release import Release
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
-from iwsn.files import read_bytes, write_atomic
+from iwsn.files import write_atomic
 from iwsn.plan.check import naming_faults
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import read_plan
+from iwsn.site.instruments import Instrument
 from iwsn.text import file_stem
+from iwsn_node.startup import CONFIG_FORMAT
 
 PLAN_FILE = "plan.json"
 NODES_FOLDER = "nodes"
@@ -56,16 +53,7 @@ class Deployment:
 
     def set_measurement(self, source: Path | str, nodes: Iterable[str] | None = None) -> None:
         """Store a file that defines read(): for the given sensors, or as the default for all."""
-        source = Path(source)
-        content = read_bytes(source, MAX_READ_BYTES).removeprefix(b"\xef\xbb\xbf")
-        try:
-            tree = ast.parse(content.decode())
-        except (SyntaxError, ValueError) as error:
-            raise InputError(f"{source}: not Python in UTF-8 ({error}). Correct it.") from error
-        bound = {getattr(n, key, None) for n in ast.walk(tree) for key in ("name", "asname", "id")}
-        if "read" not in bound:
-            raise InputError(f"{source}: it defines no read(). Add one that returns a number.")
-        compile_module(source, content)
+        content = checked_source(Path(source))
         for node in [None] if nodes is None else nodes:
             write_atomic(self._measurement_path(node), content)
 
@@ -97,22 +85,17 @@ class Deployment:
 
     @cached_property
     def book(self) -> AddressBook:
-        self._refuse_to_replace(ADDRESSES_FILE)
+        if not (self.path / ADDRESSES_FILE).exists() and self.boards():
+            raise InputError(
+                f"{self.path / ADDRESSES_FILE} is missing, and the flashed boards depend on it. "
+                f"Restore it; or delete {INVENTORY_FILE} to get a new one, and flash every board "
+                "again."
+            )
         return AddressBook.open(self.path, self.plan.roles)
 
     @cached_property
-    def key(self) -> str:
-        self._refuse_to_replace(KEY_FILE)
-        if not (self.path / KEY_FILE).exists():
-            create_key(self.path)
-        return read_key(self.path)
-
-    def _refuse_to_replace(self, name: str) -> None:
-        if not (self.path / name).exists() and self.boards():
-            raise InputError(
-                f"{self.path / name} is missing, and the flashed boards depend on it. Restore it; "
-                f"or delete {INVENTORY_FILE} to get a new one, and flash every board again."
-            )
+    def keyring(self) -> Keyring:
+        return Keyring(self.path)
 
     @cached_property
     def _planned(self) -> dict[str, Config]:
@@ -125,7 +108,7 @@ class Deployment:
         )
 
     def board_config(self, node: str) -> Config:
-        """The node's config with what only the board needs: addresses and the key."""
+        """The node's config with what only the board needs: addresses and the links' key."""
         config = self.edited_config(node) or self._planned[node]
         addresses = self.book.addresses
         heads = [config["working"], *config["redundant"]] if "working" in config else []
@@ -139,21 +122,36 @@ class Deployment:
                     f"{self.path / NODES_FOLDER}, {node}: {head!r} is repeated or is not another "
                     "head of the plan. Correct it, or delete the file."
                 )
+        if self.plan.roles[node] == "sensor" and (units := self.measurement(node).units):
+            config = config | {"values": list(units), "values_id": self._number_of(*units.items())}
         return config | {
+            "format": CONFIG_FORMAT,
             "network": self.book.network,
             "address": addresses[node],
             "addresses": {head: addresses[head] for head in heads},
-            "key": self.key,
+            "key": self.keyring.link_key.hex(),
         }
 
     def release(self, node: str) -> Release:
-        measurement = None
-        if self.plan.roles[node] == "sensor":
-            paths = [path for path in map(self._measurement_path, (node, None)) if path.exists()]
-            measurement = (
-                read_bytes(paths[0], MAX_READ_BYTES) if paths else firmware_file("read.py")
-            )
-        return Release.of(self.board_config(node), measurement)
+        source = self.measurement(node).source if self.plan.roles[node] == "sensor" else None
+        return Release.of(self.board_config(node), source)
 
-    def _measurement_path(self, node: str | None) -> Path:
+    def measurement(self, sensor: str) -> Measurement:
+        instrument = self.plan.site.instruments.get(sensor, Instrument())
+        found = measurement_of(self._measurement_path(sensor), instrument, self._measurement_path())
+        network = self.plan.site.network
+        uses = ["battery_pin", *(("tx_pin", "rx_pin", "sleep_pin") * (network.radio == "xbee"))]
+        for use in uses:
+            if (pin := getattr(network, use)) in found.pins:
+                raise InputError(
+                    f"{sensor}: its measurement is on pin {pin}, which is the {use}. "
+                    "Give it other pins in site.toml or in the sensor table, and plan again."
+                )
+        return found
+
+    @cached_property
+    def _number_of(self) -> Callable[..., int]:
+        return cache(lambda *units: number_of(self.path, dict(units)))
+
+    def _measurement_path(self, node: str | None = None) -> Path:
         return self.path / ("read.py" if node is None else f"read/{file_stem(node)}.py")

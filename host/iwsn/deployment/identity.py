@@ -1,7 +1,6 @@
-"""What makes a network itself: its name, its nodes' radio addresses and its key."""
+"""What makes a network itself: its name, and its nodes' radio addresses."""
 
 import json
-import re
 import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,14 +8,12 @@ from pathlib import Path
 
 from iwsn.errors import InputError
 from iwsn.fields import Fields
-from iwsn.files import read_bytes, read_versioned, write_atomic
+from iwsn.files import read_versioned, write_atomic
 
 FORMAT = 1
 ADDRESSES_FILE = "addresses.json"
-KEY_FILE = "network.key"
 # 802.15.4 reserves the two above this, and the protocol uses 0 for nobody.
 MAX_ADDRESS = 0xFFFD
-_KEPT_FROM_GIT = (KEY_FILE, ".monitors/", "readings.db*")
 
 
 @dataclass(frozen=True)
@@ -46,25 +43,3 @@ class AddressBook:
         if len(set(table.values.values())) < len(table.values):
             raise InputError(f"{path}: two nodes share an address. Restore the file from a backup.")
         return cls(top.name("network"), table.values)
-
-
-def create_key(folder: Path) -> None:
-    """Give the folder a key if it has none, and see to it that git ignores the key."""
-    ignore = folder / ".gitignore"
-    present = read_bytes(ignore) if ignore.exists() else b""
-    if missing := [name for name in _KEPT_FROM_GIT if name.encode() not in present.split()]:
-        kept = present.rstrip(b"\n") + b"\n" if present else b""
-        write_atomic(ignore, kept + "".join(f"{name}\n" for name in missing).encode())
-    if not (folder / KEY_FILE).exists():
-        content = json.dumps({"format": FORMAT, "key": secrets.token_hex(32)}) + "\n"
-        write_atomic(folder / KEY_FILE, content, private=True)
-
-
-def read_key(folder: Path) -> str:
-    """The key, in hexadecimal."""
-    path = folder / KEY_FILE
-    key = read_versioned(path, FORMAT).get("key")
-    # Not through Fields, which would quote the value.
-    if not isinstance(key, str) or not re.fullmatch("[0-9a-f]{64}", key):
-        raise InputError(f"{path}: the key is damaged. Restore the file from a backup.")
-    return key

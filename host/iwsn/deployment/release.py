@@ -14,11 +14,23 @@ from iwsn.deployment.configs import Config
 from iwsn.errors import InputError
 
 PACKAGE = Path(iwsn_node.__file__).parent
-MAX_READ_BYTES = 50_000
+# A board gets only the modules that its role and its radio use, since updates travel by radio.
+_UPLINKS = ("link", "rescue", "uplinks")
+_PARENT = ("children", "drill")
+_MODULES = {
+    "gateway": ("gateway", *_PARENT),
+    "head": ("head", *_PARENT, *_UPLINKS),
+    "sensor": ("backlog", "clock", "readings", "sender", "sensor", *_UPLINKS),
+    "light": ("sleeper",),
+    "deep": ("hibernation", "sleeper"),
+    "espnow": ("radio_espnow",),
+    "xbee": ("radio_xbee", "xbee_frames"),
+    "type checkers": ("hardware",),
+}
 
 
 def firmware_file(name: str) -> bytes:
-    """main.py or read.py. They lie beside the package, in a folder of their own once installed."""
+    """main.py or a measurement. Installed, they lie in a folder beside the package."""
     installed = PACKAGE.parent / "iwsn_board_files"
     return ((installed if installed.is_dir() else PACKAGE.parent) / name).read_bytes()
 
@@ -44,14 +56,26 @@ def compile_module(source: Path, content: bytes | None = None) -> bytes:
 
 
 @cache
-def firmware() -> Mapping[str, bytes]:
-    """The same for every board."""
-    compiled = {
-        f"iwsn_node/{source.stem}.mpy": compile_module(source)
-        for source in PACKAGE.glob("*.py")
-        if source.stem != "hardware"
+def _compiled(source: Path) -> bytes:
+    return compile_module(source)
+
+
+@cache
+def firmware(*needs: str | None) -> Mapping[str, bytes]:
+    """The modules that every board has, and those for its role, its radio and its sleep."""
+    optional = {module for modules in _MODULES.values() for module in modules}
+    wanted = {module for need in needs for module in _MODULES.get(need or "", ())}
+    return {
+        f"iwsn_node/{source.stem}.mpy": _compiled(source)
+        for source in sorted(PACKAGE.glob("*.py"))
+        if source.stem in wanted or source.stem not in optional
     }
-    return dict(sorted(compiled.items()))
+
+
+def bridge_files() -> dict[str, bytes]:
+    """The modules that speak version 1."""
+    sources = sorted(PACKAGE.with_name("iwsn_v1").glob("*.py"))
+    return {f"iwsn_v1/{source.stem}.mpy": _compiled(source) for source in sources}
 
 
 @dataclass(frozen=True)
@@ -63,15 +87,18 @@ class Release:
     @classmethod
     def of(cls, config: Config, measurement: bytes | None) -> "Release":
         own = {"config.json": json.dumps(config, sort_keys=True, ensure_ascii=False).encode()}
-        return cls(
-            {**firmware(), **own, **({} if measurement is None else {"read.py": measurement})}
-        )
+        modules = firmware(config["role"], config["radio"]["kind"], config.get("sleep"))
+        return cls({**modules, **own, **({} if measurement is None else {"read.py": measurement})})
 
     @property
     def stamp(self) -> str:
         """What a board that boots from exactly these files reports."""
+        return self.digest[:4].hex()
+
+    @property
+    def digest(self) -> bytes:
         digest = hashlib.sha256()
         for name, content in self.files.items():
             digest.update(name.encode())
             digest.update(content)
-        return digest.hexdigest()[:8]
+        return digest.digest()

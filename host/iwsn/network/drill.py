@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from iwsn.network.events import Event, Gap, Reading, Status, Verdict, sent_at
 from iwsn.network.source import LiveNetwork, Network, wait_until
 from iwsn.text import counted, listing
+from iwsn_node.timing import MAX_SILENCE_S
 
 # Beyond a sensor's longest quiet spell: time to fail over, and to send again what died in the head.
 _MARGIN_S = 4
@@ -22,7 +23,7 @@ def run_drills(
     note: Callable[[str], None] = lambda text: None,
     blame: Callable[[str], list[str]] = lambda node: [],
 ) -> Iterator[Verdict]:
-    """Drill each head in turn. With `manual`, `note` says when to cut and restore power.
+    """Drill each head or gateway in turn. With `manual`, `note` says when to cut the power.
 
     `blame` names the bad links around a head that fails, where the air is known.
     """
@@ -63,10 +64,12 @@ def _settle(network: Network) -> None:
     """Wait for every node, for as long as more are getting ready or the backlog is shrinking."""
     view, best = network.view, (math.inf, math.inf)
 
+    longest = max(r.status_s + r.backed_off_s for r in map(view.rhythm, view.plan.roles))
+
     def unready() -> list[str]:
         return [node for node in view.plan.roles if not _is_ready(network, node)]
 
-    while not wait_until(network, lambda: not unready(), view.status_s + _MARGIN_S):
+    while not wait_until(network, lambda: not unready(), longest + _MARGIN_S):
         waiting = unready()
         left = (len(waiting), sum(view.nodes[node].queued for node in waiting))
         if left >= best:
@@ -87,8 +90,12 @@ class _Drill:
         self._sensors = [node for node in behind if plan.roles[node] == "sensor"]
         self._children = [node for node in behind if plan.choices[node][0] == head]
         self._verdict = Verdict(head, affected=len(self._sensors))
-        self._outage_s = math.ceil(self._view.sensor_s) + _MARGIN_S
-        self._patience_s = 2 * self._view.status_s + 2 * _MARGIN_S
+        rhythms = [self._view.rhythm(node) for node in self._sensors or [head]]
+        self._outage_s = math.ceil(max(rhythm.quiet_s for rhythm in rhythms)) + _MARGIN_S
+        status_s = max(rhythm.status_s for rhythm in (*rhythms, self._view.rhythm(head)))
+        self._patience_s = 2 * status_s + 2 * _MARGIN_S
+        self._first_delay_ms = 0
+        self._rescued: set[str] = set()
         self._start = self._end = math.inf
         self._obeyed = self._head_heard = False
         self._delivered: set[str] = set()
@@ -99,6 +106,12 @@ class _Drill:
     def run(self, manual: bool) -> Verdict:
         verdict = self._verdict
         network = self._network
+        if self._outage_s > MAX_SILENCE_S and not manual:
+            verdict.reasons.append(
+                f"not drilled: its sensors sleep for longer than the {MAX_SILENCE_S} s that a "
+                "command can silence it. Use --manual"
+            )
+            return verdict
         nodes = [self._head, *sorted(self._behind)]
         if not wait_until(
             network, lambda: all(_is_ready(network, n) for n in nodes), self._patience_s
@@ -114,6 +127,8 @@ class _Drill:
             cause = "was never seen to stop" if manual else "did not obey the command"
             verdict.reasons.append(f"not drilled: {self._head} {cause}")
             return verdict
+        # Where probes found the head dead before any reading did, no reading was held up by it.
+        verdict.failover_ms = verdict.failover_ms or self._first_delay_ms
         verdict.outage_s = round(self._end - self._start, 1)
         verdict.stranded = [node for node in self._sensors if node not in self._delivered]
         # A guest that a lossy link sent elsewhere for a moment is in the heads' own counts already.
@@ -211,9 +226,11 @@ class _Drill:
             self._restarted.add(node)
         if event.received < self._end and event.rerouted and isinstance(event, Reading):
             verdict.failover_ms = max(verdict.failover_ms, event.delay_ms)
-        if during and not crossed:
+        if during and event.rescued:  # That saves the readings, but proves nothing of the plan.
+            self._rescued.add(node)
+        elif during and not crossed:
             if node not in self._delivered and node in self._boots:
-                verdict.failover_ms = max(verdict.failover_ms, event.delay_ms)
+                self._first_delay_ms = max(self._first_delay_ms, event.delay_ms)
             self._delivered.add(node)
             if node in self._children and event.head and event.head != self._head:
                 verdict.moved[node] = event.head
@@ -222,11 +239,12 @@ class _Drill:
 
     def _judge(self) -> None:
         verdict, limit = self._verdict, self._plan.site.rules.max_load
-        stranded = verdict.stranded
+        stranded = [node for node in verdict.stranded if node not in self._rescued]
         peak = verdict.peak_load
-        restarted = sorted(self._restarted)
+        restarted, rescued = sorted(self._restarted), sorted(self._rescued)
         failures = (
             (stranded, f"{listing(stranded)} reached no gateway without {self._head}"),
+            (rescued, f"{listing(rescued)} got through only by a rescue, outside the plan"),
             (verdict.lost, f"{counted(verdict.lost, 'reading')} lost"),
             (peak > limit, f"a head carried {peak} sensors, over the limit of {limit}"),
             (restarted, f"{listing(restarted)} restarted, and may have lost readings"),

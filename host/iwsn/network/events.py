@@ -123,6 +123,16 @@ class Drift:
 
 
 @dataclass(frozen=True, slots=True)
+class Refused:
+    """A message in a node's name was not believed. At most one a minute is reported."""
+
+    kind: ClassVar[str] = "refused"
+    node: str
+    reason: str
+    received: float
+
+
+@dataclass(frozen=True, slots=True)
 class Port:
     kind: ClassVar[str] = "port"
     port: str
@@ -188,7 +198,7 @@ class Verdict:
 
 # The store keeps these. The others only say how things are at the moment.
 Kept = Reading | Gap | Drift | Verdict
-Event = Kept | Current | Status | Port | Assignment | StoreState | NewPlan
+Event = Kept | Current | Status | Refused | Port | Assignment | StoreState | NewPlan
 _KINDS: dict[str, type[Event]] = {kind.kind: kind for kind in get_args(Event)}
 
 

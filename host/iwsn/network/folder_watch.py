@@ -4,12 +4,13 @@ import contextlib
 from pathlib import Path
 
 from iwsn.deployment.folder import NODES_FOLDER, PLAN_FILE
-from iwsn.deployment.identity import ADDRESSES_FILE, KEY_FILE
+from iwsn.deployment.identity import ADDRESSES_FILE
 from iwsn.deployment.inventory import INVENTORY_FILE
+from iwsn.deployment.keys import KEYS_FILE, SECRET_FILE
 
 _WATCHED = (
-    *(PLAN_FILE, ADDRESSES_FILE, KEY_FILE, INVENTORY_FILE),
-    *("read.py", "read/*.py", f"{NODES_FOLDER}/*.json"),
+    *(PLAN_FILE, ADDRESSES_FILE, SECRET_FILE, KEYS_FILE, INVENTORY_FILE),
+    *("*.py", "read/*.py", f"{NODES_FOLDER}/*.json"),
 )
 
 

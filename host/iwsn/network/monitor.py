@@ -14,9 +14,11 @@ from iwsn.errors import InputError
 from iwsn.network.events import Event, Gap, Kept, NewPlan, Plain, Verdict, to_plain
 from iwsn.network.folder_watch import FolderWatch
 from iwsn.network.ledger import Ledger
+from iwsn.network.parcels import BEAT_S
 from iwsn.network.recorder import Recorder
+from iwsn.network.records import Reply
 from iwsn.network.serial_line import Arrival, SerialLine
-from iwsn.network.station import BEAT_S, Station
+from iwsn.network.station import Station
 from iwsn.network.store.boots import StoredBoots
 from iwsn.network.store.database import Database, StoreError
 from iwsn.network.store.subscription import CALLER, Subscription
@@ -51,6 +53,8 @@ class Monitor:
         self.deployment = deployment
         self.outputs = list(outputs)
         self.listeners: list[Listener] = []
+        # If set, it gets the replies to `ask`, in place of `take_replies`.
+        self.on_replies: Callable[[list[Reply]], None] | None = None
         # The names of the subscriptions to what this monitor stores.
         self.subscribers: list[str] = []
         self.view = View(deployment.plan, self.now, confirming=confirm)
@@ -60,7 +64,7 @@ class Monitor:
         self._unheard: deque[tuple[str, bytes | None, float]] = deque()
         self._requests: queue.SimpleQueue[Callable[[Station], None]] = queue.SimpleQueue()
         self._folder = FolderWatch(deployment.path)
-        self._looked = -math.inf
+        self._looked = self._due = -math.inf
         self._recorder: Recorder | None = None
         self._owed: Subscription | None = None
         self._behind = True
@@ -90,7 +94,7 @@ class Monitor:
         self.close()
 
     def close(self) -> None:
-        self._station.leave()
+        self._station.leave(self.now)
         self._send()
         self._resources.close()
 
@@ -101,9 +105,18 @@ class Monitor:
     def request(self, action: Callable[[Station], None]) -> None:
         """Have the next poll do something with the station. Safe to call from any thread."""
         self._requests.put(action)
+        with contextlib.suppress(queue.Full):  # It is about to wake anyway.
+            self._arrivals.put_nowait(("", [b""], 0.0))
 
     def silence(self, head: str, seconds: int) -> None:
-        self.request(lambda station: station.send(station.silence(head, seconds)))
+        self.request(lambda station: station.silence(head, seconds))
+
+    def ask(self, ticket: int, node: str, service: int, data: bytes) -> None:
+        self.request(lambda station: station.ask(ticket, node, service, data))
+
+    def take_replies(self) -> list[Reply]:
+        replies, self._station.replies = self._station.replies, []
+        return replies
 
     def keep(self, verdict: Verdict) -> None:
         """Store a drill's verdict at the next poll."""
@@ -111,7 +124,7 @@ class Monitor:
 
     def poll(self, seconds: float) -> list[Plain]:
         """Wait up to this long for events. Store them, pass them to the outputs and return them."""
-        self._wait(min(seconds, BEAT_S / 2))
+        self._wait(min(seconds, BEAT_S / 2, self._due - self.now))
         try:
             events = self._record(self._hear)
             if time.monotonic() - self._looked >= BEAT_S:
@@ -124,7 +137,9 @@ class Monitor:
                 self._station.confirm()
         finally:
             self._station.withhold()
-        self._station.tick(self.now)
+        self._due = self._station.tick(self.now)
+        if self.on_replies and self._station.replies:
+            self.on_replies(self.take_replies())
         self._send()
         return shown
 

@@ -1,10 +1,13 @@
 """What nodes say to the host, whichever version of the wire format carried it."""
 
+import math
+import struct
 from dataclasses import dataclass
 
 from iwsn.network.events import Quantity, Value
 
 SEQ_MODULUS = 1 << 24
+RESET_CAUSES = {1: "power on", 2: "hard reset", 3: "watchdog", 4: "deep sleep", 5: "soft reset"}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -43,13 +46,16 @@ class Batch(Record):
     ended: bool = False
     # The boot before this one ended in good order, and lost nothing.
     whole: bool = False
+    # From version 2 on: the number of its message, and whether it wants a confirmation.
+    counter: int | None = None
+    asking: bool = True
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Report(Record):
     """A node's status."""
 
-    number: int  # counts up, modulo 256
+    number: int | None = None  # in version 1, where it counts up modulo 256
     parent: int
     live: int  # a bit for each of its choices
     rssi: int
@@ -72,3 +78,43 @@ class Report(Record):
     battery: float | None = None  # volts
     # For each of its choices, the RSSI, which is 0 if it was never heard, and the share lost.
     links: tuple[tuple[int, float], ...] = ()
+    # A head on a detour, which serves nobody until the host has answered it.
+    unproven: bool = False
+    # A gateway whose radio still speaks version 1.
+    old_wire: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """To the request with this number."""
+
+    address: int
+    order: int
+    data: bytes
+    failed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    """An answer, as whoever asked gets it. If the request `failed`, `data` says how."""
+
+    ticket: int
+    data: bytes
+    failed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Rejected:
+    """A message that claims to be this node's, and is not believed."""
+
+    address: int
+    reason: str
+
+
+def shortest_float(packed: bytes) -> Value:
+    """A single-precision number as it was written: 21.3, not 21.299999237."""
+    (exact,) = struct.unpack(">f", packed)
+    if not math.isfinite(exact) or abs(exact) > 3.4e38:
+        return None
+    candidates = (float(f"{exact:.{digits}g}") for digits in (6, 7, 8, 9))
+    return next(value for value in candidates if struct.pack(">f", value) == packed)

@@ -14,15 +14,19 @@ import socket
 import socketserver
 import threading
 import time
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 from iwsn.boards.ports import is_held
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError, IwsnError
 from iwsn.files import read_versioned, write_atomic
+from iwsn.network.calls import request_room
 from iwsn.network.events import Assignment, Event, Plain, StoreState, Verdict, from_plain, to_plain
 from iwsn.network.monitor import Listener, Monitor
+from iwsn.network.records import Reply
 from iwsn.network.source import Network, wait_until
 from iwsn.network.store.subscription import MONITORS_FOLDER
 from iwsn.network.view import View
@@ -47,6 +51,13 @@ def _encode(messages: Iterable[Plain]) -> bytes:
 def _obey(monitor: Monitor, command: Plain) -> None:
     if "silence" in command:
         monitor.silence(str(command["silence"]), min(abs(int(command["seconds"])), MAX_SILENCE_S))
+    elif "ask" in command:
+        data = bytes.fromhex(command["data"])
+        if len(data) > request_room(monitor.deployment.plan):
+            raise ValueError("too long")
+        monitor.ask(
+            int(command["ticket"]), str(command["ask"]), int(command["service"]) & 0xFF, data
+        )
     elif isinstance(verdict := from_plain(command), Verdict):
         monitor.keep(verdict)
 
@@ -66,6 +77,8 @@ def shared(monitor: Monitor, deployment: Deployment, ports: Sequence[str]) -> It
     clients: dict[socket.socket, queue.Queue[bytes]] = {}
 
     class Client(socketserver.StreamRequestHandler):
+        disable_nagle_algorithm = True
+
         def handle(self) -> None:
             with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
                 if secrets.compare_digest(self.rfile.readline(100).strip(), token.encode()):
@@ -82,9 +95,16 @@ def shared(monitor: Monitor, deployment: Deployment, ports: Sequence[str]) -> It
             clients.pop(self.request, None)
 
     def publish(events: list[Event]) -> None:
+        tell_all(map(to_plain, events))
+
+    def pass_on(replies: list[Reply]) -> None:
+        tell_all({"event": "reply", **asdict(r), "data": r.data.hex()} for r in replies)
+
+    def tell_all(messages: Iterable[Plain]) -> None:
+        text = _encode(messages) if clients else b""
         for connection, outbox in list(clients.items()):
             try:
-                outbox.put_nowait(_encode(map(to_plain, events)))
+                outbox.put_nowait(text)
             except queue.Full:  # A client that has stopped reading must not hold the monitor up.
                 _hang_up(connection)
 
@@ -98,6 +118,7 @@ def shared(monitor: Monitor, deployment: Deployment, ports: Sequence[str]) -> It
                 with contextlib.suppress(InputError):  # A full disk must not stop the monitor.
                     write_atomic(path, json.dumps(notice), private=True, durable=False)
             monitor.listeners.append(publish)
+            monitor.on_replies = pass_on
             yield
         finally:
             for path in notices:
@@ -120,6 +141,8 @@ class SharedNetwork:
         self.on_gateway: bool | None = None
         self.listeners: list[Listener] = []
         self._connection, self._partial = connection, b""
+        # Every client gets every reply, and one that asks nothing never takes them.
+        self._replies: deque[Reply] = deque(maxlen=_MOST_BATCHES)
 
     @property
     def now(self) -> float:
@@ -127,6 +150,14 @@ class SharedNetwork:
 
     def silence(self, head: str, seconds: int) -> None:
         self._command({"silence": head, "seconds": seconds})
+
+    def ask(self, ticket: int, node: str, service: int, data: bytes) -> None:
+        self._command({"ask": node, "ticket": ticket, "service": service, "data": data.hex()})
+
+    def take_replies(self) -> list[Reply]:
+        replies = list(self._replies)
+        self._replies.clear()
+        return replies
 
     def keep(self, verdict: Verdict) -> None:
         self._command(to_plain(verdict))
@@ -152,6 +183,10 @@ class SharedNetwork:
             if message["event"] == "attached":
                 self.on_gateway = message["gateway"]
                 continue
+            if message["event"] == "reply":
+                data = bytes.fromhex(message["data"])
+                self._replies.append(Reply(message["ticket"], data, message["failed"]))
+                continue
             event = from_plain(message)
             self.view.update(event)
             if self.on_gateway is not None:
@@ -169,6 +204,7 @@ def _connect(deployment: Deployment, port: str) -> socket.socket | None:
         notice = read_versioned(_notice_path(deployment, port), FORMAT)
         if is_held(port):
             connection = socket.create_connection((_LOOPBACK, notice["port"]), timeout=_ANSWER_S)
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
             connection.sendall(f"{notice['token']}\n".encode())
             return connection
     return None

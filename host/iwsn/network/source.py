@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
 from iwsn.network.events import Plain, Verdict
+from iwsn.network.records import Reply
 from iwsn.network.view import View
 
 _GRACE_S = 4
@@ -21,6 +22,12 @@ class Network(Protocol):
 
     def silence(self, head: str, seconds: int) -> None:
         """Send the command once. The head says in a status that it has obeyed."""
+
+    def ask(self, ticket: int, node: str, service: int, data: bytes) -> None:
+        """Send a request once. `calls.run_tasks` is the way to get an answer."""
+
+    def take_replies(self) -> list[Reply]:
+        """Those that `poll` has brought in."""
 
 
 @runtime_checkable
@@ -50,7 +57,9 @@ def wait_until(
 def health(network: Network, seconds: float | None = None) -> dict[str, list[str]]:
     """The nodes that differ from the plan, once each has reported or has had time to."""
     view = network.view
-    patience = 2 * view.status_s + 2 if seconds is None else seconds
+    rhythms = {view.rhythm(node) for node in view.plan.roles}
+    longest = max(2 * rhythm.status_s + rhythm.backed_off_s for rhythm in rhythms)
+    patience = longest + 2 if seconds is None else seconds
     wait_until(network, lambda: all(view.nodes[node].status for node in view.plan.roles), patience)
     # A network that has just been switched on is still finding its backups.
     wait_until(network, lambda: not view.drift(network.now), _GRACE_S)

@@ -1,129 +1,87 @@
-"""The host's side of version 1 of the wire format, as the first release's boards speak it.
+"""The host's side of version 1 of the wire format, as the first release's boards speak it."""
 
-A message starts with its kind and length in one byte, the node that it is from or for, and the
-head that serves that node. A session is a boot count and three random bytes.
-"""
-
-import math
 import struct
 from collections.abc import Iterator
 from typing import Any
 
 from iwsn.network.events import Value
-from iwsn.network.records import SEQ_MODULUS, Batch, Report
+from iwsn.network.records import RESET_CAUSES, SEQ_MODULUS, Batch, Report, shortest_float
+from iwsn_node.messages import MAX_DELAY_MS, REROUTED
+from iwsn_v1 import messages
 
 # A board keeps 200 characters of a line.
 MESSAGES_PER_LINE = 8
 
-_READINGS, _STATUS, _CONFIRM, _SILENCE = range(4)
-_FLOAT, _INTEGER = range(2)
-_GOING_SILENT, _TURNED_AWAY = 1, 2
-_REROUTED, _MAX_DELAY_MS = 0x8000, 0x7FFF
-_RESET_CAUSES = {1: "power on", 2: "hard reset", 3: "watchdog", 4: "deep sleep", 5: "soft reset"}
-
-_UP = struct.Struct(">xHHH5s")  # node, head, delay, session
-_DOWN = struct.Struct(">BHH5s3s")  # kind and length, node, head, session, argument
-_BATCH = struct.Struct(">3sHB")  # first seq, readings behind, age of the newest in 256ths
-_VALUE = struct.Struct("B4s")
-_REPORT_FIELDS = {
-    "number": "B",
-    "parent": "H",
-    "live": "B",
-    "rssi": "b",
-    "flags": "B",
-    "load": "B",
-    "peak_load": "B",
-    "drills": "B",
-    "reset_cause": "B",
-    "stamp": "4s",
-    "queued": "H",
-    "free_kb": "H",
-    "overflow": "I",
-    "retries": "H",
-    "radio_errors": "H",
-    "forged": "H",
-    "replayed": "H",
-    "foreign": "H",
-}
-_REPORT = struct.Struct(">" + "".join(_REPORT_FIELDS.values()))
-
 
 def decode(payload: bytes) -> Iterator[Batch | Report]:
     """The records in an `up` line, as far as they are well formed."""
-    while payload:
-        kind, size = payload[0] >> 6, (payload[0] & 63) + 1
-        if not _UP.size < size <= len(payload):
-            return
-        address, head, delay, session = _UP.unpack_from(payload)
-        body, payload = payload[_UP.size : size], payload[size:]
-        common = {
-            "address": address,
-            "session": session,
-            "boots": int.from_bytes(session[:2]),
-            "delay_ms": delay & _MAX_DELAY_MS,
-            "rerouted": bool(delay & _REROUTED),
+    for message in messages.split(payload, True):
+        is_batch = messages.kind_of(message) == messages.READINGS
+        fields = (messages.READINGS_LAYOUT if is_batch else messages.STATUS_LAYOUT).unpack(message)
+        delay = fields.pop("delay")
+        del fields["first"]
+        fields |= {
+            "address": fields.pop("node"),
+            "boots": int.from_bytes(fields["session"][:2]),
+            "delay_ms": delay & MAX_DELAY_MS,
+            "rerouted": bool(delay & REROUTED),
         }
-        values_size = len(body) - _BATCH.size
-        if kind == _READINGS and values_size > 0 and values_size % _VALUE.size == 0:
-            yield _batch(body, head, common)
-        elif kind == _STATUS and len(body) == _REPORT.size:
-            yield _report(body, common)
-        else:
-            return
+        yield _batch(fields, message[messages.READINGS_SIZE :]) if is_batch else _report(fields)
+
+
+def is_overtaken(report: Report, last: Report) -> bool:
+    """Whether a status took the long way round, and would undo a newer one."""
+    if report.number is None or last.number is None or report.session != last.session:
+        return False
+    return (last.number - report.number) % 256 < 8
 
 
 def confirm(batch: Batch, wanted: int) -> bytes:
     """Let the batch's sensor drop every reading before the seq `wanted`."""
-    argument = (wanted % SEQ_MODULUS).to_bytes(3)
-    return _down(_CONFIRM, batch.address, batch.head, batch.session, argument)
+    return messages.CONFIRM_LAYOUT.pack(
+        first=messages.first_byte(messages.CONFIRM, messages.DOWN_SIZE),
+        node=batch.address,
+        head=batch.head,
+        session=batch.session,
+        wanted=wanted % SEQ_MODULUS,
+    )
 
 
 def silence(report: Report, seconds: int) -> bytes:
     """Silence the head whose latest report this is. The command is good only once."""
-    argument = struct.pack(">BH", report.drills, seconds)
-    return _down(_SILENCE, report.address, report.address, report.session, argument)
-
-
-def _down(kind: int, address: int, head: int, session: bytes, argument: bytes) -> bytes:
-    return _DOWN.pack(kind << 6 | _DOWN.size - 1, address, head, session, argument)
-
-
-def _batch(body: bytes, head: int, common: dict[str, Any]) -> Batch:
-    first, behind, age = _BATCH.unpack_from(body)
-    return Batch(
-        head=head,
-        first=int.from_bytes(first),
-        readings=tuple((_value(*each),) for each in _VALUE.iter_unpack(body[_BATCH.size :])),
-        behind=behind,
-        age=behind + age / 256,
-        rough=common["delay_ms"] == _MAX_DELAY_MS,
-        **common,
+    return messages.SILENCE_LAYOUT.pack(
+        first=messages.first_byte(messages.SILENCE, messages.DOWN_SIZE),
+        node=report.address,
+        head=report.address,
+        session=report.session,
+        drill=report.drills,
+        seconds=seconds,
     )
 
 
-def _report(body: bytes, common: dict[str, Any]) -> Report:
-    named = dict(zip(_REPORT_FIELDS, _REPORT.unpack(body), strict=True))
-    flags = named.pop("flags")
+def _batch(fields: dict[str, Any], values: bytes) -> Batch:
+    return Batch(
+        first=fields.pop("seq"),
+        readings=tuple((_value(*each),) for each in struct.iter_unpack("B4s", values)),
+        age=fields["behind"] + fields.pop("age") / 256,
+        rough=fields["delay_ms"] == MAX_DELAY_MS,
+        **fields,
+    )
+
+
+def _report(fields: dict[str, Any]) -> Report:
+    flags = fields.pop("flags")
+    del fields["head"]
     return Report(
-        turned_away=bool(flags & _TURNED_AWAY),
-        going_silent=bool(flags & _GOING_SILENT),
-        reset_cause=_RESET_CAUSES.get(named.pop("reset_cause"), "unknown"),
-        stamp=named.pop("stamp").hex(),
-        **named,
-        **common,
+        turned_away=bool(flags & messages.TURNED_AWAY),
+        going_silent=bool(flags & messages.GOING_SILENT),
+        reset_cause=RESET_CAUSES.get(fields.pop("reset_cause"), "unknown"),
+        stamp=fields.pop("stamp").hex(),
+        **fields,
     )
 
 
 def _value(kind: int, packed: bytes) -> Value:
-    if kind == _INTEGER:
+    if kind == messages.INTEGER:
         return int.from_bytes(packed, signed=True)
-    return shortest_float(packed) if kind == _FLOAT else None
-
-
-def shortest_float(packed: bytes) -> Value:
-    """A single-precision number as it was written: 21.3, not 21.299999237."""
-    (exact,) = struct.unpack(">f", packed)
-    if not math.isfinite(exact) or abs(exact) > 3.4e38:
-        return None
-    candidates = (float(f"{exact:.{digits}g}") for digits in (6, 7, 8, 9))
-    return next(value for value in candidates if struct.pack(">f", value) == packed)
+    return shortest_float(packed) if kind == messages.FLOAT else None

@@ -3,10 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from iwsn.network.events import Current, Drift, Event, Gap, Reading, Status, StoreState, sent_at
+from iwsn.network.events import (
+    Current,
+    Drift,
+    Event,
+    Gap,
+    Reading,
+    Refused,
+    Status,
+    StoreState,
+    sent_at,
+)
 from iwsn.plan.model import Plan
+from iwsn.site.rhythm import Rhythm, rhythm_of
 from iwsn.text import counted
-from iwsn_node.timing import status_interval_ms
 
 NOT_HEARD = "not heard"
 
@@ -20,6 +30,7 @@ class NodeState:
     latest: Reading | Current | Status | None = None
     heard: float | None = None
     lost: int = 0
+    refused: str = ""  # why its messages are, since it was last heard
     flags: list[str] = field(default_factory=list)  # as last reported
 
     @property
@@ -46,18 +57,23 @@ class View:
         """Judge by this plan from now on. A node that has left it comes back if it is heard."""
         self.plan, self.started = plan, now
         self.nodes = {node: self.nodes.get(node) or NodeState() for node in plan.roles}
-        self.status_s = status_interval_ms(round(plan.site.network.period * 1000)) / 1000
+        self._rhythms = {sensor.id: rhythm_of(plan.site, sensor.id) for sensor in plan.site.sensors}
+        self._usual = rhythm_of(plan.site)
 
-    @property
-    def sensor_s(self) -> float:
-        """The longest that a working sensor goes without a new reading or a status."""
-        if self._confirming and not self.store_fault:
-            return min(self.plan.site.network.period, self.status_s)
-        return self.status_s
+    def rhythm(self, node: str) -> Rhythm:
+        return self._rhythms.get(node, self._usual)
+
+    def quiet_s(self, node: str) -> float:
+        """The longest that a working node goes without a new reading or a status."""
+        if node in self._rhythms and self._confirming and not self.store_fault:
+            return self._rhythms[node].quiet_s
+        return self.rhythm(node).status_s
 
     def update(self, event: Event) -> None:
         if isinstance(event, StoreState):
             self.store_fault = event.error
+        elif isinstance(event, Refused):
+            self._state(event.node).refused = event.reason
         elif isinstance(event, Gap):
             self._state(event.node).lost += event.lost
         elif isinstance(event, Reading | Current | Status):
@@ -76,7 +92,7 @@ class View:
             last = state.reading
             if not last or (event.boot, event.seq) >= (last.boot, last.seq):
                 state.reading = event
-        state.heard = max(state.heard or 0.0, event.received)
+        state.heard, state.refused = max(state.heard or 0.0, event.received), ""
         if not state.latest or sent_at(event) >= sent_at(state.latest):
             state.latest = event
         if (head := self.nodes.get(event.head or "")) and head.heard is not None:
@@ -84,10 +100,13 @@ class View:
 
     def is_silent(self, node: str, now: float) -> bool:
         """Whether the node has missed its last two or three messages."""
-        usual = self.sensor_s if self.plan.roles.get(node) == "sensor" else self.status_s
-        return (
-            now - (self.nodes[node].heard or self.started) > min(3 * usual, 2 * self.status_s) + 2
+        rhythm, heard = self.rhythm(node), self.nodes[node].heard
+        patience = min(
+            3 * self.quiet_s(node), 2 * rhythm.status_s + rhythm.send_s * bool(rhythm.sleep)
         )
+        if heard is None:
+            return now - self.started > patience + rhythm.backed_off_s + 2
+        return now - heard > patience + 2
 
     def flags(self, node: str, now: float) -> list[str]:
         """How a node differs from the plan. Empty if it does not."""
@@ -95,18 +114,23 @@ class View:
         choices = self.plan.choices.get(node)
         if node not in self.plan.roles:
             return ["not in the plan"]
+        refused = [state.refused] if state.refused else []
         if state.heard is None:
-            return [NOT_HEARD]
+            return [NOT_HEARD, *refused]
         status, limit = state.status, self.plan.site.rules.max_load
         if self.is_silent(node, now) or (status and status.going_silent and now - state.heard > 1):
-            return ["silent"]
+            return ["silent", *refused]
+        rescued = status and status.rescued and status.head == state.head
+        low_volts = self.plan.site.network.battery_low
         found = {
-            "on backup": choices and state.head != choices[0],
+            "rescued": rescued,
+            "on backup": choices and state.head != choices[0] and not rescued,
             "no live backup": choices and status and not set(status.live or ()) - {state.head},
             "overloaded": status and ((status.load or 0) > limit or status.turned_away),
             "full": status and status.load == limit,
             "stale config": status and status.stale,
             "read fails": state.reading and None in state.reading.values,
+            "low battery": status and status.battery and status.battery < low_volts,
             "lost readings": state.lost,
         }
         return [flag for flag, raised in found.items() if raised]
@@ -129,7 +153,7 @@ class View:
         sensors, heads = self.plan.site.sensors, self.plan.heads
 
         def well(node: str) -> bool:
-            return not {NOT_HEARD, "silent", "on backup"} & set(self.flags(node, now))
+            return not {NOT_HEARD, "silent", "on backup", "rescued"} & set(self.flags(node, now))
 
         return (
             f"{sum(well(s.id) for s in sensors):,} of {counted(len(sensors), 'sensor')} "

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from iwsn.deployment.configs import config_text, node_configs
 from iwsn.deployment.folder import NODES_FOLDER, PLAN_FILE, Deployment
-from iwsn.deployment.identity import ADDRESSES_FILE, AddressBook, create_key
+from iwsn.deployment.identity import ADDRESSES_FILE, AddressBook
 from iwsn.deployment.inventory import read_inventory
+from iwsn.deployment.keys import open_secret
 from iwsn.errors import InputError, IwsnError
 from iwsn.files import read_bytes, write_atomic
 from iwsn.interrupts import stop_request
@@ -85,7 +86,7 @@ def save_plan(plan: Plan, path: Path | str) -> Deployment:
     # Addresses only accumulate and a key is only made once, so the old plan is not harmed.
     if plan.model == "field" and not read_inventory(path):
         AddressBook.open(path, plan.roles)
-        create_key(path)
+        open_secret(path)
     _replace_files(plan, path, {PLAN_FILE: plan_to_json(plan)}, with_configs=True)
     return Deployment(path, plan)
 

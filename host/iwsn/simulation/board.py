@@ -21,6 +21,7 @@ from iwsn.simulation.radio import SimulatedRadio
 from iwsn_node.driver import DEEP, DOZE, RESET, WATCH, WATCHDOG_MS, Driver
 from iwsn_node.hardware import Hardware
 from iwsn_node.node import Node
+from iwsn_node.startup import BOOTS_FILE
 
 _POINTER, _FOLDER = "/iwsn.txt", "/iwsn-a"
 # From a reset to main.py has been measured at 418 ms. As much again is assumed for the imports.
@@ -35,7 +36,7 @@ _LIGHT_WAKE_MS = 1.0
 def flashed(release: Mapping[str, bytes]) -> dict[str, bytes]:
     """A board's files, as `iwsn flash` leaves them."""
     contents = {f"{_FOLDER}/{name}": data for name, data in release.items()}
-    return contents | {_POINTER: _FOLDER.encode()}
+    return contents | {_POINTER: _FOLDER.encode(), BOOTS_FILE: b"0"}
 
 
 def boot(hardware: Hardware) -> Driver:
@@ -72,23 +73,22 @@ class SimulatedBoard:
         self.processor = Processor(costs_of(role))
         self.radio = SimulatedRadio(name, channel, agenda, self.processor, self._notice)
         self.console = SimulatedConsole(self.processor, self._block)
-        self._release = release
         self._agenda = agenda
         self._random = rng
         self._due = math.inf
         self._tick_phase = rng.uniform(0, _TICK_MS)
         self._looks_every_ms = 0.0  # or 0, if neither a frame nor a byte would be noticed
         self._life = 0  # counts the ends of the program
-        self.replace()
+        self.replace(release)
 
     @property
     def node(self) -> Node | None:
         return self.driver.node if self.driver else None
 
-    def replace(self) -> None:
+    def replace(self, release: Mapping[str, bytes]) -> None:
         """Put a freshly flashed board in this one's place."""
         self.power_off()
-        self.files = SimulatedFiles(self.processor, flashed(self._release))
+        self.files = SimulatedFiles(self.processor, flashed(release))
         self.hardware = SimulatedHardware(
             self.processor, self.console, self.files, self.radio, self._measure, self._random
         )

@@ -1,6 +1,7 @@
 """The host of a simulated network. It is driven as a node is, and stores nothing."""
 
 from iwsn.deployment.folder import Deployment
+from iwsn.deployment.keys import Keyring
 from iwsn.network.events import Plain, to_plain
 from iwsn.network.ledger import Ledger
 from iwsn.network.station import Station
@@ -10,10 +11,10 @@ from iwsn.network.view import View
 class SimulatedHost:
     """Call `hear` for each line from a gateway, then `tick`, and send what is in `lines`."""
 
-    def __init__(self, deployment: Deployment) -> None:
+    def __init__(self, deployment: Deployment, keyring: Keyring) -> None:
         self.view = View(deployment.plan, 0.0)
         gateways = [gateway.id for gateway in deployment.plan.site.gateways]
-        self.station = Station(deployment, Ledger(), gateways=gateways)
+        self.station = Station(deployment, Ledger(), gateways=gateways, keyring=keyring)
         self.lines = self.station.lines  # each with the gateway that it is for
         self._events: list[Plain] = []
 
@@ -29,9 +30,6 @@ class SimulatedHost:
     def tick(self, now: float) -> float:
         """Returns the time by which to call it again."""
         return self.station.tick(now)
-
-    def silence(self, head: str, seconds: int) -> None:
-        self.station.send(self.station.silence(head, seconds))
 
     def take_events(self) -> list[Plain]:
         events, self._events = self._events, []

@@ -7,7 +7,10 @@ from functools import partial
 from typing import Any
 
 from iwsn.deployment.folder import Deployment
+from iwsn.deployment.keys import Keyring
+from iwsn.deployment.outfit import outfit
 from iwsn.errors import InputError
+from iwsn.network.records import Reply
 from iwsn.simulation.agenda import Agenda
 from iwsn.simulation.air import Air
 from iwsn.simulation.board import SimulatedBoard
@@ -51,7 +54,9 @@ class Simulation:
         if not 0 <= sleep_drift <= 0.5:
             raise InputError(f"sleep_drift is {sleep_drift:g}. Give a share from 0 to 0.5.")
         self.host_present = True
-        self.host = SimulatedHost(deployment)
+        self.deployment = deployment
+        self._keyring = Keyring(deployment.path, in_memory=True)
+        self.host = SimulatedHost(deployment, self._keyring)
         self.view = self.host.view
         self.air = air or Air(plan)
         self._agenda = Agenda()
@@ -61,8 +66,7 @@ class Simulation:
         self.loss, self.delay_ms = loss, delay_ms
         self.boards: dict[str, SimulatedBoard] = {}
         for name, role in plan.roles.items():
-            release = deployment.release(name).files
-            board = SimulatedBoard(name, role, release, self._agenda, self.channel, rng)
+            board = SimulatedBoard(name, role, self._flash(name), self._agenda, self.channel, rng)
             self.boards[name] = board
             board.read_ms = read_ms
             board.sleep_error = rng.uniform(-sleep_drift, sleep_drift)
@@ -106,15 +110,22 @@ class Simulation:
         self._agenda.at(self._agenda.ms + 1000 * seconds, action, *arguments)
 
     def silence(self, head: str, seconds: int) -> None:
-        self.host.silence(head, seconds)
+        self.host.station.silence(head, seconds)
+
+    def ask(self, ticket: int, node: str, service: int, data: bytes) -> None:
+        self.host.station.ask(ticket, node, service, data)
+
+    def take_replies(self) -> list[Reply]:
+        replies, self.host.station.replies = self.host.station.replies, []
+        return replies
 
     def power_off(self, name: str) -> None:
         self.boards[name].power_off()
 
     def power_on(self, name: str, *, replacement: bool = False) -> None:
-        """Boot a node, or reboot it. A replacement is another board, flashed as the first was."""
+        """Boot a node, or reboot it. A replacement is another board, newly flashed."""
         if replacement:
-            self.boards[name].replace()
+            self.boards[name].replace(self._flash(name))
         self.boards[name].power_on()
 
     def partition(self, names: Collection[str]) -> None:
@@ -127,6 +138,12 @@ class Simulation:
 
     def mend(self, one: str, other: str) -> None:
         self.channel.cut -= {(one, other), (other, one)}
+
+    def _flash(self, name: str) -> dict[str, bytes]:
+        """The files of a new board's release, and its key."""
+        extras = outfit(self.deployment, self._keyring, name)
+        self._keyring.confirm(name, extras.key_id)
+        return {**self.deployment.release(name).files, **extras.files}
 
     def _gateway_prints(self, gateway: str, line: bytes, done_ms: float) -> None:
         self._agenda.at(done_ms + _HOST_MS, self._host_hears, gateway, line)

@@ -9,11 +9,15 @@ CHANNELS = {"espnow": (1, 13, 1), "xbee": (0x0B, 0x1A, 0x0F)}
 XBEE_BAUDS = (19200, 38400, 57600, 115200)
 PERIOD_LIMITS_S = (0.1, 86_400.0)
 MAX_QUEUE = 1024
+SLEEPS = ("none", "light", "deep")
+# So many readings of eight values fit in RTC memory twice over.
+MAX_SEND_EVERY = 16
+_CURRENTS = ("sleep_ua", "awake_ma", "radio_ma")
 
 
 @dataclass(frozen=True)
 class NetworkSettings:
-    """Radio and timing. The PAN id, the UART, its pins and its baud rate concern XBee alone."""
+    """Radio, timing and batteries. The PAN id, the UART and `sleep_pin` concern XBee alone."""
 
     radio: str = "espnow"
     period: float = 10.0
@@ -24,6 +28,20 @@ class NetworkSettings:
     tx_pin: int = 4
     rx_pin: int = 5
     baud: int = 115200
+    # Whether a node with no live planned parent may join any other.
+    rescue: bool = True
+    sleep: str | None = None
+    send_every: int = 1
+    sleep_pin: int | None = None
+    # The ADC pin that sees the battery, through a divider; and the volts below which it is low.
+    battery_pin: int | None = None
+    battery_divider: float = 2.0
+    battery_low: float = 3.4
+    # For the estimate of a battery's life. None stands for the figure in simulation/battery.py.
+    battery_mah: float = 2400.0
+    sleep_ua: float | None = None
+    awake_ma: float | None = None
+    radio_ma: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.radio, str) or self.radio not in CHANNELS:
@@ -40,9 +58,21 @@ class NetworkSettings:
             ("uart", self.uart, 1, 2),
             ("tx_pin", self.tx_pin, 0, 48),
             ("rx_pin", self.rx_pin, 0, 48),
+            ("send_every", self.send_every, 1, MAX_SEND_EVERY),
+            ("sleep_pin", 0 if self.sleep_pin is None else self.sleep_pin, 0, 48),
+            ("battery_pin", 0 if self.battery_pin is None else self.battery_pin, 0, 48),
         ):
             if type(value) is not int or not low <= value <= high:
                 raise InputError(f"{name} is {value!r}. Give a whole number from {low} to {high}.")
+        for name in ("battery_divider", "battery_low", "battery_mah", *_CURRENTS):
+            amount = getattr(self, name)
+            left_out = amount is None and name in _CURRENTS
+            if not left_out and (type(amount) not in (int, float) or not 0 < amount <= 1e6):
+                raise InputError(f"{name} is {amount!r}. Give a number above 0.")
+        if self.sleep not in (None, *SLEEPS):
+            raise InputError(f"sleep is {self.sleep!r}. Choose from {', '.join(SLEEPS)}.")
+        if type(self.rescue) is not bool:
+            raise InputError(f"rescue is {self.rescue!r}. Give true or false.")
         if self.tx_pin == self.rx_pin:
             raise InputError(f"tx_pin and rx_pin are both {self.tx_pin}. Give two different pins.")
 

@@ -7,7 +7,7 @@ import os
 import sys
 
 
-def describe(pointer: str) -> "tuple[object, ...]":
+def describe(pointer: str, key_file: str) -> "tuple[object, ...]":
     try:
         has_espnow = bool(__import__("espnow"))
     except ImportError:
@@ -18,7 +18,9 @@ def describe(pointer: str) -> "tuple[object, ...]":
             folder = file.read().strip()
         with open(folder + "/config.json") as file:
             config = json.load(file)
-        identity = [config["id"], config["network"]]
+        identity = [config["id"], config["network"], ""]
+        with open(folder + "/" + key_file) as file:
+            identity[2] = json.load(file)["id"]
     except (OSError, ValueError, KeyError):
         pass
     version = tuple(sys.implementation.version[:3])
@@ -28,7 +30,7 @@ def describe(pointer: str) -> "tuple[object, ...]":
         mpy,
         has_espnow,
         folder,
-        json.dumps(identity or [None, None]).encode(),
+        json.dumps(identity or [None, None, ""]).encode(),
     )
 
 

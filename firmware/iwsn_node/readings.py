@@ -1,0 +1,116 @@
+"""The readings that a sensor holds: the newest in RAM, and any backlog in flash before them."""
+
+import struct
+
+from iwsn_node.clock import Dating
+from iwsn_node.messages import RECORD, U24_MASK, width_of
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from iwsn_node.backlog import Backlog
+    from iwsn_node.startup import Board
+
+LOG_FOLDER = "/iwsn-log"
+_FAILED = b"\x7f\xc0\x00\x00"
+
+
+def pack_record(time: int, values: "list[object]") -> "tuple[bytes, str]":
+    """A record, and what was wrong with any value. None is a value that is known to have failed."""
+    packed, integers, fault = b"", 0, ""
+    for place, value in enumerate(values):
+        if isinstance(value, (int, bool)) and -0x80000000 <= value <= 0x7FFFFFFF:
+            packed += struct.pack(">i", value)
+            integers |= 1 << place
+        elif isinstance(value, float) and -3.4e38 < value < 3.4e38:
+            packed += struct.pack(">f", value)
+        else:
+            packed += _FAILED
+            if value is not None:
+                fault = "read() must give a finite float or a 32-bit int, not " + repr(value)[:40]
+    return RECORD.pack(time=time, integers=integers) + packed, fault
+
+
+class Run:
+    """`count` readings of one boot, numbered from `seq`."""
+
+    seq = count = 0
+
+    def __init__(self, boot: int, values: int, whole: bool, dating: Dating) -> None:
+        self.boot = boot
+        self.values = values  # as in messages.BATCH
+        self.whole = whole
+        self.dating = dating
+        self.size = RECORD.size + 4 * width_of(values)
+        self.data = bytearray()
+
+    def fetch(self, skip: int, count: int) -> bytes:
+        return bytes(self.data[skip * self.size : (skip + count) * self.size])
+
+    def drop(self, count: int) -> None:
+        self.data[: count * self.size] = b""
+        self.seq = self.seq + count & U24_MASK
+        self.count -= count
+
+
+class Readings:
+    backlog: "Backlog | None" = None
+    overflow = 0  # readings that there was no room for
+
+    def __init__(self, board: "Board", dating: Dating, most_bytes: int) -> None:
+        self._files = board.hardware.files
+        self.ram = Run(board.boots, board.config.get("values_id", 0), board.closed, dating)
+        self.capacity: int = min(board.config["queue"], most_bytes // self.ram.size)
+
+    def __len__(self) -> int:
+        return self.ram.count + (self.backlog.count if self.backlog else 0)
+
+    def find_backlog(self) -> None:
+        """Take up what earlier boots have left."""
+        if self._files.names(LOG_FOLDER):
+            self.open_backlog().scan()
+
+    def open_backlog(self) -> "Backlog":
+        if not self.backlog:
+            from iwsn_node.backlog import Backlog
+
+            self.backlog = Backlog(self._files)
+        return self.backlog
+
+    def oldest(self) -> Run:
+        if self.backlog:
+            if run := self.backlog.oldest():
+                return run
+            self.backlog = None
+        return self.ram
+
+    def add(self, record: bytes) -> bool:
+        """Returns whether older readings had to be moved or dropped."""
+        ram = self.ram
+        full = ram.count >= self.capacity
+        if full and not self.save():
+            ram.drop(1)
+            self.overflow += 1
+        ram.data.extend(record)
+        ram.count += 1
+        return full
+
+    def save(self) -> bool:
+        """Move the readings in RAM to flash, if it takes them."""
+        try:
+            while self.ram.count:
+                self.overflow += self.open_backlog().take_from(self.ram)
+        except OSError:
+            return False
+        return True
+
+    def confirm(self, boot: int, wanted: int) -> int:
+        """Drop a boot's readings before this one, and return how many that were."""
+        dropped = 0
+        while (run := self.oldest()).boot == boot:
+            count = wanted - run.seq & U24_MASK
+            if not 0 < count <= (run.count if run is self.ram else U24_MASK >> 1):
+                break
+            count = min(count, run.count)
+            run.drop(count)
+            dropped += count
+        return dropped

@@ -1,0 +1,102 @@
+"""Changing what all nodes must share: the channel, the links' key, or the version of the wire.
+
+The host first gives each node the new settings beside the old, and then names a moment to switch.
+A node that holds both and has no route tries each in turn. So one that missed the order follows by
+itself, and all come back if the gateways do. The second goes when a new release takes over.
+"""
+
+import binascii
+import hashlib
+import json
+
+from iwsn_node.layout import Layout
+from iwsn_node.startup import AIRS_FILE
+from iwsn_node.timing import after, since
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from iwsn_node.node import Node
+
+# A request is one of these, and then its layout. Each is answered with the fingerprints of the
+# settings in use, and of any others.
+TELL = 0
+PREPARE = 1
+SWITCH = 2
+SETTINGS = Layout(("channel", "B"), ("pan_id", "H"), ("key", "16s"))
+MOMENT = Layout(("fingerprint", "4s"), ("in_ms", "I"))
+LATEST = bytes(4)  # in place of a fingerprint
+
+# Long enough for a rescue.
+_DWELL_MS = 9000
+
+
+def fingerprint(air: "dict[str, Any]") -> bytes:
+    radio = air["radio"]
+    text = air["key"] + " " + str(radio["channel"]) + " " + str(radio.get("pan_id", 0))
+    return hashlib.sha256(text.encode()).digest()[:4]
+
+
+class Service:
+    def __init__(self, node: "Node", now: int) -> None:
+        self._node = node
+        self._switch: tuple[int, dict[str, Any]] | None = None
+        self._stay(now)
+
+    def handle(self, data: bytes, now: int) -> bytes:
+        node = self._node
+        if data[0] == PREPARE:
+            given = SETTINGS.unpack(data, 1)
+            radio = dict(node.air["radio"], channel=given["channel"])
+            if "pan_id" in radio:
+                radio["pan_id"] = given["pan_id"]
+            air = {"radio": radio, "key": binascii.hexlify(given["key"]).decode()}
+            if fingerprint(air) not in self._fingerprints():
+                self._keep([node.air, air])
+        elif data[0] == SWITCH:
+            moment = MOMENT.unpack(data, 1)
+            known = {fingerprint(air): air for air in node.board.airs}
+            known[LATEST] = node.board.airs[-1]
+            self._switch = after(now, moment["in_ms"]), known[moment["fingerprint"]]
+        return b"".join(self._fingerprints())
+
+    def tick(self, now: int) -> int:
+        node, airs = self._node, self._node.board.airs
+        if self._switch and since(now, self._switch[0]) >= 0:
+            air, self._switch = self._switch[1], None
+            if air is not node.air:
+                node.tune(air, now)
+            self._stay(now)
+        if node.has_route():
+            self._stay(now)
+            if node.air is not airs[0] and self._leads_to_host():
+                # Once version 2 leads to a host, version 1 is over.
+                self._keep([node.air] + ([] if airs[0].get("wire") == 1 else airs[:1]))
+        elif len(airs) > 1 and since(now, self._leave) >= 0 and not node.sleeps:
+            node.tune(airs[node.air is airs[0]], now)
+            self._stay(now)
+        if self._switch:
+            return min(1000, -since(now, self._switch[0]))
+        return 1000 if len(airs) > 1 else -1
+
+    def _leads_to_host(self) -> bool:
+        uplinks = getattr(self._node, "uplinks", None)
+        return not uplinks or uplinks.open
+
+    def _stay(self, now: int) -> None:
+        dwell = _DWELL_MS + self._node.probe_ms // 2
+        self._leave = after(now, dwell + self._node.jitter(dwell))
+
+    def _fingerprints(self) -> "list[bytes]":
+        node = self._node
+        others = [air for air in node.board.airs if air is not node.air]
+        return [fingerprint(air) for air in [node.air] + others]  # noqa: RUF005
+
+    def _keep(self, airs: "list[dict[str, Any]]") -> None:
+        """The first is the one to boot with."""
+        board = self._node.board
+        stored = [{k: air[k] for k in ("wire", "radio", "key") if k in air} for air in airs]
+        content = json.dumps({"format": 1, "airs": stored}).encode()
+        board.hardware.files.write(board.folder + "/" + AIRS_FILE, content)
+        board.airs = airs

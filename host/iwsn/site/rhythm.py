@@ -1,0 +1,50 @@
+"""How often a node reads and is heard: the network's settings, or a sensor's own."""
+
+from dataclasses import dataclass
+
+from iwsn.site.model import Site
+from iwsn_node.timing import most_readings_unsent, status_interval_ms
+
+_DAY_S = 86_400
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    """`sleep` is 'light', 'deep' or None. Only a sleeper saves its readings up."""
+
+    period: float
+    sleep: str | None = None
+    send_every: int = 1
+
+    @property
+    def send_s(self) -> float:
+        return self.period * self.send_every
+
+    @property
+    def status_s(self) -> float:
+        usual = status_interval_ms(round(self.period * 1000)) / 1000
+        return max(usual, self.send_s) if self.sleep else usual
+
+    @property
+    def quiet_s(self) -> float:
+        """The longest that a working sensor goes without sending anything."""
+        return min(self.send_s, self.status_s)
+
+    @property
+    def backed_off_s(self) -> float:
+        """How long a sleeper may take to notice that a host has come."""
+        readings = most_readings_unsent(round(self.period * 1000), self.send_every)
+        return readings * self.period if self.sleep else 0.0
+
+
+def rhythm_of(site: Site, sensor: str | None = None) -> Rhythm:
+    """Of a sensor; or, with none, of heads and gateways."""
+    network = site.network
+    if sensor is None:
+        return Rhythm(float(network.period))
+    own = site.instruments.get(sensor)
+    period = float((own and own.period) or network.period)
+    sleep = (own and own.sleep) or network.sleep
+    if sleep in (None, "none"):
+        return Rhythm(period)
+    return Rhythm(period, sleep, max(1, min(network.send_every, int(_DAY_S // period))))
