@@ -8,6 +8,7 @@ from ortools.sat.python import cp_model
 from scipy.spatial import KDTree
 
 from iwsn.placement.problem import Problem
+from iwsn.placement.routing.graph import Graph
 
 
 def fewest_heads(problem: Problem, seconds: float) -> int | None:
@@ -19,7 +20,7 @@ def fewest_heads(problem: Problem, seconds: float) -> int | None:
     served = defaultdict(list)
     for sensor in range(len(problem.sensors)):
         spots = reach[sensor].tolist()
-        distances = np.round(reach.distance[reach.start[sensor] : reach.start[sensor + 1]], 6)
+        distances = np.round(reach.strain[reach.start[sensor] : reach.start[sensor + 1]], 8)
         model.add(sum(placed[spot] for spot in spots) >= rules.sensor_heads)
         # One variable for each distance says "served at this distance or nearer", which states
         # the nearest rule in linear size.
@@ -34,7 +35,7 @@ def fewest_heads(problem: Problem, seconds: float) -> int | None:
             model.add(here == so_far + sum(uses))
             so_far = here
         model.add(so_far == 1)
-    links, _ = problem.links(problem.spots)
+    links = Graph.of_spots(problem, np.arange(len(problem.spots))).near
     for spot, head in enumerate(placed):
         model.add(sum(served[spot]) <= (rules.max_load - 1) * head)
         model.add(sum(placed[other] for other in links[spot]) >= rules.head_links * head)

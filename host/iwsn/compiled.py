@@ -1,24 +1,66 @@
 """numba, set up so that a search made of many small functions compiles soon and runs fast."""
 
+import hashlib
+import os
+import shutil
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit, types
+from numba import config, njit, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.extending import (
+    infer_getattr,
+    lower_builtin,
+    lower_getattr_generic,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arrays = TypeVar("Arrays")
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_PACKAGE = Path(__file__).parent
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where compiled code is kept, if anywhere can be written.
+
+    numba notices an edit only in the file of the function that Python calls, so the folder is
+    named for the content of every file that goes into compiled code.
+    """
+    digest = hashlib.sha256(Path(__file__).read_bytes() + (_PACKAGE / "arrays.py").read_bytes())
+    for path in sorted([*_PACKAGE.glob("placement/**/*.py"), *_PACKAGE.glob("radio/*.py")]):
+        if f"from {__name__} import".encode() in (source := path.read_bytes()):
+            digest.update(source)
+    users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+    chosen = [Path(config.CACHE_DIR)] if config.CACHE_DIR else []
+    for parent in (*chosen, _PACKAGE / "__pycache__", users):
+        folder = parent / f"iwsn-solver-{digest.hexdigest()[:16]}"
+        with suppress(OSError):
+            if parent.parent == _PACKAGE and not folder.exists():
+                for outdated in parent.glob("iwsn-solver-*"):
+                    shutil.rmtree(outdated)
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    return None
 
 
 def compiled(function: Function, **options: bool) -> Function:
     """Compile at the first call, and keep the result on disk if there is anywhere to keep it."""
+    folder, usual = cache_folder(), config.CACHE_DIR
+    config.CACHE_DIR = str(folder or "")
     try:
-        return cast(Function, njit(cache=True, **_OPTIONS, **options)(function))
-    except RuntimeError:
-        return cast(Function, njit(**_OPTIONS, **options)(function))
+        compiler = njit(cache=bool(folder), nogil=True, error_model="numpy", **options)
+        return cast(Function, compiler(function))
+    finally:
+        config.CACHE_DIR = usual
 
 
 def kernel(function: Function) -> Function:
@@ -27,18 +69,9 @@ def kernel(function: Function) -> Function:
 
 
 def kernel_part(function: Function) -> Function:
-    """Compile a function that only kernels call, once for all kinds of integer.
-
-    Left alone, numba compiles it again for each constant and each width that it is called with.
-    """
-    part = njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    specialise = part.get_call_template
-
-    def widen(kind: Any) -> Any:
-        return types.int64 if isinstance(kind, types.Integer) else types.unliteral(kind)
-
-    part.get_call_template = lambda kinds, named: specialise(tuple(map(widen, kinds)), named)
-    return cast(Function, part)
+    """A function that kernels call. To Python it stays a plain function."""
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, register_jitable(**options)(function))
 
 
 class _Reference(types.Type):  # type: ignore[misc]
@@ -60,21 +93,30 @@ class _ReferenceAttributes(AttributeTemplate):  # type: ignore[misc]
     key = _Reference
 
     def generic_resolve(self, kind: _Reference, name: str) -> Any:
-        return kind.target[kind.target.fields.index(name)]
+        member = kind.target[kind.target.fields.index(name)]
+        return _Reference(member) if isinstance(member, types.BaseNamedTuple) else member
 
 
 @lower_getattr_generic(_Reference)  # type: ignore[untyped-decorator]
 def _load_attribute(context: Any, builder: Any, kind: _Reference, pointer: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name)))
+    index = kind.target.fields.index(name)
+    member = cgutils.gep_inbounds(builder, pointer, 0, index)
+    return member if isinstance(kind.target[index], types.BaseNamedTuple) else builder.load(member)
 
 
-def _on_the_stack(typing_context: Any, target: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return cgutils.alloca_once_value(builder, values[0])
+def by_reference(arrays: Arrays) -> Arrays:
+    """In a kernel, a named tuple of arrays is copied word by word into every call.
 
-    return _Reference(target)(target), generate
+    This gives a stand-in that is passed as one pointer, and is good until the kernel returns.
+    """
+    return arrays
 
 
-# In a kernel, a named tuple of arrays is copied word by word into every call. This gives a
-# stand-in that is passed as one pointer, and is good until the kernel returns.
-by_reference: Callable[[Arrays], Arrays] = intrinsic(_on_the_stack)
+@type_callable(by_reference)  # type: ignore[untyped-decorator]
+def _type_reference(context: Any) -> Any:
+    return lambda arrays: _Reference(arrays)
+
+
+@lower_builtin(by_reference, types.BaseNamedTuple)  # type: ignore[untyped-decorator]
+def _put_on_the_stack(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return cgutils.alloca_once_value(builder, values[0])

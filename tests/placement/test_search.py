@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 import shapely
 from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
 from sites import SHAPES, open_field, pipeline, quick_plan, scatter, site_of
 
 from iwsn.errors import InputError, NoPlanError
@@ -24,7 +26,7 @@ from iwsn.plan.check import check_plan
 from iwsn.plan.plan_json import plan_to_json
 from iwsn.site.layout import Layout, Obstacle, Zone
 from iwsn.site.load import load_site
-from iwsn.site.model import Point, Rules
+from iwsn.site.model import Point, Rules, positions
 from iwsn.study.cases import random_field
 
 rng = np.random.default_rng
@@ -85,18 +87,13 @@ def test_a_ladder_with_no_diagonals_is_routed():
     assert (len(plan.heads), max(plan.hops.values())) == (10, 5)
 
 
-def test_routes_take_the_fewest_hops_and_then_the_shortest_link():
-    plan = quick_plan(site_of(scatter(rng(0), 200, 400), [(0, 0)]))
-    hops = plan.hops | {"G1": 0}
-    for head in plan.heads:
-        others = [node for node in hops if node != head.id]
-        lengths = plan.link_lengths([(head.id, other) for other in others])
-        options = {
-            other: (hops[other], length)
-            for other, length in zip(others, lengths, strict=True)
-            if length <= 100
-        }
-        assert options[plan.choices[head.id][0]] == min(options.values())
+def test_routes_avoid_weak_links_and_stay_short():
+    plan = quick_plan(site_of(scatter(rng(0), 300, 500), [(0, 0)]))
+    places = positions([*plan.site.gateways, *plan.heads])
+    fewest = shortest_path(cdist(places, places) <= 100, unweighted=True, indices=0)[1:]
+    assert np.mean(list(plan.hops.values())) <= 1.2 * fewest.mean()
+    uplinks = plan.links.judge([(head.id, plan.choices[head.id][0]) for head in plan.heads])
+    assert np.mean(uplinks.length > 90) < 0.05
 
 
 def test_the_floor_is_reached_and_proved():
@@ -106,7 +103,7 @@ def test_the_floor_is_reached_and_proved():
 
 
 def test_a_pipeline_needs_little_more_than_two_heads_per_range():
-    plan = quick_plan(pipeline(rng(0)), 600_000)
+    plan = quick_plan(pipeline(rng(0)), 1_000_000)
     assert plan.lower_bound == 60
     assert len(plan.heads) <= 64
 

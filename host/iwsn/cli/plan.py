@@ -14,6 +14,7 @@ from iwsn.cli.swarm_options import swarm_options, take_swarm_options
 
 if TYPE_CHECKING:
     from iwsn.plan.model import Plan
+    from iwsn.site.model import Site
 
 
 @click.command(cls=Grouped)
@@ -62,10 +63,10 @@ def plan(
     """Place the fewest heads, and write the deployment folder.
 
     INPUT is a sensor table or a site.toml. Ctrl-C keeps the best plan so far. If boards have been
-    flashed from DIR, its heads stay and as few nodes as possible change.
+    flashed from DIR, or --links names its heads, they stay and as few nodes as possible change.
     """
     from iwsn.placement.options import Listener, PlanOptions
-    from iwsn.report.save import installed_plan, refuse_foreign_folder
+    from iwsn.report.save import refuse_foreign_folder
 
     weights, parameters = take_swarm_options(flags)
     options = PlanOptions(
@@ -79,8 +80,7 @@ def plan(
         parameters=parameters,
     )
     refuse_foreign_folder(folder)
-    installed = None if fresh else installed_plan(folder)
-    site = read_site(source, flags, installed.site if installed else None)
+    site, installed = _site_and_installed(source, flags, folder, fresh)
 
     from iwsn.placement.planner import plan_site
 
@@ -99,6 +99,28 @@ def plan(
     fitness = weights.objective(len(made.heads), made.load_sd)
     rows = [("Fitness", f"{fitness:.2f}"), ("Stopped", made.search["stopped"])]
     save_and_show(made, folder, rows + (_changes(installed, made) if installed else []))
+
+
+def _site_and_installed(
+    source: Path, flags: dict[str, Any], folder: Path, fresh: bool
+) -> "tuple[Site, Plan | None]":
+    """The folder's plan is installed if boards were flashed from it or a survey names it."""
+    from iwsn.deployment.folder import PLAN_FILE, Deployment
+    from iwsn.placement.options import Listener
+    from iwsn.placement.remembering import names_heads_of, with_names_from
+    from iwsn.report.save import installed_plan
+    from iwsn.site.load import load_site
+
+    if not fresh and (installed := installed_plan(folder)):
+        return read_site(source, flags, installed.site), installed
+    site = read_site(source, flags)
+    if not (site.links and (folder / PLAN_FILE).exists()):
+        return site, None
+    if not names_heads_of(site, earlier := Deployment(folder).plan):
+        return site, None
+    if site.crs:  # Degrees must give the metres that the heads were placed in.
+        site = load_site(source, installed=earlier.site, **flags)
+    return (with_names_from(site, earlier, Listener(say)), None) if fresh else (site, earlier)
 
 
 def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) -> None:

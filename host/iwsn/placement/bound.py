@@ -21,7 +21,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from iwsn.arrays import Floats, Ints
-from iwsn.placement.problem import EPSILON_M, Problem
+from iwsn.placement.problem import Problem
+from iwsn.radio.neighbours import EPSILON_M
 
 _WORK = 1e8
 _ITERATIONS = (150, 4000)
@@ -71,8 +72,8 @@ def _rows(problem: Problem) -> Iterator[tuple[csr_array, Ints]]:
         sizes = np.bincount(group)
         yield csr_array((members @ reach) > 0)[sizes > 0], heads_to_carry(problem, sizes[sizes > 0])
 
-    if problem.field:
-        away = KDTree(problem.gateways).query(problem.spots)[0]
+    if problem.field and not problem.site.links:
+        away = KDTree(problem.gateways.xyz).query(problem.spots)[0]
         ring = np.maximum(np.ceil(away / (rules.head_range + EPSILON_M)).astype(np.int64) - 1, 0)
         farthest = np.minimum.reduceat(ring[problem.reach.index], problem.reach.start[:-1]).max()
         inner = np.flatnonzero(ring < farthest)

@@ -6,18 +6,23 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from iwsn.errors import InputError, NoPlanError
+from iwsn.errors import InputError
 from iwsn.placement.options import Listener
 from iwsn.placement.problem import Problem
-from iwsn.placement.spots import areas_to_try, at_head_height, candidate_spots, choose_grid
+from iwsn.placement.spots import at_head_height, candidate_spots, choose_grid, in_each_area, thinned
+from iwsn.plan.model import Plan
+from iwsn.radio.links import Links
 from iwsn.site.earth import with_degrees
-from iwsn.site.model import Point, Site, positions, unused_ids
+from iwsn.site.model import Site, positions
 from iwsn.site.terrain import Terrain
-from iwsn.text import counted, listing
+from iwsn.text import listing
+
+# Judging a link by the measurements around it takes a few microseconds.
+_MOST_INFERRED_LINKS = 500_000
 
 
 def complete_site(site: Site, model: str, listener: Listener) -> Site:
-    """The site with what the user may leave out: the grid, heights and a gateway."""
+    """The site with what the user may leave out: the grid and the heights."""
     if model == "field" and min(site.rules.sensor_heads, site.rules.head_links) < 2:
         raise InputError(
             "with sensor_heads or head_links below 2 there is no backup to fail over to. "
@@ -43,18 +48,6 @@ def complete_site(site: Site, model: str, listener: Listener) -> Site:
     if forbidden.any():
         names = listing([site.mounts[index].id for index in np.flatnonzero(forbidden)])
         listener.note(f"These mounting points are where no head may go, and are not used: {names}.")
-    if model == "field" and not site.gateways:
-        gateway = _propose_gateway(site, terrain)
-        where = (
-            f"{gateway.x:g},{gateway.y:g}"
-            if gateway.lat is None
-            else f"lat {gateway.lat}, lon {gateway.lon}"
-        )
-        listener.note(
-            f"No gateway was given, so {gateway.id} is proposed at {where}, among the sensors. "
-            "Use --gateway to put it where it can be wired."
-        )
-        site = replace(site, gateways=(gateway,))
     return replace(site, gateways=with_degrees(site.crs, site.gateways))
 
 
@@ -71,38 +64,23 @@ def _refuse_misplaced_heads(site: Site) -> None:
             raise InputError(f"head {head.id} cannot stay where it is: {why}. Move one of the two.")
 
 
-def _propose_gateway(site: Site, terrain: Terrain) -> Point:
-    """The free spot nearest to the most central sensor: the centre itself may be a void."""
-    sensors = positions(site.sensors)
-    central = sensors[np.linalg.norm(sensors - np.median(sensors, axis=0), axis=1).argmin()]
-    for widened in _in_each_area(replace(site, fixed_heads=()), terrain):
-        if len(spots := candidate_spots(widened, terrain)):
-            x, y, z = spots[np.linalg.norm(spots - central, axis=1).argmin()].tolist()
-            name = next(unused_ids("G", {p.id for p in (*site.sensors, *site.fixed_heads)}))
-            return with_degrees(site.crs, [Point(name, x, y, z if terrain.has_heights else None)])[
-                0
-            ]
-    raise NoPlanError(
-        f"there is no spot for a head. {more_spots(site)}", [s.id for s in site.sensors]
-    )
-
-
-def _in_each_area(site: Site, terrain: Terrain) -> list[Site]:
-    if site.mounts or site.grid is None:
-        return [site]
-    return [replace(site, area=area) for area in areas_to_try(site, site.grid, terrain)]
-
-
-def problems(site: Site, model: str, assignment: str) -> Iterator[Problem]:
+def problems(
+    site: Site, model: str, assignment: str, installed: Plan | None = None
+) -> Iterator[Problem]:
     """The problem in the tightest area with spots enough; then, should that fail, in the widest."""
     terrain = Terrain(site)
-    *tighter, widest = _in_each_area(site, terrain)
-    for candidate in tighter:
-        problem = Problem.build(candidate, model, assignment, candidate_spots(candidate, terrain))
-        if _has_room(problem):
-            yield problem
-            break
-    yield Problem.build(widest, model, assignment, candidate_spots(widest, terrain))
+    *tighter, widest = in_each_area(site, terrain)
+
+    def build(site: Site) -> Problem:
+        links, spots = Links(site), candidate_spots(site, terrain)
+        if links.infers:
+            kept = thinned(spots, links.horizon(sensors=False), _MOST_INFERRED_LINKS)
+            spots = spots[np.union1d(np.arange(len(site.fixed_heads)), kept)]
+        return Problem.build(links, model, assignment, spots, installed)
+
+    if roomy := next(filter(_has_room, map(build, tighter)), None):
+        yield roomy
+    yield build(widest)
 
 
 def _has_room(problem: Problem) -> bool:
@@ -112,41 +90,3 @@ def _has_room(problem: Problem) -> bool:
         return False
     wanted = np.bincount(reach.index, weights=1 / reach.counts[reach.rows])
     return bool(wanted.max() <= rules.max_load - 1)
-
-
-def refuse_uncovered(problem: Problem, *, linkable_only: bool = False) -> None:
-    """Raise if a sensor has too few spots in range: of all spots, or of those that can link up."""
-    rules, site = problem.rules, problem.site
-    lacking = problem.sensor_ids(np.flatnonzero(problem.reach.counts < rules.sensor_heads))
-    if not lacking:
-        return
-    subject = f"no plan: {counted(len(lacking), 'sensor')} ({listing(lacking)})"
-    if linkable_only:
-        raise NoPlanError(
-            f"{subject} can only reach spots that are cut off. {better_links(problem)}", lacking
-        )
-    raise NoPlanError(
-        f"{subject} cannot reach {counted(rules.sensor_heads, 'spot')} for heads within "
-        f"{rules.sensor_range:g} m. Raise --sensor-range. {more_spots(site)}",
-        lacking,
-    )
-
-
-def more_spots(site: Site) -> str:
-    """Advice for a site that has too few spots."""
-    advice = (
-        "Or add mounting points" if site.mounts else f"Or use a finer --grid than {site.grid:g} m"
-    )
-    if site.layout.boundary or site.layout.keep_out or site.layout.obstacles:
-        return f"{advice}, or check the boundary, the keep-out areas and the obstacles."
-    return f"{advice}." if site.mounts else f"{advice} or a wider --area."
-
-
-def better_links(problem: Problem) -> str:
-    """Advice for a site whose heads cannot be linked up."""
-    rules = problem.rules
-    advice = f"Raise --head-range from {rules.head_range:g} m"
-    if problem.field:
-        advice += f" or --max-hops from {rules.max_hops}" if rules.max_hops else ""
-        advice += ", or put a gateway nearer"
-    return f"{advice}. {more_spots(problem.site)}"

@@ -1,89 +1,20 @@
 """A site as sparse arrays: the form that every solver works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from iwsn.arrays import Flags, Floats, Ints
-from iwsn.errors import InputError
-from iwsn.placement.spots import MAX_PAIRS
-from iwsn.site.layout import Layout
-from iwsn.site.model import Rules, Site, positions
+from iwsn.plan.model import Plan
+from iwsn.radio.links import Links, Radios
+from iwsn.radio.neighbours import EPSILON_M, Neighbours
+from iwsn.site.model import Rules, Site
+from iwsn_node.uplinks import MAX_HOPS
 
-# Rounding must not put a distance that equals the range out of range, nor split an exact tie.
-EPSILON_M = 1e-7
-NOBODY = -1
-_PAIRS_AT_ONCE = 1_000_000
-
-
-@dataclass(frozen=True)
-class Neighbours:
-    """For each of some places, the others in its range, nearest first, as compressed rows."""
-
-    start: Ints
-    index: Ints
-    distance: Floats
-
-    @classmethod
-    def within(cls, reach: float, rows: Floats, columns: Floats, layout: Layout) -> "Neighbours":
-        """The columns at an effective distance of at most `reach` from each row.
-
-        If both are the same array, a place is not its own neighbour.
-        """
-        tree = KDTree(columns)
-        sample = rows[:: max(1, len(rows) // 200)]
-        each = tree.query_ball_point(sample, reach, return_length=True).sum() / max(1, len(sample))
-        if each * len(rows) > 1.5 * MAX_PAIRS:
-            raise InputError(
-                f"a range of {reach:g} m gives about {each * len(rows):,.0f} links, over the limit "
-                f"of {MAX_PAIRS:,}. Use a coarser grid, fewer mounting points or a shorter range."
-            )
-        step = max(1, int(_PAIRS_AT_ONCE / (each + 1)))
-        counts = [np.zeros(1, np.int64)]
-        indices = [np.empty(0, np.int32)]
-        distances = [np.empty(0)]
-        for first in range(0, len(rows), step):
-            part = rows[first : first + step]
-            pairs = KDTree(part).sparse_distance_matrix(
-                tree, reach + EPSILON_M, output_type="ndarray"
-            )
-            row, column, distance = pairs["i"], pairs["j"], pairs["v"]
-            if layout.obstacles:
-                distance = layout.distances(part[row], columns[column])
-            keep = distance <= reach + EPSILON_M
-            if rows is columns:
-                keep &= row + first != column
-            row = row[keep]
-            column = column[keep]
-            distance = distance[keep]
-            order = np.lexsort((column, np.round(distance / EPSILON_M), row))
-            counts.append(np.bincount(row, minlength=len(part)))
-            indices.append(column[order].astype(np.int32))
-            distances.append(distance[order])
-        return cls(
-            np.concatenate(counts).cumsum(), np.concatenate(indices), np.concatenate(distances)
-        )
-
-    def __getitem__(self, row: int) -> Ints:
-        return self.index[self.start[row] : self.start[row + 1]]
-
-    @cached_property
-    def counts(self) -> Ints:
-        return np.diff(self.start)
-
-    @property
-    def rows(self) -> Ints:
-        """The row of each entry."""
-        return np.repeat(np.arange(len(self.counts), dtype=np.int32), self.counts)
-
-    def matrix(self, columns: int) -> csr_array:
-        """A sparse matrix with a 1 for each neighbour."""
-        ones = np.ones(len(self.index), dtype=np.float32)
-        # Copied, because scipy sorts the indices of a matrix in place when it sees fit.
-        return csr_array((ones, self.index, self.start), (len(self.counts), columns), copy=True)
+# A failover can lengthen a route, so working routes stop short of the firmware's limit.
+MOST_HOPS = MAX_HOPS - 10
 
 
 @dataclass(frozen=True)
@@ -98,24 +29,32 @@ class Solution:
 class Problem:
     """Where heads may go, and which of those spots each sensor reaches."""
 
-    site: Site
+    links: Links
     model: str
     assignment: str
-    # The site's fixed heads come first.
+    # The first `fixed` hold heads that must stay: the site's own, then those on bridges.
     spots: Floats
     reach: Neighbours
+    fixed: int
+    installed: Plan | None = None
+    # Rows of a head on a bridge, its working link and its backup. Gateways count back from -1.
+    bridges: Ints = field(default_factory=lambda: np.empty((0, 3), np.int64))
 
     @classmethod
-    def build(cls, site: Site, model: str, assignment: str, spots: Floats) -> "Problem":
-        sensors = positions(site.sensors)
-        reach = Neighbours.within(site.rules.sensor_range, sensors, spots, site.layout)
-        return cls(site, model, assignment, spots, reach)
+    def build(
+        cls, links: Links, model: str, assignment: str, spots: Floats, installed: Plan | None = None
+    ) -> "Problem":
+        reach = Neighbours.of(links, links.sensors, links.heads_at(spots))
+        return cls(links, model, assignment, spots, reach, len(links.site.fixed_heads), installed)
 
-    def only(self, keep: Flags) -> "Problem":
-        """The same problem with fewer spots."""
-        if keep.all():
-            return self
-        return self.build(self.site, self.model, self.assignment, self.spots[keep])
+    def only(self, keep: Flags | Ints) -> "Problem":
+        """The same problem with fewer spots, or with its spots in another order."""
+        reach = Neighbours.of(self.links, self.links.sensors, self.radios[keep])
+        return replace(self, spots=self.spots[keep], reach=reach)
+
+    @property
+    def site(self) -> Site:
+        return self.links.site
 
     @property
     def rules(self) -> Rules:
@@ -126,25 +65,51 @@ class Problem:
         return self.model == "field"
 
     @property
-    def fixed(self) -> int:
-        return len(self.site.fixed_heads)
-
-    @cached_property
     def sensors(self) -> Floats:
-        return positions(self.site.sensors)
+        return self.links.sensors.xyz
 
     @cached_property
-    def gateways(self) -> Floats:
-        """The gateways that count as links. The paper's model has none."""
-        return positions(self.site.gateways if self.field else ())
+    def radios(self) -> Radios:
+        """A head on each spot."""
+        return self.links.heads_at(self.spots)
 
-    def links(self, places: Floats) -> tuple[Neighbours, Neighbours]:
-        """What heads at these places would reach: each other, and the gateways."""
-        reach, layout = self.rules.head_range, self.site.layout
-        return (
-            Neighbours.within(reach, places, places, layout),
-            Neighbours.within(reach, places, self.gateways, layout),
-        )
+    @cached_property
+    def gateways(self) -> Radios:
+        """The gateways that count as links. The paper's model has none."""
+        return self.links.gateways[: None if self.field else 0]
+
+    @cached_property
+    def max_hops(self) -> int | None:
+        """The user's limit, or the firmware's on a site so long that routes may come near it."""
+        if not self.field:
+            return None
+        farthest = KDTree(self.gateways.xyz).query(self.sensors)[0].max()
+        is_long = farthest > MOST_HOPS / 3 * self.links.horizon(sensors=False)
+        asked = self.rules.max_hops
+        return min(asked or MOST_HOPS, MOST_HOPS) if asked or is_long else None
+
+    @cached_property
+    def mending(self) -> bool:
+        """Whether a survey has found links of the installed plan to be bad."""
+        if not (self.installed and self.site.surveyed):
+            return False
+        site = self.site
+        kept = {node.id for node in (*site.sensors, *site.gateways, *site.fixed_heads)}
+        links = [link for link in self.installed.planned_links if kept.issuperset(link)]
+        return not self.links.judge(links).good.all()
+
+    @property
+    def spacing(self) -> float:
+        """The least distance between a node's choices."""
+        return max(0.0, (self.rules.head_spacing or 0.0) - EPSILON_M)
+
+    @cached_property
+    def apart(self) -> float:
+        """How far apart a node's choices are preferred: about a quarter of the sensors' range."""
+        entries = np.arange(0, len(self.reach.index), max(1, len(self.reach.index) // 1000))
+        sensors = np.searchsorted(self.reach.start, entries, side="right") - 1
+        spans = self.sensors[sensors] - self.spots[self.reach.index[entries]]
+        return max(0.4 * float(np.linalg.norm(spans, axis=1).mean()), EPSILON_M)
 
     def sensor_ids(self, indices: Ints) -> list[str]:
         return [self.site.sensors[index].id for index in indices]

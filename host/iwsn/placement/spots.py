@@ -9,12 +9,12 @@ from scipy.spatial import KDTree
 
 from iwsn.arrays import Flags, Floats, Ints
 from iwsn.errors import InputError
+from iwsn.radio.neighbours import MAX_PAIRS, mean_company
 from iwsn.site.model import Area, Point, Site, positions
 from iwsn.site.terrain import STOREY_M, Terrain
 
-# These keep a search under 4 GB.
+# This keeps a search under 4 GB.
 MAX_SPOTS = 5_000_000
-MAX_PAIRS = 40_000_000
 _SAME_PLACE_M = 1e-3
 
 
@@ -72,6 +72,13 @@ def areas_to_try(site: Site, grid: float, terrain: Terrain) -> list[Area]:
     return [tight, *(a for a in wider if not _excess(site, grid, a, 1 + len(terrain.floors)))]
 
 
+def in_each_area(site: Site, terrain: Terrain) -> list[Site]:
+    """The site with each of the areas to try."""
+    if site.mounts or site.grid is None:
+        return [site]
+    return [replace(site, area=area) for area in areas_to_try(site, site.grid, terrain)]
+
+
 def at_head_height(points: Sequence[Point], terrain: Terrain) -> tuple[Point, ...]:
     """The points, with those that lack a height hung above the ground."""
     if not terrain.has_heights or all(point.z is not None for point in points):
@@ -111,6 +118,16 @@ def _occupied(spots: Floats, nodes: Floats, clearance: float) -> Flags:
     scale = np.array([_SAME_PLACE_M, _SAME_PLACE_M, clearance])
     apart, _ = KDTree(nodes / scale).query(spots / scale, p=np.inf, distance_upper_bound=1)
     return np.asarray(np.isfinite(apart))
+
+
+def thinned(places: Floats, reach: float, most_pairs: int) -> Ints:
+    """The indices of all the places, or of a share of them with about so many pairs in reach."""
+    kept: Ints = np.arange(len(places))
+    for fraction in (16, 10, 7, 5, 4, 3):
+        if mean_company(places[kept], KDTree(places[kept]), reach) * len(kept) <= most_pairs:
+            break
+        kept = one_per_cell(places, reach / fraction)
+    return kept
 
 
 def one_per_cell(places: Floats, size: float) -> Ints:

@@ -1,7 +1,7 @@
 """Judging a plan from its own content. Nothing here is shared with the solvers."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,6 +10,11 @@ from iwsn.plan.link_faults import nearest_faults, quality_faults, spacing_faults
 from iwsn.plan.model import Fault, Plan
 from iwsn.site.model import TOLERANCE_M as TOLERANCE_M
 from iwsn.site.model import positions
+from iwsn.text import counted
+from iwsn_node.gateway import MAX_CHILDREN
+from iwsn_node.uplinks import MAX_HOPS
+
+TOO_LONG = "too many hops for the firmware"
 
 
 def check_plan(plan: Plan) -> list[Fault]:
@@ -26,7 +31,7 @@ def check_plan(plan: Plan) -> list[Fault]:
     if plan.assignment == "nearest":
         faults += nearest_faults(plan)
     if plan.model == "field":
-        faults += [*_failover_faults(plan), *_route_faults(plan)]
+        faults += [*_failover_faults(plan), *_route_faults(plan), *_gateway_faults(plan)]
     return faults
 
 
@@ -42,7 +47,7 @@ def naming_faults(plan: Plan) -> Iterator[Fault]:
 
 
 def gateway_losses(plan: Plan) -> dict[str, list[str]]:
-    """For each gateway, the sensors that are cut off without it. The model allows that."""
+    """For each gateway, the sensors that are cut off without it."""
     losses = {}
     for gateway in plan.site.gateways:
         cut_off = _cut_off(plan, [head.id for head in plan.heads], gateway.id)
@@ -91,6 +96,42 @@ def _route_faults(plan: Plan) -> Iterator[Fault]:
     for dead in plan.heads:
         for child in sorted(_cut_off(plan, children[dead.id], dead.id)):
             yield Fault("one failure cuts it off", child, f"it has no route without {dead.id}")
+    # No route visits a head twice, so only a plan with this many can have one that is too long.
+    if len(plan.heads) > MAX_HOPS:
+        yield from _length_faults(plan, children)
+
+
+def _length_faults(plan: Plan, children: Mapping[str, list[str]]) -> Iterator[Fault]:
+    """Routes that the firmware will not carry, as planned or with a head's working link dead."""
+    behind: dict[str, int] = {}
+    for head in sorted(plan.hops, key=plan.hops.__getitem__, reverse=True):
+        behind[head] = max((behind[child] + 1 for child in children.get(head, ())), default=0)
+        working = plan.choices[head][0]
+        if plan.hops[head] > MAX_HOPS:
+            yield Fault(TOO_LONG, head, f"{plan.hops[head]}, over {MAX_HOPS}")
+        elif plan.hops[head] + behind[head] <= MAX_HOPS:
+            hops = len(plan.route(head, working) or ()) + behind[head]
+            if hops > MAX_HOPS:
+                yield Fault(TOO_LONG, head, f"up to {hops} without {working}, over {MAX_HOPS}")
+
+
+def _gateway_faults(plan: Plan) -> Iterator[Fault]:
+    rules, gateways = plan.site.rules, plan.site.gateways
+    heads = [head.id for head in plan.heads]
+    listed = Counter(choice for head in heads for choice in plan.choices[head])
+    for gateway in gateways:
+        if (count := listed[gateway.id]) > MAX_CHILDREN:
+            detail = f"{count} list it, over the firmware's {MAX_CHILDREN}"
+            yield Fault("too many heads on a gateway", gateway.id, detail)
+        # A head farther out shares the fate of the one that hands its readings to the gateway.
+        children = [head for head in heads if plan.choices[head][0] == gateway.id]
+        for head in sorted(_cut_off(plan, children, gateway.id)) if rules.survive_gateway else ():
+            yield Fault(
+                "a gateway's loss cuts it off", head, f"it has no route without {gateway.id}"
+            )
+    if rules.gateway_count not in (None, len(gateways)):
+        detail = f"it has {counted(len(gateways), 'gateway')}, not {rules.gateway_count}"
+        yield Fault("wrong number of gateways", "the plan", detail)
 
 
 def _cut_off(plan: Plan, heads: list[str], dead: str) -> set[str]:

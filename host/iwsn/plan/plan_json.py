@@ -11,7 +11,7 @@ import shapely
 from shapely.geometry import mapping
 
 from iwsn.errors import InputError
-from iwsn.fields import Fields
+from iwsn.fields import Fields, is_number
 from iwsn.files import read_versioned
 from iwsn.plan.links_json import read_table, table_to_json
 from iwsn.plan.model import Plan
@@ -92,7 +92,7 @@ def _site(site: Site) -> dict[str, Any]:
             "mounts": [_point(point) for point in site.mounts],
             "fixed_heads": [_point(point) for point in site.fixed_heads],
             "former_heads": [_point(point) for point in site.former_heads],
-            "surveyed": site.surveyed or None,
+            "least_chance": site.least_chance if site.surveyed else None,
             "drawing": site.drawing and site.drawing.to_json(),
             "floor_plan": picture and {"image": picture.image.name, "bounds": picture.bounds},
         }
@@ -178,8 +178,9 @@ def _read_site(site: Fields, folder: Path) -> dict[str, Any]:
         given["floor_plan"] = FloorPlan(image, picture.area("bounds"))
     if site.has("drawing"):
         given["drawing"] = Drawing.from_json(site.table("drawing"), folder)
-    if site.has("surveyed"):
-        given["surveyed"] = site.get("surveyed", lambda v: isinstance(v, bool), "true or false")
+    if site.has("least_chance"):
+        chance = site.get("least_chance", lambda v: is_number(v) and 0 < v < 1, "0.01 to 0.99")
+        given |= {"surveyed": True, "least_chance": chance}
     return given | {
         "layout": layout,
         "area": site.area("area") if site.has("area") else None,

@@ -35,18 +35,51 @@ def summary(plan: Plan) -> list[tuple[str, str]]:
         )
     for node, load in busiest(plan).items():
         rows.append((f"Airtime, {plan.roles[node]}", f"{node}: {load} (estimated)"))
-    if plan.model == "field" and len(site.gateways) > 1:
-        losses = {gateway: cut_off for gateway, cut_off in gateway_losses(plan).items() if cut_off}
-        cuts = listing(
-            [f"{gateway} cuts off {counted(len(cut), 'sensor')}" for gateway, cut in losses.items()]
-        )
-        verdict = (
-            f"does not survive the loss of one: {cuts}"
-            if losses
-            else "survives the loss of any one"
-        )
-        rows.append(("Gateways", f"{len(site.gateways)}; the plan {verdict}"))
+    if site.links:
+        rows.append(("Links", _links(plan)))
+    if plan.model == "field" and site.gateways:
+        rows.append(("Gateways", _gateways(plan)))
+    if saving := _saving(plan):
+        rows.append(("One more gateway", saving))
     return rows
+
+
+def _links(plan: Plan) -> str:
+    verdicts = plan.links.judge(plan.planned_links)
+    measured = int(verdicts.measured.sum())
+    text = f"{measured:,} measured, to {plan.links.thresholds}"
+    if assumed := len(plan.planned_links) - measured:
+        text += f"; {assumed:,} assumed, from {'the survey' if plan.links.infers else 'distance'}"
+    return text
+
+
+def _gateways(plan: Plan) -> str:
+    count, advice = len(plan.site.gateways), "--survive-gateway plans for that"
+    if count == 1:
+        return f"1, a single point of failure: no reading arrives while it is down; {advice}"
+    losses = gateway_losses(plan).items()
+    if cuts := [
+        f"{gateway} cuts off {counted(len(cut), 'sensor')}" for gateway, cut in losses if cut
+    ]:
+        return f"{count}; the plan does not survive the loss of one: {listing(cuts)}; {advice}"
+    return f"{count}; the plan survives the loss of any one"
+
+
+def _saving(plan: Plan) -> str | None:
+    """From the planner's record, which a hand may have spoilt or outdated."""
+    match plan.search.get("another_gateway"):
+        case {
+            "beside": str(head),
+            "heads_saved": int(heads),
+            "mean_hops": [mean, new_mean],
+            "most_hops": [most, new_most],
+        } if head in plan.points:
+            return (
+                f"beside {head} ({plan.points[head].whereabouts}), would save "
+                f"{'about ' + counted(heads, 'head') if heads else 'no heads'}; the fewest hops "
+                f"would go from mean {mean}, most {most} to mean {new_mean}, most {new_most}"
+            )
+    return None
 
 
 def _tally(values: Iterable[int]) -> str:
@@ -59,12 +92,7 @@ def _tally(values: Iterable[int]) -> str:
 def whereabouts(plan: Plan, node: str) -> str:
     """Where a node goes, for the person who mounts it."""
     point = plan.points[node]
-    place = (
-        f"x {point.x:.10g}, y {point.y:.10g}"
-        if point.lat is None
-        else f"lat {point.lat:.7f}, lon {point.lon:.7f}"
-    )
-    place += "" if point.z is None else f", z {point.z:.10g}"
+    place = point.whereabouts
     mount = (
         plan.mount_names.get((point.x, point.y, point.z or 0.0))
         if plan.roles[node] == "head"

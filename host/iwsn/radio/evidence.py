@@ -10,14 +10,14 @@ from scipy.special import expit, log_ndtr
 
 from iwsn.arrays import Floats, Ints
 from iwsn.radio.measured import Measured
-from iwsn.site.layout import Layout
+from iwsn.site.model import Site
 
 # Past this many pairs, each place is taken with its nearest places only.
 _MOST_PAIRS = 400_000
 _SHORTEST_M = 0.1
 _FEWEST_TO_FIT = 6
-# An unmeasured link is good if it is at least this likely to prove so.
-LIKELY = 0.8
+# The strain of an unmeasured link starts here, above that of any steady measured one.
+UNSURE = 0.8
 _WITNESSES = 4
 # How much the site as a whole counts, where a witness on the very spot counts as 1.
 _WEIGHT_OF_SITE = 0.1
@@ -38,11 +38,12 @@ class PathLoss:
 class Evidence:
     """Every measured pair once: its `length`, and the worse direction's `delivery` and `rssi`."""
 
-    def __init__(self, measured: Measured, layout: Layout) -> None:
+    def __init__(self, measured: Measured, site: Site) -> None:
+        self._least_chance = site.least_chance
         self._places, self._tree = measured.places, KDTree(measured.places)
         pairs = self._pairs()
         signals = measured.both_ways(*pairs)
-        length = layout.distances(self._places[pairs[0]], self._places[pairs[1]])
+        length = site.layout.distances(self._places[pairs[0]], self._places[pairs[1]])
         kept = signals.measured & np.isfinite(length)
         self._keys = (pairs[0] * len(self._places) + pairs[1])[kept]
         self.length = np.maximum(length[kept], _SHORTEST_M)
@@ -121,13 +122,13 @@ class Evidence:
     @cached_property
     def horizon(self) -> float:
         """No unmeasured link is trusted beyond this length."""
-        return self.supported_range(0.3) or _SHORTEST_M
+        return self.supported_range(self._least_chance / 3) or _SHORTEST_M
 
     def strain(self, a: Floats, b: Floats, length: Floats) -> Floats:
         """The strain of unmeasured links, from the chance that each will prove good.
 
         That is the site's share at its length, corrected by how the links between the measured
-        places around its two ends fared. It stays above 0.5, so that a sure link is preferred.
+        places around its two ends fared.
         """
         if not len(self._keys) or not len(a):
             return np.full(len(a), np.inf)
@@ -142,8 +143,8 @@ class Evidence:
                 total += counts * surprise[row]
                 weight += counts
         chance = np.minimum(self.share_good(length) + total / weight, 1)
-        doubt = (1 - chance) / (1 - LIKELY)
-        strain = 0.5 + 0.45 * doubt + 0.05 * length / self.horizon
+        doubt = (1 - chance) / (1 - self._least_chance)
+        strain = UNSURE + 0.09 * doubt + 0.009 * length / self.horizon
         return np.where((doubt <= 1) & (length <= self.horizon), strain, np.inf)
 
     def _witnesses(self, places: Floats) -> tuple[Ints, Floats]:

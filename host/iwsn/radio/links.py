@@ -17,7 +17,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from iwsn.arrays import Flags, Floats, Ints
-from iwsn.radio.evidence import Evidence
+from iwsn.radio.evidence import UNSURE, Evidence
 from iwsn.radio.measured import UNMEASURED, Measured, Signals
 from iwsn.site.links_table import LinksTable
 from iwsn.site.model import TOLERANCE_M, Point, Site, positions
@@ -26,6 +26,8 @@ from iwsn.site.model import TOLERANCE_M, Point, Site, positions
 EDGE_DBM = -85
 # Two surveys of one link can differ by this much strain, so less is a tie between surveyed links.
 SURVEY_NOISE = 0.25
+# A measured link with this much strain loses so many frames that the next survey may find it bad.
+SHAKY = 0.9
 DB_PER_DECADE = 27
 LOUDEST_DBM = -25
 
@@ -105,7 +107,7 @@ class Links:
     @cached_property
     def evidence(self) -> Evidence:
         """What the measurements say of the site as a whole."""
-        return Evidence(self.measured, self.site.layout)
+        return Evidence(self.measured, self.site)
 
     @cached_property
     def _nodes(self) -> tuple[dict[str, int], Radios]:
@@ -145,7 +147,9 @@ class Links:
         as_far_as = 10 ** ((EDGE_DBM - signals.rssi) / DB_PER_DECADE)
         faint = np.tanh(np.where(np.isnan(signals.rssi), ranges, as_far_as))
         lossy = (1 - signals.delivery) / max(1 - self.thresholds.delivery, 1e-6)
-        return np.asarray(1 - (1 - faint) * (1 - 0.99 * lossy))
+        wear = 1 - (1 - faint) * (1 - 0.99 * lossy)
+        steady = signals.delivery >= self.thresholds.with_margin.delivery - 1e-9
+        return np.asarray(np.where(steady, UNSURE * wear, SHAKY + (1 - SHAKY) * wear))
 
     def horizon(self, *, sensors: bool) -> float:
         """The distance beyond which no unmeasured link is good, with a sensor on it or without."""

@@ -41,6 +41,16 @@ class Point:
     lat: float | None = None
     lon: float | None = None
 
+    @property
+    def whereabouts(self) -> str:
+        """In words, for a person who has to find it."""
+        place = (
+            f"x {self.x:.10g}, y {self.y:.10g}"
+            if self.lat is None
+            else f"lat {self.lat:.7f}, lon {self.lon:.7f}"
+        )
+        return place if self.z is None else f"{place}, z {self.z:.10g}"
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -123,8 +133,10 @@ class Site:
     links: tuple[LinksTable, ...] = ()
     # The heads that the tables name, where they stood when they were measured.
     former_heads: tuple[Point, ...] = ()
-    # Whether the tables are a survey of mounted nodes. If so, they judge unmeasured pairs too.
+    # Whether the tables are a survey of mounted nodes. If so, they judge unmeasured pairs too: one
+    # is good if it has at least this chance of proving so.
     surveyed: bool = False
+    least_chance: float = 0.85
     # By sensor id, for the sensors that have settings of their own.
     instruments: Mapping[str, Instrument] = field(default_factory=dict, hash=False)
     drawing: Drawing | None = None

@@ -8,8 +8,9 @@ from io import BytesIO
 from iwsn.errors import NoPlanError
 from iwsn.placement.assemble import assemble
 from iwsn.placement.budget import Budget
+from iwsn.placement.gateways import refuse_contradictions, with_gateways
+from iwsn.placement.job import Job
 from iwsn.placement.options import Listener, PlanOptions
-from iwsn.placement.planner import Job
 from iwsn.placement.prepare import complete_site
 from iwsn.placement.search.race import compile_search
 from iwsn.plan.model import Plan
@@ -29,7 +30,10 @@ def pareto_front(site: Site, options: PlanOptions, steps: int, listener: Listene
 
     The search is counted in moves, so the same seed gives the same front.
     """
+    refuse_contradictions(site)
     site = complete_site(site, options.model, listener)
+    if options.model == "field":
+        site = with_gateways(site, listener)
     listener.progress("loading the solver (the first run compiles it)", 0)
     compile_search()
     plans = list[Plan]()
@@ -76,7 +80,7 @@ def _sweep(site: Site, options: PlanOptions, steps: int, listener: Listener) -> 
         if step and not all(race.add_head() for _ in range(stride)):
             return
         budget.moves = moves // 2
-        plan = assemble(site, race.problem, race.polish())
+        plan = assemble(site, race.problem, race.polish(loads_only=True))
         yield replace(plan, lower_bound=bound, search={"solver": "pareto", "seed": options.seed})
 
 

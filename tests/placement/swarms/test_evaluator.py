@@ -13,6 +13,7 @@ from sites import site_of
 
 from iwsn.placement.problem import Problem
 from iwsn.placement.swarms.evaluator import Evaluator, Weights
+from iwsn.radio.links import Links
 from iwsn.site.model import Rules
 
 WEIGHTS = Weights(alpha=0.7, beta=0.3, head_cost=2, reliability_penalty=11, load_penalty=13)
@@ -41,7 +42,7 @@ def slow_scores(sensors, spots, placement, assignment):
 def evaluator_for(sensors, spots, assignment="nearest", model="paper", gateways=(), rules=RULES):
     places = np.array([(x, y, 0.0) for x, y in spots])
     return Evaluator(
-        Problem.build(site_of(sensors, gateways, rules), model, assignment, places), WEIGHTS
+        Problem.build(Links(site_of(sensors, gateways, rules)), model, assignment, places), WEIGHTS
     )
 
 

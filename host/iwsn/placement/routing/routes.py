@@ -1,77 +1,69 @@
-"""Each head's working and redundant links: few hops first, then short links."""
+"""Each head's working and redundant links: few hops, over strong links.
 
+Every sensor takes its cheapest route, so a link's cost counts once for each sensor behind it.
+Where that leaves a head without a backup, it and the heads around it are held to the backbone's
+links, which always have one.
+"""
+
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable
 
-from iwsn.arrays import Floats
-from iwsn.placement.problem import Problem
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from iwsn.arrays import Flags, Floats
 from iwsn.placement.routing.backbone import grow_backbone
+from iwsn.placement.routing.graph import Graph
+from iwsn.radio.links import SHAKY
 
-# Heads are numbered as given, and the gateways after them.
-Choices = Mapping[int, Sequence[int]]
-
-
-def choose_routes(problem: Problem, places: Floats, previous: Choices) -> list[list[int]]:
-    """The links of a head at each place. Links in `previous` stay as they are if they can."""
-    links, uplinks = problem.links(places)
-    count = len(places)
-    wanted = problem.rules.head_links
-    near = [(uplinks[head] + count).tolist() + links[head].tolist() for head in range(count)]
-    if not problem.field:
-        return [others[:wanted] for others in near]
-    gateways = range(count, count + len(problem.gateways))
-
-    def trees() -> Iterator[dict[int, int]]:
-        if previous:
-            kept = {head: old[0] for head, old in previous.items() if old and old[0] in near[head]}
-            yield _shortest_tree(near, gateways, kept)
-        yield _shortest_tree(near, gateways, {})
-        # The shortest tree can leave a head without a backup. This one never does.
-        parents = grow_backbone(links, uplinks, problem.rules.max_hops).parent.tolist()
-        yield {head: near[head][0] if up < 0 else up for head, up in enumerate(parents)}
-
-    for parents in trees():
-        tree = _Tree(parents, gateways)
-        deepest = max(tree.hops.values())
-        if len(tree.hops) < count + len(gateways) or deepest > (problem.rules.max_hops or deepest):
-            continue
-        options = [
-            _in_order_of_merit(tree, head, near[head], previous.get(head, ()))
-            for head in range(count)
-        ]
-        if backups := _backups(tree, options):
-            return [
-                list(dict.fromkeys([parents[head], backups[head], *options[head]]))[:wanted]
-                for head in range(count)
-            ]
-    raise AssertionError("the solver left a head without a safe route")
+# In hops: the cost of a link at its very limit, and of a backup on the working link's own pole.
+_WEAKEST = 2.6
+_CLOSEST = 2.0
+_SHAKY = 5.0
+# Leaving an installed link costs more than any route.
+_CHANGE = 10_000.0
 
 
-def _shortest_tree(near: list[list[int]], gateways: range, kept: dict[int, int]) -> dict[int, int]:
-    """Each head's parent: the one in `kept`, or the nearest of those with the fewest hops."""
-    parents: dict[int, int] = {}
-    level = set(gateways)
-    reached = list(range(len(near)))
-    while level:
-        joining = {}
-        for head in reached:
-            allowed = [kept[head]] if head in kept else near[head]
-            if (parent := next((other for other in allowed if other in level), None)) is not None:
-                joining[head] = parent
-        parents |= joining
-        level = set(joining)
-        around = {other for head in level for other in near[head] if other < len(near)}
-        reached = sorted(around - parents.keys())
-    return parents
+def choose_routes(graph: Graph) -> list[list[int]]:
+    """The links of each head. Installed ones stay as they are if they can."""
+    backbone = grow_backbone(graph)
+    assert backbone.sound.all(), "the solver left a head without a safe route"
+    fallback: list[list[int]] = backbone.choices.tolist()
+    if not graph.problem.field:
+        return fallback
+    router = _Router(graph)
+    held = np.zeros(len(graph.places), np.bool_)
+    held[graph.problem.bridges[:, 0]] = True
+    working = np.append(backbone.choices[:, 0], np.zeros(len(graph.gateways), np.int64))
+    while True:
+        allowed = ~held[graph.near.rows] | (graph.near.index == working[graph.near.rows])
+        routes, troubled = router.routes(allowed)
+        if not troubled:
+            return routes
+        if not _hold_more(held, troubled, fallback):
+            return fallback
+
+
+def _hold_more(held: Flags, troubled: Iterable[int], supports: list[list[int]]) -> bool:
+    """Hold the troubled heads. Where they are held already, hold what they rest on."""
+    before, stack, seen = held.sum(), list(troubled), set()
+    while stack:
+        if (head := stack.pop()) < len(supports) and head not in seen:
+            seen.add(head)
+            if held[head]:
+                stack += supports[head][:2]
+            held[head] = True
+    return bool(held.sum() > before)
 
 
 class _Tree:
     """The working routes, numbered depth first so that 'passes through' is two comparisons."""
 
-    def __init__(self, parents: dict[int, int], gateways: range) -> None:
-        self.parents, self.gateways = parents, gateways
+    def __init__(self, parents: list[int], gateways: range) -> None:
         self.children: dict[int, list[int]] = defaultdict(list)
-        for head, parent in parents.items():
+        for head, parent in enumerate(parents):
             self.children[parent].append(head)
         self.hops = dict.fromkeys(gateways, 0)
         self._first: dict[int, int] = {}
@@ -83,38 +75,102 @@ class _Tree:
             stack += self.children[node]
         self._size = dict.fromkeys(self._first, 1)
         for node in reversed(self._first):
-            if node in parents:
+            if node not in gateways:
                 self._size[parents[node]] += self._size[node]
 
     def passes(self, node: int, through: int) -> bool:
         return 0 <= self._first[node] - self._first[through] < self._size[through]
 
 
-def _in_order_of_merit(tree: _Tree, head: int, near: list[int], old: Sequence[int]) -> list[int]:
-    others = [other for other in near if other != tree.parents[head]]
-    return sorted(others, key=lambda o: (old.index(o) if o in old else len(old), tree.hops[o]))
+class _Router:
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._places = graph, graph.places.tolist()
+        near = graph.near
+        self._cost = 1 + 0.01 * near.strain + _WEAKEST * near.strain**8
+        self._change = np.zeros(len(near.index))
+        self._kept: dict[int, list[int]] = {}
+        # When mending, a shaky link is given up wherever there is a steady one.
+        shaky = (near.strain >= SHAKY) & graph.problem.mending
+        self._cost += _SHAKY * shaky
+        for head, old in graph.installed.items():
+            entries = slice(near.start[head], near.start[head + 1])
+            steady = near[head][~shaky[entries]].tolist()
+            self._kept[head] = [other for other in old if other in steady]
+            if old[0] in steady:
+                self._change[entries] = _CHANGE * (near[head] != old[0])
 
+    def routes(self, allowed: Flags) -> tuple[list[list[int]], list[int]]:
+        """The routes over these working links, and the heads for which they break a rule."""
+        graph, near, problem = self._graph, self._graph.near, self._graph.problem
+        downward = csr_array(
+            ((self._cost + self._change)[allowed], (near.index[allowed], near.rows[allowed])),
+            (len(graph.places),) * 2,
+        )
+        distance, previous, _ = dijkstra(
+            downward, indices=graph.gateways, min_only=True, return_predecessors=True
+        )
+        parents = previous[: graph.heads].tolist()
+        tree = _Tree(parents, graph.gateways)
+        onward = self._cost + distance[near.index] % _CHANGE
+        options = [self._options(head, parent, onward) for head, parent in enumerate(parents)]
+        backups = self._backups(tree, options)
+        routes = [
+            self._filled([parent, backups[head]], options[head]) if head in backups else []
+            for head, parent in enumerate(parents)
+        ]
+        return routes, [
+            head
+            for head, route in enumerate(routes)
+            if len(route) < problem.rules.head_links
+            or tree.hops[head] > (problem.max_hops or math.inf)
+        ]
 
-def _backups(tree: _Tree, options: list[list[int]]) -> dict[int, int] | None:
-    """A backup for every head that reaches a gateway without its parent, or None if one has none.
+    def _options(self, head: int, parent: int, onward: Floats) -> list[int]:
+        """The neighbours that could be the head's redundant links, best first."""
+        near, problem = self._graph.near, self._graph.problem
+        kept = self._kept.get(head, [])
+        costs = onward[near.start[head] : near.start[head + 1]].tolist()
+        merits = []
+        for other, cost in zip(near[head].tolist(), costs, strict=True):
+            apart = math.dist(self._places[other], self._places[parent])
+            if other != parent and apart >= problem.spacing:
+                cost += _CLOSEST * max(0.0, 1 - apart / problem.apart)
+                merits.append((kept.index(other) if other in kept else len(kept), cost, other))
+        return [other for *_, other in sorted(merits)]
 
-    A backup's route avoids the parent, or meets it through a sibling that has its own backup.
-    """
-    backups: dict[int, int] = {}
-    for parent, children in tree.children.items():
-        waiting, saved = list(children), list[int]()
-        while waiting:
-            for child in waiting:
-                for other in options[child]:
-                    if not tree.passes(other, parent) or any(tree.passes(other, s) for s in saved):
-                        backups[child] = other
-                        saved.append(child)
-                        break
-            if not any(child in backups for child in waiting):
+    def _backups(self, tree: _Tree, options: list[list[int]]) -> dict[int, int]:
+        """For each head that has one, a backup that reaches a gateway without its parent.
+
+        A backup's route avoids the parent, or meets it through a sibling that has its own backup.
+        """
+        backups: dict[int, int] = {}
+        for parent, children in tree.children.items():
+            saved: list[int] = []
+            # An installed backup may only become safe late, so the others wait for it.
+            for only_kept in (True, False) if self._kept else (False,):
+                before = -1
+                while before < len(saved):
+                    before = len(saved)
+                    for child in (child for child in children if child not in backups):
+                        for other in options[child][: 1 if only_kept else None]:
+                            if not tree.passes(other, parent) or any(
+                                tree.passes(other, sibling) for sibling in saved
+                            ):
+                                backups[child] = other
+                                saved.append(child)
+                                break
+            if parent in self._graph.gateways and not self._graph.problem.rules.survive_gateway:
+                for child in children:
+                    if options[child] and (child not in backups or child in self._kept):
+                        backups[child] = options[child][0]
+        return backups
+
+    def _filled(self, route: list[int], options: list[int]) -> list[int]:
+        problem = self._graph.problem
+        for other in options:
+            if len(route) == problem.rules.head_links:
                 break
-            waiting = [child for child in waiting if child not in backups]
-        if waiting and parent not in tree.gateways:
-            return None
-        # The model does not ask a plan to survive a gateway, so any second link will do here.
-        backups |= {child: options[child][0] for child in waiting}
-    return backups
+            apart = min(math.dist(self._places[other], self._places[taken]) for taken in route)
+            if other not in route and apart >= problem.spacing:
+                route.append(other)
+        return route

@@ -1,12 +1,12 @@
 """The search's inner loops: what Python calls."""
 
 import math
+from typing import NamedTuple
 
-from iwsn.arrays import Ints
+from iwsn.arrays import NOBODY, Ints
 from iwsn.compiled import by_reference, kernel, kernel_part
-from iwsn.placement.problem import NOBODY
 from iwsn.placement.search.moves import judge, keep, put, take_back, try_move
-from iwsn.placement.search.proposals import pick_head, pick_trouble, propose, spot_to_help
+from iwsn.placement.search.proposals import pick_head, pick_trouble, propose, slide, spot_to_help
 from iwsn.placement.search.sensors import choose, count_in
 from iwsn.placement.search.state import Geometry, State, chance, pick
 
@@ -16,6 +16,16 @@ _WEIGHT_STEP = 0.002
 _STEPS_PER_FADE = 500  # for each head
 _NEVER = -math.inf
 _ALWAYS = math.inf
+
+
+class Prices(NamedTuple):
+    """What a move costs for each unit of these that it adds."""
+
+    fault: float = 1.0
+    square: float = 0.0
+    change: float = 0.0
+    head: float = 0.0
+    weakness: float = 0.0
 
 
 @kernel
@@ -40,13 +50,10 @@ def _attempt(
     slot: int,
     spot: int,
     sensor: int,
-    prices: tuple[float, float, float, float],
+    prices: Prices,
     most: float,
 ) -> float:
-    """Try a move, keep it if it costs `most` or less, and return its cost.
-
-    The prices are those of a weighted fault, a squared load, a changed sensor and a head.
-    """
+    """Try a move, keep it if it costs `most` or less, and return its cost."""
     totals = state.totals[0]
     old_spot, rank, hops, added = NOBODY, 0.0, 0, 0
     if sensor != NOBODY:
@@ -61,8 +68,8 @@ def _attempt(
         rank_afresh = totals.watch_network and (added > 0 or chance(state) < (0.6 if far else 0.2))
         try_move(geometry, state, slot, spot, rank_afresh)
     judge(geometry, state)
-    cost: float = prices[0] * totals.weighted + prices[1] * totals.squares
-    cost += prices[2] * totals.changes + prices[3] * added
+    cost: float = prices.fault * totals.weighted + prices.square * totals.squares
+    cost += prices.change * totals.changes + prices.head * added + prices.weakness * totals.weakness
     if cost <= most:
         keep(state)
         totals.slots = max(totals.slots, slot + 1)
@@ -87,7 +94,7 @@ def repair(geometry: Geometry, state: State, moves: int) -> int:
     geometry, state = by_reference(geometry), by_reference(state)
     totals = state.totals[0]
     sensors = len(state.sensors)
-    prices = (1.0, 0.0, 0.1, 0.0)
+    prices = Prices(1.0, 0.0, 0.1, 0.0, 0.0)
     for used in range(moves):
         if not totals.faults:
             return used
@@ -128,7 +135,7 @@ def _free_slot(state: State) -> int:
 def resize(geometry: Geometry, state: State, change: int, draws: int) -> None:
     """Add heads where they help most, or drop those missed least, each the best of some draws."""
     geometry, state = by_reference(geometry), by_reference(state)
-    prices = (1.0, 0.01, 0.1, 0.0)
+    prices = Prices(1.0, 0.01, 0.1, 0.0, 0.0)
     for _ in range(abs(change)):
         best = (NOBODY, NOBODY, NOBODY)
         least = math.inf
@@ -151,25 +158,34 @@ def polish(
     geometry: Geometry,
     state: State,
     moves: int,
-    prices: tuple[float, float, float, float],
+    prices: Prices,
     temperature: float,
     focus: Ints,
 ) -> None:
-    """Anneal a placement that has no fault, down to zero temperature, without causing one.
+    """Anneal a placement down to zero temperature.
 
     Moves are made around the heads of the sensors in `focus`. Heads come and go if they are priced.
     """
     geometry, state = by_reference(geometry), by_reference(state)
     for used in range(moves):
         sensor = focus[pick(state, len(focus))]
-        around = len(state.sensors) + state.chosen[sensor, pick(state, state.chosen.shape[1])]
-        draw = chance(state) if prices[3] else 1.0
-        if draw < 0.2:
+        slot = state.chosen[sensor, pick(state, state.chosen.shape[1])]
+        around = sensor if slot == NOBODY else len(state.sensors) + slot
+        draw = chance(state) if prices.head else 1.0
+        if state.totals[0].faults and chance(state) < 0.6:
+            move = propose(geometry, state, pick_trouble(state))
+        elif chance(state) < 0.2:
+            move = (NOBODY, NOBODY, sensor)
+        elif draw < 0.2:
             move = (_free_slot(state), spot_to_help(geometry, state, around), NOBODY)
         elif draw < 0.3:
             move = (pick_head(state, 1), NOBODY, NOBODY)
         elif draw < 0.6:
             move = (pick_head(state, 1), spot_to_help(geometry, state, around), NOBODY)
+        elif state.totals[0].watch_network and chance(state) < 0.3:
+            slot = pick_head(state, 1)
+            spot = NOBODY if slot == NOBODY else slide(geometry, state, state.heads[slot].spot)
+            move = (slot, spot, NOBODY)
         else:
             move = propose(geometry, state, around)
         cooled = temperature * (1 - used / moves)

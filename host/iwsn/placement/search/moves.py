@@ -1,9 +1,15 @@
 """One move: try it, judge it, and keep it or take it back."""
 
+from iwsn.arrays import NOBODY
 from iwsn.compiled import kernel_part
-from iwsn.placement.problem import NOBODY
-from iwsn.placement.search.network import link_fault, link_in
-from iwsn.placement.search.sensors import count_in, follow_head, load_fault
+from iwsn.placement.search.network import link_fault, link_in, link_weakness
+from iwsn.placement.search.sensors import (
+    count_in,
+    follow_head,
+    load_fault,
+    sensor_fault,
+    sensor_weakness,
+)
 from iwsn.placement.search.state import Geometry, State, touch
 
 _FEW_TROUBLES = 24
@@ -34,18 +40,10 @@ def try_move(geometry: Geometry, state: State, slot: int, spot: int, rank_afresh
 
 
 @kernel_part
-def _missing(state: State, sensor: int) -> int:
-    missing = 0
-    for k in range(state.chosen.shape[1]):
-        missing += state.chosen[sensor, k] == NOBODY
-    return missing
-
-
-@kernel_part
 def judge(geometry: Geometry, state: State) -> None:
     """Work out how the move under trial changes the faults, plain and weighted."""
     totals = state.totals[0]
-    totals.weighted, totals.new_faults = 0.0, 0
+    totals.weighted, totals.new_faults, totals.weakness = 0.0, 0, 0.0
     if totals.watch_network and totals.troubles <= _FEW_TROUBLES:
         # A head out of range may have come nearer to one that lacks a link.
         for i in range(totals.troubles):
@@ -55,13 +53,21 @@ def judge(geometry: Geometry, state: State) -> None:
         slot = state.touched[i]
         head = state.heads[slot]
         head.new_fault = load_fault(state, slot)
+        head.new_weakness = 0.0
         if totals.watch_network and head.spot != NOBODY:
             head.new_fault += link_fault(geometry, state, slot)
+            if totals.weigh_links:
+                head.new_weakness = link_weakness(geometry, state, slot)
+        totals.weakness += head.new_weakness - head.weakness
         totals.new_faults += head.new_fault - head.fault
         totals.weighted += head.weight * (head.new_fault - head.fault)
     for i in range(totals.logged):
         record = state.sensors[state.log[i, 0]]
-        change = _missing(state, state.log[i, 0]) - record.missing
+        record.new_missing = sensor_fault(geometry, state, state.log[i, 0])
+        change = record.new_missing - record.missing
+        if totals.weigh_links:
+            record.new_weakness = sensor_weakness(geometry, state, state.log[i, 0])
+            totals.weakness += record.new_weakness - record.weakness
         totals.new_faults += change
         totals.weighted += record.weight * change
 
@@ -72,14 +78,14 @@ def keep(state: State) -> None:
     totals.faults += totals.new_faults
     for i in range(totals.touched):
         head = state.heads[state.touched[i]]
-        head.fault = head.new_fault
+        head.fault, head.weakness = head.new_fault, head.new_weakness
         if head.fault and not head.listed:
             head.listed = True
             state.troubles[totals.troubles] = len(state.sensors) + state.touched[i]
             totals.troubles += 1
     for i in range(totals.logged):
         record = state.sensors[state.log[i, 0]]
-        record.missing = _missing(state, state.log[i, 0])
+        record.missing, record.weakness = record.new_missing, record.new_weakness
         if record.missing and not record.listed:
             record.listed = True
             state.troubles[totals.troubles] = state.log[i, 0]

@@ -1,143 +1,167 @@
 """Keeping each head's links up to date as heads move.
 
 Whether a head has a safe route is a global question, too slow to ask after each move. So every
-head carries the rank at which `backbone` last found it safe, and the search only asks that each
-has two neighbours of no higher rank. That steers well, and `worker` has the last word.
+head carries the rank at which `backbone` last found it safe, and the search asks that the
+backbone's rules hold in that order. Hops and spacing are only steered, and `backbone` has the last
+word.
 """
 
-import math
-
-from iwsn.arrays import Floats
+from iwsn.arrays import NOBODY
 from iwsn.compiled import kernel_part
-from iwsn.placement.problem import NOBODY
 from iwsn.placement.search.state import HORIZON, Geometry, State, chance, touch
+from iwsn.radio.lookup import metres, strain
 
 _UNRANKED = 1e12
 _SLOPE = 12
 
 
 @kernel_part
-def _side(x0: float, y0: float, x1: float, y1: float, x: float, y: float) -> int:
-    """+1 or -1 for the side of a line that a point is on; 0 if it is too near to tell."""
-    turn = (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0)
-    return int(turn > 1e-7) - int(turn < -1e-7)
-
-
-@kernel_part
-def _range_kept(
-    edges: Floats, obstacles: Floats, ax: float, ay: float, bx: float, by: float
-) -> float:
-    """As Layout does it, except that a link that all but touches an obstacle crosses it."""
-    kept, first = 1.0, 0
-    left, right = min(ax, bx), max(ax, bx)
-    low, high = min(ay, by), max(ay, by)
-    for i in range(len(obstacles)):
-        last = int(obstacles[i, 5])
-        beside = obstacles[i, 0] > right or obstacles[i, 2] < left
-        if not (beside or obstacles[i, 1] > high or obstacles[i, 3] < low):
-            for edge in range(first, last):
-                x0, y0 = edges[edge, 0], edges[edge, 1]
-                x1, y1 = edges[edge, 2], edges[edge, 3]
-                if (
-                    min(x0, x1) > right
-                    or max(x0, x1) < left
-                    or min(y0, y1) > high
-                    or max(y0, y1) < low
-                ):
-                    continue
-                straddles = _side(x0, y0, x1, y1, ax, ay) * _side(x0, y0, x1, y1, bx, by) <= 0
-                if straddles and _side(ax, ay, bx, by, x0, y0) * _side(ax, ay, bx, by, x1, y1) <= 0:
-                    kept *= obstacles[i, 4]
-                    break
-        first = last
-    return kept
-
-
-@kernel_part
-def _ranges_apart(geometry: Geometry, state: State, a: int, b: int, horizon: float) -> float:
-    """The effective distance between two places, in head ranges. Past the horizon, roughly."""
-    places = geometry.places
-    ax, ay = places[a, 0], places[a, 1]
-    bx, by = places[b, 0], places[b, 1]
-    metres = math.sqrt((ax - bx) ** 2 + (ay - by) ** 2 + (places[a, 2] - places[b, 2]) ** 2)
-    ranges: float = metres / state.totals[0].head_range
-    if ranges <= horizon and len(geometry.obstacles):
-        kept = _range_kept(geometry.edges, geometry.obstacles, ax, ay, bx, by)
-        return ranges / kept if kept else math.inf
-    return ranges
-
-
-@kernel_part
-def linked(geometry: Geometry, state: State, a: int, b: int) -> bool:
-    return _ranges_apart(geometry, state, a, b, 1.0) <= 1
-
-
-@kernel_part
 def heads_in_range(geometry: Geometry, state: State, spot: int) -> int:
     """List in `state.options` the heads that a head on this spot reaches, and count them."""
-    found, columns = 0, state.totals[0].cell_columns
+    found, columns = 0, geometry.cell_columns
     for middle in range(geometry.cell[spot] - columns, geometry.cell[spot] + columns + 1, columns):
         for cell in range(middle - 1, middle + 2):
             slot = state.first_in_cell[cell]
             while slot != NOBODY:
-                if linked(geometry, state, spot, state.heads[slot].spot):
-                    state.options[found, 0] = slot
+                other = state.heads[slot].spot
+                if other != spot and strain(geometry.lookup, spot, other, 1.0) <= 1:
+                    state.options[found, 0], state.options[found, 1] = slot, other
                     found += 1
                 slot = state.heads[slot].next_in_cell
     return found
 
 
 @kernel_part
+def _add_gateways(geometry: Geometry, state: State, spot: int, found: int) -> int:
+    """Add to that list the gateways in range, numbered after the slots."""
+    for gateway in range(len(geometry.cell), len(geometry.lookup.places)):
+        if strain(geometry.lookup, spot, gateway, 1.0) <= 1:
+            state.options[found, 0] = len(state.heads) + gateway - len(geometry.cell)
+            state.options[found, 1] = gateway
+            found += 1
+    return found
+
+
+@kernel_part
+def _file_in_cell(state: State, slot: int, cell: int, sign: int) -> None:
+    head, before = state.heads[slot], state.first_in_cell[cell]
+    if sign > 0:
+        head.next_in_cell, state.first_in_cell[cell] = before, slot
+    elif before == slot:
+        state.first_in_cell[cell] = head.next_in_cell
+    else:
+        while state.heads[before].next_in_cell != slot:
+            before = state.heads[before].next_in_cell
+        state.heads[before].next_in_cell = head.next_in_cell
+
+
+@kernel_part
 def link_in(geometry: Geometry, state: State, slot: int, sign: int, rank_afresh: bool) -> None:
     """Add a head's links to the counts (+1), or take them out (-1)."""
-    head = state.heads[slot]
-    cell = geometry.cell[head.spot]
-    if sign < 0:
-        before = state.first_in_cell[cell]
-        if before == slot:
-            state.first_in_cell[cell] = head.next_in_cell
-        else:
-            while state.heads[before].next_in_cell != slot:
-                before = state.heads[before].next_in_cell
-            state.heads[before].next_in_cell = head.next_in_cell
+    totals, head = state.totals[0], state.heads[slot]
+    _file_in_cell(state, slot, geometry.cell[head.spot], sign)
     found = heads_in_range(geometry, state, head.spot)
+    head.degree = head.supports = head.support_sum = head.mates = head.mate_sum = head.parents = 0
     if sign > 0:
-        head.next_in_cell = state.first_in_cell[cell]
-        state.first_in_cell[cell] = slot
-        head.gateways = 0
-        for gateway in range(len(geometry.cell), len(geometry.places)):
-            head.gateways += linked(geometry, state, head.spot, gateway)
+        head.gateways = _add_gateways(geometry, state, head.spot, found) - found
+        head.degree = head.supports = head.parents = head.gateways
+        head.support_sum = state.options[found, 0] if head.gateways else 0
         if rank_afresh:
             _rank_after_neighbours(state, slot, found)
     for i in range(found):
-        other = state.heads[state.options[i, 0]]
+        number = state.options[i, 0]
+        other = state.heads[number]
         # Far from its limits a head's fault cannot change, and most heads are far from them.
-        if (
-            min(other.degree - state.totals[0].head_links, other.supports - 2, other.parents - 1)
-            <= 0
-        ):
-            touch(state, state.options[i, 0])
-        head.degree += sign
-        other.degree += sign
-        head.supports += sign * (other.rank <= head.rank)
-        other.supports += sign * (head.rank <= other.rank)
-        unlimited = state.totals[0].max_hops == 0
-        head.parents += sign * (unlimited or other.hops < head.hops)
-        other.parents += sign * (unlimited or head.hops < other.hops)
+        room = min(other.degree - totals.head_links, other.supports - 2, other.parents - 1)
+        if room <= 0 or totals.spacing > 0 or totals.weigh_links:
+            touch(state, number)
+            if other.mates == 1:
+                touch(state, other.mate_sum)
+        _count_neighbour(state, number, slot, sign)
+        if sign > 0:
+            _count_neighbour(state, slot, number, sign)
+
+
+@kernel_part
+def _count_neighbour(state: State, slot: int, neighbour: int, sign: int) -> None:
+    head, other = state.heads[slot], state.heads[neighbour]
+    head.degree += sign
+    if other.rank < head.rank:
+        head.supports += sign
+        head.support_sum += sign * neighbour
+    elif other.rank == head.rank:
+        head.mates += sign
+        head.mate_sum += sign * neighbour
+    head.parents += sign * (state.totals[0].max_hops == 0 or other.hops < head.hops)
 
 
 @kernel_part
 def _rank_after_neighbours(state: State, slot: int, found: int) -> None:
-    head = state.heads[slot]
+    """Just after its two earliest neighbours, or together with the second of them."""
+    totals, head = state.totals[0], state.heads[slot]
     lowest = second = _UNRANKED
-    head.hops = state.totals[0].max_hops
+    head.hops = totals.max_hops
+    if head.gateways:
+        lowest, head.hops = -_UNRANKED, 1
     for i in range(found):
         other = state.heads[state.options[i, 0]]
         lowest, second = min(lowest, other.rank), min(second, max(lowest, other.rank))
         head.hops = min(head.hops, other.hops + 1)
-    head.rank = (second if found > 1 else lowest) + 0.01 * (1 + chance(state))
-    if head.gateways:
-        head.rank, head.hops = -1 - chance(state), 1
+    if head.gateways > totals.survive_gateway:
+        head.rank = -1 - chance(state)
+    elif found + head.gateways > 1 and chance(state) < 0.2:
+        head.rank = second
+    else:
+        head.rank = (second if found + head.gateways > 1 else lowest) + 0.01 * (1 + chance(state))
+
+
+@kernel_part
+def _is_rooted(state: State, slot: int) -> bool:
+    """Whether a head needs no supports."""
+    totals, head = state.totals[0], state.heads[slot]
+    return bool(not totals.field or head.on_bridge or head.gateways > totals.survive_gateway)
+
+
+@kernel_part
+def _supports_lacking(state: State, slot: int) -> int:
+    head = state.heads[slot]
+    if head.supports > 1 or _is_rooted(state, slot):
+        return 0
+    paired = head.mates == 1
+    if paired:
+        mate = state.heads[head.mate_sum]
+        paired = mate.supports != 1 or mate.support_sum != head.support_sum
+    return int(2 - head.supports - paired)
+
+
+@kernel_part
+def _list_backers(geometry: Geometry, state: State, slot: int) -> int:
+    """List in `state.options` what could be a head's first two links, and count them."""
+    head, rooted, kept = state.heads[slot], _is_rooted(state, slot), 0
+    for i in range(heads_in_range(geometry, state, head.spot)):
+        if rooted or state.heads[state.options[i, 0]].rank <= head.rank:
+            state.options[kept, 0], state.options[kept, 1] = (
+                state.options[i, 0],
+                state.options[i, 1],
+            )
+            kept += 1
+    return _add_gateways(geometry, state, head.spot, kept)
+
+
+@kernel_part
+def _spacing_fault(geometry: Geometry, state: State, slot: int) -> int:
+    """More than 0 if no two links are far enough apart, and the more so the closer they are."""
+    totals, widest = state.totals[0], 0.0
+    found = _list_backers(geometry, state, slot)
+    # A head that is safe only by its gateway has that as one of its links.
+    rooted = totals.field and state.heads[slot].gateways > totals.survive_gateway
+    for i in range(found - state.heads[slot].gateways if rooted else 0, found):
+        for j in range(i):
+            apart = metres(geometry.lookup.places, state.options[i, 1], state.options[j, 1])
+            if apart >= totals.spacing:
+                return 0
+            widest = max(widest, apart)
+    return 1 + int(3 * (1 - widest / totals.spacing))
 
 
 @kernel_part
@@ -147,24 +171,41 @@ def link_fault(geometry: Geometry, state: State, slot: int) -> int:
     Without that slope, nothing would draw the two sides of a gap in a chain of relays together.
     """
     totals, head = state.totals[0], state.heads[slot]
-    routed = totals.field and not head.gateways
-    supports = max(0, 2 - head.supports) if routed else 0
-    lacking: int = max(supports, totals.head_links - head.degree - head.gateways)
-    fault: int = lacking + (routed and head.parents == 0)
+    supports = _supports_lacking(state, slot)
+    lacking: int = max(supports, totals.head_links - head.degree)
+    fault: int = lacking + (head.parents == 0 and not _is_rooted(state, slot))
     if not lacking:
-        return fault
+        crowded = totals.spacing > 0 and totals.head_links > 1
+        return fault + (_spacing_fault(geometry, state, slot) if crowded else 0)
     nearest = second = HORIZON
-    columns = totals.cell_columns
+    columns = geometry.cell_columns
     middle = geometry.cell[head.spot]
     for row in range(middle - columns, middle + columns + 1, columns):
         for cell in range(row - 1, row + 2):
             other = state.first_in_cell[cell]
             while other != NOBODY:
                 if not supports or state.heads[other].rank <= head.rank:
-                    apart = _ranges_apart(
-                        geometry, state, head.spot, state.heads[other].spot, HORIZON
-                    )
+                    apart = strain(geometry.lookup, head.spot, state.heads[other].spot, HORIZON)
                     if apart > 1:
                         nearest, second = min(nearest, apart), min(second, max(nearest, apart))
                 other = state.heads[other].next_in_cell
+    if totals.spacing:
+        fault += 3  # Losing a link must not be a way out of a spacing fault.
     return fault + int(_SLOPE * (nearest - 1 + (lacking > 1) * (second - 1)))
+
+
+@kernel_part
+def link_weakness(geometry: Geometry, state: State, slot: int) -> float:
+    """How far a head is from two strong links that end apart, weighted by what it carries."""
+    head, lookup = state.heads[slot], geometry.lookup
+    best = second = 1.0
+    best_place = second_place = head.spot
+    for i in range(_list_backers(geometry, state, slot)):
+        place = state.options[i, 1]
+        own = strain(lookup, head.spot, place, 1.0)
+        if own < best:
+            best, second, best_place, second_place = own, best, place, best_place
+        elif own < second:
+            second, second_place = own, place
+    closeness = 1 - metres(lookup.places, best_place, second_place) / state.totals[0].apart
+    return float(head.traffic * (best**8 + 0.5 * second**8) + 2 * max(0.0, closeness))

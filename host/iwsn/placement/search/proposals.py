@@ -1,9 +1,10 @@
 """Which move to try next: mostly small ones, and near a fault."""
 
+from iwsn.arrays import NOBODY
 from iwsn.compiled import kernel_part
-from iwsn.placement.problem import NOBODY
-from iwsn.placement.search.network import heads_in_range, linked
+from iwsn.placement.search.network import heads_in_range
 from iwsn.placement.search.state import Geometry, State, chance, pick
+from iwsn.radio.lookup import strain
 
 _JUMP = 0.03
 _CHOOSE_AGAIN = 0.2
@@ -82,7 +83,7 @@ def spot_to_help(geometry: Geometry, state: State, trouble: int) -> int:
         return spot_near(geometry, state, sensor)
     for _ in range(1 + pick(state, 40)):
         step = geometry.slides[spot, pick(state, geometry.slides.shape[1])]
-        if linked(geometry, state, origin, step):
+        if strain(geometry.lookup, origin, step, 1.0) <= 1:
             spot = step
     return int(spot)
 
@@ -97,6 +98,11 @@ def propose(geometry: Geometry, state: State, trouble: int) -> tuple[int, int, i
     if trouble < len(state.sensors):
         spot = spot_to_help(geometry, state, trouble)
         slot = state.chosen[sensor_near(geometry, state, spot), pick(state, wanted)]
+        if state.chosen[trouble, wanted - 1] != NOBODY:  # Its heads are too close together.
+            if draw < _CHOOSE_AGAIN:
+                return NOBODY, NOBODY, trouble
+            slot = state.chosen[trouble, pick(state, wanted)]
+            return slot, slide(geometry, state, state.heads[slot].spot), NOBODY
         if slot == NOBODY and state.totals[0].watch_network:
             found = heads_in_range(geometry, state, spot)
             slot = state.options[pick(state, found), 0] if found else NOBODY

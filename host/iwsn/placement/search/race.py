@@ -11,8 +11,10 @@ import numpy as np
 from iwsn.arrays import Ints
 from iwsn.placement.budget import Budget
 from iwsn.placement.problem import Problem, Solution
+from iwsn.placement.replan import installed_choices
 from iwsn.placement.search.state import Geometry
 from iwsn.placement.search.worker import Found, Worker
+from iwsn.radio.links import Links
 from iwsn.site.model import Point, Site
 
 # Fixed, not the number of cores, so that a seed gives the same plan on every machine.
@@ -30,12 +32,9 @@ class Failure:
 
 
 class Race:
-    def __init__(
-        self, problem: Problem, budget: Budget, seed: int, installed: Ints | None = None
-    ) -> None:
-        if installed is None:
-            installed = np.empty((0, problem.rules.sensor_heads), dtype=np.int32)
-        geometry = Geometry.of(problem)
+    def __init__(self, problem: Problem, budget: Budget, seed: int) -> None:
+        installed = installed_choices(problem)
+        geometry = Geometry.of(problem, installed)
         self._workers = [Worker(problem, geometry, installed, (seed, n)) for n in range(WORKERS)]
         self.problem, self._budget = problem, budget
         self._replanning = len(installed) > 0
@@ -61,12 +60,16 @@ class Race:
         """Take heads away until there is a reason to stop, and return that reason."""
         assert self.best
         improved_at = self._budget.moves
-        while self.best.heads > bound and not self._replanning:
+        # Planning again trades heads against changes, but a survey is mended by the fewest heads.
+        trades = self._replanning and not self.problem.site.surveyed
+        while self.best.heads > max(bound, self.problem.fixed) and not trades:
             report(before := self.best.heads)
             if reason := self._budget.spent(_SHARE_FOR_HEADS):
                 return reason
             idle = self._budget.moves - improved_at
-            if idle > max(min(20_000 * before**2, 15_000_000), improved_at):
+            if idle > max(
+                min(20_000 * (before - self.problem.fixed) ** 2, 15_000_000), improved_at
+            ):
                 return "stalled"
             self._run(lambda worker: worker.search(self._lap, bound), self._lap)
             if self.best.heads < before:
@@ -74,17 +77,19 @@ class Race:
         report(self.best.heads)
         return "optimal" if self.best.heads <= bound else "stalled"
 
-    def polish(self) -> Solution:
-        """Even out the load, or keep more of the installed plan, until that stops improving."""
+    def polish(self, *, loads_only: bool = False) -> Solution:
+        """Improve loads and links, or keep more of the installed plan, until that stalls."""
         assert self.best
+        loads_only |= not self.problem.field
         idle = 0
         lap = self._lap if self.best.heads > 8 or self._replanning else self._lap // 8
-        while (
-            idle < (12 if self._replanning else 6) and not self._even() and not self._budget.spent()
-        ):
-            before = self.best
-            self._run(lambda worker: worker.polish(lap), lap)
-            idle = idle + 1 if self.best is before else 0
+        while idle < (12 if self._replanning else 6) and not self._budget.spent():
+            if loads_only and self._even():
+                break
+            before = self.best.score
+            self._run(lambda worker: worker.polish(lap, not loads_only), lap)
+            gain = self.best.score[0] < before[0] or self.best.score[1] < 0.999 * before[1]
+            idle = 0 if gain else idle + 1
         return self.best.solution
 
     def add_head(self) -> bool:
@@ -99,7 +104,7 @@ class Race:
         assert self.best
         each, over = divmod(len(self.problem.sensors), self.best.heads)
         least = over * (each + 1) ** 2 + (self.best.heads - over) * each**2
-        return self.best.score[1] == least and not self._replanning
+        return bool((np.bincount(self.best.solution.choices[:, 0]) ** 2).sum() == least)
 
     def _each(self, job: Callable[[Worker], None]) -> None:
         with ThreadPoolExecutor(WORKERS) as pool:
@@ -121,9 +126,7 @@ class Race:
 def compile_search() -> None:
     """Compile the inner loops, or load them from the cache, by solving a tiny problem."""
     site = Site((Point("a", 0, 0),), gateways=(Point("g", 0, 0),))
-    problem = Problem.build(site, "field", "nearest", np.array([[1.0, 0, 0], [2, 0, 0], [3, 0, 0]]))
-    worker = Worker(problem, Geometry.of(problem), np.empty((0, 2), dtype=np.int32), (0, 0))
-    worker.construct()
-    while not worker.best:
-        worker.search(1000, floor=3)
-    worker.polish(1)
+    spots = np.array([[1.0, 0, 0], [2, 0, 0], [3, 0, 0]])
+    race = Race(Problem.build(Links(site), "field", "nearest", spots), Budget(moves=20_000), 0)
+    race.reach(1, _LAP)
+    race.polish()

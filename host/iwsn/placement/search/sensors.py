@@ -1,11 +1,15 @@
 """Keeping each sensor's choices, and the loads that follow, up to date as heads move."""
 
+from iwsn.arrays import NOBODY
 from iwsn.compiled import kernel_part
-from iwsn.placement.problem import NOBODY
 from iwsn.placement.search.state import ANY_TIER, Geometry, State, chance, touch
+from iwsn.radio.links import SHAKY
+from iwsn.radio.lookup import metres
 
 # How far, in sensors of load, chance may overrule the least loaded of equally near heads.
 _TIE_NOISE = 2.5
+# The same for a tie that the head on the sensor's board wins, and one that too close a head loses.
+_DECISIVE = 1000.0
 
 
 @kernel_part
@@ -53,6 +57,16 @@ def _load_if_chosen(state: State, sensor: int, slot: int, k: int) -> int:
 
 
 @kernel_part
+def _crowds(geometry: Geometry, state: State, slot: int, taken: int) -> bool:
+    """Whether a head is within the spacing of one of the first few in `state.options`."""
+    spacing, crowds = state.totals[0].spacing, False
+    for k in range(taken if spacing else 0):
+        other = state.heads[state.options[k, 0]].spot
+        crowds |= metres(geometry.lookup.places, state.heads[slot].spot, other) < spacing
+    return crowds
+
+
+@kernel_part
 def choose(geometry: Geometry, state: State, sensor: int, afresh: bool) -> None:
     """Give a sensor its nearest heads. Among ties it keeps its choice, unless asked afresh."""
     wanted, options = state.chosen.shape[1], state.options
@@ -68,20 +82,24 @@ def choose(geometry: Geometry, state: State, sensor: int, afresh: bool) -> None:
                 last_tier = geometry.sensor_spots[entry, 1]
 
     changed = False
+    homing = afresh and len(state.installed) > 0 and chance(state) < 0.4
     for k in range(wanted):
         if k >= found:
             options[k, 0] = NOBODY
         elif k + 1 < found and options[k + 1, 1] == options[k, 1]:
             best, least = k, 1e9
             for option in range(k, found):
+                slot = options[option, 0]
                 if options[option, 1] != options[k, 1]:
                     break
-                if not afresh and options[option, 0] == state.chosen[sensor, k]:
+                crowds = _crowds(geometry, state, slot, k)
+                if not (afresh or crowds) and slot == state.chosen[sensor, k]:
                     best = option
                     break
-                load = _load_if_chosen(state, sensor, options[option, 0], k)
-                score = load + _TIE_NOISE * chance(state)
-                if score < least:
+                score = _load_if_chosen(state, sensor, slot, k) + _TIE_NOISE * chance(state)
+                if homing and slot == state.installed[sensor, k]:
+                    score -= _DECISIVE
+                if (score := score + 2 * _DECISIVE * crowds) < least:
                     best, least = option, score
             options[k, 0], options[best, 0] = options[best, 0], options[k, 0]
         changed |= options[k, 0] != state.chosen[sensor, k]
@@ -132,6 +150,35 @@ def _burdens_a_head(state: State, sensor: int) -> bool:
     for k in range(min(2, state.chosen.shape[1])):
         burdens |= state.heads[state.chosen[sensor, k]].fault > 0
     return burdens
+
+
+@kernel_part
+def sensor_fault(geometry: Geometry, state: State, sensor: int) -> int:
+    """The choices that a sensor lacks, or that are too close to an earlier one."""
+    fault = 0
+    for k in range(state.chosen.shape[1]):
+        slot = state.options[k, 0] = state.chosen[sensor, k]
+        fault += slot == NOBODY or _crowds(geometry, state, slot, k)
+    return fault
+
+
+@kernel_part
+def sensor_weakness(geometry: Geometry, state: State, sensor: int) -> float:
+    """How far a sensor is from strong links to heads that stand apart."""
+    totals, chosen = state.totals[0], state.chosen
+    weakness, left = 0.0, chosen.shape[1]
+    for entry in range(geometry.sensor_start[sensor], geometry.sensor_start[sensor + 1]):
+        slot = state.slot_at[geometry.sensor_spots[entry, 0]]
+        for k in range(chosen.shape[1] if slot != NOBODY else 0):
+            if chosen[sensor, k] == slot:
+                strain = geometry.sensor_strains[entry]
+                weakness += strain**4 / (k + 1) + totals.shaky * (strain >= SHAKY)
+                left -= 1
+        if not left:
+            first, second = state.heads[chosen[sensor, 0]], state.heads[chosen[sensor, 1]]
+            apart = metres(geometry.lookup.places, first.spot, second.spot)
+            return float(weakness + 2 * max(0.0, 1 - apart / totals.apart))
+    return weakness
 
 
 @kernel_part

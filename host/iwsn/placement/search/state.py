@@ -3,14 +3,15 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from iwsn.arrays import Floats, Ints
+from iwsn.arrays import NOBODY, Floats, Ints
 from iwsn.compiled import kernel_part
-from iwsn.placement.problem import EPSILON_M, NOBODY, Neighbours, Problem
-from iwsn.site.layout import Layout
+from iwsn.placement.problem import Problem
+from iwsn.radio.links import SURVEY_NOISE
+from iwsn.radio.lookup import Lookup
+from iwsn.radio.neighbours import EPSILON_STRAIN, Neighbours
 
 Records = NDArray[Any]
 ANY_TIER = 2**30
@@ -24,30 +25,40 @@ def _record(**fields: str) -> np.dtype[Any]:
 
 
 HEAD = _record(
-    spot="i4",  # NOBODY if the slot is free
+    spot="i8",  # NOBODY if the slot is free
     load="i4",
     first_guest="i4",  # of the linked list of sensors that would fail over to this head
     tally="i4",  # scratch for counting those by their working head; 0 between uses
     fault="i4",  # by how much this head breaks the rules
     new_fault="i4",  # the same, if the move under trial is kept
-    weight="f4",
+    weight="f8",
     touched="?",
     listed="?",
     # The rest is kept up only while the network is watched.
+    on_bridge="?",
     next_in_cell="i4",
     gateways="i4",  # gateways in range
-    degree="i4",  # heads in range
-    supports="i4",  # of those, the ones that became safe no later than this head
+    degree="i4",  # heads and gateways in range
+    supports="i4",  # of those, the ones that became safe before this head
+    support_sum="i4",  # of their numbers, which names the support if there is just one
+    mates="i4",  # the ones that became safe together with it
+    mate_sum="i4",
     parents="i4",  # and the ones allowed fewer hops than this head
-    hops="i4",
+    hops="i8",
     rank="f8",
+    traffic="f4",  # how much the weakness of its links counts
+    weakness="f8",
+    new_weakness="f8",
 )
 SENSOR = _record(
     tier="i4",  # of its last choice; ANY_TIER while it lacks one
-    missing="i4",
+    missing="i4",  # choices that it lacks, or that are too close to another
+    new_missing="i4",
     next_guest="i4",
     previous_guest="i4",
-    weight="f4",
+    weight="f8",
+    weakness="f8",
+    new_weakness="f8",
     logged="?",
     listed="?",
 )
@@ -60,85 +71,86 @@ TOTALS = _record(
     logged="i8",  # entries in State.log
     bumps="i8",
     watch_network="?",
+    weigh_links="?",  # whether weakness is kept up
     # What the move under trial changes.
     weighted="f8",
     new_faults="i8",
     squares="i8",  # the sum of squared loads
     changes="i8",  # the sensors that differ from `installed`
+    weakness="f8",
     # Constants.
     field="?",
+    survive_gateway="?",
     fixed="i8",
     max_load="i8",
     min_load="i8",  # what a head must carry even if all the others are full
     head_links="i8",
     max_hops="i8",  # 0 for no limit
-    head_range="f8",
-    cell_columns="i8",
+    spacing="f8",
+    apart="f8",
+    shaky="f8",  # the weakness that a sensor's shaky link adds
 )
 
 
 class Geometry(NamedTuple):
     """What all searches of one problem share.
 
-    A tier numbers the distinct distances from a sensor to its spots, and a sensor must take its
+    A tier numbers the distinct strains from a sensor to its spots, and a sensor must take its
     heads from the lowest tiers it can. Under `balanced`, every spot is in tier 0.
     """
 
     sensor_start: Ints
-    sensor_spots: Ints  # rows of spot and tier, nearest first
+    sensor_spots: Ints  # rows of spot and tier, best first
+    sensor_strains: Floats
     spot_start: Ints
-    spot_sensors: Ints  # rows of sensor and tier, nearest first
+    spot_sensors: Ints  # rows of sensor and tier, best first
     slides: Ints  # each spot's nearest spots
-    places: Floats  # the spots, then the gateways
+    lookup: Lookup  # among the spots and then the gateways
     cell: Ints  # each spot's square, as wide as the horizon or more
-    edges: Floats  # of obstacles: x0, y0, x1, y1
-    obstacles: Floats  # x0, y0, x1, y1 of the box, range factor, end of its edges
+    cell_columns: int
 
     @classmethod
-    def of(cls, problem: Problem) -> "Geometry":
+    def of(cls, problem: Problem, installed: Ints) -> "Geometry":
         reach, spots = problem.reach, problem.spots
-        tiers = _tiers(reach) if problem.assignment == "nearest" else np.zeros_like(reach.index)
-        by_spot = np.lexsort((reach.distance, reach.index))
+        tiers = np.zeros_like(reach.index)
+        if problem.assignment == "nearest":
+            reach, tiers = _in_tiers(reach, installed if problem.site.surveyed else installed[:0])
+        by_spot = np.lexsort((reach.strain, reach.index))
         near = min(_SLIDE_CHOICES + 1, len(spots))
-        cell, _ = _cells(problem)
+        lookup = Lookup.of(problem.links, problem.radios + problem.gateways)
         return cls(
             reach.start,
             np.column_stack([reach.index, tiers]),
+            reach.strain,
             np.concatenate([[0], np.bincount(reach.index, minlength=len(spots)).cumsum()]),
             np.column_stack([reach.rows[by_spot], tiers[by_spot]]),
             KDTree(spots).query(spots, k=range(min(2, near), near + 1))[1].astype(np.int32),
-            np.vstack([spots, problem.gateways]),
-            cell,
-            *_obstacle_edges(problem.site.layout),
+            lookup,
+            *_cells(spots, max(HORIZON * lookup.reach, lookup.longest)),
         )
 
 
-def _tiers(reach: Neighbours) -> Ints:
-    steps = np.concatenate([[0], np.diff(reach.distance) > EPSILON_M]).cumsum()
-    return np.asarray(steps - steps[reach.start[reach.rows]], dtype=np.int32)
+def _in_tiers(reach: Neighbours, favoured: Ints) -> tuple[Neighbours, Ints]:
+    """A sensor's favoured heads give way only to one that is better by more than noise."""
+    merit = reach.strain
+    if len(favoured):
+        for k, heads in enumerate(favoured.T, 1):
+            merit = merit - 0.99 * SURVEY_NOISE / k * (reach.index == heads[reach.rows])
+        order = np.lexsort((merit, reach.rows))
+        reach, merit = (
+            Neighbours(reach.start, reach.index[order], reach.strain[order]),
+            merit[order],
+        )
+    steps = np.concatenate([[0], np.diff(merit) > EPSILON_STRAIN]).cumsum()
+    return reach, np.asarray(steps - steps[reach.start[reach.rows]], dtype=np.int32)
 
 
-def _cells(problem: Problem) -> tuple[Ints, int]:
+def _cells(spots: Floats, least_size: float) -> tuple[Ints, int]:
     """Each spot's cell, and the cells in a row. An empty rim gives every cell eight neighbours."""
-    xy = problem.spots[:, :2] - problem.spots[:, :2].min(axis=0)
-    size = max(HORIZON * problem.rules.head_range, xy.max() / 2000)
-    column, row = (xy // size).astype(np.int32).T + 1
+    xy = spots[:, :2] - spots[:, :2].min(axis=0)
+    column, row = (xy // max(least_size * (1 + 1e-9), xy.max() / 2000)).astype(np.int32).T + 1
     columns = int(column.max()) + 2
     return row * columns + column, columns
-
-
-def _obstacle_edges(layout: Layout) -> tuple[Floats, Floats]:
-    edges = [np.empty((0, 4))]
-    obstacles = []
-    count = 0
-    for obstacle in layout.obstacles:
-        for part in shapely.get_parts(obstacle.shape):
-            for line in shapely.get_rings(part) if part.geom_type == "Polygon" else [part]:
-                corners = shapely.get_coordinates(line)
-                edges.append(np.hstack([corners[:-1], corners[1:]]))
-                count += len(corners) - 1
-        obstacles.append((*obstacle.shape.bounds, obstacle.range_factor, count))
-    return np.vstack(edges), np.array(obstacles, dtype=np.float64).reshape(-1, 6)
 
 
 class State(NamedTuple):
@@ -154,7 +166,7 @@ class State(NamedTuple):
     troubles: Ints  # sensors, and heads numbered after them, that have or lately had a fault
     touched: Ints  # heads that the move under trial may have changed
     log: Ints  # rows of sensor, tier and choices, to take that move back
-    options: Ints  # scratch rows of head and tier
+    options: Ints  # scratch rows of a head and its tier, or of a head and its place
 
     @classmethod
     def empty(cls, problem: Problem, geometry: Geometry, slots: int, installed: Ints) -> "State":
@@ -165,30 +177,28 @@ class State(NamedTuple):
         sensors = np.zeros(count, SENSOR)
         totals["field"], totals["fixed"] = problem.field, problem.fixed
         totals["max_load"], totals["head_links"] = rules.max_load, rules.head_links
-        totals["max_hops"] = (rules.max_hops or 0) if problem.field else 0
-        totals["head_range"], totals["cell_columns"] = (
-            rules.head_range + EPSILON_M,
-            _cells(problem)[1],
-        )
+        totals["max_hops"], totals["survive_gateway"] = problem.max_hops or 0, rules.survive_gateway
+        totals["spacing"], totals["apart"] = problem.spacing, problem.apart
+        heads["on_bridge"][problem.bridges[:, 0]] = True
         heads["spot"] = heads["first_guest"] = NOBODY
-        heads["weight"] = sensors["weight"] = 1
+        heads["weight"] = heads["traffic"] = sensors["weight"] = 1
         sensors["tier"] = ANY_TIER
 
-        def nobody(*shape: int) -> Ints:
-            return np.full(shape, NOBODY, dtype=np.int32)
+        def nobody(*shape: int, kind: type = np.int64) -> Ints:
+            return np.full(shape, NOBODY, dtype=kind)
 
         return cls(
             totals,
             heads,
             sensors,
-            nobody(len(problem.spots)),
+            nobody(len(problem.spots), kind=np.int32),
             nobody(count, rules.sensor_heads),
             installed,
-            nobody(int(geometry.cell.max() + totals["cell_columns"][0]) + 2),
+            nobody(int(geometry.cell.max()) + geometry.cell_columns + 2),
             nobody(count + slots),
             nobody(slots),
             nobody(count, 2 + rules.sensor_heads),
-            nobody(slots + rules.sensor_heads, 2),
+            nobody(slots + rules.sensor_heads + len(problem.gateways), 2),
         )
 
 

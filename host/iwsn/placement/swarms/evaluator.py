@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from iwsn.arrays import Flags, Floats, Ints
+from iwsn.arrays import NOBODY, Flags, Floats, Ints
 from iwsn.errors import InputError
-from iwsn.placement.problem import NOBODY, Problem, Solution
+from iwsn.placement.problem import Problem, Solution
+from iwsn.placement.routing.graph import Graph
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,12 @@ class Evaluator:
         self.problem = problem
         self.weights = weights or Weights()
         self._spots = len(problem.spots)
-        self._links, self._uplinks = problem.links(problem.spots)
+        self._graph = Graph.of_spots(problem, np.arange(self._spots))
+        links = self._graph.matrix[: self._spots]
         # Counting neighbours is the largest cost, and narrow integers halve it.
         self._count_type = np.int16 if self._spots < 2**14 else np.int32
-        self._link_matrix = self._links.matrix(self._spots).astype(self._count_type)
+        self._link_matrix = links[:, : self._spots].astype(self._count_type)
+        self._uplinks = links[:, self._spots :].sum(axis=1).astype(self._count_type)
         self._reach_matrix = problem.reach.matrix(self._spots).astype(self._count_type)
 
     def score(self, population: Flags, choices: Ints | None = None) -> Scores:
@@ -75,7 +78,7 @@ class Evaluator:
         # Equations 24 to 26, with the counts of equations 4 and 5 and the limits of 3 and 6.
         ones = placed.astype(self._count_type)
         in_range = self._reach_matrix @ ones
-        linked = self._link_matrix @ ones + self._uplinks.counts[:, None].astype(self._count_type)
+        linked = self._link_matrix @ ones + self._uplinks[:, None]
         violations = {
             "p1": np.maximum(0, rules.sensor_heads - in_range).sum(axis=0),
             "p2": (ones * np.maximum(0, rules.head_links - linked)).sum(axis=0),
@@ -175,10 +178,8 @@ class Evaluator:
         # Imported here so that the paper's model runs without the compiler.
         from iwsn.placement.routing.backbone import ABSENT, grow_backbone
 
-        max_hops, unsafe = self.problem.rules.max_hops, []
+        unsafe = []
         for placed in population:
-            backbone = grow_backbone(
-                self._links, self._uplinks, max_hops, np.where(placed, 1, ABSENT)
-            )
+            backbone = grow_backbone(self._graph, np.where(placed, 1.0, ABSENT))
             unsafe.append((placed & ~backbone.safe).sum())
         return np.array(unsafe, dtype=np.float64)

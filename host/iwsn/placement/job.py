@@ -1,0 +1,143 @@
+"""Solving one completed site: the areas, the assignments and the spots to try, in order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from iwsn.errors import NoPlanError
+from iwsn.placement import advice
+from iwsn.placement.assemble import assemble
+from iwsn.placement.bound import lower_bound
+from iwsn.placement.budget import Budget
+from iwsn.placement.options import Listener, PlanOptions
+from iwsn.placement.prepare import problems
+from iwsn.placement.problem import Problem, Solution
+from iwsn.placement.routing.bridges import with_bridges
+from iwsn.placement.routing.relays import usable_spots
+from iwsn.placement.search.race import Failure, Race
+from iwsn.placement.swarms import solver as swarms
+from iwsn.plan.model import Plan
+from iwsn.site.model import Site
+from iwsn.text import counted, listing
+
+# Moves without progress after which a first plan is given up, if there is something else to try.
+_PATIENCE = 400_000
+
+
+class _CrowdedError(NoPlanError):
+    """The search could not share out the load; another assignment might."""
+
+
+@dataclass(frozen=True)
+class Job:
+    site: Site
+    options: PlanOptions
+    budget: Budget
+    listener: Listener
+    installed: Plan | None = None
+
+    def solve(self) -> Plan:
+        options = self.options
+        if options.solver != "search":
+            problem = next(self._problems())
+            advice.refuse_uncovered(problem)
+            solution = swarms.solve(problem, options, self.budget, self.listener)
+            record = {"stopped": self.budget.spent() or "last generation"}
+            return self._plan(
+                problem, solution, lower_bound(problem), record | vars(options.parameters)
+            )
+        race, bound = self.first_plan()
+
+        def report(heads: int) -> None:
+            self.listener.progress(f"{heads:,} heads, at least {bound:,}", self.budget.fraction)
+
+        stopped = race.shrink(bound, report)
+        return self._plan(race.problem, race.polish(), bound, {"stopped": stopped})
+
+    def _plan(
+        self, problem: Problem, solution: Solution, bound: int, record: dict[str, Any]
+    ) -> Plan:
+        options = self.options
+        record |= {"solver": options.solver, "seed": options.seed, "area": problem.site.area}
+        return replace(assemble(self.site, problem, solution), lower_bound=bound, search=record)
+
+    def _problems(self) -> Iterator[Problem]:
+        assignment = self.options.assignment or "nearest"
+        return problems(self.site, self.options.model, assignment, self.installed)
+
+    def first_plan(self) -> tuple[Race, int]:
+        """A race that has found a plan, and the lower bound for its problem."""
+        error = None
+        for problem in self._problems():
+            try:
+                advice.refuse_uncovered(problem)
+                self.listener.progress("looking for a first plan", 0)
+                return self._with_either_assignment(problem), lower_bound(problem)
+            except NoPlanError as failure:
+                error = failure
+                if self.budget.spent():
+                    break
+        assert error
+        raise error
+
+    def _with_either_assignment(self, problem: Problem) -> Race:
+        if self.options.assignment is not None:
+            return self._race(problem, 1.0, 3 * _PATIENCE)
+        try:
+            return self._race(problem, 0.5, _PATIENCE)
+        except _CrowdedError as crowded:
+            race = self._race(replace(problem, assignment="balanced"), 1.0, 3 * _PATIENCE)
+            close = " or have heads too close together" * bool(problem.spacing)
+            self.listener.note(
+                f"Crowded: with each on its nearest head, {listing(crowded.sensors, 20)} would "
+                f"overload a head{close}. The assignment is balanced instead."
+            )
+            return race
+
+    def _race(self, whole: Problem, share: float, patience: int) -> Race:
+        """Race to a first plan. Spots that cannot be linked up are ruled out as they are met."""
+        problem = with_bridges(whole) if whole.rules.survive_gateway and whole.field else whole
+        for _ in range(6):
+            race = Race(problem, self.budget, self.options.seed)
+            failure = race.reach(share, patience)
+            if failure is None:
+                return race
+            if not len(failure.stranded):
+                raise self._gave_up(problem, failure)
+            usable = usable_spots(problem)
+            if usable[failure.stranded].all():
+                usable[failure.stranded] = False
+            kept = zip(self.site.fixed_heads, usable, strict=False)
+            if stuck := [head.id for head, is_usable in kept if not is_usable]:
+                raise advice.CutOffError(
+                    f"no plan: {listing(stuck)} must stay but cannot be linked up. "
+                    f"{advice.better_links(whole)}",
+                    heads=stuck,
+                )
+            usable[: problem.fixed] = True
+            served = np.unique(problem.reach.rows[np.isin(problem.reach.index, failure.stranded)])
+            problem = problem.only(usable)
+            advice.refuse_cut_off(whole, problem)
+        raise advice.cut_off(whole, served if len(served) else np.arange(len(whole.sensors)))
+
+    def _gave_up(self, problem: Problem, failure: Failure) -> NoPlanError:
+        names, rules = problem.sensor_ids(failure.sensors), problem.rules
+        if self.budget.interrupted:
+            return NoPlanError("interrupted before a first plan was found.")
+        trouble = "overloading the heads in reach"
+        help_ = f"Raise --max-load from {rules.max_load}"
+        help_ += ", or lower --min-rssi" if problem.site.links else " or --sensor-range"
+        if problem.spacing:
+            trouble += ", or finding them too close together"
+            help_ += f", or lower --head-spacing from {rules.head_spacing:g} m"
+        if problem.assignment == "nearest":
+            help_ += ", or use --assign balanced"
+        if reason := self.budget.spent():
+            help_ = f"The {reason} ended the search: raise it. {help_}"
+        return _CrowdedError(
+            f"no plan found: {counted(len(names), 'sensor')} ({listing(names, 20)}) kept "
+            f"{trouble}. {help_}. {advice.more_spots(problem.site)}",
+            names,
+        )
