@@ -103,7 +103,7 @@ def test_the_floor_is_reached_and_proved():
 
 
 def test_a_pipeline_needs_little_more_than_two_heads_per_range():
-    plan = quick_plan(pipeline(rng(0)), 1_000_000)
+    plan = quick_plan(pipeline(rng(0)), 1_000_000, seed=1)
     assert plan.lower_bound == 60
     assert len(plan.heads) <= 64
 
