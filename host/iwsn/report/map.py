@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,20 +17,23 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
 
 from iwsn.plan.model import Plan
+from iwsn.report.colours import DRAWING, GATEWAY, GRADES, HEAD, INK, KEEP_OUT, OBSTACLE, SENSOR
+from iwsn.report.link_quality import BAD, LinkQuality
 from iwsn.site.drawing import Sketch
 from iwsn.site.layout import outlines
 from iwsn.site.model import Point, positions
 from iwsn.text import counted, printable
 
-# The report's style sheet uses the same colours.
-SENSOR, HEAD, GATEWAY, KEEP_OUT, OBSTACLE = "#2a78b5", "#d9690f", "#1c7c4c", "#c62f3e", "#4a4f57"
-DRAWING = "#a3aab3"
 _MOST_HEAD_LABELS = 150
 _MOST_SENSOR_LABELS = 30
 _MOST_VECTORS = 12_000
+_MOST_WITH_REDUNDANT = 2000
+_DASHED = (0, (3, 3))
+
+Pairs = list[tuple[str, str]]
 
 
-def draw_map(plan: Plan) -> tuple[bytes, bytes]:
+def draw_map(plan: Plan, quality: LinkQuality) -> tuple[bytes, bytes]:
     """The map as SVG and as PNG."""
     site = plan.site
     width, height = (
@@ -46,7 +50,7 @@ def draw_map(plan: Plan) -> tuple[bytes, bytes]:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         inches = figure.get_figheight()
         axes = figure.add_axes((0.08, 0.95 / inches, 0.9, 1 - 1.4 / inches))
-        _draw(axes, plan)
+        _draw(axes, plan, quality)
         if site.drawing:
             _draw_sketch(axes, site.drawing.sketch(), plan)
         axes.set(xlabel="x (m)", ylabel="y (m)")
@@ -56,7 +60,7 @@ def draw_map(plan: Plan) -> tuple[bytes, bytes]:
             f"{counted(len(plan.heads), 'head')} for {counted(len(site.sensors), 'sensor')}",
             loc="left",
         )
-        figure.legend(loc="lower center", ncols=8, frameon=False, fontsize=8)
+        figure.legend(loc="lower center", ncols=9, frameon=False, fontsize=8)
         svg, png = io.BytesIO(), io.BytesIO()
         figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
         figure.savefig(png, format="png", dpi=150)
@@ -77,29 +81,10 @@ def _draw_sketch(axes: Axes, sketch: Sketch, plan: Plan) -> None:
         axes.add_artist(PathPatch(letters.transformed(placed), fc=DRAWING, lw=0, zorder=0))
 
 
-def _draw(axes: Axes, plan: Plan) -> None:
+def _draw(axes: Axes, plan: Plan, quality: LinkQuality) -> None:
     site, layout = plan.site, plan.site.layout
     scale = float(np.clip(12 / np.sqrt(len(site.sensors)), 0.06, 1))
     raster = len(site.sensors) > _MOST_VECTORS
-
-    def links(nodes: Sequence[Point], ranks: slice, colour: str, width: float, label: str) -> None:
-        ends = [
-            end
-            for n in nodes
-            for choice in plan.choices[n.id][ranks]
-            for end in (n, plan.points[choice])
-        ]
-        xy = np.insert(positions(ends).reshape(-1, 2, 3), 2, np.nan, axis=1).reshape(-1, 3)
-        style, alpha = ("-", 0.8) if ranks.start == 0 else ((0, (3, 3)), 0.4)
-        axes.plot(
-            *xy.T[:2],
-            color=colour,
-            lw=width * scale**0.6,
-            ls=style,
-            alpha=alpha,
-            label=label,
-            rasterized=raster,
-        )
 
     def nodes(
         points: Sequence[Point], marker: str, size: float, colour: str, label: str, named: int
@@ -122,7 +107,7 @@ def _draw(axes: Axes, plan: Plan) -> None:
                 (3, 4),
                 textcoords="offset points",
                 size=font,
-                color="#222",
+                color=INK,
             )
 
     shapes = [(layout.boundary, OBSTACLE, 0.0, "boundary")] if layout.boundary else []
@@ -139,12 +124,63 @@ def _draw(axes: Axes, plan: Plan) -> None:
             labelled.add(label)
             axes.add_patch(patch)
 
-    if len(site.sensors) <= 2000:
-        links(site.sensors, slice(1, None), SENSOR, 0.6, "redundant")
-        links(plan.heads, slice(1, None), HEAD, 0.9, "")
-    links(site.sensors, slice(0, 1), SENSOR, 0.8, "working")
-    links(plan.heads, slice(0, 1), HEAD, 1.5, "head's route")
+    def links(pairs: Pairs, colour: str, width: float, **style: Any) -> None:
+        if pairs:
+            ends = positions([plan.points[node] for pair in pairs for node in pair]).reshape(
+                -1, 2, 3
+            )
+            xy = np.insert(ends, 2, np.nan, axis=1).reshape(-1, 3)
+            axes.plot(*xy.T[:2], color=colour, lw=width * scale**0.6, rasterized=raster, **style)
+
+    if quality.verdicts.measured.any():
+        _links_by_quality(axes, quality, links)
+    else:
+        _links_by_role(plan, links)
     nodes(site.sensors, "o", 5 * scale, SENSOR, "sensor", _MOST_SENSOR_LABELS)
     nodes(plan.heads, "s", 9 * scale, HEAD, "head", _MOST_HEAD_LABELS)
     if site.gateways:
         nodes(site.gateways, "D", 5 + 6 * scale, GATEWAY, "gateway", _MOST_HEAD_LABELS)
+
+
+def _links_by_role(plan: Plan, links: Callable[..., None]) -> None:
+    def of(nodes: Sequence[Point], ranks: slice) -> Pairs:
+        return [(node.id, choice) for node in nodes for choice in plan.choices[node.id][ranks]]
+
+    sensors = plan.site.sensors
+    if len(sensors) <= _MOST_WITH_REDUNDANT:
+        links(of(sensors, slice(1, None)), SENSOR, 0.6, ls=_DASHED, alpha=0.4, label="redundant")
+        links(of(plan.heads, slice(1, None)), HEAD, 0.9, ls=_DASHED, alpha=0.4)
+    links(of(sensors, slice(1)), SENSOR, 0.8, alpha=0.8, label="working")
+    links(of(plan.heads, slice(1)), HEAD, 1.5, alpha=0.8, label="head's route")
+
+
+def _links_by_quality(axes: Axes, quality: LinkQuality, links: Callable[..., None]) -> None:
+    """Colour is the quality, dashes mean assumed, and redundant links are faint unless bad."""
+    plan, measured = quality.plan, quality.verdicts.measured.tolist()
+    groups = defaultdict(list)
+    for (node, choice), grade, known in zip(
+        plan.planned_links, quality.grades, measured, strict=True
+    ):
+        working = plan.choices[node][0] == choice
+        groups[grade, working, known, plan.roles[node] == "head"].append((node, choice))
+    colours = list(GRADES.values())
+    for (grade, working, known, uplink), pairs in sorted(groups.items()):
+        style = "-" if known else _DASHED
+        if grade == BAD:
+            links(pairs, colours[grade], 2.4 if working else 1.2, ls=style)
+            ends = positions([plan.points[node] for pair in pairs for node in pair])
+            axes.plot(*ends.reshape(-1, 2, 3).mean(axis=1).T[:2], "x", color=colours[BAD], zorder=4)
+        elif working or len(plan.site.sensors) <= _MOST_WITH_REDUNDANT:
+            links(
+                pairs,
+                colours[grade],
+                1.7 if uplink else 0.9,
+                ls=style,
+                alpha=0.9 if working else 0.25,
+            )
+    for grade, (name, colour) in enumerate(GRADES.items()):
+        if grade in quality.grades:
+            axes.plot([], [], color=colour, marker="x" if grade == BAD else "", label=name)
+    for known, style, name in ((True, "-", "measured"), (False, _DASHED, "assumed")):
+        if known in measured:
+            axes.plot([], [], color=INK, lw=0.9, ls=style, label=name)

@@ -13,26 +13,30 @@ from iwsn.plan.check import check_plan
 from iwsn.plan.model import Plan
 from iwsn.plan.summary import summary, whereabouts
 from iwsn.report.html import Markup, asset, page, table, tag
+from iwsn.report.link_quality import LinkQuality
+from iwsn.report.links_panel import links_sections, survey_section
+from iwsn.site.instruments import PINS_OF, Instrument
 from iwsn.site.layout import outlines
 from iwsn.site.pictures import picture_type
 from iwsn.text import counted, printable
 
-_WEAKEST_LINKS = 10
 _MOST_FAULTS = 20
 
 
-def report_page(plan: Plan, *, live: bool = False) -> str:
+def report_page(plan: Plan, quality: LinkQuality | None = None, *, live: bool = False) -> str:
     """The page. A live one also follows the monitor that serves it."""
+    quality = quality or LinkQuality(plan)
     title = f"{counted(len(plan.heads), 'head')} for {counted(len(plan.site.sensors), 'sensor')}"
     alerts = [f"Fails the check. {fault}" for fault in check_plan(plan)[:_MOST_FAULTS]]
     # With "<" escaped, no name can close the script element.
-    data = json.dumps(_map_data(plan), separators=(",", ":")).replace("<", "\\u003c")
+    data = json.dumps(_map_data(plan, quality), separators=(",", ":")).replace("<", "\\u003c")
     panel = tag(
         "aside",
         tag("h1", title),
         *(tag("p", text, class_="alert") for text in alerts + capacity_warnings(plan)),
         tag("section", id="live") if live else "",
         tag("section", id="selection", aria_live="polite"),
+        *survey_section(quality),
         tag("h2", "Plan"),
         table((), summary(plan)),
         tag("h2", "Loads"),
@@ -42,14 +46,7 @@ def report_page(plan: Plan, *, live: bool = False) -> str:
             if plan.hops
             else []
         ),
-        tag("h2", "Weakest links"),
-        table(("From", "To", "Use", "Length", "Of range"), _weakest_links(plan)),
-        tag(
-            "p",
-            "Lengths are effective distances. Ranges are planning figures: "
-            "survey the weakest links.",
-            class_="fine",
-        ),
+        *links_sections(quality),
     )
     scripts = ["map.js", "report.js", *(["live.js"] if live else [])]
     return page(
@@ -62,7 +59,7 @@ def report_page(plan: Plan, *, live: bool = False) -> str:
     )
 
 
-def _map_data(plan: Plan) -> dict[str, Any]:
+def _map_data(plan: Plan, quality: LinkQuality) -> dict[str, Any]:
     site, layout = plan.site, plan.site.layout
     number = {node: n for n, node in enumerate(plan.points)}
     # Browsers draw in single precision, which UTM's millions of metres would exhaust.
@@ -71,6 +68,12 @@ def _map_data(plan: Plan) -> dict[str, Any]:
     shapes = [("boundary", "boundary", layout.boundary)] if layout.boundary else []
     shapes += [("keep-out", zone.name, zone.shape) for zone in layout.keep_out]
     shapes += [("obstacle", obstacle.name, obstacle.shape) for obstacle in layout.obstacles]
+    links = [(node, choice) for node in plan.points for choice in plan.choices.get(node, ())]
+    grade_of = dict(zip(plan.planned_links, quality.grades, strict=True))
+    measured = {
+        plan.planned_links[link]: quality.figures(link)
+        for link in np.flatnonzero(quality.verdicts.measured).tolist()
+    }
     data = {
         "field": plan.model == "field",
         "maxLoad": site.rules.max_load,
@@ -85,6 +88,9 @@ def _map_data(plan: Plan) -> dict[str, Any]:
             ]
             for p in plan.points.values()
         ],
+        # These two follow the order of the nodes' choices.
+        "grades": "".join(str(grade_of[link]) for link in links),
+        "figures": {n: measured[link] for n, link in enumerate(links) if link in measured},
         "shapes": [
             {
                 "kind": kind,
@@ -126,26 +132,9 @@ def _bars(counts: Counter[int], noun: str) -> Markup:
     return table((), rows)
 
 
-def _weakest_links(plan: Plan) -> list[tuple[object, ...]]:
-    rules = plan.site.rules
-    links = [(node, choice) for node, choices in plan.choices.items() for choice in choices]
-    lengths = plan.link_lengths(links)
-    shares = lengths / [
-        rules.sensor_range if plan.roles[node] == "sensor" else rules.head_range
-        for node, _ in links
-    ]
-    rows: list[tuple[object, ...]] = []
-    for index in np.argsort(-shares, kind="stable")[:_WEAKEST_LINKS]:
-        node, choice = links[index]
-        use = "working" if plan.choices[node][0] == choice else "redundant"
-        buttons = (tag("button", name, class_="node", data_node=name) for name in (node, choice))
-        rows.append((*buttons, use, f"{lengths[index]:.1f} m", f"{shares[index]:.0%}"))
-    return rows
-
-
 def install_sheet(plan: Plan) -> str:
     """A checklist to print: every node, where it goes and what it links to."""
-    network = plan.site.network
+    network, instruments = plan.site.network, plan.site.instruments
     members = defaultdict(list)
     for sensor in plan.site.sensors:
         members[plan.choices[sensor.id][0]].append(sensor.id)
@@ -186,5 +175,26 @@ def install_sheet(plan: Plan) -> str:
             [(*row(h.id), ", ".join(members[h.id]) or "none", *blanks) for h in plan.heads],
         ),
         tag("h2", f"Sensors ({len(plan.site.sensors):,})"),
-        table((*links, *to_fill), [(*row(sensor.id), *blanks) for sensor in plan.site.sensors]),
+        table(
+            (*links, *["Instrument"] * bool(instruments), *to_fill),
+            [
+                (*row(s.id), *[_wiring(instruments.get(s.id))] * bool(instruments), *blanks)
+                for s in plan.site.sensors
+            ],
+        ),
     )
+
+
+def _wiring(instrument: Instrument | None) -> str:
+    if instrument is None:
+        return ""
+    name = getattr(instrument.measurement, "name", instrument.measurement)
+    uses = PINS_OF.get(str(name), ("pin",) * len(instrument.pins))
+    facts = [
+        name,
+        *(f"{use} on GPIO {pin}" for use, pin in zip(uses, instrument.pins, strict=False)),
+        instrument.range,
+        instrument.period and f"every {instrument.period:g} s",
+        instrument.sleep and f"sleep: {instrument.sleep}",
+    ]
+    return ", ".join(str(fact) for fact in facts if fact)

@@ -1,7 +1,6 @@
 """Writing a deployment folder, so that a failure or Ctrl-C leaves the old one whole."""
 
 import hashlib
-import os
 import shutil
 import tempfile
 from dataclasses import dataclass, replace
@@ -14,13 +13,14 @@ from iwsn.deployment.identity import ADDRESSES_FILE, AddressBook
 from iwsn.deployment.inventory import read_inventory
 from iwsn.deployment.keys import open_secret
 from iwsn.errors import InputError, IwsnError
-from iwsn.files import read_bytes, write_atomic
+from iwsn.files import read_bytes, replace_file, write_atomic
 from iwsn.interrupts import stop_request
 from iwsn.plan.check import check_plan
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import plan_to_json
 from iwsn.report import exports
 from iwsn.report.heads_dxf import can_write_dxf, heads_dxf
+from iwsn.report.link_quality import SURVEY_FILE, LinkQuality
 from iwsn.report.report import install_sheet, report_page
 from iwsn.site.drawing import DRAWING_FILE
 from iwsn.site.pictures import picture_type
@@ -29,6 +29,7 @@ from iwsn.text import file_stem, listing
 _DOCUMENTS = (
     "map.svg",
     "map.png",
+    "signal.png",
     "report.html",
     "install.html",
     "heads.csv",
@@ -124,17 +125,19 @@ def _with_own_files(plan: Plan, path: Path) -> Plan:
 
 
 def _replace_files(
-    plan: Plan, path: Path, first: dict[str, str], *, with_configs: bool
+    plan: Plan, path: Path, last: dict[str, str], *, with_configs: bool
 ) -> list[Path]:
     """Make everything on the side, then move it in, with Ctrl-C held off for that moment."""
     from iwsn.report.map import draw_map  # matplotlib takes most of a second to import.
 
-    svg, png = draw_map(plan)
+    survey, stored = path / SURVEY_FILE, path / PLAN_FILE
+    replanned = PLAN_FILE in last or (survey.exists() and _modified(stored) > _modified(survey))
+    quality = LinkQuality.in_folder(plan, path, plan_is_newer=replanned)
+    svg, png = draw_map(plan, quality)
     files: dict[str, str | bytes] = {
-        **first,
         "map.svg": svg,
         "map.png": png,
-        "report.html": report_page(plan),
+        "report.html": report_page(plan, quality),
         "install.html": install_sheet(plan),
         "heads.csv": exports.heads_csv(plan),
         "heads.geojson": exports.heads_geojson(plan),
@@ -145,12 +148,16 @@ def _replace_files(
         files[DRAWING_FILE] = drawing.packed
     if drawing and can_write_dxf():
         files["heads.dxf"] = heads_dxf(plan)
+    if quality.plot:
+        files["signal.png"] = quality.plot
+    # If a document is held open and cannot be replaced, the old plan is still whole.
+    files |= last
     try:
         path.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".saving-", dir=path) as scratch:
             staged = Path(scratch)
             for name, content in files.items():
-                write_atomic(staged / name, content, durable=name in first)
+                write_atomic(staged / name, content, durable=name in last)
             if with_configs and plan.model == "field":
                 (staged / NODES_FOLDER).mkdir()
                 for node, config in node_configs(plan).items():
@@ -166,12 +173,16 @@ def _replace_files(
     return [path / name for name in files]
 
 
+def _modified(path: Path) -> float:
+    return path.stat().st_mtime if path.exists() else 0.0
+
+
 def _move_in(staged: Path, path: Path, names: list[str], with_configs: bool) -> None:
     for name in names:
-        os.replace(staged / name, path / name)
+        replace_file(staged / name, path / name)
     for name in set(_DOCUMENTS) - set(names):
         (path / name).unlink(missing_ok=True)
     if with_configs and (path / NODES_FOLDER).exists():
         shutil.move(path / NODES_FOLDER, staged / "old")
     if (staged / NODES_FOLDER).exists():
-        os.replace(staged / NODES_FOLDER, path / NODES_FOLDER)
+        replace_file(staged / NODES_FOLDER, path / NODES_FOLDER)

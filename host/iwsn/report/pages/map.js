@@ -5,6 +5,11 @@ const byId = (id) => document.getElementById(id);
 const plan = JSON.parse(byId("plan").textContent);
 const nodes = plan.nodes.map(([id, role, x, y, , place]) => ({ id, role, x, y: -y, place }));
 nodes.forEach((node, n) => (node.choices = plan.nodes[n][4].map((choice) => nodes[choice])));
+const GRADES = ["strong", "fair", "marginal", "bad"];
+// A link that was measured has its figures.
+const links = nodes
+  .flatMap((node) => node.choices.map((choice, rank) => ({ node, choice, rank })))
+  .map((link, n) => ({ ...link, grade: GRADES[plan.grades[n]], figures: plan.figures[n] }));
 const named = new Map(nodes.map((node) => [node.id, node]));
 const sensors = nodes.filter((node) => node.role === "sensor");
 const heads = nodes.filter((node) => node.role === "head");
@@ -26,16 +31,33 @@ const map = (() => {
   const dotPath = (list) => list.map((node) => `M${node.x} ${node.y}h0`).join("");
   const linePath = (lines) => lines.map((line) => "M" + line.map(([x, y]) => `${x} ${-y}`).join("L")).join("");
   const drawDots = (id, list) => byId(id).setAttribute("d", dotPath(list));
-  const drawLinks = (id, pairs) =>
-    byId(id).setAttribute("d", pairs.map(([a, b]) => `M${a.x} ${a.y}L${b.x} ${b.y}`).join(""));
+  const linkPath = (pairs) => pairs.map(([a, b]) => `M${a.x} ${a.y}L${b.x} ${b.y}`).join("");
+  const drawLinks = (id, pairs) => byId(id).setAttribute("d", linkPath(pairs));
+  const ends = ({ node, choice }) => [node, choice];
+  const badLinks = links.filter((link) => link.grade === "bad");
+  let headInUse = (node) => node.choices[0];
+
+  function drawQuality() {
+    const groups = new Map();
+    for (const link of byId("show-quality").checked ? links : []) {
+      if (link.rank === 0 && headInUse(link.node) !== link.choice) continue;
+      const style = [link.node.role, link.grade, link.figures ? "measured" : "assumed", link.rank ? "redundant" : ""];
+      const key = style.join(" ");
+      (groups.get(key) ?? groups.set(key, []).get(key)).push(ends(link));
+    }
+    byId("quality").replaceChildren();
+    for (const [key, pairs] of groups) add(byId("quality"), "path", { d: linkPath(pairs), class: `link ${key}` });
+  }
 
   // Draw each node's link to the head it uses. Those not on their working head stand out.
   function drawNetwork(headOf) {
-    const links = nodes.map((node) => [node, headOf(node)]).filter(([, head]) => head);
-    const planned = links.filter(([node, head]) => head === node.choices[0]);
+    headInUse = headOf;
+    drawQuality();
+    const used = nodes.map((node) => [node, headOf(node)]).filter(([, head]) => head);
+    const planned = used.filter(([node, head]) => head === node.choices[0]);
     drawLinks("sensor-working", planned.filter(([node]) => node.role === "sensor"));
     drawLinks("head-working", planned.filter(([node]) => node.role === "head"));
-    drawLinks("moved", links.filter(([node, head]) => head !== node.choices[0]));
+    drawLinks("moved", used.filter(([node, head]) => head !== node.choices[0]));
   }
 
   function drawGround() {
@@ -70,9 +92,18 @@ const map = (() => {
     svg.style.setProperty("--size", Math.max(0.2, Math.min(1, 18 / Math.sqrt(visible.length + 1))));
     const labelled = [visible, visible.filter((n) => n.role !== "sensor"), visible.filter((n) => n.role === "gateway")];
     byId("labels").replaceChildren();
+    // Gateways come first and sensors last, so a label gives way to a more important one.
+    const taken = [];
     for (const node of labelled.find((list) => list.length <= MOST_LABELS) ?? []) {
       const [x, y] = onScreen(node);
+      const end = x + 7 * node.id.length;
+      if (taken.some(([x0, x1, y0]) => x < x1 && end > x0 && Math.abs(y - y0) < 11)) continue;
+      taken.push([x, end, y]);
       add(byId("labels"), "text", { x: x + 7, y: y - 6, class: node.role }, node.id);
+    }
+    for (const { node, choice } of badLinks.slice(0, MOST_LABELS)) {
+      const [x, y] = onScreen({ x: (node.x + choice.x) / 2, y: (node.y + choice.y) / 2 });
+      add(byId("labels"), "path", { d: `M${x - 5} ${y - 5}l10 10m-10 0l10 -10`, class: "cross bad" });
     }
     const power = 10 ** Math.floor(Math.log10(140 / view.scale));
     const metres = power * [5, 2, 1].find((step) => step * power * view.scale <= 141);
@@ -138,7 +169,16 @@ const map = (() => {
   toggle.onchange = () => svg.classList.toggle("with-redundant", toggle.checked);
   toggle.onchange();
 
+  const byQuality = byId("show-quality");
+  byQuality.checked = links.some((link) => link.figures);
+  byQuality.onchange = () => {
+    svg.parentNode.classList.toggle("by-quality", byQuality.checked);
+    drawQuality();
+  };
+  byQuality.onchange();
+
   drawGround();
+  drawLinks("bad", badLinks.map(ends));
   drawDots("sensors", sensors);
   for (const [id, list] of [["sensor-redundant", sensors], ["head-redundant", heads]]) {
     drawLinks(id, list.flatMap((node) => node.choices.slice(1).map((choice) => [node, choice])));

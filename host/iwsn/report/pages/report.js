@@ -73,7 +73,13 @@ function describe(node) {
     node.role === "head" && `load ${loadsWithout(null).get(node)} of ${plan.maxLoad}`,
     route && `${route.length} ${route.length === 1 ? "hop" : "hops"} to ${route.at(-1)[1].id}`,
   ];
-  const choices = node.choices.flatMap((choice, rank) => [rank ? ", redundant " : "Working ", nodeButton(choice)]);
+  const choices = links
+    .filter((link) => link.node === node)
+    .flatMap(({ choice, rank, grade, figures }) => [
+      rank ? ", redundant " : "Working ",
+      nodeButton(choice),
+      ` (${grade}${figures ? `: ${figures}` : ", assumed"})`,
+    ]);
   return [element("h2", node.id), element("p", facts.filter(Boolean).join("; ")), element("p", choices)];
 }
 

@@ -1,0 +1,107 @@
+"""What the report says of the links: their quality, the survey's findings and the site's range."""
+
+import base64
+from collections import Counter
+
+import numpy as np
+
+from iwsn.radio.links import Links
+from iwsn.report.colours import GRADES
+from iwsn.report.html import Markup, table, tag
+from iwsn.report.link_quality import LinkQuality
+from iwsn.text import counted
+
+_WEAKEST_LINKS = 10
+_MOST_BAD_LINKS = 500
+_NAMES = list(GRADES)
+
+
+def survey_section(quality: LinkQuality) -> list[Markup]:
+    caveat = [tag("p", quality.caveat, class_="fine")] if quality.caveat else []
+    if quality.survey is None:
+        return caveat
+    thresholds, bad = quality.survey.thresholds, set(quality.found_bad)
+    if bad:
+        text = f"The survey finds {counted(len(bad), 'planned link')} short of {thresholds}."
+        worst = [link for link in quality.worst_first() if link in bad][:_MOST_BAD_LINKS]
+        found = [
+            tag("p", f"{text} They are crossed on the map.", class_="alert"),
+            _table(quality, worst[:_WEAKEST_LINKS]),
+        ]
+        if rest := worst[_WEAKEST_LINKS:]:
+            found.append(tag("details", tag("summary", f"{len(rest)} more"), _table(quality, rest)))
+    else:
+        found = [
+            tag("p", f"Every planned link that was surveyed reaches {thresholds}.", class_="good")
+        ]
+    return [tag("h2", "Survey"), *found, *caveat]
+
+
+def links_sections(quality: LinkQuality) -> list[Markup]:
+    counts = Counter(zip(quality.grades, quality.verdicts.measured.tolist(), strict=True))
+    rows = [
+        (tag("span", name, class_=f"key {name}"), f"{counts[n, True]:,}", f"{counts[n, False]:,}")
+        for n, name in enumerate(_NAMES)
+        if counts[n, True] or counts[n, False]
+    ]
+    bad = set(quality.found_bad)
+    weakest = [link for link in quality.worst_first() if link not in bad][:_WEAKEST_LINKS]
+    fine = "Lengths are effective distances. "
+    if quality.verdicts.measured.any():
+        fine += "Measured links show the delivery and signal of their worse direction."
+    else:
+        fine += "Ranges are planning figures, and no link has been measured: survey the site."
+    sections = [
+        tag("h2", "Links"),
+        table(("Quality", "Measured", "Assumed"), rows),
+        tag("h2", "Weakest good links" if bad else "Weakest links"),
+        _table(quality, weakest),
+        tag("p", fine, class_="fine"),
+    ]
+    if quality.plot and quality.measurements:
+        source = f"data:image/png;base64,{base64.b64encode(quality.plot).decode()}"
+        picture = Markup(f'<img id="signals" alt="Signal against distance" src="{source}">')
+        sections[2:2] = [
+            tag("h2", "The range of this site"),
+            *_range(quality.measurements),
+            picture,
+        ]
+    return sections
+
+
+def _table(quality: LinkQuality, links: list[int]) -> Markup:
+    plan, rows = quality.plan, []
+    for link in links:
+        node, choice = plan.planned_links[link]
+        use = "working" if plan.choices[node][0] == choice else "redundant"
+        buttons = (tag("button", name, class_="node", data_node=name) for name in (node, choice))
+        length = quality.verdicts.length[link]
+        figures = tag("span", quality.figures(link), class_=f"key {_NAMES[quality.grades[link]]}")
+        rows.append((*buttons, use, f"{length:.1f} m" if np.isfinite(length) else "", figures))
+    return table(("From", "To", "Use", "Length", "Quality"), rows)
+
+
+def _range(links: Links) -> list[Markup]:
+    evidence, rules = links.evidence, links.site.rules
+    text = f"Of {counted(len(evidence.length), 'measured pair')}, "
+    text += f"{evidence.good.sum():,} reach {links.thresholds} both ways. "
+    if sure := evidence.supported_range(0.9):
+        text += f"Nine in ten are good up to {sure:.3g} m"
+        half = evidence.supported_range(0.5) or sure
+        # Both stop at the longest good link, since nothing is known beyond it.
+        text += f", and half at {half:.3g} m." if half > sure else ", the longest good one."
+    else:
+        text += "At no distance that was measured are nine in ten good."
+    found = [tag("p", text)]
+    longest = max(rules.sensor_range, rules.head_range)
+    share = float(evidence.share_good(np.array(longest)))
+    if share < 0.85 and not links.infers and not evidence.good.all():
+        at = f"At the plan's range of {longest:g} m, only {share:.0%} are."
+        found.append(tag("p", at))
+    if loss := evidence.path_loss:
+        fit = (
+            f"Fitted path loss: {loss.dbm_at_1m:.0f} dBm at 1 m, exponent {loss.exponent:.1f}, "
+            f"shadowing {loss.shadowing:.1f} dB. Pairs that heard nothing count in the fit."
+        )
+        found.append(tag("p", fit, class_="fine"))
+    return found
