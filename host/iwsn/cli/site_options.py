@@ -127,6 +127,7 @@ site_options = options(
         multiple=True,
     ),
     _flag("--period", "SECONDS", "Between readings.  [default: 10]", float),
+    _choice("--sleep", "none light deep", "For sensors on batteries.  [default: none]"),
     _choice("--radio", "espnow xbee", "[default: espnow]"),
     group(
         Topic.RULES,
@@ -164,6 +165,7 @@ site_options = options(
     ),
     group(
         Topic.NETWORK,
+        _count("--send-every", "Readings that a sleeping sensor sends at once.  [default: 1]"),
         _count("--channel", "ESP-NOW 1 to 11; XBee 11 to 26."),
         _flag("--pan-id", "N", "XBee's PAN id, such as 0x1A5E.", lambda text: int(text, 0)),
         _flag("--tx-pin", "GPIO", "To the XBee's DIN.  [default: 4]", int),

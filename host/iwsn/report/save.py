@@ -12,6 +12,7 @@ from iwsn.deployment.folder import NODES_FOLDER, PLAN_FILE, Deployment
 from iwsn.deployment.identity import ADDRESSES_FILE, AddressBook
 from iwsn.deployment.inventory import read_inventory
 from iwsn.deployment.keys import open_secret
+from iwsn.deployment.measurement import checked_source
 from iwsn.errors import InputError, IwsnError
 from iwsn.files import read_bytes, replace_file, write_atomic
 from iwsn.interrupts import stop_request
@@ -103,7 +104,7 @@ def _with_own_files(plan: Plan, path: Path) -> Plan:
 
     @cache
     def copied(source: Path, kind: str, suffix: str) -> Path:
-        content = read_bytes(source)
+        content = checked_source(source) if suffix == "py" else read_bytes(source)
         copy = path / f"{kind}-{hashlib.sha256(content).hexdigest()[:8]}.{suffix}"
         write_atomic(copy, content)
         return copy

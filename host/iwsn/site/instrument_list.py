@@ -6,7 +6,8 @@ from typing import Any
 
 from iwsn.errors import InputError
 from iwsn.fields import Fields, is_number, suggestion
-from iwsn.site.instruments import KEYS, LOOP, PINS_OF, SLEEPS, Instrument, Range
+from iwsn.site.instruments import KEYS, LOOP, PINS_OF, Instrument, Range
+from iwsn.site.network import SLEEPS
 from iwsn.site.readers import instrument_values as values
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.instrument_columns import UNREAD, InstrumentColumns

@@ -7,12 +7,11 @@ from typing import Any
 
 from iwsn.errors import InputError
 from iwsn.fields import Fields, suggestion
-from iwsn.site.network import PERIOD_LIMITS_S
+from iwsn.site.network import PERIOD_LIMITS_S, SLEEPS
 
 LOOP = "4-20ma"
 # The measurements that iwsn ships, and what each one's pins are for, in order.
 PINS_OF = {"ds18b20": ("data",), "sht3x": ("SDA", "SCL"), LOOP: ("ADC",)}
-SLEEPS = ("none", "light", "deep")
 KEYS = ("measurement", "pins", "range", "period", "sleep")
 MAX_PIN = 48
 MAX_UNIT = 16
