@@ -38,9 +38,9 @@ def gateway_ports(deployment: Deployment, lab: Lab) -> list[str]:
     return [lab.ports[gateway.id] for gateway in deployment.plan.site.gateways]
 
 
-def chain(deployment: Deployment, blank: str | None) -> None:
+def chain(deployment: Deployment, blank: str | None, native_usb: bool) -> None:
     """Flash every board with one command, run it again, and drill every head."""
-    with Lab(deployment, blank=blank) as lab:
+    with Lab(deployment, blank=blank, native_usb=native_usb) as lab:
         ports = deployment.path / "ports.json"
         image = deployment.path / "image.bin"
         ports.write_text(json.dumps(lab.ports))
@@ -169,12 +169,13 @@ def main() -> None:
     parser.add_argument("--radio", choices=("espnow", "xbee"))
     parser.add_argument("--period", type=float)
     parser.add_argument("--blank", choices=CHIPS, help="chain: boards with no MicroPython")
+    parser.add_argument("--native-usb", action="store_true", help="chain: ports that vanish")
     parser.add_argument("--seconds", type=float, default=300, help="heap: how long to watch")
     parser.add_argument("--readings", type=int, default=1_000_000, help="monitor: how many")
     args = parser.parse_args()
     with variant(args.folder, radio=args.radio, period=args.period) as deployment:
         if args.part == "chain":
-            chain(deployment, args.blank)
+            chain(deployment, args.blank, args.native_usb)
         elif args.part == "heap":
             heap(deployment, args.seconds)
         else:

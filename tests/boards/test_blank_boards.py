@@ -41,7 +41,7 @@ def test_each_chip_is_detected_and_written_at_its_own_offset(deployment, tmp_pat
 
 
 def test_blank_boards_reach_a_passing_drill_in_one_command(iwsn, deployment, tmp_path):
-    with Lab(deployment, blank="c3") as lab:
+    with Lab(deployment, blank="c6") as lab:
         lab.boards["H1"].rom.highest_baud = 115_200
         (tmp_path / "ports.json").write_text(json.dumps(lab.ports))
         command = (
@@ -50,7 +50,7 @@ def test_blank_boards_reach_a_passing_drill_in_one_command(iwsn, deployment, tmp
             "--ports",
             tmp_path / "ports.json",
             "--micropython",
-            make_image(tmp_path / "m.bin", "esp32c3"),
+            make_image(tmp_path / "m.bin", "esp32c6"),
         )
         assert "4 flashed" in iwsn(*command).stderr
         assert "4 current" in iwsn(*command).stderr
