@@ -42,6 +42,7 @@ class Console:
         It was if Enter follows, as it does from mpremote, or a second one, which raises from here.
         Noise soon gives itself away with a byte that is not text.
         """
+        self.write_line(b"Press Enter now for the REPL.")
         began = time.ticks_ms()
         while time.ticks_diff(time.ticks_ms(), began) < _CONFIRM_MS:
             if self._poll.poll(10):

@@ -16,6 +16,8 @@ _HANDSHAKES = 4
 _HANDSHAKE_S = 1.5
 _ANSWER_S = 10
 _PROMPT = b">>> "
+# What a node prints at Ctrl-C. It then saves its readings, which a further one would break off.
+_STOPPING = b"for the REPL"
 _BANNER = b"raw REPL; CTRL-B to exit\r\n"
 # What a ROM prints, again and again, when flash holds nothing that it can boot.
 _BLANK = (b"invalid header", b"waiting for download")
@@ -67,7 +69,8 @@ class Repl(SerialTransport):  # type: ignore[misc]
         """Type Ctrl-C so often that it falls into a short wake, until there is a prompt."""
         deadline = time.monotonic() + seconds
         while not self.showed_itself and time.monotonic() < deadline:
-            self.serial.write(b"\r\x03\r\x02")  # Ctrl-B gets a prompt from the raw REPL too.
+            if _STOPPING not in self.heard:
+                self.serial.write(b"\r\x03\r\x02")  # Ctrl-B gets a prompt from the raw REPL too.
             self.heard = self.heard[-4096:] + self.serial.read(4096)
 
     def interrupt(self) -> None:
