@@ -1,25 +1,17 @@
-"""The lab's figures of docs/benchmarks.md: flashing, drills, a head's heap and the monitor's pace.
+"""The lab's figures of docs/benchmarks.md: flashing, drills and a head's heap.
 
 Each part takes a deployment folder, and reads from it only the plan.
 """
 
 import argparse
-import itertools
 import json
-import os
 import random
-import select
 import struct
-import subprocess
-import threading
-import time
-import tty
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from measure import IWSN, print_row, run_iwsn, variant
+from measure import print_row, run_iwsn, variant
 
 from iwsn.boards.chips import CHIPS
 from iwsn.boards.flash import flash_boards
@@ -28,8 +20,6 @@ from iwsn.lab.lab import Lab
 from iwsn.network.drill import run_drills
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import wait_until
-from iwsn_node.lines import make_line, to_text
-from iwsn_v1 import messages
 
 _IMAGE_BYTES = 1_600_000
 
@@ -95,91 +85,21 @@ def heap(deployment: Deployment, seconds: float) -> None:
     )
 
 
-def gateway_lines(deployment: Deployment) -> Iterator[bytes]:
-    """What a gateway prints for endless readings, at its worst: one to a line."""
-    plan, addresses = deployment.plan, deployment.book.addresses
-    first = messages.first_byte(messages.READINGS, messages.READINGS_SIZE + messages.VALUE_SIZE)
-    for seq, sensor in ((n, s.id) for n in itertools.count() for s in plan.site.sensors):
-        message = messages.READINGS_LAYOUT.pack(
-            first=first,
-            node=addresses[sensor],
-            head=addresses[plan.choices[sensor][0]],
-            delay=3,
-            session=b"\0\1abc",
-            seq=seq,
-            behind=0,
-            age=0,
-        )
-        message += struct.pack(">Bf", messages.FLOAT, seq / 7)
-        yield make_line(b"up", to_text(message)) + b"\r\n"
-
-
-def monitor(deployment: Deployment, readings: int) -> None:
-    """Feed `iwsn monitor --json --log` through a pty, as fast as it takes the readings."""
-    ours, theirs = os.openpty()
-    tty.setraw(theirs)
-    log = deployment.path / "log.jsonl"
-    gateway = deployment.plan.site.gateways[0].id
-    state = {"id": gateway, "role": "gateway", "network": deployment.book.network, "host": True}
-
-    def feed() -> None:
-        hello = json.dumps(state | {"mac": "", "stamp": ""}).encode()
-        with open(ours, "wb", closefd=False) as port:
-            port.write(make_line(b"state", hello) + b"\r\n")
-            port.writelines(itertools.islice(gateway_lines(deployment), readings))
-
-    def discard_confirmations() -> None:
-        while os.read(ours, 65536):
-            pass
-
-    flags = ("--port", os.ttyname(theirs), "--json", "--log", log)
-    with subprocess.Popen(
-        [*IWSN, "monitor", deployment.path, *flags], stdout=subprocess.PIPE
-    ) as process:
-        assert process.stdout
-        # Once the monitor has opened the port, it asks who is there.
-        if not select.select([ours], [], [], 60)[0]:
-            process.terminate()
-            raise SystemExit("the monitor did not start")
-        started, memory = time.monotonic(), []
-        for work in (feed, discard_confirmations):
-            threading.Thread(target=work, daemon=True).start()
-        shown = (line for line in process.stdout if b'"event": "reading"' in line)
-        for count, _ in enumerate(itertools.islice(shown, readings), 1):
-            if count in (readings // 10, readings):
-                kilobytes = subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])
-                memory.append(round(int(kilobytes) / 1024))
-        seconds = time.monotonic() - started
-        process.terminate()
-        process.communicate()
-    print_row(
-        {
-            "Readings": f"{readings:,}",
-            "Each second": f"{readings / seconds:,.0f}",
-            "Memory after a tenth (MB)": memory[0],
-            "At the end": memory[1],
-        }
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("chain", "heap", "monitor"))
+    parser.add_argument("part", choices=("chain", "heap"))
     parser.add_argument("folder", type=Path)
     parser.add_argument("--radio", choices=("espnow", "xbee"))
     parser.add_argument("--period", type=float)
     parser.add_argument("--blank", choices=CHIPS, help="chain: boards with no MicroPython")
     parser.add_argument("--native-usb", action="store_true", help="chain: ports that vanish")
     parser.add_argument("--seconds", type=float, default=300, help="heap: how long to watch")
-    parser.add_argument("--readings", type=int, default=1_000_000, help="monitor: how many")
     args = parser.parse_args()
     with variant(args.folder, radio=args.radio, period=args.period) as deployment:
         if args.part == "chain":
             chain(deployment, args.blank, args.native_usb)
-        elif args.part == "heap":
-            heap(deployment, args.seconds)
         else:
-            monitor(deployment, args.readings)
+            heap(deployment, args.seconds)
 
 
 if __name__ == "__main__":
