@@ -55,6 +55,9 @@ def lint() -> None:
     module("ruff", "check")
     module("ruff", "format", "--check")
     module("mypy")
+    # All but the lab and the benchmarks must hold on Windows too.
+    windows = ("--platform", "win32", "--cache-dir", ".mypy_cache/win32")
+    module("mypy", *windows, "--follow-imports", "silent", "--exclude", "/lab/", "host", "run.py")
     # The stubs replace the standard library's, so they get a folder and a run of their own.
     if not STUBS.exists():
         module("pip", "install", "--quiet", "--target", STUBS, "micropython-esp32-stubs==1.29.*")
