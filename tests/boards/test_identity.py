@@ -7,12 +7,17 @@ from networks import deploy, tiny_plan
 from released import released_iwsn
 from rigs import flash_one, make_image, repl_on
 
+from iwsn.deployment.folder import Deployment
 from iwsn.lab.lab import Lab
 
 
 @pytest.fixture
 def deployment(tmp_path):
-    return deploy(tmp_path / "d", tiny_plan())
+    """With only the settings that the first release knows."""
+    path = deploy(tmp_path / "d", tiny_plan()).path / "plan.json"
+    plan = json.loads(path.read_text())
+    path.write_text(json.dumps(plan | {"network": {"period": 0.5}}))
+    return Deployment(path.parent)
 
 
 def nodes_by_mac(deployment):

@@ -105,6 +105,19 @@ def test_only_held_pins_keep_their_level_in_deep_sleep(lab):
     assert levels() == {25: 1, 18: 0}
 
 
+def test_an_xbee_sleeps_by_its_pin_and_a_broadcast_reaches_those_awake(tmp_path):
+    with Lab(deploy(tmp_path, tiny_plan(radio="xbee", sleep_pin=25))) as lab:
+        sender, heard = lab.boards["H1"].xbee, []
+        for name in ("A1", "H2"):
+            lab.boards[name].xbee._output = lambda data, baud, name=name: heard.append(name)
+        lab.boards["A1"].xbee.settings["SM"] = 1
+        for level, awake in ((1, ["H2"]), (0, ["A1", "H2"])):
+            value(lab, f"(Pin(25, Pin.OUT, value={level}).value(), RTC().memory())")
+            heard.clear()
+            assert lab.call(lambda: sender._transmit(0xFFFF, b"hi"))
+            assert sorted(heard) == awake
+
+
 def test_native_usb_is_away_in_deep_sleep(deployment):
     with Lab(deployment, chip="c3", native_usb=True) as lab:
         port = lab.ports["A1"]

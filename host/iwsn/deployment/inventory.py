@@ -6,9 +6,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
-from iwsn.errors import InputError, IwsnError
+from iwsn.deployment.locks import locked
 from iwsn.fields import Fields
 from iwsn.files import read_versioned, write_atomic
 
@@ -50,23 +48,10 @@ def read_inventory(folder: Path) -> dict[str, BoardRecord]:
 @contextmanager
 def changing_inventory(folder: Path) -> Iterator[dict[str, BoardRecord]]:
     """The boards by MAC, saved on leaving. Other threads and other `iwsn flash` commands wait."""
-    lock = FileLock(folder / ".boards.lock", timeout=30)
-    try:
-        lock.acquire()
-    except Timeout as error:
-        raise IwsnError(
-            f"{folder}: another iwsn flash is stuck on {INVENTORY_FILE}. Stop it."
-        ) from error
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot write there ({error.strerror}). Check its permissions."
-        ) from error
-    try:
+    with locked(folder, INVENTORY_FILE):
         boards = read_inventory(folder)
         before = dict(boards)
         yield boards
         if boards != before:
             content = {"format": FORMAT, "boards": {mac: asdict(r) for mac, r in boards.items()}}
             write_atomic(folder / INVENTORY_FILE, json.dumps(content, indent=1) + "\n")
-    finally:
-        lock.release()

@@ -36,7 +36,7 @@ class Design:
     blank: bool
     heap_kb: int
     xbee_pins: tuple[int, int]  # the chip's TX and RX
-    xbee_sleep_pin: int | None = None
+    xbee_sleep_pin: int | None
 
 
 class Board:

@@ -72,6 +72,7 @@ class Lab:
             blank=bool(blank),
             heap_kb=heap_kb,
             xbee_pins=(network.tx_pin, network.rx_pin),
+            xbee_sleep_pin=network.sleep_pin,
         )
         self._native_usb = native_usb
         self.air = air or Air(self._plan)
