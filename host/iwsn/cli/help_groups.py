@@ -41,7 +41,8 @@ class Grouped(click.Command):
             rows = [
                 row
                 for param in self.get_params(ctx)
-                if getattr(param, "topic", Topic.EVERYDAY) is topic
+                if isinstance(param, click.Option)
+                and getattr(param, "topic", Topic.EVERYDAY) is topic
                 and (row := param.get_help_record(ctx))
             ]
             if rows:

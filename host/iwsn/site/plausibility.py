@@ -54,8 +54,8 @@ def refuse_absurd_size(table: PointTable, xy: Floats, rules: Rules, note: Note) 
     least = 3 if from_template else rules.sensor_range / 100
     if 0 < extent < least and (tall < least or extent < least / 10):
         raise InputError(f"{across}, for a sensor range of {rules.sensor_range:g} m. {advice}")
-    if from_template and extent < 30:
-        note(f"warning: {across}. If it is not drawn in {unit}, give --units.")
+    if 0 < extent < (30 if from_template else rules.sensor_range / 20):
+        note(f"warning: {across}. If it is not in {unit}, give --units.")
     if table.z is not None:
         usual = np.ptp(np.percentile(table.z, [10, 90], method="nearest"))
         if usual > max(extent, 5 * rules.head_range):

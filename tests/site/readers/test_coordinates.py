@@ -14,6 +14,9 @@ IN_FEET = {
     "title": "All coordinates in feet\nid,x,y\n" + GRID,
     "key and value": "Project,Tank yard\nUnits,US survey feet\nid,x,y\n" + GRID,
     "zone": "NAD83 Texas Central Zone 4203 (ftUS)\nid,x,y\n" + GRID,
+    "last clause": "Wells, NAD83 Texas Central, ft\nid,x,y\n" + GRID,
+    "over the headings": "Tag,Position [ft],\n,X,Y\n" + GRID,
+    "run together": "id,XFT,YFT\n" + GRID,
     "comment": "id,x,y\n" + GRID + "# units=ft\n",
     "title and no headings": "# Dimensions in ft\n" + GRID,
     "column": "id,x,y,XY_Units\nA,1000,2000,\nB,1300,2400,Feet\n",
@@ -24,6 +27,10 @@ IN_FEET = {
 }
 IN_METRES = {
     "flow meters": "Flow meters in the tank yard, Ft. Worth\nid,x,y\n" + GRID,
+    "flow transmitters": "Plant: Ft. Worth\nFlow (FT); loops: FT\nid,x,y\n" + GRID + "# no FT 7\n",
+    "initials": "Drawn: MM\nStation at km 12 (km 12.5)\nid,x,y\n" + GRID,
+    "axes in a title": "Site North,Site East\nid,x,y\n" + GRID,
+    "grid letters": "id,E,N\nA,501000mE,5602000mN\nB,501300mE,5602400mN\n",
     "a mast": "On the 30 ft mast and 100 feet of rack\nid,x,y\n" + GRID,
     "another quantity": "Pressure in mm Hg; well depths in feet\nid,x,y\n" + GRID,
     "unit of the reading": "id,x,y,unit,range\nA,1000,2000,mm,0-900\nB,1300,2400,mm,0-500\n",
@@ -66,6 +73,8 @@ SOUTH_WEST = {
     "spaces, no headings": "A,33 15 30.0S,70 30 36.0W\nB,33 15 30.0S,70 30 39.6W\n",
     "only spaces": "1 33 15 30.0 S 70 30 36.0 W\n2 33 15 30.0 S 70 30 39.6 W\n",
     "signs and spaces": "id,lat,lon\nA,-33 15 30,-70 30 36\nB,-33 15 30,-70 30 39.6\n",
+    "words": "id,lat,lon\nA,33.258333 South,70.51 West\nB,33.258333 South,70.511 West\n",
+    "all the way round": "id,lat,lon\nA,-33.258333,289.49\nB,-33.258333,289.489\n",
     "colons": "id,x,y\nA,33:15:30S,70:30:36W\nB,33:15:30S,70:30:39.6W\n",
     "dashes": "id,lat,lon\nA,33-15-30.0S,070-30-36.0W\nB,33-15-30.0S,070-30-39.6W\n",
     "minutes": "A S33°15.5' W70°30.6'\nB S33°15.5' W70°30.66'\n",
@@ -108,6 +117,7 @@ REFUSED = {
     "packed minutes": ("id,lat (DD.MMSS),lon (DD.MMSS)\nA,50.1130,8.3030\n", "packs minutes"),
     "coarse degrees": ("id,x,y\nA,10.501,60.001\nB,10.512,60.021\n", "look like degrees"),
     "wide degrees": ("id,x,y\nA,10.5011,60.0013\nB,12.8024,61.2015\n", "look like degrees"),
+    "no letters": ("A,-33 15 30,-70 30 36\nB,-33 15 30,-70 30 39\n", "longitude is first"),
     "either order": ('id,position\nA,"60.1, 10.5"\n', "which is first"),
     "a line in WKT": ("id;wkt\nA;POINT (1 2)\nB;LINESTRING (1 2, 3 4)\n", "row 3.*not one point"),
     "other degrees": (

@@ -14,6 +14,7 @@ from iwsn.site.readers.headings import compass_letter
 from iwsn.site.readers.numbers import Figure, decimal_mark, parse_number
 from iwsn.site.readers.sheets import Cell, Sheet, cell_text
 from iwsn.site.readers.table_format import TableFormat
+from iwsn.site.readers.units import DEGREES
 from iwsn.text import listing
 
 _HEMISPHERE = re.compile(r"(lat\w*|lon\w*|lng)?(hem\w*|ns|ew|we)|(lat|lon|lng)\w*(dir\w*|ref|h)")
@@ -199,6 +200,13 @@ def _north_comes_first(
     if told.x_column or told.y_column or headings[0].kind not in ("", "x"):
         return False
     east, north = np.median(x.values), np.median(y.values)
+    if not columns.headings and DEGREES in x.units and not told.units:
+        if max(abs(east), abs(north)) <= 90:
+            raise InputError(
+                f"{sheet.name}: nothing says whether the latitude or the longitude is first. "
+                "Add a row such as id,lat,lon."
+            )
+        return bool(abs(north) > 90)
     # In UTM, eastings have six digits and northings mostly seven.
     like_utm = east > 3e6 and 160_000 < north < 840_000
     swap = f"--x-column {y.column + 1} --y-column {x.column + 1}"

@@ -67,7 +67,11 @@ def find_headings(sheet: Sheet, told: TableFormat) -> tuple[int, list[list[list[
     """The position of the headings, and for each pair in them the columns that could be x and y."""
     named = _named(told)
     numbered = all(named.get(axis, "").isdecimal() for axis in "xy")
+    found = None
     for position, row in enumerate(sheet.rows[:ROWS_ABOVE_HEADINGS]):
+        # A title may name two axes as well, so the last such row above the figures counts.
+        if found and any(map(looks_numeric, row.cells)):
+            break
         headings = headings_of(row, sheet.delimiter)
         pairs = [
             pair
@@ -87,8 +91,8 @@ def find_headings(sheet: Sheet, told: TableFormat) -> tuple[int, list[list[list[
         ]
         # A row of data may hold an N and an E, as hemispheres.
         if pairs and not (row.holds_numbers and (numbered or _only_letters(headings, pairs[0]))):
-            return position, pairs
-    return None
+            found = position, pairs
+    return found
 
 
 def is_headed(sheet: Sheet, told: TableFormat) -> bool:
@@ -178,10 +182,12 @@ def _heights(headings: list[Heading], rows: list[Row], pair: list[int]) -> list[
     """A heading that only suggests heights is believed if it is the one, and all are numbers."""
     if exact := _of("z", headings, exact=True):
         return exact
+    # Beside an L or an HH, an H is an alarm limit.
+    short = _SHORT_HEIGHTS - ({"h"} if {"l", "hh"} & {h.name for h in headings} else set())
     likely = [
         column
         for column, heading in enumerate(headings)
-        if (heading.kind == "z" or (heading.name in _SHORT_HEIGHTS and column == max(pair) + 1))
+        if (heading.kind == "z" or (heading.name in short and column == max(pair) + 1))
         and not heading.unknown_unit
         and all(looks_numeric(row.cell(column)) for row in rows)
     ]

@@ -97,7 +97,7 @@ def _from_unit_column(
         beside = {column - 1, column + 1} & {columns.index.get(axis) for axis in "xyz"}
         ranged = any(_RANGE_COLUMN.fullmatch(heading.name) for heading in columns.headings)
         if not ranged and (beside or units.keys() <= FEET):
-            about = {"xy"}
+            about = {"z" if DEGREES in evidence.level else "xy"}
         elif units.keys() - {"m"} and not (told.units or evidence.level):
             note(f"{source}: {label} is not taken for the unit of x and y. If it is, use --units.")
     if "xy" in about:

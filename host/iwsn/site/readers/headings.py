@@ -44,7 +44,8 @@ _ALONE = {
 _FILLER = re.compile("coord(inates?)?|pos(ition)?|loc(ation)?|gps|utm|local")
 _GRID = re.compile(
     r"(wgs|nad|navd|ngvd|etrs|osgb|gda|mga|utm|gk|lv|epsg|zone|egm|sp|spcs|fips)?\d*[ns]?|"
-    r"[ck]o+r?d\w*|wert|grid|plant|site|map|world|state|plane|stateplane|bng|os|point|centroid|"
+    r"[ck]o+r?d\w*|wert|lambert|ngf|grid|plant|site|map|world|state|plane|stateplane|bng|os|"
+    r"point|centroid|"
     r"cent(er|re)|ground|surface|ortho\w*|ellip\w*|a?[ms]sl|asl|agl|aod|ahd|nh?n|u|dms|ddm|"
     r"[xyz]|lat|lon|long|latitude|longitude|(east|north)ing|positive|negative|axis"
 )
@@ -115,6 +116,8 @@ def compass_letter(text: str) -> str:
 
 def _take_unit(parts: list[str]) -> list[str]:
     """Remove the unit that ends a heading, as in "x in US feet", and return it."""
+    if len(parts) == 1 and (joined := re.fullmatch(r"([xyz]|\w+ing|elev)(ft|feet|mm|m)", parts[0])):
+        parts[:] = joined.groups()
     if len(parts) > 2 and parts[-1] == "us" and UNIT_NAMED.get(parts[-2]) == "ft":
         parts[-2:] = ["usft"]
     if len(parts) < 2 or parts[-1] not in UNIT_NAMED:
@@ -139,7 +142,7 @@ def _loose_kind(parts: list[str]) -> tuple[str, str]:
         return within[0] if len({kind for kind, _ in within}) == 1 else ("", "")
     for kind, known in _ALONE.items():
         for word in parts:
-            stem = re.sub(r"^(utm|[ck]oord|pos)|(utm|[ck]oord\w*|pos|wert)$", "", word)
+            stem = re.sub(r"^(utm|[ck]oord|pos)|(utm|[ck]oord\w*|pos|wert|坐标)$", "", word)
             others = (other for other in parts if other != word)
             if stem in known.split() and all(_GRID.fullmatch(w) or w in _TOWARDS for w in others):
                 return kind, word

@@ -52,6 +52,8 @@ def read_links(
         for row in sheet.rows[position + 1 :]
         if row.cells != headings.cells and not _is_comment(row, index)
     ]
+    if rows and rows[0].cell(index["from"]) in _NOTHING and not re.search(r"\d", rows[0].text):
+        del rows[0]  # A row of units.
     if not 0 < len(rows) <= MAX_ROWS:
         raise InputError(f"{sheet.name}: it has {len(rows):,} links. Give 1 to {MAX_ROWS:,}.")
     # Between spaces, a last cell that is blank is simply not there.

@@ -18,7 +18,9 @@ _ANGLE = re.compile(
 _FEET_AND_INCHES = re.compile(
     rf"(-?)({_PART})'(?:[ -]*({_PART})(?: (\d+)/([1-9]\d*))?\")?", re.ASCII
 )
-_LETTERED = re.compile(r"([nsew]) ?(\d.*)|(\d.*[\d°'\"]) ?([nsew])", re.ASCII)
+_LETTERED = re.compile(
+    r"([nsew]) ?(\d.*)|(\d.*[\d°'\"](?: ?m)?) ?(?=(.))(?:[nsew]|north|south|east|west)", re.ASCII
+)
 # With one mark and three digits after it, 1,234 is a thousand or a little over one.
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019\u2032\u201d\u00ba\u02da", "--''\"°°")
@@ -62,7 +64,9 @@ def looks_numeric(cell: str | float) -> bool:
         return True
     text, letter = _without_letter(cell)
     if (parts := _split(text)) and any(p.fullmatch(parts[0]) for p in _WELL_GROUPED.values()):
-        return not letter or bool(parts[1] or re.search(r"[.,]\d{3}|\d{3}[.,]\d", text))
+        return not letter or bool(
+            parts[1] == DEGREES or re.search(r"[.,]\d{3}|\d{3}[.,]\d|\d{5} ?m", text)
+        )
     if angle := _ANGLE.fullmatch(text):
         if not letter and angle[4]:
             return "°" in text or (text.count(" ") == 2 and len(angle[2]) <= 3)

@@ -59,6 +59,8 @@ class System:
 
     def convert(self, xy: Floats) -> Floats:
         if self.unit == DEGREES:
+            # Some count longitude eastward all the way round.
+            xy = xy - np.outer((xy[:, 0] > 180) & (xy[:, 0] <= 360), (360, 0))
             return earth.to_degrees(self.crs, xy) if self.crs else xy
         metres = xy if self.unit == "m" else np.round(xy * self.metres_per_unit, 6)
         if self.in_degrees and self.crs:
@@ -104,7 +106,8 @@ def decide(
     if height == DEGREES:
         raise InputError(f"{source}: heights cannot be in degrees. Use --z-column none.")
     # The grid of a site.toml's origin says nothing of whether a bare x and y are degrees.
-    if (unit is None or level.get("m") == "--crs") and looks_like_degrees(xy):
+    speck = evidence.east_first and in_range and 0 < np.ptp(xy, axis=0).max() < 0.5
+    if (unit is None or level.get("m") == "--crs") and (speck or looks_like_degrees(xy)):
         if not evidence.east_first:
             raise InputError(
                 f"{source}: x and y look like degrees. If they are, use --units deg, with the "
@@ -136,7 +139,7 @@ def looks_like_degrees(xy: Floats) -> bool:
         return True
     extent = float(np.ptp(xy, axis=0).max())
     tiny = 0 < extent < 1 and decimals >= 3
-    return bool(size.max() > 3 * extent and (tiny or (extent < 5 and 4 <= decimals <= 8)))
+    return bool(size.max() > 3 * extent and (tiny or (extent < 12 and 4 <= decimals <= 8)))
 
 
 def _unit_of(crs: str) -> str:

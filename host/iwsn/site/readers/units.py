@@ -38,9 +38,12 @@ _POSITION = re.compile(
 # A title may as well give the unit of something else.
 _OTHER_QUANTITY = re.compile(
     r"(depth|range|pressure|length|diameter|temperature|cable|error|rainfall|stroke|size)s?|"
-    r"accuracy|precision|hg|h2o|wc|thickness|vibration"
+    r"accuracy|precision|thickness|vibration"
 )
-_CUES = {"in", "en", "unit", "units", "uom", "einheit", "is", "are"}
+_UNIT_WORDS = {"unit", "units", "uom", "einheit", "dimensions", "distances", "masse"}
+_ROUND = str.maketrans("[]", "()")
+# What may follow a unit that is meant as one.
+_AFTER = {")", "above", "and", "except", "for", "from", "only", "unless", "uno", "u"}
 
 
 def words(text: str) -> list[str]:
@@ -81,29 +84,33 @@ def speaks_of(found: list[str]) -> set[str]:
 def units_in_title(title: str) -> list[tuple[str, str]]:
     """The lengths that a line of prose states, each with 'xy' or 'z' for what it is about."""
     stated = []
-    for clause in re.split(r"[;,]|\.\s+(?=[A-Z][a-z]{2,}\b)(?!Survey|Feet|Foot)", title):
-        found = words(re.sub(r"[(\[=:]", " in ", clause))
+    for clause in re.split(r"[;,]|(?<!Ft)(?<!FT)(?<!U\.S)\.\s+(?=[A-Z])", title[:1000]):
+        pieces = re.split(r"([()])", re.sub(r"ft ?US", "usft", clause).translate(_ROUND))
+        found = [word for piece in pieces for word in words(piece) or re.findall(r"[()]", piece)]
         start = 0
         for position, word in enumerate(found):
-            if UNIT_NAMED.get(word, DEGREES) == DEGREES or not _is_meant(found, position):
+            subject, after = found[start:position], found[position + 1 : position + 2]
+            if UNIT_NAMED.get(word, DEGREES) == DEGREES or not _is_meant(
+                word, subject, after, clause
+            ):
                 continue
-            subject, start = found[start:position], position + 1
-            if not any(map(_OTHER_QUANTITY.fullmatch, subject + found[start : start + 1])):
+            start = position + 1
+            if not any(map(_OTHER_QUANTITY.fullmatch, subject)):
                 unit = unit_among([*QUALIFIERS.intersection(found), word]) or word
                 stated += [(axes, unit) for axes in sorted(speaks_of(subject) or {"xy"})]
     return stated
 
 
-def _is_meant(found: list[str], position: int) -> bool:
-    """Not the "meters" of a list of flow meters, the "yard" of a tank yard or a "30 ft" mast."""
-    word = found[position]
-    before = [word for word in found[:position] if word not in QUALIFIERS][-1:]
-    if word in ("in", "yard", "m") and position + 1 < len(found):
-        return word == "m" and before == ["in"] and not found[position + 1].isdecimal()
-    if word == "in":
-        return before == ["in"]
-    if word == "feet" or UNIT_NAMED[word] == "usft":
-        # A datum's or a zone's number is no length: "NAD 83 feet", "FIPS 4203 feet".
-        return not re.search(r"(?<!nad )(?<!zone )\b\d{1,3} feet$", " ".join(found[: position + 1]))
-    cued = bool(_CUES.intersection(before) or speaks_of(before))
-    return word != "yard" and (cued or found[position - 1 : position] in (["survey"], ["us"]))
+def _is_meant(word: str, subject: list[str], after: list[str], clause: str) -> bool:
+    """Not flow "meters", a tank "yard", a "30 ft" mast, "Ft." Worth or the tag "FT"."""
+    before = next((word for word in reversed(subject) if word not in QUALIFIERS), "(")
+    # A datum's or a zone's number is no length: "NAD 83 feet", "FIPS 4203 feet".
+    if re.search(r"(?<!nad )(?<!zone )\b\d{1,3}$", " ".join(subject)):
+        return False
+    if word == "feet" or UNIT_NAMED[word] == "usft" or {"survey", "us"} & set(subject[-1:]):
+        return UNIT_NAMED[word] in FEET or not after
+    if not set(after) <= _AFTER or word == "yard" or (word == "in" and before != "("):
+        return False
+    said_of = bool(speaks_of(subject) or _UNIT_WORDS.intersection(subject))
+    set_apart = before == "(" or (len(word) == 2 and not after)
+    return before in ("in", "en") or said_of or (set_apart and word in clause)
