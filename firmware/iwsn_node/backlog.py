@@ -5,7 +5,7 @@ in answer to the first message.
 """
 
 from iwsn_node.clock import Dating
-from iwsn_node.layout import U24, Layout
+from iwsn_node.layout import Layout
 from iwsn_node.messages import U24_MASK
 from iwsn_node.readings import LOG_FOLDER, Run
 
@@ -14,11 +14,9 @@ if TYPE_CHECKING:
     from iwsn_node.hardware import Files
 
 _FORMAT = 1
-_DATING = (("known", "B"), ("rated", "B"), ("at", "I"), ("time", "I"), ("ppm", "i"))
+_DATING = ("known", "rated", "at", "time", "ppm")
 # Records follow, with the sensor's own time.
-_HEADER = Layout(
-    ("format", "B"), ("boot", U24), ("seq", U24), ("values", "H"), ("whole", "B"), *_DATING
-)
+_HEADER = Layout("format:B boot:T seq:T values:H whole:B known:B rated:B at:I time:I ppm:i")
 # Two of littlefs's blocks, less its pointers.
 _FILE_BYTES = 8000
 # Left free, for an update.
@@ -33,7 +31,7 @@ class _File(Run):
         if header["format"] != _FORMAT:
             raise ValueError("another format")
         dating = Dating()
-        for name, _ in _DATING:
+        for name in _DATING:
             setattr(dating, name, header[name])
         super().__init__(header["boot"], header["values"], header["whole"], dating)
         self.seq = header["seq"] + backlog.confirmed & U24_MASK
@@ -94,7 +92,7 @@ class Backlog:
                 lost += oldest.count
                 oldest.drop(oldest.count)
                 self.oldest()
-            dating = {name: getattr(ram.dating, name) for name, _ in _DATING}
+            dating = {name: getattr(ram.dating, name) for name in _DATING}
             header = _HEADER.pack(
                 format=_FORMAT,
                 boot=ram.boot,

@@ -5,14 +5,14 @@ Heads see only a message's envelope. `sealing` protects the body inside it.
 
 import struct
 
-from iwsn_node.layout import U24, Layout
+from iwsn_node.layout import Layout
 
 # Every message starts with its size, the node that it is from or for, and that node's head.
-_ADDRESSED = (("size", "B"), ("node", "H"), ("head", "H"))
+# It ends with a tag.
 TAG_SIZE = 8
 
 # Upward. A session is a boot count and three random bytes, and the counter numbers its messages.
-UP = Layout(*_ADDRESSED, ("delay", "H"), ("session", "6s"), ("counter", U24))
+UP = Layout("size:B node:H head:H delay:H session:6s counter:T")
 MAX_DELAY_MS = 0x7FFF
 REROUTED = 0x8000  # set in the delay by a node that had to fail over while holding the message
 U24_MASK = 0xFFFFFF
@@ -28,9 +28,9 @@ REPLY = 3
 
 # The low 12 bits of `values` stand for the values' names and units, and are 0 for a plain number.
 # The next three are the number of values, less one, and the top one is DETOURED. Records follow.
-BATCH = Layout(("flags", "B"), ("seq", U24), ("values", "H"))
+BATCH = Layout("flags:B seq:T values:H")
 # The boot in which the readings were taken, and how many more wait behind them.
-DISTANT = Layout(("boot", U24), ("behind", "H"))
+DISTANT = Layout("boot:T behind:H")
 OLDEST = 4  # the sensor has nothing before these
 ASKING = 8  # for a confirmation
 WHOLE = 16  # the boot before theirs lost nothing
@@ -40,34 +40,17 @@ AHEAD = 128  # of a backlog, and they will come again in their turn
 DETOURED = 0x8000  # the sensor's route has a link that is not in the plan
 # A record is a time in hundredths of a second, a bit for each value that is an integer, and four
 # bytes for each value. A failed value is a float that is not a number.
-RECORD = Layout(("time", "I"), ("integers", "B"))
+RECORD = Layout("time:I integers:B")
 TIME_MASK = 0xFFFFFFFF
 MAX_VALUES = 8
 
 # The signal of each of the first planned links follows, and the percentage of its frames lost.
 NODE = Layout(
-    ("flags", "B"),
-    ("parent", "H"),
-    ("live", "B"),
-    ("rssi", "b"),
-    ("load", "B"),
-    ("peak_load", "B"),
-    ("drills", "B"),
-    ("reset_cause", "B"),
-    ("stamp", "4s"),
-    ("order", U24),
-    ("period_ms", "I"),
-    ("queued", U24),
-    ("overflow", U24),
-    ("free_kb", "H"),
-    ("battery_mv", "H"),
-    ("retries", "H"),
-    ("radio_errors", "H"),
-    ("forged", "H"),
-    ("replayed", "H"),
-    ("foreign", "H"),
+    "flags:B parent:H live:B rssi:b load:B peak_load:B drills:B reset_cause:B stamp:4s order:T "
+    "period_ms:I queued:T overflow:T free_kb:H battery_mv:H retries:H radio_errors:H forged:H "
+    "replayed:H foreign:H"
 )
-LINK = Layout(("rssi", "b"), ("loss", "B"))
+LINK = Layout("rssi:b loss:B")
 MAX_LINKS = 4
 GOING_SILENT = 4
 TURNED_AWAY = 8
@@ -76,12 +59,12 @@ UNPROVEN = 32  # a head serves nobody until the host shows that this status reac
 OLD_WIRE = 64  # a gateway's radio speaks version 1
 
 # A service's answer follows. With STALE, `order` is the last one that the node has obeyed.
-ANSWER = Layout(("flags", "B"), ("order", U24), ("salt", "3s"))
+ANSWER = Layout("flags:B order:T salt:3s")
 STALE = 4
 FAILED = 8
 
 # Downward.
-DOWN = Layout(*_ADDRESSED, ("kind", "B"))
+DOWN = Layout("size:B node:H head:H kind:B")
 CONFIRM = 0
 REQUEST = 1
 # A confirmation for a sensor that sends so often that it can wait for a ride on the next answer.
@@ -89,19 +72,17 @@ CONFIRM_IN_PASSING = 2
 OFTEN_MS = 2000
 # The next reading that the host wants of a boot, in answer to message `counter`, which by the
 # host's clock was made at `time`. With `again` it starts from its oldest; and first it pauses.
-RECEIPT = Layout(
-    ("boot", U24), ("wanted", U24), ("counter", U24), ("time", "I"), ("again", "B"), ("pause", "B")
-)
+RECEIPT = Layout("boot:T wanted:T counter:T time:I again:B pause:B")
 PAUSE_MS = 250
 # A node obeys each order once, and only in rising order. The salt is drawn by the host when it
 # starts. A service's number and its arguments follow.
-ORDER = Layout(("order", U24), ("salt", "5s"))
+ORDER = Layout("order:T salt:5s")
 PING = 0
 SILENCE = 1
 TUNING = 2
 UPDATE = 3
 SURVEY = 4
-DRILL = Layout(("drill", "B"), ("seconds", "H"))
+DRILL = Layout("drill:B seconds:H")
 
 
 def node_of(message: bytes) -> int:

@@ -213,7 +213,7 @@ class Node:
     def status(self) -> bytes:
         board, wire = self.board, self.wire
         self.statuses += 1
-        fields: dict[str, Any] = {name: 0 for name, _ in messages.NODE.fields}
+        fields: dict[str, Any] = {name: 0 for name, _ in messages.NODE.fields()}
         fields.update(
             flags=self.status_flags,
             reset_cause=board.reset_cause,

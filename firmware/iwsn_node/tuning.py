@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 TELL = 0
 PREPARE = 1
 SWITCH = 2
-SETTINGS = Layout(("channel", "B"), ("pan_id", "H"), ("key", "16s"))
-MOMENT = Layout(("fingerprint", "4s"), ("in_ms", "I"))
+SETTINGS = Layout("channel:B pan_id:H key:16s")
+MOMENT = Layout("fingerprint:4s in_ms:I")
 LATEST = bytes(4)  # in place of a fingerprint
 
 # Long enough for a rescue.

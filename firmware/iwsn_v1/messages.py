@@ -5,7 +5,7 @@ that serves that node. A session is a boot count and three random bytes, so that
 board, whose count starts again, is not taken for the old one.
 """
 
-from iwsn_node.layout import U24, Layout
+from iwsn_node.layout import Layout
 
 READINGS = 0
 STATUS = 1
@@ -18,36 +18,18 @@ FLOAT = 0
 INTEGER = 1
 FAILED = 2
 
-_START = (("first", "B"), ("node", "H"), ("head", "H"))
-_UPWARD = _START + (("delay", "H"), ("session", "5s"))  # noqa: RUF005
 # The values follow. `behind` counts the readings after these, and `age` is that of the sensor's
 # newest, in 256ths of a period.
-READINGS_LAYOUT = Layout(*_UPWARD, ("seq", U24), ("behind", "H"), ("age", "B"))
+READINGS_LAYOUT = Layout("first:B node:H head:H delay:H session:5s seq:T behind:H age:B")
 STATUS_LAYOUT = Layout(
-    *_UPWARD,
-    ("number", "B"),
-    ("parent", "H"),
-    ("live", "B"),
-    ("rssi", "b"),
-    ("flags", "B"),
-    ("load", "B"),
-    ("peak_load", "B"),
-    ("drills", "B"),
-    ("reset_cause", "B"),
-    ("stamp", "4s"),
-    ("queued", "H"),
-    ("free_kb", "H"),
-    ("overflow", "I"),
-    ("retries", "H"),
-    ("radio_errors", "H"),
-    ("forged", "H"),
-    ("replayed", "H"),
-    ("foreign", "H"),
+    "first:B node:H head:H delay:H session:5s number:B parent:H live:B rssi:b flags:B load:B "
+    "peak_load:B drills:B reset_cause:B stamp:4s queued:H free_kb:H overflow:I retries:H "
+    "radio_errors:H forged:H replayed:H foreign:H"
 )
 GOING_SILENT = 1
 TURNED_AWAY = 2
-CONFIRM_LAYOUT = Layout(*_START, ("session", "5s"), ("wanted", U24))
-SILENCE_LAYOUT = Layout(*_START, ("session", "5s"), ("drill", "B"), ("seconds", "H"))
+CONFIRM_LAYOUT = Layout("first:B node:H head:H session:5s wanted:T")
+SILENCE_LAYOUT = Layout("first:B node:H head:H session:5s drill:B seconds:H")
 READINGS_SIZE = READINGS_LAYOUT.size
 STATUS_SIZE = STATUS_LAYOUT.size
 DOWN_SIZE = CONFIRM_LAYOUT.size

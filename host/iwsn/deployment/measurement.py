@@ -6,6 +6,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from iwsn.deployment.release import compile_module, firmware_file
+from iwsn.deployment.source_edits import edited
 from iwsn.errors import InputError
 from iwsn.files import read_bytes
 from iwsn.site.instruments import LOOP, MAX_UNIT, Instrument
@@ -53,7 +54,8 @@ def measurement_of(own: Path, instrument: Instrument, shared: Path) -> Measureme
             units = _units(content, path)
             settings["VALUES"] = units | {next(iter(units)): span.unit}
     if settings:
-        content = _with_settings(content, path, settings)
+        old = _constants(content, path)  # `repr` keeps a unit's text text.
+        content = edited(content, [(old[n], repr(settings[n])) for n in settings if n in old])
     declared = getattr(_constants(content, path).get("PINS"), "elts", ())
     pins = [pin.value for pin in declared if isinstance(pin, ast.Constant)]
     return Measurement(content, _units(content, path), tuple(p for p in pins if type(p) is int))
@@ -110,17 +112,3 @@ def _units(content: bytes, path: Path) -> dict[str, str]:
 
 def _text(node: ast.expr | None) -> str | None:
     return node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else None
-
-
-def _with_settings(content: bytes, path: Path, settings: dict[str, object]) -> bytes:
-    """Give new values to those of these constants that the file has. `repr` keeps text text."""
-    lines = content.splitlines(keepends=True)
-    spans = []
-    for name, old in _constants(content, path).items():
-        if name in settings and old.end_lineno and old.end_col_offset:
-            start = sum(map(len, lines[: old.lineno - 1])) + old.col_offset
-            end = sum(map(len, lines[: old.end_lineno - 1])) + old.end_col_offset
-            spans.append((start, end, repr(settings[name]).encode()))
-    for start, end, new in sorted(spans, reverse=True):
-        content = content[:start] + new + content[end:]
-    return content

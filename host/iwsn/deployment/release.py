@@ -11,6 +11,7 @@ from pathlib import Path
 
 import iwsn_node
 from iwsn.deployment.configs import Config
+from iwsn.deployment.slimming import slimmed
 from iwsn.errors import InputError
 
 PACKAGE = Path(iwsn_node.__file__).parent
@@ -57,7 +58,7 @@ def compile_module(source: Path, content: bytes | None = None) -> bytes:
 
 @cache
 def _compiled(source: Path) -> bytes:
-    return compile_module(source)
+    return compile_module(source, slimmed(source))
 
 
 @cache

@@ -1,0 +1,37 @@
+"""What is done to the firmware's source before it is compiled."""
+
+import ast
+from pathlib import Path
+
+import iwsn_node
+from iwsn.deployment.slimming import slimmed
+
+FIRMWARE = Path(iwsn_node.__file__).parents[1]
+
+
+def test_constants_become_their_values_and_lines_keep_their_numbers(tmp_path):
+    (tmp_path / "iwsn_node").mkdir()
+    (tmp_path / "iwsn_node/a.py").write_text("ONE = 1\nLESS = -2\nSUM = ONE + 2\n")
+    (tmp_path / "iwsn_node/b.py").write_text(
+        "from iwsn_node import a\nfrom iwsn_node.a import (\n    ONE,\n    SUM,\n)\n"
+        "TYPE_CHECKING = False\nif TYPE_CHECKING:\n    import typing\n"
+        "_OWN = 0x10\nx = 'é', a.LESS**2, ONE, SUM, a.SUM, _OWN\n",
+        encoding="utf-8",
+    )
+    lines = slimmed(tmp_path / "iwsn_node/b.py").decode().splitlines()
+    assert lines[:2] == ["from iwsn_node import a", "from iwsn_node.a import SUM"]
+    assert lines[2:] == [""] * 7 + ["x = 'é', (-2)**2, (1), SUM, a.SUM, (16)"]
+
+
+def test_nothing_that_is_removed_is_still_needed():
+    def defined(tree):
+        return {t.id for line in tree.body if isinstance(line, ast.Assign) for t in line.targets}
+
+    trees = {path: ast.parse(slimmed(path)) for path in FIRMWARE.glob("iwsn_*/*.py")}
+    removed = {p: defined(ast.parse(p.read_bytes())) - defined(tree) for p, tree in trees.items()}
+    of_others = {f"{path.stem}.{name}" for path, names in removed.items() for name in names}
+    assert len(of_others) > 100
+    for path, tree in trees.items():
+        used = {ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.Name | ast.Attribute)}
+        own_package = {name for name in of_others if path.parent.name == "iwsn_node"}
+        assert used & (removed[path] | own_package) == set(), path
