@@ -78,7 +78,7 @@ def lab(
         write_atomic(ports_file, json.dumps(running.ports, indent=1) + "\n")
         try:
             if air or shadowing:
-                say(f"The air: {truth.description}.")
+                say(f"Simulating {truth.description}.")
             say(
                 f"{counted(len(running.ports), 'virtual board')} up. Next: "
                 f"iwsn flash {folder} --ports {ports_file}"
