@@ -148,6 +148,8 @@ class Parent(Node):
             self.notify(child, after(now, place * self.reply_ms // 8))
 
     def tick_children(self, now: int) -> int:
+        if self.hushed:
+            return 1000
         wait = self._make_offer(self._offer[0], self._offer[1], now) if self._offer else 60000
         for address in list(self._due) if self._due else ():
             left = -since(now, self._due[address])

@@ -38,6 +38,7 @@ class Node:
     sleep_ms = 0  # for how long the board may sleep now
     writing = False  # to its flash, in a service
     silent = False  # in a drill
+    hushed = False  # for a moment, while a survey's frames are on the air
     restart_due: "int | None" = None
     retries = 0
     status_flags = 0

@@ -89,6 +89,8 @@ class Uplinks:
             self._node.on_route(now)
 
     def tick(self, now: int) -> int:
+        if self._node.hushed:
+            return 1000
         wait = (
             self._watch_route(now) if self.rescue or not self.proven or not self.current else 60000
         )
