@@ -167,8 +167,9 @@ def test_a_full_disk_stops_the_confirming_until_there_is_room(deployment, both, 
             next(e for e in events if e["event"] == "status" and e["queued"] > 20)
             (disk / "filler").unlink()
             freed = time.time()
+            readings = (event for event in events if event["event"] == "reading")
             for node in NODES:
-                next(e for e in events if e.get("time", 0) > freed and e["node"] == node)
+                next(e for e in readings if e["time"] > freed and e["node"] == node)
             monitor.send_signal(signal.SIGSTOP)
             os.waitpid(monitor.pid, os.WUNTRACED)
             for name in ("readings.db", "readings.db-wal"):

@@ -125,6 +125,7 @@ def test_trends_the_latest_readings_and_thinned_links(deployment, host):
     host.send("B1", 0, 2, readings=((20, 40), (22, None)), quantities=CLIMATE)
     events = map(from_plain, Simulation(deployment).poll(8))
     status = next(e for e in events if isinstance(e, Status) and e.node == "A1")
+    status = replace(status, links=None)
     hour = [replace(status, received=t, rssi=-60 - 20 * (t > 700)) for t in range(0, 3600, 5)]
     hour.append(replace(status, received=3700, links={"H2": {"rssi": -88, "loss": 0.25}}))
     host.recorder.record(lambda: hour, ())
