@@ -129,14 +129,14 @@ class Sensor(Node):
             self.read_due = after(now, _BREATH_MS)
             return False
         # A slow read() would spoil an exchange under way, and with it a failover.
-        if self._slow and late < 2 * _BREATH_MS and self._is_exchanging():
+        if self._slow and late < 2 * _BREATH_MS and self.is_exchanging():
             return False
         self.read_due = after(now if late >= self.period_ms else self.read_due, self.period_ms)
         self._just_read = True
         self._take_reading(now)
         return True
 
-    def _is_exchanging(self) -> bool:
+    def is_exchanging(self) -> bool:
         return any(link.exchange == WAITING for link in self.uplinks.links)
 
     def _take_reading(self, now: int) -> None:

@@ -5,7 +5,7 @@ answer to its next frame.
 """
 
 from iwsn_node import messages
-from iwsn_node.link import WAITING
+from iwsn_node.link import DEAD
 from iwsn_node.sensor import Sensor
 from iwsn_node.timing import after, most_readings_unsent, since
 
@@ -21,8 +21,8 @@ _LONGEST_PAUSE_MS = 500
 _PROBE_EVERY_CONTACTS = 6
 _DAY_MS = 86_400_000
 # What RTC memory has left for readings, and what each link takes of that.
-_RTC_BYTES = 1500
-_RTC_BYTES_PER_LINK = 100
+_RTC_BYTES = 1650
+_RTC_BYTES_PER_LINK = 66
 
 
 class Sleeper(Sensor):
@@ -59,7 +59,8 @@ class Sleeper(Sensor):
             self._gives_up = after(now, _CONTACT_MS)
         self._announce_nap(now)
         wait = super().work(now)
-        if wait and (since(now, self._gives_up) >= 0 or not self._has_business(now)):
+        over = since(now, self._gives_up) >= 0
+        if wait and not self.is_exchanging() and (over or not self._has_business(now)):
             self._end_contact()
             return 0
         return min(wait, 100)
@@ -107,14 +108,15 @@ class Sleeper(Sensor):
             self.status_due = now
         self.send(now)
         self._announce_nap(now)
-        if self.uplinks.current:
-            self.uplinks.current.hurry(now)
+        # Its heads may have been switched on with it, and not have been ready then.
+        is_new = self.taken <= 1 + self._every
+        for link in self.uplinks.links:
+            if link is self.uplinks.current or (is_new and link.health == DEAD):
+                link.hurry(now)
 
     def _has_business(self, now: int) -> bool:
         uplinks, sender = self.uplinks, self.sender
         if self._is_held(now) or uplinks.queue or (uplinks.rescue and uplinks.rescue.calling):
-            return True
-        if any(link.exchange == WAITING for link in uplinks.links):
             return True
         if not uplinks.current:
             return self._look_for_route(now)

@@ -63,4 +63,7 @@ def health(network: Network, seconds: float | None = None) -> dict[str, list[str
     wait_until(network, lambda: all(view.nodes[node].status for node in view.plan.roles), patience)
     # A network that has just been switched on is still finding its backups.
     wait_until(network, lambda: not view.drift(network.now), _GRACE_S)
+    if seconds is None:  # A sleeper does so only when it next wakes.
+        naps = [r.status_s for r in map(view.rhythm, view.drift(network.now)) if r.sleep]
+        wait_until(network, lambda: not view.drift(network.now), 1.1 * max(naps, default=0))
     return view.drift(network.now)
