@@ -107,7 +107,8 @@ def test_a_swarm_plan_is_sound(model, assignment):
 def test_an_infeasible_end_writes_no_plan(iwsn, tmp_path):
     (tmp_path / "skid.csv").write_text("id,x,y\n" + "".join(f"K{n},13,14\n" for n in range(9)))
     flags = ("plan", tmp_path / "skid.csv", "--solver", "ga", "--generations", 2, "--particles", 6)
-    done = iwsn(*flags, "--any-size", "--model", "paper", "-o", tmp_path / "out", status=1)
+    flags += ("--any-size",)
+    done = iwsn(*flags, "--model", "paper", "-o", tmp_path / "out", status=1)
     assert "ga ended infeasible (p3 = 30), around K0" in done.stderr
     assert not (tmp_path / "out").exists()
     iwsn(*flags, "--model", "paper", "--assign", "balanced", "-o", tmp_path / "out")
