@@ -32,6 +32,12 @@ DB_PER_DECADE = 27
 LOUDEST_DBM = -25
 
 
+def assumed_dbm(ranges: Floats) -> Floats:
+    """The signal of an unmeasured link that uses this share of its range."""
+    falling = EDGE_DBM - DB_PER_DECADE * np.log10(np.clip(ranges, 1e-9, 1))
+    return np.asarray(np.minimum(falling, LOUDEST_DBM))
+
+
 class Signal(NamedTuple):
     """One direction of a link. Where the table has no dBm, they follow from the distance."""
 
@@ -200,9 +206,7 @@ class Links:
         length, reach = self._spans(radios[senders], radios[receivers])
         known = self.measured.one_way(radios.place[senders], radios.place[receivers])
         delivery = np.where(known.measured, known.delivery, length <= reach + TOLERANCE_M)
-        ranges = np.clip(length / reach, 1e-9, 1)
-        assumed = np.minimum(EDGE_DBM - DB_PER_DECADE * np.log10(ranges), LOUDEST_DBM)
-        rssi = np.where(np.isnan(known.rssi), assumed, known.rssi)
+        rssi = np.where(np.isnan(known.rssi), assumed_dbm(length / reach), known.rssi)
         heard = (delivery > 0) & (senders != receivers)
         columns = (senders, receivers, delivery, rssi, known.measured)
         signals: dict[str, dict[str, Signal]] = {name: {} for name in names}
