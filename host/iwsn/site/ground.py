@@ -110,7 +110,7 @@ class Ground:
         if layers is None or (sketch := layers.sketch()) is None:
             return None
         anchors = np.array([(label.x, label.y) for label in sketch.labels]).reshape(-1, 2)
-        corners = np.nan_to_num(np.vstack([*sketch.lines, anchors]), nan=1e15, posinf=1e15)
+        corners = np.vstack([*sketch.lines, anchors])
         sample = corners if len(corners) else self.sensors
         system = self.files.system(
             layers.source, sample, layers.layers[0].evidence, self.drawing_units

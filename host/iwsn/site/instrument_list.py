@@ -28,6 +28,8 @@ def read_instruments(
     defaults = _settings(Fields(shared, section.where), folder)
     own = {name: _settings(section.table(name), folder) for name in singles}
     columns = InstrumentColumns(table, note)
+    if not (section.values or columns):
+        return {}
     rows: list[Settings] = [{} for _ in table.names]
 
     def take(key: str, found: list[Any]) -> None:

@@ -30,6 +30,11 @@ def test_every_way_of_writing_a_table_gives_the_same_links(tmp_path, text):
     assert read(tmp_path, text)[0] == THERE_AND_BACK
 
 
+def test_a_name_that_was_guarded_for_spreadsheets_comes_back(tmp_path):
+    rows, _ = read(tmp_path, "from,to,delivery\n'=A+1,'B,1\n")
+    assert (rows[0].sender, rows[0].receiver) == ("=A+1", "'B")
+
+
 def test_repeats_are_averaged_and_signals_count_by_the_frames_that_arrived(tmp_path):
     rows, notes = read(tmp_path, "from,to,pdr,rssi\n1,2,1,-60\n1,2,0.5,-90\n1,2,0,0\n2,1,1,-60\n")
     assert rows[0] == Measurement("1", "2", 0.5, -70)

@@ -14,7 +14,7 @@ from iwsn.site.readers.sheets import ROWS_ABOVE_HEADINGS, Row, Sheet, cell_text
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.readers.units import unit_alone
 
-_GUESS_ROWS = 1000
+_GUESS_ROWS, _GUESS_COLUMNS = 1000, 100
 _NAME_THEM = "Name them with --x-column and --y-column, by heading or by number."
 # These mean a height only just after the coordinates.
 _SHORT_HEIGHTS = {"h", "el", "ele", "rl"}
@@ -146,7 +146,8 @@ def _under_headings(
     # Tables that were joined repeat their headings.
     rows = [row for row in sheet.rows[position + 1 :] if row.cell(x[0]) != headings[x[0]].text]
     beneath = {}
-    if rows and unit_alone(cell_text(rows[0].cell(x[0]))) and not rows[0].holds_numbers:
+    first = {cell_text(row.cell(column)) for row in rows[:1] for column in (x[0], y[0])}
+    if first and (all(map(unit_alone, first)) or set(rows[0].cells) <= {"-", ""}):
         units = enumerate(unit_alone(cell_text(cell)) for cell in rows.pop(0).cells)
         beneath = {column: unit for column, unit in units if unit}
     found = {"id": usual_ids(headings, rows), "x": x, "y": y, "z": _heights(headings, rows, x + y)}
@@ -237,6 +238,12 @@ def _without_headings(sheet: Sheet, named: dict[str, str], note: Note) -> Column
 
 def _guess(sheet: Sheet, rows: list[Row], index: dict[str, int]) -> dict[str, int]:
     width = sorted(row.width for row in rows)[len(rows) // 2]
+    unclear = InputError(
+        f"{sheet.name}: without headings, it is not clear which of its {width} columns are the "
+        f"coordinates. Add a row such as id,x,y. Or: {_NAME_THEM}"
+    )
+    if width > _GUESS_COLUMNS:
+        raise unclear
     columns = {c: [row.cell(c) for row in rows] for c in range(width) if c not in index.values()}
     numeric = [c for c, cells in columns.items() if 2 * sum(map(looks_numeric, cells)) >= len(rows)]
     names = [c for c, cells in columns.items() if c not in numeric and mostly_distinct_names(cells)]
@@ -252,8 +259,5 @@ def _guess(sheet: Sheet, rows: list[Row], index: dict[str, int]) -> dict[str, in
             names = [numeric.pop(0)]
     axes = [axis for axis in "xyz" if axis not in index]
     if doubt or not len(axes) - ("z" in axes) <= len(numeric) <= len(axes):
-        raise InputError(
-            f"{sheet.name}: without headings, it is not clear which of its {width} columns are the "
-            f"coordinates. Add a row such as id,x,y. Or: {_NAME_THEM}"
-        )
+        raise unclear
     return ({"id": names[0]} if names else {}) | dict(zip(axes, numeric, strict=False)) | index

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
 from iwsn.arrays import Floats
@@ -24,6 +25,7 @@ from iwsn.site.readers.units import units_in_title
 BINARY = b"AutoCAD Binary DXF"
 MAX_ENTITIES = 300_000
 _MAX_DEPTH = 20
+_LARGEST = 1e30
 # By their codes in $INSUNITS.
 UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd", 21: "usft"}
 
@@ -74,7 +76,8 @@ def read_dxf(data: bytes, path: Path) -> DrawingLayers:
     ezdxf = gis_library("ezdxf", path)
     logging.getLogger("ezdxf").setLevel(logging.CRITICAL)
     try:
-        return _Walk(_document(ezdxf, data, path), path).layers()
+        with np.errstate(all="ignore"):
+            return _Walk(_document(ezdxf, data, path), path).layers()
     # On a damaged file, ezdxf raises whatever the damage leads to.
     except (ezdxf.DXFError, ArithmeticError, LookupError, OSError, TypeError, ValueError) as error:
         raise InputError(f"{path}: cannot read the drawing ({error}). Save it again.") from error
@@ -114,9 +117,24 @@ class _Walk:
         self._walk(self._document.modelspace(), "0", 0, set())
         if not self._layers:
             raise InputError(f"{self._path}: its model space is empty. Bind any references first.")
+        self._refuse_wild_figures()
         self._find_unit()
         self._drawing.layers = list(self._layers.values())
         return self._drawing
+
+    def _refuse_wild_figures(self) -> None:
+        for layer in self._layers.values():
+            marks = [mark.shape for mark in (*layer.features, *layer.circles)]
+            figures = [
+                shapely.get_coordinates(marks, include_z=True),
+                np.array([text.label[1:] for text in layer.texts]),
+                *(line for outline in layer.outlines for line in outline.lines),
+            ]
+            if not all((np.abs(found) < _LARGEST).all() for found in figures):
+                raise InputError(
+                    f"{self._path}: layer {layer.name} has coordinates that are no numbers. "
+                    "Run AUDIT on the drawing, and save it again."
+                )
 
     def _find_unit(self) -> None:
         """The header's unit is often only the template's, so it is a hint, which --units beats."""
@@ -166,7 +184,8 @@ class _Walk:
             mark.properties.update(values)
             layer.features.append(mark)
         if not layer.hidden:
-            self._drawing.labels += [label_of(a) for a in insert.attribs if not a.is_invisible]
+            labels = [label_of(attrib) for attrib in insert.attribs if not attrib.is_invisible]
+            self._drawing.labels += [label for label in labels if np.isfinite(label[1:]).all()]
         if block is not None:
             inside = symbols if assembly else symbols | {layer.name}
             self._walk(insert.virtual_entities(), layer.name, depth + 1, inside)

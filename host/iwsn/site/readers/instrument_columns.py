@@ -47,6 +47,9 @@ class InstrumentColumns:
                     self._columns[key] = column
                     self._units[key] = split[2] or split[3] or ""
 
+    def __bool__(self) -> bool:
+        return bool(self._columns)
+
     def measurements(self) -> list[Any]:
         return self._read("measurement", values.measurement_in)
 

@@ -15,7 +15,7 @@ from iwsn.site.readers.sheets import ROWS_ABOVE_HEADINGS, Row, Sheet, cell_text,
 from iwsn.site.readers.sources import open_source
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.readers.units import words
-from iwsn.text import counted, listing
+from iwsn.text import counted, listing, spreadsheet_cell
 
 MAX_ROWS = 1_000_000
 # Each role's headings in order of preference, without the words in _FILLER.
@@ -61,7 +61,7 @@ def read_links(
     shares = _deliveries(sheet, headings, rows, index, note)
     found: dict[tuple[str, str], list[tuple[float, float | None]]] = defaultdict(list)
     for row, share in zip(rows, shares, strict=True):
-        sender, receiver = (cell_text(row.cell(index[end])) for end in ("from", "to"))
+        sender, receiver = (_name(cell_text(row.cell(index[end]))) for end in ("from", "to"))
         if not (is_name(sender) and is_name(receiver)):
             raise InputError(
                 f"{sheet.name}, row {row.number}: name both ends, in 1 to {MAX_NAME} characters."
@@ -125,6 +125,11 @@ def _plain(heading: str) -> str:
     """'Mean RSSI (dBm)' as 'rssi'."""
     found = words(re.sub(r"[(\[].*?[)\]]", " ", re.sub("(?i)dbm", " dbm", heading)))
     return "".join(word for word in found if not _FILLER.fullmatch(word)) or "".join(found)
+
+
+def _name(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
+    return text[1:] if text[:1] == "'" and spreadsheet_cell(text[1:]) == text else text
 
 
 def _is_comment(row: Row, index: dict[str, int]) -> bool:

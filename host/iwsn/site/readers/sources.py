@@ -42,7 +42,7 @@ _NOT_READ = {
     rb"ISO-10303-21": ("an IFC or STEP model", "Export a plan view as DXF"),
     rb"\{\\rtf": ("an RTF document", _AS_TABLE),
     rb"(?i)!table\s|version\s+\d+\s+charset": ("a MapInfo file", _AS_GIS),
-    rb"(?i).*^\s*\[(JUNCTIONS|COORDINATES)\]\s*$": (
+    rb"(?i)(\s*;[^\n]*\n)*\s*\[(TITLE|OPTIONS|JUNCTIONS)\]\s*$": (
         "an EPANET or SWMM model",
         "Copy the rows under [COORDINATES] to a file of their own, and give their --units",
     ),

@@ -17,6 +17,7 @@ from iwsn.site.readers.archives import Archive, is_archive
 from iwsn.site.readers.sheets import MAX_CELLS, MAX_COLUMNS, Row, Sheet, as_cell, too_large
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ADVICE = "Delete any stray cell far from the table, which Ctrl-End finds, or save it as CSV."
 _SECONDS = 60
 _SMALL_SHEET = 1_000_000
 # Columns up to this one keep their numbers, by which a user may name them.
@@ -35,7 +36,7 @@ def workbook_sheets(data: bytes, path: Path, wanted: str | None) -> list[Sheet]:
     if "error" in book and data.startswith(OLD_EXCEL):
         book = _cells(_padded(data), path, wanted)
     if "error" in book:
-        raise InputError(f"{path}: cannot read the workbook ({book['error']}). Save it as CSV.")
+        raise InputError(f"{path}: cannot read the workbook ({book['error']}). {_ADVICE}")
     if wanted is not None and wanted not in book["names"]:
         raise InputError(f"{path}: no sheet {wanted!r}. {suggestion(wanted, book['names'])}")
     sheets = []
@@ -62,10 +63,7 @@ def _cells(data: bytes, path: Path, wanted: str | None) -> dict[str, Any]:
             command, input=data, capture_output=True, timeout=_SECONDS, check=True
         )
     except (subprocess.SubprocessError, ValueError) as error:
-        raise InputError(
-            f"{path}: the workbook is damaged, or a stray cell far from its table makes it too "
-            "large. Ctrl-End shows the last cell in use. Or save the table as CSV."
-        ) from error
+        raise InputError(f"{path}: the workbook is damaged or too large. {_ADVICE}") from error
     return dict(json.loads(done.stdout))
 
 

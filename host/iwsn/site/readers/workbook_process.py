@@ -16,11 +16,12 @@ MEMORY_BYTES = 1_500_000_000
 def main() -> None:
     import python_calamine as calamine
 
-    with contextlib.suppress(ImportError, ValueError, OSError):  # Not every system has such caps.
+    if sys.platform != "win32":
         import resource
 
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
+        with contextlib.suppress(ValueError, OSError):  # Not every system has such caps.
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
     try:
         book = calamine.load_workbook(io.BytesIO(sys.stdin.buffer.read()))
         visible = calamine.SheetVisibleEnum.Visible
