@@ -8,7 +8,7 @@ from iwsn_node import messages
 from iwsn_node.lines import BYTES_PER_MS, announced
 from iwsn_node.node import Node
 from iwsn_node.startup import Board
-from iwsn_node.timing import after, since
+from iwsn_node.timing import TICKS_MASK, after, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -69,6 +69,8 @@ class Driver:
             node.tune(board.airs[0], now)
         if len(board.airs) > 1:
             node.service(messages.TUNING, now)
+        if board.on_trial:
+            node.service(messages.UPDATE, now)
         self._heard = self._kept = self._arrives = now
         if not memory:
             self._keep_house(now)
@@ -98,7 +100,7 @@ class Driver:
         return 0 if busy else max(0, min(wait, _KEEP_HOUSE_MS - since(now, self._kept)))
 
     def _now(self) -> int:
-        return after(self._hardware.now(), self._offset)
+        return self._hardware.now() + self._offset & TICKS_MASK
 
     def _receive(self) -> bool:
         """Take in a few frames, answering each at once. True if more may be waiting."""

@@ -10,31 +10,27 @@ if TYPE_CHECKING:
 class Layout:
     """Each field is `name:code`, with a code of `struct`, or T for 24 bits. All are big-endian.
 
-    They are kept as one string, which takes a tenth of the heap that tuples would.
+    The names are kept as one string, which takes a tenth of the heap that a list would.
     """
 
     def __init__(self, fields: str) -> None:
-        self._fields = fields
-        codes = "".join([code for _, code in self.fields()])
-        self._format = ">" + codes.replace("T", "3s")
+        pairs = [field.split(":") for field in fields.split()]
+        self.names = " ".join([name for name, _ in pairs])
+        self._format = ">" + "".join([code for _, code in pairs]).replace("T", "3s")
+        self._wide = bytes([place for place, (_, code) in enumerate(pairs) if code == "T"])
         self.size = struct.calcsize(self._format)
 
-    def fields(self) -> "list[list[str]]":
-        return [field.split(":") for field in self._fields.split()]
-
     def pack(self, **values: "Any") -> bytes:
-        ordered = [
-            values[name].to_bytes(3, "big") if code == "T" else values[name]
-            for name, code in self.fields()
-        ]
+        ordered = [values[name] for name in self.names.split()]
+        for place in self._wide:
+            ordered[place] = ordered[place].to_bytes(3, "big")
         return struct.pack(self._format, *ordered)
 
     def unpack(self, data: bytes, offset: int = 0) -> "dict[str, Any]":
         """Raises ValueError if the data is too short."""
         if len(data) < offset + self.size:
             raise ValueError("too short")
-        values, unpacked = {}, struct.unpack_from(self._format, data, offset)
-        for place, (name, code) in enumerate(self.fields()):
-            value = unpacked[place]
-            values[name] = int.from_bytes(value, "big") if code == "T" else value
-        return values
+        ordered = list(struct.unpack_from(self._format, data, offset))
+        for place in self._wide:
+            ordered[place] = int.from_bytes(ordered[place], "big")
+        return dict(zip(self.names.split(), ordered))  # noqa: B905

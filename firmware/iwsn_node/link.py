@@ -16,7 +16,7 @@ _LOST = 2  # a refusal, or no answer to any try
 
 # The next health, by the present one and then by what happened.
 _HEALTH_AFTER = (
-    (RISING, RISING, DEAD),
+    (RISING, STEADY, DEAD),
     (RISING, STEADY, DEAD),
     (STEADY, STEADY, DEAD),
 )

@@ -214,7 +214,7 @@ class Node:
     def status(self) -> bytes:
         board, wire = self.board, self.wire
         self.statuses += 1
-        fields: dict[str, Any] = {name: 0 for name, _ in messages.NODE.fields()}
+        fields: dict[str, Any] = dict.fromkeys(messages.NODE.names.split(), 0)
         fields.update(
             flags=self.status_flags,
             reset_cause=board.reset_cause,
@@ -240,6 +240,8 @@ class Node:
         state["stamp"] = binascii.hexlify(board.stamp).decode()
         state["key_id"] = board.key_id
         state["boot"] = board.boots
+        if board.on_trial:
+            state["trial"] = True
         if board.radio_fault:
             state["radio_fault"] = board.radio_fault
         self.lines.append(make_line(b"state", json.dumps(state).encode()))

@@ -4,7 +4,6 @@ It does not wait for the host. Its confirmations and requests wait in its head, 
 answer to its next frame.
 """
 
-from iwsn_node import messages
 from iwsn_node.link import DEAD
 from iwsn_node.sensor import Sensor
 from iwsn_node.timing import after, most_readings_unsent, since
@@ -83,7 +82,7 @@ class Sleeper(Sensor):
 
     def _is_held(self, now: int) -> bool:
         """Whether the host, or someone with a cable, may want it awake."""
-        serving = any(number != messages.TUNING for number in self.services)
+        serving = any(getattr(each, "keeps_awake", True) for each in self.services.values())
         return serving or self.restart_due is not None or since(now, self._awake_until) < 0
 
     def _waits_for_host(self) -> bool:

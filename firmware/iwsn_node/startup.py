@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 CONFIG_FORMAT = 2
 BOOTS_FILE = "/iwsn-boots.txt"
+TRIAL_FILE = "/iwsn-trial.txt"  # main.py's: it is there while this release is on trial
 # These lie in a release's folder, and are no part of the release.
 KEY_FILE = "key.json"
 AIRS_FILE = "airs.json"
@@ -40,6 +41,7 @@ class Board:
         self.config: dict[str, Any] = self._json("config.json")
         if self.config["format"] != CONFIG_FORMAT:
             raise ValueError("config.json is for another release: flash this board again")
+        self.on_trial = hardware.files.size(TRIAL_FILE) > 0
         key = self._json(KEY_FILE)
         self.key_id: str = key["id"]
         self.key = binascii.unhexlify(key["key"])

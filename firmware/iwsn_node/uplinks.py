@@ -288,3 +288,7 @@ class Uplinks:
         for link in (old, new):
             if link and link.health != DEAD:
                 link.hurry(now)
+        # A head that had no route when it was last asked may have one now.
+        for link in self.links if not new else ():
+            if link is not old and link.exchange != WAITING:
+                link.due = after(now, self._node.jitter(200))
