@@ -47,8 +47,10 @@ def test_a_power_cut_at_every_write(tmp_path, upgrade):
         old_stamp = old.release("H1").stamp if upgrade else None
         new = deploy(tmp_path, tiny_plan(period=3))
         new_stamp = new.release("H1").stamp
+        lab.power_off("H1")  # A journal begins at a boot, and a node writes when it is stopped.
         image = bytearray(board.flash.read(FILESYSTEM_AT, FLASH_BYTES - FILESYSTEM_AT))
         board.journal = []
+        lab.power_on("H1")
         assert flash_one(new, "H1", port).error is None
         journal, board.journal = board.journal, None
 
