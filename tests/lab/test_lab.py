@@ -131,6 +131,24 @@ def test_poll_ends_only_at_a_tick_of_10_ms(lab):
         assert repl.value("time.ticks_diff(time.ticks_ms(), t)") >= 200
 
 
+@pytest.mark.parametrize(
+    "busy", ["pass", "time.sleep_ms(50)", "open('a', 'w').close(); bytes(999)"]
+)
+def test_a_timer_fires_whatever_the_program_does(lab, busy):
+    with repl_on(lab.ports["C1"]) as repl:
+        repl.exec(
+            "import machine, time\nticks = []\ntimer = machine.Timer(0)\n"
+            "def tick(t):\n    with open('b', 'w') as f: f.write('x')\n    ticks.append(t)\n"
+            "timer.init(period=10, mode=machine.Timer.PERIODIC, callback=tick)\n"
+            f"while len(ticks) < 50: {busy}\n"
+            "timer.deinit(); count = len(ticks); time.sleep_ms(50)"
+        )
+        assert repl.value("(len(ticks) - count, ticks[0] is timer)") == (0, True)
+        assert repl.value("open('b').read()") == "x"
+        repl.exec("timer.init(period=10, callback=tick)")
+        repl.soft_reset()
+
+
 def test_the_stand_ins_leave_the_heap_to_the_program(tmp_path):
     with Lab(deploy(tmp_path, tiny_plan()), heap_kb=96) as lab, repl_on(lab.ports["H1"]) as repl:
         repl.exec("import gc; gc.collect()")

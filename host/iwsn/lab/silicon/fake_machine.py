@@ -9,6 +9,7 @@ import bus
 import fake_network
 import fake_pins
 import fake_time
+import fake_timer
 
 PWRON_RESET = 1
 HARD_RESET = 2
@@ -17,6 +18,7 @@ DEEPSLEEP_RESET = 4
 SOFT_RESET = 5
 
 Pin, ADC = fake_pins.Pin, fake_pins.ADC
+Timer = fake_timer.Timer
 I2C = SoftI2C = fake_pins.I2C
 # Only the two words with the MAC. A real one gives them with a sign.
 mem32 = {address: (word ^ 1 << 31) - (1 << 31) for address, word in bus.facts["efuses"]}

@@ -22,14 +22,30 @@ _BLOCK = 4096
 _BLOCKS = 512
 
 
+def _uninterrupted(method: "Any") -> "Any":
+    """Tell timers that littlefs is at work."""
+
+    def call(*arguments: object) -> object:
+        bus.facts["in_flash"] += 1
+        try:
+            return method(*arguments)
+        finally:
+            bus.facts["in_flash"] -= 1
+
+    return call
+
+
 class Flash:
     def __init__(self, descriptor: int) -> None:
         self._file = open(descriptor, "r+b")  # noqa: SIM115
+        bus.facts["in_flash"] = 0
 
+    @_uninterrupted
     def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
         self._file.seek(_FILESYSTEM_AT + block * _BLOCK + offset)
         self._file.readinto(buffer)
 
+    @_uninterrupted
     def writeblocks(self, block: int, data: bytes, offset: int = 0) -> None:
         address = _FILESYSTEM_AT + block * _BLOCK + offset
         self._file.seek(address)
@@ -37,6 +53,7 @@ class Flash:
         if bus.facts["journal"]:
             bus.send(b"J", struct.pack(">I", address) + data)
 
+    @_uninterrupted
     def ioctl(self, request: int, block: int) -> int:
         if request == 6:
             for offset in range(0, _BLOCK, _BLOCK // 2):
