@@ -79,9 +79,10 @@ def _part_columns(columns: Columns, column: int) -> int:
     for count, (names, _) in enumerate(_PARTS):
         after = columns.heading(column + count + 1)
         named = after.name in names[:2] or (after.kind == own.kind and {*after.words} & {*names})
-        whole = count or all(text.lstrip("+-").isdecimal() for text in columns.texts(column))
-        if not (own.is_angle and named and whole):
+        if not (own.is_angle and named):
             return count
+        if not count and not all(text.lstrip("+-").isdecimal() for text in columns.texts(column)):
+            return 0
     return len(_PARTS)
 
 

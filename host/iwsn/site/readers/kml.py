@@ -1,7 +1,6 @@
 """KML, with each folder as a layer."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
@@ -25,7 +24,8 @@ def read_kml(text: str, path: Path) -> Layers:
         for folder in root.iterfind(".//{*}Folder")
         for mark in folder.iterfind("{*}Placemark")
     }
-    folders = defaultdict(list)
+    evidence = Evidence(east_first=True, usually_degrees=True)
+    layers: list[Layer] = []
     for number, mark in enumerate(root.iterfind(".//{*}Placemark"), 1):
         try:
             shapes = list(_shapes(mark))
@@ -35,12 +35,13 @@ def read_kml(text: str, path: Path) -> Layers:
             ) from error
         shape = shapes[0] if len(shapes) == 1 else shapely.GeometryCollection(shapes)
         name = (mark.findtext("{*}name") or "").strip()
-        feature = Feature(f"feature {number}", shape, name, _properties(mark))
-        folders[folder_of.get(mark, "")].append(feature)
-    if not folders and root.find(".//{*}NetworkLink") is not None:
+        # A folder that is interrupted by another becomes two layers, which keeps the file's order.
+        if not layers or layers[-1].name != folder_of.get(mark, ""):
+            layers.append(Layer(folder_of.get(mark, ""), [], evidence))
+        properties = {"name": name} | _properties(mark)
+        layers[-1].features.append(Feature(f"feature {number}", shape, name, properties))
+    if not layers and root.find(".//{*}NetworkLink") is not None:
         raise InputError(f"{path}: it only links to another KML file. Save that one.")
-    evidence = Evidence(east_first=True, usually_degrees=True)
-    layers = [Layer(name, features, evidence) for name, features in folders.items()]
     return Layers(str(path), layers, together=True)
 
 

@@ -72,16 +72,15 @@ class Layers:
 
     def named(self, wanted: str) -> list[Layer]:
         """By a name in any case, or several between commas, with * for anything."""
-        exact = [layer for layer in self.layers if layer.name == wanted]
-        found: dict[str, Layer] = {}
-        for name in [] if exact else [part.strip() for part in wanted.split(",")]:
+        known = list(dict.fromkeys(layer.name for layer in self.layers))
+        found = {wanted}
+        for name in [] if wanted in known else [part.strip() for part in wanted.split(",")]:
             pattern = name.casefold().replace("[", "[[]")
-            matches = {x.name: x for x in self.layers if fnmatchcase(x.name.casefold(), pattern)}
-            if not matches:
-                advice = suggestion(name, [layer.name for layer in self.layers])
+            if not (matches := {x for x in known if fnmatchcase(x.casefold(), pattern)}):
+                advice = suggestion(name, known)
                 raise InputError(f"{self.source}: no layer {name!r} holds anything. {advice}")
             found |= matches
-        return exact or list(found.values())
+        return [layer for layer in self.layers if layer.name in found]
 
     def for_points(self, wanted: str | None, option: str) -> list[Layer]:
         """The layers named, or else the only one that can be meant."""
@@ -100,7 +99,7 @@ class Layers:
     def describe(self, layers: list[Layer]) -> str:
         if len(layers) == len(self.layers) and (self.together or len(layers) < 2):
             return self.source
-        return f"{self.source}, layer {listing([layer.name for layer in layers])}"
+        return f"{self.source}, layer {listing(dict.fromkeys(layer.name for layer in layers))}"
 
 
 def shared_evidence(source: str, layers: list[Layer]) -> Evidence:

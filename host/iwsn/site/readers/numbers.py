@@ -9,6 +9,7 @@ from typing import NamedTuple
 from iwsn.site.readers.units import DEGREES, UNIT_NAMED
 
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,' ]*|[.,]\d+)(?:e[+-]?\d+)?) ?([a-z°]*)", re.ASCII)
+_USUAL = re.compile(r"-?\d{1,20}(\.\d+)?", re.ASCII)
 _PART = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(
     rf"([+-]?) ?(\d+)(?: ?[°d:-] ?| )({_PART})"
@@ -76,9 +77,9 @@ def looks_numeric(cell: str | float) -> bool:
 
 def decimal_mark(cells: Iterable[str], *, semicolons: bool) -> str | None:
     """The decimal mark that these cells show, or None if they could be read both ways."""
-    digits = [parts[0] for cell in cells if (parts := _split(_without_letter(cell)[0]))]
-    doubtful = set()
-    for text in digits:
+    digits, doubtful = [], set()
+    for text in (parts[0] for cell in cells if (parts := _split(_without_letter(cell)[0]))):
+        digits.append(text)
         if _EITHER_WAY.fullmatch(text):
             doubtful.add("," if "," in text else ".")
         elif (
@@ -96,6 +97,8 @@ def parse_number(cell: str | float, mark: str) -> Figure | None:
     """The figure, or None if this is no finite number."""
     if isinstance(cell, float):
         return Figure(cell) if math.isfinite(cell) else None
+    if mark == "." and _USUAL.fullmatch(cell):
+        return Figure(float(cell))
     text, letter = _without_letter(cell)
     if (parts := _split(text)) and _WELL_GROUPED[mark].fullmatch(parts[0]):
         value = float(re.sub(rf"[^\de+\-{mark}]", "", parts[0]).replace(",", "."))
