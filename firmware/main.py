@@ -1,15 +1,87 @@
-"""Start the node whose folder /iwsn.txt names.
+"""Start the node whose folder /iwsn.txt names, or give the one in /iwsn-trial.txt its one chance.
 
-`iwsn flash` fills the other of two folders and then replaces that one file, so a board holds the
-old node or the new one, never a mix. This file therefore has to suit every release.
+A board has two folders, and holds the old node or the new one, never a mix. Only a cable replaces
+this file, so it has to suit every release, and it trusts none that is on trial.
+
+An update writes a folder and a number of seconds to the trial's file. This file adds the time at
+which the trial ends, and later why it failed. A release that the host confirms renames it to
+/iwsn.txt.
 """
 
+import os
 import sys
+import time
 
-with open("/iwsn.txt") as pointer:
-    folder = pointer.read().strip()
-sys.path.insert(0, folder)
+import machine
 
-from iwsn_node.board import run
+TRIAL = "/iwsn-trial.txt"
 
-run(folder)
+
+def words(path: str) -> "list[str]":
+    try:
+        with open(path) as file:
+            return file.read().split()
+    except OSError:
+        return []
+
+
+def note(text: object) -> None:
+    with open(TRIAL, "a") as file:
+        file.write(" " + str(text))
+
+
+def start(folder: str) -> None:
+    sys.path.insert(0, folder)
+    from iwsn_node.board import run
+
+    run(folder)
+
+
+def seconds() -> int:
+    return time.time_ns() // 1_000_000_000
+
+
+def may_run() -> bool:
+    """Count the boot. The second one is the old release's, unless it is a wake from deep sleep."""
+    trial = words(TRIAL)
+    if len(trial) == 2:
+        note(seconds() + int(trial[1]))
+        return True
+    if len(trial) > 2:
+        cause = machine.reset_cause()
+        if len(trial) == 3 and cause == machine.DEEPSLEEP_RESET and seconds() < int(trial[2]):
+            return True
+        machine.RTC().memory(b"")  # The old release must not wake into the new one's state.
+        note(cause)
+        os.rename(TRIAL, "/iwsn-failed.txt")
+    return False
+
+
+def try_out() -> None:
+    """The watchdog ends a release that hangs, and the timer one that runs on unconfirmed."""
+    trial = words(TRIAL)
+
+    def look(timer: machine.Timer) -> None:
+        if seconds() >= int(trial[2]):
+            timer.deinit()
+            if words(TRIAL) == trial:
+                machine.reset()
+
+    try:
+        machine.WDT(timeout=30_000)
+        machine.Timer(0).init(period=1000, mode=machine.Timer.PERIODIC, callback=look)
+        start(trial[0])
+    except (Exception, SystemExit) as error:
+        if words(TRIAL) == trial:
+            note(repr(error)[:120])
+        machine.reset()
+
+
+try:
+    on_trial = may_run()
+except (OSError, ValueError):  # A boot that cannot be counted is the old release's.
+    on_trial = False
+if on_trial:
+    try_out()
+else:
+    start(words("/iwsn.txt")[0])

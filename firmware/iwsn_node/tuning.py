@@ -2,7 +2,8 @@
 
 The host first gives each node the new settings beside the old, and then names a moment to switch.
 A node that holds both and has no route tries each in turn. So one that missed the order follows by
-itself, and all come back if the gateways do. The second goes when a new release takes over.
+itself, and all come back if the gateways do. The second goes when a new release takes over, or
+when the host says that there will be no going back.
 """
 
 import binascii
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
 # settings in use, and of any others.
 TELL = 0
 PREPARE = 1
-SWITCH = 2
+SWITCH = 2  # a moment can be set for each of the two
+FORGET = 3  # all but the settings in use
 SETTINGS = Layout("channel:B pan_id:H key:16s")
 MOMENT = Layout("fingerprint:4s in_ms:I")
 LATEST = bytes(4)  # in place of a fingerprint
@@ -39,9 +41,11 @@ def fingerprint(air: "dict[str, Any]") -> bytes:
 
 
 class Service:
+    keeps_awake = False
+
     def __init__(self, node: "Node", now: int) -> None:
         self._node = node
-        self._switch: tuple[int, dict[str, Any]] | None = None
+        self._moments: dict[bytes, int] = {}  # by fingerprint
         self._stay(now)
 
     def handle(self, data: bytes, now: int) -> bytes:
@@ -54,19 +58,27 @@ class Service:
             air = {"radio": radio, "key": binascii.hexlify(given["key"]).decode()}
             if fingerprint(air) not in self._fingerprints():
                 self._keep([node.air, air])
+                self._moments = {}
         elif data[0] == SWITCH:
             moment = MOMENT.unpack(data, 1)
-            known = {fingerprint(air): air for air in node.board.airs}
-            known[LATEST] = node.board.airs[-1]
-            self._switch = after(now, moment["in_ms"]), known[moment["fingerprint"]]
+            wanted = moment["fingerprint"]
+            wanted = fingerprint(node.board.airs[-1]) if wanted == LATEST else wanted
+            self._moments[wanted] = after(now, moment["in_ms"])
+        elif data[0] == FORGET and len(node.board.airs) > 1:
+            self._keep([node.air])
         return b"".join(self._fingerprints())
 
     def tick(self, now: int) -> int:
         node, airs = self._node, self._node.board.airs
-        if self._switch and since(now, self._switch[0]) >= 0:
-            air, self._switch = self._switch[1], None
-            if air is not node.air:
-                node.tune(air, now)
+        wait = 1000
+        for wanted, due in list(self._moments.items()):
+            if since(now, due) < 0:
+                wait = min(wait, -since(now, due))
+                continue
+            del self._moments[wanted]
+            for air in airs:
+                if fingerprint(air) == wanted and air is not node.air:
+                    node.tune(air, now)
             self._stay(now)
         if node.has_route():
             self._stay(now)
@@ -76,9 +88,7 @@ class Service:
         elif len(airs) > 1 and since(now, self._leave) >= 0 and not node.sleeps:
             node.tune(airs[node.air is airs[0]], now)
             self._stay(now)
-        if self._switch:
-            return min(1000, -since(now, self._switch[0]))
-        return 1000 if len(airs) > 1 else -1
+        return wait if len(airs) > 1 else -1
 
     def _leads_to_host(self) -> bool:
         uplinks = getattr(self._node, "uplinks", None)

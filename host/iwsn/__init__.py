@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from iwsn.network.drill import run_drills as run_drills
     from iwsn.network.monitor import Monitor as Monitor
     from iwsn.network.store.history import read_readings as read_readings
+    from iwsn.network.update.fleet import update_nodes as update_nodes
     from iwsn.placement.options import PlanOptions as PlanOptions
     from iwsn.placement.planner import plan_site as plan_site
     from iwsn.plan.check import check_plan as check_plan
@@ -45,6 +46,7 @@ _HOMES = {
     "Monitor": "network.monitor",
     "read_readings": "network.store.history",
     "run_drills": "network.drill",
+    "update_nodes": "network.update.fleet",
     "Lab": "lab.lab",
     "Simulation": "simulation.simulator",
     "IwsnError": "errors",

@@ -163,7 +163,7 @@ class _Job:
             self.claim.check_contents(board)
         else:
             self.claim.check(board)
-        if state["stamp"] != self.release.stamp or self._wants_image():
+        if state["stamp"] != self.release.stamp or state.get("trial") or self._wants_image():
             return False
         if state.get("key_id") not in self.deployment.keyring.ids(self.node):
             return False

@@ -15,10 +15,9 @@ from iwsn.boards.repl import Repl
 from iwsn.deployment.release import firmware_file
 from iwsn.errors import IwsnError
 from iwsn_node.readings import LOG_FOLDER
-from iwsn_node.startup import BOOTS_FILE, KEY_FILE
+from iwsn_node.startup import BOOTS_FILE, KEY_FILE, TRIAL_FILE
+from iwsn_node.update import BUNDLE_FILE, FAILED_FILE, FOLDERS, POINTER_FILE
 
-_FOLDERS = ("/iwsn-a", "/iwsn-b")
-_POINTER = "/iwsn.txt"
 _CHUNK = 1536
 # In force until the restart. A watchdog survives Ctrl-C, and would reset the board halfway.
 _WATCHDOG_MS = 600_000
@@ -45,7 +44,9 @@ def inspect(repl: Repl) -> BoardFacts:
     repl.exec(files("iwsn.boards").joinpath("on_board", "helpers.py").read_bytes())
     repl.exec(files("iwsn_node").joinpath("chip.py").read_bytes())
     mac, model = repl.value("(factory_mac(), model())")
-    version, mpy, has_espnow, folder, identity = repl.value(f"describe({_POINTER!r}, {KEY_FILE!r})")
+    version, mpy, has_espnow, folder, identity = repl.value(
+        f"describe({POINTER_FILE!r}, {KEY_FILE!r})"
+    )
     node, network, key_id = json.loads(identity)
     return BoardFacts(mac.hex(":"), version, mpy, has_espnow, folder, node, network, key_id, model)
 
@@ -59,7 +60,9 @@ def upload(
     same_node: bool,
 ) -> None:
     """A board that stays the same node keeps its backlog."""
-    new, old = _FOLDERS[::-1] if facts.folder == _FOLDERS[0] else _FOLDERS
+    new, old = FOLDERS[::-1] if facts.folder == FOLDERS[0] else FOLDERS
+    # An update that is under way has its release in that folder.
+    repl.exec(f"for path in {(TRIAL_FILE, BUNDLE_FILE, FAILED_FILE)!r}: remove_tree(path)")
     repl.exec(f"remove_tree({new!r})\nos.mkdir({new!r})")
     for package in sorted({name.partition("/")[0] for name in contents if "/" in name}):
         repl.exec(f"os.mkdir({new + '/' + package!r})")
@@ -73,10 +76,10 @@ def upload(
         repl.exec(f"remove_tree({LOG_FOLDER!r})")
     if repl.value(f"digest({BOOTS_FILE!r})") is None:
         _replace(repl, BOOTS_FILE, b"0")
-    _replace(repl, _POINTER, new.encode())
+    _replace(repl, POINTER_FILE, new.encode())
     main = firmware_file("main.py")
     if repl.value("digest('/main.py')") != hashlib.sha256(main).digest():
-        repl.exec(f"keep_users_main({_POINTER!r})")
+        repl.exec(f"keep_users_main({POINTER_FILE!r})")
         _replace(repl, "/main.py", main)
     repl.exec(f"remove_tree({old!r})")
 

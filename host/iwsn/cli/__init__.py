@@ -26,6 +26,7 @@ COMMANDS = (
     "ports",
     "flash",
     "status",
+    "update",
     "monitor",
     "readings",
     "health",

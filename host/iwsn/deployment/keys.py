@@ -87,10 +87,14 @@ class Keyring:
             issued.nodes[node] = [key_id]
             issued.version_1 = [old for old in issued.version_1 or () if old != node]
 
-    def rekey(self, planned: Collection[str]) -> None:
-        """Draw a new key for the links, and void the keys of nodes that have left the plan."""
+    def rekey(self) -> None:
+        """Draw a new key for the links."""
         with self._changing() as issued:
             issued.links = secrets.token_hex(8)
+
+    def void_all_but(self, planned: Collection[str]) -> None:
+        """Believe no more of the boards whose nodes have left the plan."""
+        with self._changing() as issued:
             issued.nodes = {node: ids for node, ids in issued.nodes.items() if node in planned}
 
     @contextmanager

@@ -21,6 +21,8 @@ _RETRY_S, _RETRY_PER_HOP_S = 0.6, 0.25
 _PATIENCE_S = 45
 # A sleeper's head keeps the newest request for it, so it is repeated only in case it was lost.
 _SLEEPER_RETRY_S = 5
+# After this long a request is lost, or waits for a sleeper, and is in nobody's way.
+_UNDER_WAY_S = 0.7
 _POLL_S = 0.02
 
 
@@ -36,12 +38,13 @@ class RefusedError(IwsnError):
 class Ask:
     """It is repeated until it is answered, so it must do no harm to obey it twice.
 
-    A sleeper gets the time for three of its contacts on top of `patience_s`.
+    A sleeper gets the time for three of its contacts on top of `patience_s`. Where `data` is a
+    function, it is called for each try.
     """
 
     node: str
     service: int
-    data: bytes = b""
+    data: bytes | Callable[[], bytes] = b""
     patience_s: float = _PATIENCE_S
 
 
@@ -70,6 +73,7 @@ class _Running(Generic[Result]):
     due: float = 0.0  # of the next try, or of the end of a wait
     began: float | None = None
     tries: int = 0
+    holds_until: float = 0.0  # its place among those under way
 
 
 def run_tasks(
@@ -109,10 +113,7 @@ def run_tasks(
         advance(_Running(name, task), None)
     while running:
         now = network.now
-        room = at_once - sum(
-            bool(r.ask and r.tries and r.due > now and not is_asleep(r.ask.node))
-            for r in running.values()
-        )
+        room = at_once - sum(each.holds_until > now for each in running.values())
         for ticket, each in [item for item in running.items() if item[1].due <= now]:
             if not (ask := each.ask):
                 advance(running.pop(ticket), b"")
@@ -120,10 +121,12 @@ def run_tasks(
                 advance(running.pop(ticket), NoAnswerError(f"{ask.node} does not answer"))
             elif room > 0:
                 room -= 1
-                network.ask(ticket, ask.node, ask.service, ask.data)
-                each.began, each.tries = each.began or now, each.tries + 1
+                data = ask.data() if callable(ask.data) else ask.data
+                network.ask(ticket, ask.node, ask.service, data)
+                each.began, each.tries = now if each.began is None else each.began, each.tries + 1
                 pause = _SLEEPER_RETRY_S if is_asleep(ask.node) else _retry_s(network, ask.node)
-                each.due = now + pause * (1 + each.tries // 4)
+                each.due = now + min(pause * (1 + each.tries // 4), max(pause, _SLEEPER_RETRY_S))
+                each.holds_until = now + (_UNDER_WAY_S if each.tries < 4 else 0)
         soonest = min((r.due for r in running.values()), default=now) - now
         network.poll(
             _POLL_S if any(r.ask for r in running.values()) else min(max(soonest, 0), 0.25)

@@ -5,6 +5,8 @@ This is apart from what the planner believes, so that a drill can prove a plan w
 
 import hashlib
 import random
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +20,7 @@ from iwsn.errors import InputError
 from iwsn.plan.model import Plan
 from iwsn.radio.links import DB_PER_DECADE, EDGE_DBM, LOUDEST_DBM, Links
 from iwsn.radio.timing import TIMINGS
-from iwsn.site.model import positions
+from iwsn.site.model import Point, positions
 from iwsn.site.readers.links import read_links
 
 MAX_SHADOWING_DB = 20
@@ -59,6 +61,7 @@ class Air:
             raise InputError("the air comes from a links table or from shadowing. Give only one.")
         self._plan = plan
         self._tries = TIMINGS[plan.site.network.radio].tries
+        self._source = table, shadowing_db, seed
         if shadowing_db:
             self.description = f"air with {shadowing_db:g} dB of shadowing, from seed {seed}"
             self.hearers = _shadowed(plan, shadowing_db, seed)
@@ -68,6 +71,27 @@ class Air:
         else:
             self.description = "the air that the plan assumes"
             self.hearers = _hearers(plan.links)
+
+    def follow(self, plan: Plan) -> None:
+        """Take in a new plan's places. Nodes that have left the plan stay on the air."""
+        old, new = self._plan, plan.points
+
+        def left(points: Sequence[Point]) -> tuple[Point, ...]:
+            return tuple(point for point in points if point.id not in new)
+
+        site = replace(
+            plan.site,
+            sensors=plan.site.sensors + left(old.site.sensors),
+            gateways=plan.site.gateways + left(old.site.gateways),
+        )
+        heads, choices = plan.heads + left(old.heads), {**old.choices, **plan.choices}
+        self._plan = replace(plan, site=site, heads=heads, choices=choices)
+        if self._plan.points != old.points:
+            table, shadowing_db, seed = self._source
+            fresh = Air(self._plan, table, shadowing_db=shadowing_db, seed=seed)
+            for sender, heard in fresh.hearers.items():
+                self.hearers.setdefault(sender, {}).clear()  # The radios hold these tables.
+                self.hearers[sender].update(heard)
 
     def delivery(self, sender: str, receiver: str) -> float:
         reception = self.hearers[sender].get(receiver)

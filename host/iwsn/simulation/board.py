@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Callable, Mapping
 
+from iwsn.deployment.release import firmware_file
 from iwsn.simulation.agenda import Agenda
 from iwsn.simulation.channel import Channel
 from iwsn.simulation.console import SimulatedConsole
@@ -15,15 +16,15 @@ from iwsn.simulation.hardware import (
     WATCHDOG_RESET,
     SimulatedHardware,
 )
+from iwsn.simulation.main_py import boot
 from iwsn.simulation.meter import Meter
-from iwsn.simulation.processor import Hang, PowerCut, Processor, costs_of
+from iwsn.simulation.processor import Halt, Hang, PowerCut, Processor, Reset, costs_of
 from iwsn.simulation.radio import SimulatedRadio
 from iwsn_node.driver import DEEP, DOZE, RESET, WATCH, WATCHDOG_MS, Driver
-from iwsn_node.hardware import Hardware
 from iwsn_node.node import Node
 from iwsn_node.startup import BOOTS_FILE
+from iwsn_node.update import FOLDERS, POINTER_FILE
 
-_POINTER, _FOLDER = "/iwsn.txt", "/iwsn-a"
 # From a reset to main.py has been measured at 418 ms. As much again is assumed for the imports.
 _START_UP_MS = 2 * 418.0
 # poll() looks at its streams once in each tick of FreeRTOS.
@@ -35,13 +36,12 @@ _LIGHT_WAKE_MS = 1.0
 
 def flashed(release: Mapping[str, bytes]) -> dict[str, bytes]:
     """A board's files, as `iwsn flash` leaves them."""
-    contents = {f"{_FOLDER}/{name}": data for name, data in release.items()}
-    return contents | {_POINTER: _FOLDER.encode(), BOOTS_FILE: b"0"}
-
-
-def boot(hardware: Hardware) -> Driver:
-    """What main.py does."""
-    return Driver(hardware, hardware.files.read(_POINTER).decode().strip())
+    contents = {f"{FOLDERS[0]}/{name}": data for name, data in release.items()}
+    return contents | {
+        POINTER_FILE: FOLDERS[0].encode(),
+        BOOTS_FILE: b"0",
+        "/main.py": firmware_file("main.py"),
+    }
 
 
 class SimulatedBoard:
@@ -143,7 +143,7 @@ class SimulatedBoard:
         self.hardware.watchdog_at = processor.ms + WATCHDOG_MS
         try:
             self.driver = boot(self.hardware)
-        except (Exception, Hang, PowerCut) as cause_of_end:
+        except (Exception, Halt) as cause_of_end:
             self._end(cause_of_end)
         else:
             self._turn_at(processor.ms)
@@ -151,6 +151,10 @@ class SimulatedBoard:
     def _end(self, cause: BaseException) -> None:
         if isinstance(cause, PowerCut):
             self.power_off()
+            return
+        if isinstance(cause, Reset):
+            self._stop_program()
+            self._later(self.processor.ms, self._reset, HARD_RESET)
             return
         if isinstance(cause, Exception):
             if not self.may_crash:
@@ -174,8 +178,10 @@ class SimulatedBoard:
             return
         processor.work(processor.costs.turn)
         try:
+            if self.hardware.timer:
+                self.hardware.timer()
             wait = driver.turn()
-        except (Exception, Hang, PowerCut) as cause:
+        except (Exception, Halt) as cause:
             if driver is self.driver:
                 self._end(cause)
         else:

@@ -48,6 +48,7 @@ class SimulatedHardware:
         self.reset_cause = POWER_ON
         self.adc_microvolts = 1_800_000  # on every pin
         self.watchdog_at = 0.0
+        self.timer: Callable[[], None] | None = None  # what main.py has set to run now and then
         self.rate = 1 + rng.uniform(-_CRYSTAL_ERROR, _CRYSTAL_ERROR)  # of its clocks, awake
         self._processor = processor
         self._radio = radio
@@ -57,7 +58,7 @@ class SimulatedHardware:
         self._memory = b""
 
     def reset(self, cause: int) -> None:
-        self.reset_cause = cause
+        self.reset_cause, self.timer = cause, None
         own_ms = self._processor.ms * self.rate
         self._ticks_offset = TICKS_MASK - self._random.randrange(_WRAP_WITHIN_MS) - own_ms
         if cause == POWER_ON:

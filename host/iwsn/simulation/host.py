@@ -13,8 +13,7 @@ class SimulatedHost:
 
     def __init__(self, deployment: Deployment, keyring: Keyring) -> None:
         self.view = View(deployment.plan, 0.0)
-        gateways = [gateway.id for gateway in deployment.plan.site.gateways]
-        self.station = Station(deployment, Ledger(), gateways=gateways, keyring=keyring)
+        self.station = Station(deployment, Ledger(), keyring=keyring)
         self.lines = self.station.lines  # each with the gateway that it is for
         self._events: list[Plain] = []
 

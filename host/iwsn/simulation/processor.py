@@ -16,6 +16,10 @@ class PowerCut(Halt):
     """The board is off until it is switched on again."""
 
 
+class Reset(Halt):
+    """main.py has called machine.reset()."""
+
+
 class Hang(Halt):
     """The program is stuck until the watchdog fires. A test's read() may raise it."""
 

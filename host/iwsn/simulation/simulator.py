@@ -54,25 +54,32 @@ class Simulation:
         if not 0 <= sleep_drift <= 0.5:
             raise InputError(f"sleep_drift is {sleep_drift:g}. Give a share from 0 to 0.5.")
         self.host_present = True
-        self.deployment = deployment
         self._keyring = Keyring(deployment.path, in_memory=True)
-        self.host = SimulatedHost(deployment, self._keyring)
+        self.deployment = self._with_own_keys(deployment)
+        self.host = SimulatedHost(self.deployment, self._keyring)
         self.view = self.host.view
         self.air = air or Air(plan)
         self._agenda = Agenda()
         self._host_due = math.inf
-        rng = random.Random(seed)
-        self.channel = Channel(self._agenda, self.air, plan.site.network.radio, rng)
+        self._random = random.Random(seed)
+        self._read_ms, self._sleep_drift = read_ms, sleep_drift
+        self.channel = Channel(self._agenda, self.air, plan.site.network.radio, self._random)
         self.loss, self.delay_ms = loss, delay_ms
         self.boards: dict[str, SimulatedBoard] = {}
-        for name, role in plan.roles.items():
-            board = SimulatedBoard(name, role, self._flash(name), self._agenda, self.channel, rng)
-            self.boards[name] = board
-            board.read_ms = read_ms
-            board.sleep_error = rng.uniform(-sleep_drift, sleep_drift)
-            if role == "gateway":
-                board.console.listeners.append(partial(self._gateway_prints, name))
-            board.power_on()
+        self._put_up_boards()
+
+    def follow(self, deployment: Deployment) -> Deployment:
+        """Go on with the folder as it is now, and return it with the simulation's own keys.
+
+        A new node gets a flashed board. The other boards run what they have until they are updated.
+        """
+        deployment.require_network()
+        self.deployment = self._with_own_keys(deployment)
+        self.air.follow(deployment.plan)
+        self.host.station.follow(self.deployment)
+        self.view.follow(deployment.plan, self.now)
+        self._put_up_boards()
+        return self.deployment
 
     @property
     def now(self) -> float:
@@ -138,6 +145,25 @@ class Simulation:
 
     def mend(self, one: str, other: str) -> None:
         self.channel.cut -= {(one, other), (other, one)}
+
+    def _with_own_keys(self, deployment: Deployment) -> Deployment:
+        own = Deployment(deployment.path, deployment.plan)
+        own.keyring = self._keyring
+        return own
+
+    def _put_up_boards(self) -> None:
+        rng = self._random
+        for name, role in self.deployment.plan.roles.items():
+            if name in self.boards:
+                continue
+            board = SimulatedBoard(name, role, self._flash(name), self._agenda, self.channel, rng)
+            self.boards[name] = board
+            board.read_ms = self._read_ms
+            board.sleep_error = rng.uniform(-self._sleep_drift, self._sleep_drift)
+            if role == "gateway":
+                board.console.listeners.append(partial(self._gateway_prints, name))
+                self.host.station.gateways.add(name)
+            board.power_on()
 
     def _flash(self, name: str) -> dict[str, bytes]:
         """The files of a new board's release, and its key."""

@@ -15,13 +15,13 @@ def describe(pointer: str, key_file: str) -> "tuple[object, ...]":
     folder = identity = None
     try:
         with open(pointer) as file:
-            folder = file.read().strip()
+            folder = file.read().split()[0]
         with open(folder + "/config.json") as file:
             config = json.load(file)
         identity = [config["id"], config["network"], ""]
         with open(folder + "/" + key_file) as file:
             identity[2] = json.load(file)["id"]
-    except (OSError, ValueError, KeyError):
+    except (OSError, ValueError, LookupError):
         pass
     version = tuple(sys.implementation.version[:3])
     mpy = getattr(sys.implementation, "_mpy", 0) & 0xFF

@@ -1,0 +1,27 @@
+"""What a node lacks of a release, packed as `iwsn_node.update` unpacks it."""
+
+import hashlib
+from collections.abc import Sequence
+
+from iwsn.deployment.release import Release
+from iwsn_node.update import ENTRY, HEADER
+
+_MOST_KEPT = 64
+
+
+def bundle_for(release: Release, held: Sequence[bytes]) -> tuple[bytes, list[str]]:
+    """The bundle for a node whose files' digests start with these bytes, and the files in it."""
+    digests = {
+        name: hashlib.sha256(name.encode() + content).digest()
+        for name, content in release.files.items()
+    }
+    places = {start: place for place, start in enumerate(held[:_MOST_KEPT])}
+    kept, entries, names = 0, b"", []
+    for name, content in release.files.items():
+        if (place := places.get(digests[name][:4])) is not None:
+            kept |= 1 << place
+        else:
+            entries += ENTRY.pack(size=len(content), name_size=len(name)) + name.encode() + content
+            names.append(name)
+    whole = hashlib.sha256(b"".join(digests.values())).digest()
+    return HEADER.pack(digest=whole, kept=kept) + entries, names
