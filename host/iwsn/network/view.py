@@ -14,6 +14,7 @@ from iwsn.network.events import (
     StoreState,
     sent_at,
 )
+from iwsn.network.weak_links import WeakLinks
 from iwsn.plan.model import Plan
 from iwsn.site.rhythm import Rhythm, rhythm_of
 from iwsn.text import counted
@@ -59,6 +60,7 @@ class View:
         self.nodes = {node: self.nodes.get(node) or NodeState() for node in plan.roles}
         self._rhythms = {sensor.id: rhythm_of(plan.site, sensor.id) for sensor in plan.site.sensors}
         self._usual = rhythm_of(plan.site)
+        self._weak = WeakLinks(plan)
 
     def rhythm(self, node: str) -> Rhythm:
         return self._rhythms.get(node, self._usual)
@@ -87,6 +89,7 @@ class View:
     def _hear(self, state: NodeState, event: Reading | Current | Status) -> None:
         if isinstance(event, Status):
             state.status = event
+            self._weak.hear(event)
         else:
             self.readings += isinstance(event, Reading)
             last = state.reading
@@ -122,10 +125,13 @@ class View:
             return ["silent", *refused]
         rescued = status and status.rescued and status.head == state.head
         low_volts = self.plan.site.network.battery_low
+        weak = [(node, choice) in self._weak for choice in choices or ()]
         found = {
             "rescued": rescued,
             "on backup": choices and state.head != choices[0] and not rescued,
             "no live backup": choices and status and not set(status.live or ()) - {state.head},
+            "weak link": any(weak[:1]),
+            "weak backup": any(weak[1:]),
             "overloaded": status and ((status.load or 0) > limit or status.turned_away),
             "full": status and status.load == limit,
             "stale config": status and status.stale,
