@@ -15,28 +15,21 @@ from iwsn.site.drawing import Drawing
 from iwsn.site.frame import Frame
 from iwsn.site.layout import Layout, Obstacle, Zone
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.layers import Layers
+from iwsn.site.readers.layers import ROLES, Layers
 from iwsn.site.readers.points import Files
-from iwsn.site.readers.units import DEGREES, words
+from iwsn.site.readers.units import DEGREES
 from iwsn.text import counted, listing
 
 MOST_CORNERS = 200_000
 MOST_LABELS = 3_000
 _SHAPES = ("polygon", "line", "circle", "file")
-# For each key of [drawing]: the names that say outright what a layer is, and those that hint at it.
-ROLES = {
-    "mounts_layer": (r"mounts?|mountingpoints?", r"mount|pole|mast"),
-    "boundary_layer": (r"(site)?boundary", r"bound|fence|propert|batterylimit"),
-    "keep_out_layer": (r"keepouts?(areas?|zones?)?", r"keepout|hazard|atex|exzone|nogo|exclu"),
-    "obstacle_layer": (r"obstacles?", r"obsta|wall|tank|building|bldg"),
-}
 
 
 def layers_by_name(layers: Layers, open_roles: list[str], note: Note) -> dict[str, str]:
     """The layers whose names say what they are. Those that only hint at it are mentioned."""
     found: dict[str, str] = {}
     hints = []
-    names = {layer.name: "".join(words(layer.name)) for layer in layers.layers if not layer.hidden}
+    names = {layer.name: layer.plain_name for layer in layers.layers if not layer.hidden}
     for role in open_roles:
         outright, hinting = ROLES[role]
         sure = [name for name, plain in names.items() if re.fullmatch(outright, plain)]

@@ -11,10 +11,10 @@ from iwsn.errors import InputError
 from iwsn.fields import Fields
 from iwsn.files import check_format, read_bytes
 from iwsn.site.frame import Frame
-from iwsn.site.ground import ROLES
 from iwsn.site.model import Point, Rules, unused_ids
 from iwsn.site.network import NetworkSettings
 from iwsn.site.readers.decoding import Note, decode
+from iwsn.site.readers.layers import ROLES
 from iwsn.site.readers.table_format import TableFormat
 
 FORMAT = 1

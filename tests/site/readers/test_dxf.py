@@ -39,6 +39,13 @@ def test_layers_give_sensors_mounts_and_shapes(load, fmt):
     assert "--obstacle-layer OBSTACLES,WALLS" in " ".join(notes)
 
 
+def test_the_sensors_are_on_the_one_layer_that_is_nothing_else(load):
+    document = plot_plan()
+    for entity in document.modelspace().query("*[layer=='INSTRUMENTS']"):
+        entity.dxf.layer = "FIELD"
+    assert places(load(document)) == SENSORS
+
+
 def test_flags_choose_and_drop_layers(load):
     site = load(plot_plan(), mounts_layer="none", obstacle_layer="wall*", obstacle_factor=0.5)
     assert site.mounts == ()

@@ -21,9 +21,17 @@ from iwsn.site.readers.sheets import MAX_CELLS, Cell, Row, Sheet, too_large
 from iwsn.site.readers.system import Evidence, decide
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.readers.tables import mention_heights
+from iwsn.site.readers.units import words
 from iwsn.text import listing
 
 FEATURE_ID = "the feature's own id"
+# For each key of [drawing]: the names that say outright what a layer is, and those that hint at it.
+ROLES = {
+    "mounts_layer": (r"mounts?|mountingpoints?", r"mount|pole|mast"),
+    "boundary_layer": (r"(site)?boundary", r"bound|fence|propert|batterylimit"),
+    "keep_out_layer": (r"keepouts?(areas?|zones?)?", r"keepout|hazard|atex|exzone|nogo|exclu"),
+    "obstacle_layer": (r"obstacles?", r"obsta|wall|tank|building|bldg"),
+}
 _SENSORS = re.compile(r"sensor|instr|transmitter|messstelle|waypoints", re.IGNORECASE)
 
 
@@ -44,6 +52,10 @@ class Layer:
     evidence: Evidence
     # Such a layer is read only if it is asked for by name.
     hidden: bool = False
+
+    @property
+    def plain_name(self) -> str:
+        return "".join(words(self.name))
 
     @property
     def has_points(self) -> bool:
@@ -89,6 +101,9 @@ class Layers:
         if self.together or len(self.layers) < 2:
             return self.layers
         shown = [layer for layer in self.layers if not layer.hidden and layer.has_points]
+        if option == "--layer":
+            taken = "|".join(outright for outright, _ in ROLES.values())
+            shown = [layer for layer in shown if not re.fullmatch(taken, layer.plain_name)]
         apt = [layer for layer in shown if option == "--layer" and _SENSORS.search(layer.name)]
         if len(chosen := apt or shown) == 1:
             return chosen
