@@ -59,11 +59,15 @@ def links_sections(quality: LinkQuality) -> list[Markup]:
         tag("p", fine, class_="fine"),
     ]
     if quality.plot and quality.measurements:
+        believed = quality.plan.links
+        by_distance = not (
+            believed.infers or believed.judge(quality.plan.planned_links).measured.all()
+        )
         source = f"data:image/png;base64,{base64.b64encode(quality.plot).decode()}"
         picture = Markup(f'<img id="signals" alt="Signal against distance" src="{source}">')
         sections[2:2] = [
             tag("h2", "The range of this site"),
-            *_range(quality.measurements),
+            *_range(quality.measurements, by_distance),
             picture,
         ]
     return sections
@@ -81,7 +85,8 @@ def _table(quality: LinkQuality, links: list[int]) -> Markup:
     return table(("From", "To", "Use", "Length", "Quality"), rows)
 
 
-def _range(links: Links) -> list[Markup]:
+def _range(links: Links, by_distance: bool) -> list[Markup]:
+    """`by_distance` says that the plan trusts its ranges for some of its links."""
     evidence, rules = links.evidence, links.site.rules
     text = f"Of {counted(len(evidence.length), 'measured pair')}, "
     text += f"{evidence.good.sum():,} reach {links.thresholds} both ways. "
@@ -95,7 +100,7 @@ def _range(links: Links) -> list[Markup]:
     found = [tag("p", text)]
     longest = max(rules.sensor_range, rules.head_range)
     share = float(evidence.share_good(np.array(longest)))
-    if share < 0.85 and not links.infers and not evidence.good.all():
+    if by_distance and share < 0.85 and not evidence.good.all():
         at = f"At the plan's range of {longest:g} m, only {share:.0%} are."
         found.append(tag("p", at))
     if loss := evidence.path_loss:
