@@ -8,7 +8,6 @@ import sqlite3
 
 import pytest
 from networks import HEADS, SENSORS, assert_unbroken, deploy, plan_of, sequences, tiny_plan
-from playwright.sync_api import expect
 from rigs import Running, eventually, flash_one, flashed_lab, mpremote
 
 from iwsn.errors import IwsnError
@@ -117,32 +116,21 @@ def test_stopping_a_head_from_outside_leaves_no_gap(iwsn, deployment, lab, how):
     assert_unbroken(monitor.events)
 
 
-def test_a_drill_runs_through_the_monitor_and_the_live_map_follows(deployment, lab, page):
-    with monitor_on(deployment, lab.ports["G1"], "--web", 0) as monitor:
-        url = monitor.wait_for_message("live map").split()[-1]
-        assert url.startswith("http://127.0.0.1:")
-        page.goto(url)
-        expect(page.locator("#live")).to_contain_text("6 of 6 sensors", timeout=30_000)
-        assert page.request.get(url, headers={"Host": "rebound.example"}).status == 403
+def test_a_drill_runs_through_the_monitor(deployment, lab):
+    with monitor_on(deployment, lab.ports["G1"]) as monitor:
+        for sensor in SENSORS:
+            monitor.wait_for_event(event="reading", node=sensor)
         with Running(
             "drill", deployment.path, "--port", lab.ports["G1"], "--head", "H3", "--manual"
         ) as drill:
             drill.wait_for_message("cut the power to H3")
             lab.power_off("H3")
-            expect(page.locator("#live tr", has_text="Δp-7")).to_contain_text(
-                "H4on backup", timeout=30_000
-            )
-            page.wait_for_function(
-                "() => document.getElementById('moved').getAttribute('d').split('M').length == 3"
-            )
             drill.wait_for_message("restore the power to H3")
             lab.power_on("H3")
             assert drill.wait() == 0
         assert "C1 -> H4, Δp-7 -> H4" in "".join(drill.lines)
-        expect(page.locator("#moved")).to_have_attribute("d", "", timeout=30_000)
         with Running("drill", deployment.path, "--port", lab.ports["G1"], "--head", "H4") as drill:
             assert drill.wait() == 0
-    expect(page.locator("#live")).to_contain_text("does not answer", timeout=30_000)
     assert_unbroken(monitor.events)
 
 

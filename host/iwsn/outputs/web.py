@@ -1,83 +1,72 @@
-"""The report's map, served live. It only shows: nothing can be changed through it."""
+"""The live page's server. It only shows: nothing can be changed through it.
+
+The monitor's thread only leaves a snapshot here. All else happens in the browsers' own threads.
+"""
 
 import contextlib
 import ipaddress
 import json
+import secrets
+import shutil
+import socket
+import sys
+import tempfile
 import threading
 from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import urlsplit
+from http.server import BaseHTTPRequestHandler
+from pathlib import Path
+from socketserver import ThreadingTCPServer
+from typing import Any
+from urllib.parse import parse_qsl
 
-from iwsn.errors import InputError
+from iwsn.errors import InputError, IwsnError
+from iwsn.network.events import Plain, to_plain
 from iwsn.network.view import View
-from iwsn.report.report import report_page
+from iwsn.outputs.web_history import Archive, Query
+from iwsn.outputs.web_state import Snapshots
+from iwsn.plan.model import Plan
+from iwsn.report.live import live_page
+from iwsn.text import printable
 
 DEFAULT_HOST = "127.0.0.1"
+MOST_CONNECTIONS = 200
 _KEEP_ALIVE_S = 15
+_EXPOSED = (
+    "Anyone who can reach that port can read the plan, every value and its history: the page has "
+    "no login and no encryption. Nothing can be changed through it."
+)
 
 
 class LiveMap:
-    """Serves `/` and the server-sent events at `/events`, from when it is made until `close`."""
+    """Serves the page from when it is made until `close`. With no `folder` it has no trends."""
 
-    def __init__(self, view: View, address: str) -> None:
+    def __init__(self, view: View, address: str, folder: Path | None = None) -> None:
         host, _, port = address.rpartition(":")
-        self._view, self._snapshot, self._closed = view, b"", False
-        self._changed = threading.Condition()
-        self._plan, self._page = view.plan, report_page(view.plan, live=True).encode()
-        live_map = self
-
-        class Handler(BaseHTTPRequestHandler):
-            timeout = 2 * _KEEP_ALIVE_S
-
-            def do_GET(self) -> None:
-                path = urlsplit(self.path).path
-                with contextlib.suppress(OSError):
-                    if not live_map._answers_to(self.headers.get("Host", "")):
-                        self.send_error(HTTPStatus.FORBIDDEN)
-                    elif path == "/":
-                        self._begin("text/html; charset=utf-8")
-                        self.wfile.write(live_map._current_page())
-                    elif path == "/events":
-                        self._begin("text/event-stream")
-                        self._stream()
-                    else:
-                        self.send_error(HTTPStatus.NOT_FOUND)
-
-            def _begin(self, content_type: str) -> None:
-                self.send_response(HTTPStatus.OK)
-                self.send_header("Content-Type", content_type)
-                self.send_header("Cache-Control", "no-store")
-                self.end_headers()
-
-            def _stream(self) -> None:
-                snapshot: bytes | None = b""
-                while (snapshot := live_map._next(snapshot)) is not None:
-                    self.wfile.write(snapshot)
-
-            def log_message(self, format: str, *args: object) -> None:
-                """The terminal belongs to the monitor's table."""
-
+        self._name = folder.resolve().name if folder else "Replay"
+        self._replay = folder is None
+        self._snapshots = Snapshots(view)
+        self._changed, self._closed = threading.Condition(), False
+        self._page: tuple[str, bytes] = ("", b"")
+        self._edition = _new_edition(view.plan)
+        self.snapshot = self._snapshots.take(view.started)
+        self.archive = Archive(folder)
         try:
-            self._server = ThreadingHTTPServer((host or DEFAULT_HOST, int(port)), Handler)
+            self._server = _Server((host or DEFAULT_HOST, int(port)), self)
         except (OSError, ValueError, OverflowError) as error:
             raise InputError(
-                f"cannot serve the map on {address} ({error}). Give --web a free [HOST:]PORT."
+                f"cannot serve the page on {address} ({error}). Give --web a free [HOST:]PORT."
             ) from error
-        self.url = f"http://{host or DEFAULT_HOST}:{self._server.server_port}/"
+        self.url = f"http://{host or DEFAULT_HOST}:{self._server.server_address[1]}/"
+        self.warning = "" if self._server.is_local else _EXPOSED
         threading.Thread(target=self._server.serve_forever, args=(0.1,), daemon=True).start()
 
     def refresh(self, now: float) -> None:
-        """Send the browsers the view as it is. Call it from the thread that updates the view."""
-        view = self._view
-        nodes = [
-            {"node": node, "head": view.nodes[node].head, "flags": flags}
-            for node, flags in view.drift(now).items()
-            if node in view.plan.roles
-        ]
+        """Show the view as it is. Call it from the thread that updates the view."""
+        snapshot = self._snapshots.take(now)
         with self._changed:
-            self._snapshot = (
-                f"data: {json.dumps({'headline': view.headline(now), 'nodes': nodes})}\n\n".encode()
-            )
+            if snapshot.plan is not self.snapshot.plan:
+                self._edition = _new_edition(snapshot.plan)
+            self.snapshot = snapshot
             self._changed.notify_all()
 
     def close(self) -> None:
@@ -87,18 +76,137 @@ class LiveMap:
         self._server.shutdown()
         self._server.server_close()
 
-    def _current_page(self) -> bytes:
-        if (plan := self._view.plan) is not self._plan:
-            self._plan, self._page = plan, report_page(plan, live=True).encode()
-        return self._page
+    def page(self) -> bytes:
+        (edition, plan), made = self._edition, self._page
+        if made[0] != edition:
+            self._page = made = edition, live_page(plan, self._name, edition).encode()
+        return made[1]
 
-    def _next(self, sent: bytes | None) -> bytes | None:
+    def state(self, picked: str) -> Plain:
+        """The present, with the last status of the node that the page has open."""
         with self._changed:
-            self._changed.wait_for(lambda: self._closed or self._snapshot != sent, _KEEP_ALIVE_S)
-            return None if self._closed else self._snapshot
+            snapshot, (edition, _) = self.snapshot, self._edition
+        seen = snapshot.nodes.get(picked)
+        return snapshot.to_plain(self.archive.earlier) | {
+            "edition": edition,
+            "replay": self._replay,
+            "status": to_plain(seen.status) if seen and seen.status else None,
+        }
 
-    def _answers_to(self, host: str) -> bool:
+    def next_drift(self, sent: bytes) -> bytes:
+        """Wait for another event than the one that was sent. It is empty at the end."""
+        with self._changed:
+            if sent:
+                last = self.snapshot
+                self._changed.wait_for(
+                    lambda: self._closed or self.snapshot is not last, _KEEP_ALIVE_S
+                )
+        return b"" if self._closed else self.snapshot.drift
+
+
+def _new_edition(plan: Plan) -> tuple[str, Plan]:
+    """Each monitor has editions of its own, so that an open page also follows an upgrade."""
+    return secrets.token_hex(8), plan
+
+
+class _Server(ThreadingTCPServer):
+    daemon_threads = True
+    request_queue_size = 64
+    # On Windows it would let two programs share a port.
+    allow_reuse_address = sys.platform != "win32"
+
+    def __init__(self, address: tuple[str, int], live: LiveMap) -> None:
+        self.live = live
+        self._open: set[socket.socket] = set()
+        super().__init__(address, _Handler)
+        self.is_local = ipaddress.ip_address(str(self.server_address[0])).is_loopback
+
+    def verify_request(self, request: Any, client_address: object) -> bool:
+        """Browsers must not use up the files that the store and the ports need."""
+        self._open.add(request)
+        return len(self._open) <= MOST_CONNECTIONS
+
+    def close_request(self, request: Any) -> None:
+        self._open.discard(request)
+        super().close_request(request)
+
+    def answers_to(self, host: str) -> bool:
         """On loopback, only to local names: a web page could point a name of its own at it."""
-        if not ipaddress.ip_address(str(self._server.server_address[0])).is_loopback:
-            return True
-        return host.split(":")[0] in ("localhost", self._server.server_address[0])
+        return not self.is_local or host.split(":")[0] in ("localhost", self.server_address[0])
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 2 * _KEEP_ALIVE_S
+
+    def handle(self) -> None:
+        with contextlib.suppress(OSError):  # The browser has gone, or has stopped reading.
+            super().handle()
+
+    def do_GET(self) -> None:
+        if not self.server.answers_to(self.headers.get("Host", "")):
+            self.send_error(HTTPStatus.FORBIDDEN)
+            return
+        path, _, query = self.path.partition("?")
+        try:
+            self._route(path, dict(parse_qsl(query)))
+        except IwsnError as error:
+            asked_amiss = isinstance(error, InputError)
+            status = HTTPStatus.BAD_REQUEST if asked_amiss else HTTPStatus.SERVICE_UNAVAILABLE
+            self._send("text/plain", printable(str(error)).encode(), status)
+
+    def _route(self, path: str, query: Query) -> None:
+        live = self.server.live
+        match path:
+            case "/":
+                self._send("text/html", live.page())
+            case "/state":
+                self._send_json(live.state(query.get("node", "")))
+            case "/trend":
+                self._send_json(live.archive.trend(query, live.snapshot))
+            case "/readings.csv":
+                self._send_csv(query)
+            case "/events":
+                self._begin("text/event-stream")
+                self.end_headers()
+                event = b""
+                while event := live.next_drift(event):
+                    self.wfile.write(event)
+            case _:
+                self.send_error(HTTPStatus.NOT_FOUND)
+
+    def _send_csv(self, query: Query) -> None:
+        """Made whole first: a slow download then holds nothing, and one cut short is seen to be."""
+        live = self.server.live
+        with contextlib.ExitStack() as stack:
+            try:
+                file = stack.enter_context(tempfile.TemporaryFile())
+                name = live.archive.write_csv(query, live.snapshot, file)
+            except OSError as error:
+                raise IwsnError(
+                    f"The CSV cannot be made ({error.strerror}). Choose a shorter span."
+                ) from error
+            self._begin("text/csv; charset=utf-8")
+            self.send_header("Content-Disposition", f'attachment; filename="{name}"')
+            self.send_header("Content-Length", str(file.tell()))
+            self.end_headers()
+            file.seek(0)
+            shutil.copyfileobj(file, self.wfile)
+
+    def _send_json(self, plain: Plain) -> None:
+        self._send("application/json", json.dumps(plain, separators=(",", ":")).encode())
+
+    def _send(self, kind: str, body: bytes, status: HTTPStatus = HTTPStatus.OK) -> None:
+        self._begin(f"{kind}; charset=utf-8", status)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def _begin(self, content_type: str, status: HTTPStatus = HTTPStatus.OK) -> None:
+        self.send_response(status)
+        self.send_header("Content-Type", content_type)
+        self.send_header("Cache-Control", "no-store")
+        self.send_header("X-Content-Type-Options", "nosniff")
+
+    def log_message(self, format: str, *args: object) -> None:
+        """The terminal belongs to the monitor's table."""

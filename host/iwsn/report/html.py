@@ -37,7 +37,7 @@ def asset(name: str) -> Markup:
 
 
 def page(title: str, *body: object, kind: str = "sheet") -> str:
-    """A whole page that needs no other file and may fetch nothing but its own server's events."""
+    """A whole page that needs no other file and may fetch nothing but from its own server."""
     policy = (
         "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; "
         "img-src data:; connect-src 'self'"

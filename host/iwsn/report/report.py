@@ -23,19 +23,26 @@ from iwsn.text import counted, printable
 _MOST_FAULTS = 20
 
 
-def report_page(plan: Plan, quality: LinkQuality | None = None, *, live: bool = False) -> str:
-    """The page. A live one also follows the monitor that serves it."""
+def report_page(plan: Plan, quality: LinkQuality | None = None) -> str:
     quality = quality or LinkQuality(plan)
     title = f"{counted(len(plan.heads), 'head')} for {counted(len(plan.site.sensors), 'sensor')}"
-    alerts = [f"Fails the check. {fault}" for fault in check_plan(plan)[:_MOST_FAULTS]]
-    # With "<" escaped, no name can close the script element.
-    data = json.dumps(_map_data(plan, quality), separators=(",", ":")).replace("<", "\\u003c")
     panel = tag(
         "aside",
         tag("h1", title),
-        *(tag("p", text, class_="alert") for text in alerts + capacity_warnings(plan)),
-        tag("section", id="live") if live else "",
+        *plan_alerts(plan),
         tag("section", id="selection", aria_live="polite"),
+        *plan_sections(plan, quality),
+    )
+    return page(title, asset("map.html"), panel, *map_scripts(plan, quality), kind="report")
+
+
+def plan_alerts(plan: Plan) -> list[Markup]:
+    faults = [f"Fails the check. {fault}" for fault in check_plan(plan)[:_MOST_FAULTS]]
+    return [tag("p", text, class_="alert") for text in faults + capacity_warnings(plan)]
+
+
+def plan_sections(plan: Plan, quality: LinkQuality) -> list[Markup]:
+    return [
         *survey_section(quality),
         tag("h2", "Plan"),
         table((), summary(plan)),
@@ -47,16 +54,17 @@ def report_page(plan: Plan, quality: LinkQuality | None = None, *, live: bool = 
             else []
         ),
         *links_sections(quality),
-    )
-    scripts = ["map.js", "report.js", *(["live.js"] if live else [])]
-    return page(
-        title,
-        asset("map.html"),
-        panel,
+    ]
+
+
+def map_scripts(plan: Plan, quality: LinkQuality) -> list[Markup]:
+    """What draws map.html, and describes a picked node in the element called `selection`."""
+    # With "<" escaped, no name can close the script element.
+    data = json.dumps(_map_data(plan, quality), separators=(",", ":")).replace("<", "\\u003c")
+    return [
         tag("script", Markup(data), id="plan", type="application/json"),
-        *(tag("script", asset(name)) for name in scripts),
-        kind="report",
-    )
+        *(tag("script", asset(name)) for name in ("map.js", "report.js")),
+    ]
 
 
 def _map_data(plan: Plan, quality: LinkQuality) -> dict[str, Any]:

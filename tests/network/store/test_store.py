@@ -119,7 +119,7 @@ def test_times_are_read_as_meant_or_refused():
             parse_time(given)
 
 
-def test_trends_the_latest_readings_and_thinned_links(deployment, host):
+def test_the_latest_readings_and_thinned_links(deployment, host):
     host.send("A1", 0, 100)
     host.send("A1", 100, 1, ages=(5000,))
     host.send("B1", 0, 2, readings=((20, 40), (22, None)), quantities=CLIMATE)
@@ -131,19 +131,9 @@ def test_trends_the_latest_readings_and_thinned_links(deployment, host):
     host.recorder.record(lambda: hour, ())
     with History(deployment.path) as history:
         assert {node: r.seq for node, r in history.latest().items()} == {"A1": 99, "B1": 1}
-        assert history.trend("A1", START, START + 100, points=2) == [
-            (START + 24.5, 50, 0, 36.75, 73.5),
-            (START + 74.5, 50, 75, 111.75, 148.5),
-        ]
-        assert history.trend("B1", START, START + 9, "=humidity", 1) == [
-            (START + 0.5, 1, 40, 40, 40)
-        ]
-        assert [link.time for link in history.links("A1", until=3600)] == [
-            0,
-            600,
-            *range(705, 3600, 600),
-        ]
-        assert history.links("A1", 3600)[-1] == (3700, "H2", False, -88, 0.25, None)
+    links = query(deployment, "SELECT time, head, in_use, rssi, loss FROM links ORDER BY time")
+    assert [time for time, *_ in links if time < 3600] == [0, 600, *range(705, 3600, 600)]
+    assert links[-1] == (3700, "H2", False, -88, 0.25)
 
 
 def test_neither_a_simulation_nor_a_reader_makes_a_store(deployment):

@@ -4,7 +4,7 @@ import heapq
 import json
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
@@ -26,25 +26,6 @@ _SAMPLES = (
     "LEFT JOIN nodes h ON h.id = s.head"
 )
 _EVENTS = "SELECT position, time_ms, body FROM events JOIN nodes n ON n.id = node"
-
-
-class TrendPoint(NamedTuple):
-    """The values in one stretch of time. If none was `good`, read() failed throughout."""
-
-    time: float
-    good: int
-    low: float | None
-    mean: float | None
-    high: float | None
-
-
-class LinkSample(NamedTuple):
-    time: float
-    head: str
-    in_use: bool
-    rssi: int
-    loss: float | None
-    battery: float | None
 
 
 class History:
@@ -118,30 +99,6 @@ class History:
         )
         return {reading.node: reading for reading in self._readings(self.database.rows(query))}
 
-    def trend(
-        self, node: str, since: float, until: float, name: str = "", points: int = 500
-    ) -> list[TrendPoint]:
-        """A named value, or else the first, in at most so many points. Draw `gaps` with it."""
-        start, stop = _span(since, until)
-        source = "measurements WHERE name = ?4" if name else "readings WHERE true"
-        query = (
-            "SELECT avg(time_ms) / 1000, count(value), min(value), avg(value), max(value) "
-            f"FROM {source} AND node = ?1 AND time_ms >= ?2 AND time_ms < ?3 "
-            "GROUP BY (time_ms - ?2) * ?5 / (?3 - ?2) ORDER BY 1"
-        )
-        rows = self.database.rows(query, (node, start, stop, name, points))
-        return [TrendPoint(*row) for row in rows]
-
-    def links(
-        self, node: str, since: float | None = None, until: float | None = None
-    ) -> list[LinkSample]:
-        """The quality of a node's links to its parents."""
-        query = (
-            "SELECT time, head, in_use, rssi, loss, battery FROM links "
-            "WHERE node = ? AND time_ms >= ? AND time_ms < ? ORDER BY time_ms"
-        )
-        return [LinkSample(*row) for row in self.database.rows(query, (node, *_span(since, until)))]
-
     def at(self, first: int, last: int) -> list[Event]:
         """The events from one position to another, in the order in which they came."""
         where, span = "WHERE position BETWEEN ? AND ?", (first, last)
@@ -196,8 +153,8 @@ class History:
 
 def _span(since: float | None, until: float | None) -> tuple[int, int]:
     return (
-        -_FOREVER_MS if since is None else milliseconds(since),
-        _FOREVER_MS if until is None else milliseconds(until),
+        -_FOREVER_MS if since is None else max(-_FOREVER_MS, milliseconds(since)),
+        _FOREVER_MS if until is None else max(-_FOREVER_MS, milliseconds(until)),
     )
 
 

@@ -154,7 +154,7 @@ const map = (() => {
     view.y += event.movementY;
     render();
   });
-  svg.addEventListener("click", (event) => dragged < 5 && onPick(nearest(pointOf(event))));
+  svg.addEventListener("click", (event) => dragged < 5 && onPick(nearest(pointOf(event)), pointOf(event)));
   svg.addEventListener("wheel", (event) => {
     event.preventDefault();
     zoom(Math.exp(-event.deltaY / (event.deltaMode ? 12 : 400)), ...pointOf(event));
@@ -162,7 +162,17 @@ const map = (() => {
   byId("zoom-in").onclick = () => zoom(1.6);
   byId("zoom-out").onclick = () => zoom(1 / 1.6);
   byId("fit").onclick = () => fit();
-  window.addEventListener("resize", render);
+
+  // When the map's room changes, what was in the middle stays there, and shrinks or grows with it.
+  let room = svg.getBoundingClientRect();
+  new ResizeObserver(() => {
+    const [before, after] = [room, svg.getBoundingClientRect()];
+    if (!after.width || !after.height) return;
+    room = after;
+    view.x += (after.width - before.width) / 2;
+    view.y += (after.height - before.height) / 2;
+    zoom(Math.min(after.width, after.height) / Math.min(before.width, before.height));
+  }).observe(svg);
 
   const toggle = byId("show-redundant");
   toggle.checked = sensors.length <= 1000;
@@ -188,5 +198,5 @@ const map = (() => {
   }
   fit();
 
-  return { drawNetwork, drawLinks, drawDots, fit, whenPicked: (handler) => (onPick = handler) };
+  return { drawNetwork, drawLinks, drawDots, fit, onScreen, whenPicked: (handler) => (onPick = handler) };
 })();

@@ -102,14 +102,17 @@ function pick(node) {
   byId("selection").replaceChildren(...(node ? [...describe(node), ...(failure?.content ?? [])] : hint));
 }
 
+// What becomes of a node that is named or found. A live page replaces it.
+let choose = pick;
+
 function goTo(node) {
   if (!node) return;
-  pick(node);
+  choose(node);
   map.fit([node, ...node.choices, ...nodes.filter((other) => other.choices.includes(node))]);
 }
 
 map.whenPicked(pick);
-document.querySelector("aside").addEventListener("click", (event) => goTo(named.get(event.target.dataset.node)));
+document.addEventListener("click", (event) => goTo(named.get(event.target.dataset.node)));
 byId("find").addEventListener("change", ({ target }) => {
   const wanted = target.value.trim().toLowerCase();
   goTo(named.get(target.value) ?? nodes.find((node) => wanted && node.id.toLowerCase().includes(wanted)));

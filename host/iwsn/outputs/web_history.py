@@ -1,0 +1,107 @@
+"""What the live page gets from the store: trends, and readings as CSV."""
+
+import contextlib
+import io
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO
+
+from iwsn.errors import InputError, IwsnError
+from iwsn.network.events import Plain, Quantity, Reading
+from iwsn.network.store.history import History
+from iwsn.network.store.times import parse_span
+from iwsn.network.store.trends import BATTERY, IN_USE, LOSS, SIGNAL, Series, Trends
+from iwsn.outputs.readings_csv import write_csv
+from iwsn.outputs.web_state import Snapshot
+from iwsn.radio.measured import Thresholds
+from iwsn.text import file_stem
+
+_MOST_DAYS = 31
+_USUAL_SPAN_S = 3600
+# The store samples a steady link at the first status after this long.
+_LINK_SAMPLE_S = 600
+# So many requests read the store at once, and the others wait this long for a turn.
+_READERS, _TURN_WAIT_S = 2, 20
+# What a chart's scale takes in, however steady the link is.
+_SCALES = {LOSS: (0, 10), IN_USE: (0, 100)}
+
+Query = Mapping[str, str]
+
+
+class Archive:
+    """The store in a folder, for any thread. A replay has no folder."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+        self._turns = threading.BoundedSemaphore(_READERS)
+        # Each sensor's last reading from before this monitor started.
+        self.earlier: dict[str, Reading] = {}
+        with contextlib.suppress(IwsnError), self._history() as history:
+            self.earlier = history.latest()
+
+    def trend(self, query: Query, snapshot: Snapshot) -> Plain:
+        """Of a `node`'s values; or, with a `head`, of its link to that."""
+        since, until = parse_span(query.get("since"), query.get("until"))
+        until = snapshot.now if until is None else until
+        since = until - _USUAL_SPAN_S if since is None else since
+        if not 0 <= since < until <= since + _MOST_DAYS * 86_400:
+            raise InputError(f"a trend spans up to {_MOST_DAYS} days. Give since and until.")
+        site = snapshot.plan.site
+        with self._history() as history:
+            node = _node(query, snapshot, history)
+            seen, trends = snapshot.nodes.get(node), Trends(history, node, since, until)
+            apart_s = _LINK_SAMPLE_S + 2 * (seen.rhythm.status_s if seen else _LINK_SAMPLE_S)
+            if head := query.get("head"):
+                limits = {SIGNAL: Thresholds.of(site).rssi}
+                series = _plain(trends.link(head, apart_s), limits, _SCALES)
+                losses = []
+            else:
+                series = _plain(trends.values(), {}, {})
+                series += _plain(trends.battery(apart_s), {BATTERY: site.network.battery_low}, {})
+                losses = trends.losses()
+        gaps = [loss._asdict() | {"causes": sorted(loss.causes)} for loss in losses]
+        return {"since": since, "until": until, "series": series, "gaps": gaps}
+
+    def write_csv(self, query: Query, snapshot: Snapshot, file: IO[bytes]) -> str:
+        """A `node`'s readings, as `iwsn readings` gives them. Returns a name for the file."""
+        span = parse_span(query.get("since"), query.get("until"))
+        with self._history() as history:
+            node = _node(query, snapshot, history)
+            # Without the byte-order mark, Excel takes UTF-8 for its own code page.
+            text = io.TextIOWrapper(file, "utf-8-sig", newline="")
+            write_csv(text, history.between([node], *span), history.quantities(node))
+            text.detach()
+        times = (time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(max(0, t))) for t in span if t)
+        return "_".join([file_stem(node), *times]) + ".csv"
+
+    @contextlib.contextmanager
+    def _history(self) -> Iterator[History]:
+        if self._folder is None:
+            raise IwsnError("A replay has no store, so it has no trends and no CSV.")
+        if not self._turns.acquire(timeout=_TURN_WAIT_S):
+            raise IwsnError("The store is busy with other requests. Try again in a moment.")
+        try:
+            with History(self._folder) as history:
+                yield history
+        finally:
+            self._turns.release()
+
+
+def _node(query: Query, snapshot: Snapshot, history: History) -> str:
+    node = query.get("node", "")
+    return node if node in snapshot.nodes else history.choose([node], lambda: snapshot.nodes)[0]
+
+
+def _plain(
+    found: Mapping[Quantity, Series],
+    limits: Mapping[Quantity, float],
+    scales: Mapping[Quantity, tuple[int, int]],
+) -> list[Plain]:
+    return [
+        quantity._asdict()
+        | vars(series)
+        | {"limit": limits.get(quantity), "scale": scales.get(quantity, ())}
+        for quantity, series in found.items()
+    ]

@@ -1,0 +1,168 @@
+"""What the live page says of the present: each sensor's value, and what needs attention."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from iwsn.network.events import Event, Measurement, NewPlan, Plain, Port, Status
+from iwsn.network.view import NOT_HEARD, View
+from iwsn.plan.model import Plan
+from iwsn.site.rhythm import Rhythm
+
+_OLD = "old reading"
+# The worst first: values are missing; then they may soon be; then all that can wait.
+_CONCERNS = {
+    "unknown key": ("alarm", "Its messages are refused. Flash it from this folder."),
+    "version 1": ("alarm", "Its old firmware is refused. Flash it from this folder."),
+    "silent": ("alarm", "Check its power, and the heads on its route."),
+    NOT_HEARD: ("alarm", "Check that it is flashed and has power."),
+    "read fails": ("alarm", "Check the instrument and its wiring."),
+    "overloaded": ("alarm", "It has too many sensors. Bring back the heads near it."),
+    "lost readings": ("warning", "Its trend shows when, and why."),
+    _OLD: ("warning", "Its next reading is overdue."),
+    "rescued": ("warning", "None of its planned heads answers."),
+    "no live backup": ("warning", "If its head fails, it has no planned way out."),
+    "low battery": ("warning", "Replace the battery."),
+    "on backup": ("warning", "Check its working head."),
+    "weak link": ("warning", "Look at its links' trends, and for new obstacles."),
+    "full": ("note", "Its spare slot is in use."),
+    "stale config": ("note", "Update or flash it."),
+    "not in the plan": ("note", "Switch it off, or plan it in again."),
+}
+_RANKS = {flag: rank for rank, flag in enumerate(_CONCERNS)}
+# The death of a gateway or a head explains the silence of those behind it, so it comes first.
+_ROLES = ("gateway", "head", "sensor", None)
+_LATE_S = 5
+
+
+class Seen(NamedTuple):
+    """A node at one moment."""
+
+    flags: list[str]
+    overdue: bool
+    head: str | None
+    heard: float | None
+    queued: int
+    reading: Measurement | None
+    status: Status | None
+    rhythm: Rhythm
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Cheap to take and never changed, so that the browsers' threads can do the rest."""
+
+    now: float
+    plan: Plan
+    headline: str
+    faults: list[str]
+    nodes: dict[str, Seen]
+
+    @cached_property
+    def drift(self) -> bytes:
+        """As a server-sent event."""
+        nodes = [
+            {"node": node, "head": seen.head, "flags": seen.flags}
+            for node, seen in self.nodes.items()
+            if seen.flags and node in self.plan.roles
+        ]
+        return f"data: {json.dumps({'headline': self.headline, 'nodes': nodes})}\n\n".encode()
+
+    def to_plain(self, stored: Mapping[str, Measurement]) -> Plain:
+        """A sensor that has sent no reading yet shows the one that is `stored`."""
+        nodes = [self._node(node, seen, stored.get(node)) for node, seen in self.nodes.items()]
+        waiting = {
+            node
+            for node, seen in self.nodes.items()
+            if seen.flags == [NOT_HEARD] and not seen.overdue
+        }
+        return {
+            "now": self.now,
+            "headline": self.headline,
+            "faults": self.faults,
+            "lab": any(seen.status.lab for seen in self.nodes.values() if seen.status),
+            "waiting": len(waiting),
+            "attention": self._attention([node for node in nodes if node["node"] not in waiting]),
+            "nodes": nodes,
+        }
+
+    def _node(self, node: str, seen: Seen, stored: Measurement | None) -> Plain:
+        plain: Plain = {
+            "node": node,
+            "head": seen.head,
+            "flags": seen.flags,
+            "heard": seen.heard,
+            "queued": seen.queued,
+            "period": seen.rhythm.period,
+        }
+        if reading := seen.reading or stored:
+            names = reading.quantities or [("", "")]
+            in_touch = seen.heard is not None and not seen.overdue
+            recent = self.now - reading.time <= 3 * seen.rhythm.send_s + _LATE_S
+            plain |= {
+                "values": [[*name, v] for name, v in zip(names, reading.values, strict=True)],
+                "time": reading.time,
+                "current": in_touch and recent and reading is seen.reading,
+            }
+            if in_touch and seen.reading and not recent:
+                plain["flags"] = [*seen.flags, _OLD]
+        return plain
+
+    def _attention(self, nodes: list[Plain]) -> list[Plain]:
+        """The flagged nodes, each under its worst flag."""
+        groups: dict[str, list[str]] = {}
+        for node in sorted(nodes, key=lambda n: _ROLES.index(self.plan.roles.get(n["node"]))):
+            if node["flags"]:
+                groups.setdefault(min(node["flags"], key=_rank), []).append(node["node"])
+        concerns = {flag: _CONCERNS.get(flag, ("note", "")) for flag in sorted(groups, key=_rank)}
+        return [
+            {"flag": flag, "level": level, "advice": advice, "nodes": groups[flag]}
+            for flag, (level, advice) in concerns.items()
+        ]
+
+
+def _rank(flag: str) -> int:
+    return _RANKS.get(flag, len(_RANKS))
+
+
+class Snapshots:
+    """Use it in the thread that updates the view."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._ports_gone: set[str] = set()
+        self._plan_fault: str | None = None
+        view.watchers.append(self._note)
+
+    def _note(self, event: Event) -> None:
+        if isinstance(event, NewPlan):
+            self._plan_fault = event.error
+        elif isinstance(event, Port) and event.connected:
+            self._ports_gone.discard(event.port)
+        elif isinstance(event, Port):
+            self._ports_gone.add(event.port)
+
+    def take(self, now: float) -> Snapshot:
+        view = self._view
+        faults = [f"{port} is gone. Check its cable." for port in sorted(self._ports_gone)]
+        if view.store_fault:
+            faults.append(f"{view.store_fault} Until then, readings wait in their sensors.")
+        if self._plan_fault:
+            faults.append(f"{self._plan_fault} Until then, the monitor keeps the plan that it has.")
+        nodes = {}
+        for node, state in view.nodes.items():
+            flags = view.flags(node, now)
+            overdue = "silent" in flags or view.is_silent(node, now)
+            nodes[node] = Seen(
+                flags,
+                overdue,
+                state.head,
+                state.heard,
+                state.queued,
+                state.reading,
+                state.status,
+                view.rhythm(node),
+            )
+        return Snapshot(now, view.plan, view.headline(now), faults, nodes)
