@@ -4,8 +4,9 @@ from urllib.parse import urlsplit
 
 import pytest
 from monitored import NOW, Monitored, reading, status
-from networks import SENSORS, plan_of
+from networks import SENSORS, deploy, plan_of, tiny_plan
 from playwright.sync_api import expect
+from rigs import Running, flashed_lab
 
 from iwsn.network.events import Current, Gap, Quantity
 
@@ -170,3 +171,22 @@ def test_a_replay_shows_values_and_says_why_it_has_no_trends(page, tmp_path):
         expect(page.locator("#detail-values")).to_have_text("7")
         expect(page.locator("#trend-note")).to_contain_text("A replay has no store")
         expect(page.locator("#controls")).to_be_hidden()
+
+
+def test_the_command_serves_a_lab_network_through_a_heads_death(page, tmp_path):
+    deployment = deploy(tmp_path, tiny_plan())
+    with (
+        flashed_lab(deployment) as lab,
+        Running("monitor", tmp_path, "--port", lab.ports["G1"], "--web", 0) as monitor,
+    ):
+        url = monitor.wait_for_message("live map").split()[-1]
+        assert url.startswith("http://127.0.0.1:")
+        page.goto(url + "#node=A1")
+        expect(page.locator("#calm")).to_have_text("Nothing. Every node is as planned.")
+        expect(page.locator("#trend-note")).to_contain_text("from the lab")
+        lab.power_off("H1")
+        expect(page.locator(".concern.alarm")).to_contain_text("H1head")
+        expect(page.locator("#detail-links")).to_contain_text("H2 (redundant, in use")
+        expect(page.locator("#detail-values:not(.old)")).not_to_be_empty()
+        assert page.locator("#charts .line").first.get_attribute("d").count("M") == 1
+    expect(page.locator("#pulse")).to_contain_text("does not answer")
