@@ -3,12 +3,14 @@
 import hashlib
 import os
 import shutil
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import config, njit, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
@@ -24,6 +26,7 @@ from numba.extending import (
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arrays = TypeVar("Arrays")
+INTERPRETING = ContextVar("INTERPRETING", default=False)
 _PACKAGE = Path(__file__).parent
 
 
@@ -57,10 +60,41 @@ def compiled(function: Function, **options: bool) -> Function:
     folder, usual = cache_folder(), config.CACHE_DIR
     config.CACHE_DIR = str(folder or "")
     try:
-        compiler = njit(cache=bool(folder), nogil=True, error_model="numpy", **options)
-        return cast(Function, compiler(function))
+        fast = njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
     finally:
         config.CACHE_DIR = usual
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return function(*map(_for_python, arguments)) if INTERPRETING.get() else fast(*arguments)
+
+    return cast(Function, call)
+
+
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """Have this thread run kernels as plain Python: at once, but some fifty times as slowly."""
+    token = INTERPRETING.set(True)
+    try:
+        yield
+    finally:
+        INTERPRETING.reset(token)
+
+
+def _for_python(value: Any) -> Any:
+    """The same memory, in forms that Python indexes quickly and whose records have attributes."""
+    if isinstance(value, tuple):
+        return type(value)(*map(_for_python, value))
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.dtype.names is None:
+        return value.data
+    return list((_structure(value.dtype) * len(value)).from_buffer(value))
+
+
+@cache
+def _structure(record: "np.dtype[Any]") -> Any:
+    return np.ctypeslib.as_ctypes_type(record)
 
 
 def kernel(function: Function) -> Function:
@@ -72,6 +106,12 @@ def kernel_part(function: Function) -> Function:
     """A function that kernels call. To Python it stays a plain function."""
     options = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
     return cast(Function, register_jitable(**options)(function))
+
+
+@kernel_part
+def wide(number: int) -> int:
+    """A narrow integer as a full one. numba compiles a function again for each width it gets."""
+    return number + 0
 
 
 class _Reference(types.Type):  # type: ignore[misc]

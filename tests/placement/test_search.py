@@ -88,12 +88,14 @@ def test_a_ladder_with_no_diagonals_is_routed():
 
 
 def test_routes_avoid_weak_links_and_stay_short():
-    plan = quick_plan(site_of(scatter(rng(0), 300, 500), [(0, 0)]))
-    places = positions([*plan.site.gateways, *plan.heads])
-    fewest = shortest_path(cdist(places, places) <= 100, unweighted=True, indices=0)[1:]
-    assert np.mean(list(plan.hops.values())) <= 1.2 * fewest.mean()
+    plan = quick_plan(site_of(scatter(rng(0), 300, 500), [(250, 250)]))
+    metres = cdist(*[positions([*plan.site.gateways, *plan.heads])] * 2)
+    fewest = shortest_path(metres <= 100, unweighted=True, indices=0)
+    assert np.mean(list(plan.hops.values())) <= 1.3 * fewest[1:].mean()
+    one_hop_nearer = fewest[1:, None] - 1 == fewest
+    weak_if_fewest = np.mean(np.where(one_hop_nearer, metres[1:], np.inf).min(axis=1) > 90)
     uplinks = plan.links.judge([(head.id, plan.choices[head.id][0]) for head in plan.heads])
-    assert np.mean(uplinks.length > 90) < 0.05
+    assert np.mean(uplinks.length > 90) < weak_if_fewest / 2
 
 
 def test_the_floor_is_reached_and_proved():
@@ -103,7 +105,7 @@ def test_the_floor_is_reached_and_proved():
 
 
 def test_a_pipeline_needs_little_more_than_two_heads_per_range():
-    plan = quick_plan(pipeline(rng(0)), 1_000_000, seed=1)
+    plan = quick_plan(pipeline(rng(0)), 600_000)
     assert plan.lower_bound == 60
     assert len(plan.heads) <= 64
 

@@ -145,7 +145,7 @@ def _changes(old: "Plan", new: "Plan") -> list[tuple[str, str]]:
     ]
     lists = {
         "New nodes": changes.new_nodes,
-        "Nodes to reflash": changes.nodes_to_reflash,
+        "Nodes to update": changes.nodes_to_reflash,
         "Nodes to remove": changes.nodes_to_remove,
     }
     rows = [

@@ -1,9 +1,11 @@
 """One call from a site to a plan that has passed the check."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from iwsn.compiled import interpreted
 from iwsn.errors import InputError, NoPlanError
 from iwsn.interrupts import stop_request
 from iwsn.placement.advice import CutOffError
@@ -15,7 +17,7 @@ from iwsn.placement.prepare import complete_site
 from iwsn.placement.remembering import with_memory
 from iwsn.placement.replan import keep_installed
 from iwsn.placement.savings import another_gateway
-from iwsn.placement.search.race import compile_search
+from iwsn.placement.search.warming import compile_in_background, compile_search, is_cold
 from iwsn.plan.model import Plan
 from iwsn.site.model import Site, positions
 from iwsn.site.terrain import Terrain
@@ -23,6 +25,9 @@ from iwsn.text import listing
 
 # Where no plan can do with links that are likely to prove good, less likely ones are tried.
 _LOWER_CHANCES = (0.7, 0.5, 0.3, 0.1)
+_MOST_SENSORS_UNCOMPILED = 100
+# About a second and a half.
+_UNCOMPILED_MOVES = 2400
 
 
 def plan_site(
@@ -45,20 +50,51 @@ def plan_site(
     site = complete_site(site, options.model, listener)
     if options.model == "field":
         site = with_gateways(site, listener)
-    if options.solver == "search":
-        listener.progress("loading the solver (the first run compiles it)", 0)
-        compile_search()
-    with stop_request() as stop:
-        budget = Budget(options.seconds(len(site.sensors)), options.iterations, stop)
-        job = Job(site, options, budget, listener, installed)
-        if site.surveyed:
-            plan = _mend(job)
-        elif may_add_gateways and options.model == "field":
-            plan = _solve_with_more_gateways(job)
-        else:
-            plan = job.solve()
+    solve: Callable[[Job], Plan] = Job.solve
+    if site.surveyed and installed:
+        solve = _mend
+    elif may_add_gateways and options.model == "field":
+        solve = _solve_with_more_gateways
+    job = Job(site, options, Budget(), listener, installed)
+    plan = _while_cold(job, solve)
+    if plan is None:
+        if options.solver == "search":
+            listener.progress("loading the solver (the first run compiles it)", 0)
+            compile_search()
+        plan = _on_a_budget(job, solve)
     if saving := another_gateway(plan):
         plan = replace(plan, search={**plan.search, "another_gateway": saving})
+    return plan
+
+
+def _on_a_budget(job: Job, solve: Callable[[Job], Plan]) -> Plan:
+    seconds = job.options.seconds(len(job.site.sensors))
+    with stop_request() as stop:
+        return solve(replace(job, budget=Budget(seconds, job.options.iterations, stop)))
+
+
+def _while_cold(job: Job, solve: Callable[[Job], Plan]) -> Plan | None:
+    """A small site's plan from the uncompiled search, if it is near enough to the bound."""
+    options, notes = job.options, list[str]()
+    small = len(job.site.sensors) <= _MOST_SENSORS_UNCOMPILED and not job.installed
+    if not (small and options.solver == "search" and not options.iterations and is_cold()):
+        return None
+    brief = replace(options, iterations=_UNCOMPILED_MOVES)
+    try:
+        with interpreted():
+            plan = _on_a_budget(replace(job, options=brief, listener=Listener(notes.append)), solve)
+    except NoPlanError:
+        return None
+    bound = plan.lower_bound or 0
+    # A note is of something given up, which the compiled search may not have to.
+    if notes or len(plan.heads) > max(bound + 2, 1.25 * bound):
+        return None
+    compile_in_background()
+    if len(plan.heads) > bound:
+        job.listener.note(
+            "This first run used a slow form of the solver, while the fast one compiles. "
+            "Planning again in a minute may save a head."
+        )
     return plan
 
 

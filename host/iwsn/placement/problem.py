@@ -74,6 +74,10 @@ class Problem:
         return self.links.heads_at(self.spots)
 
     @cached_property
+    def spot_tree(self) -> KDTree:
+        return KDTree(self.spots, balanced_tree=False)
+
+    @cached_property
     def gateways(self) -> Radios:
         """The gateways that count as links. The paper's model has none."""
         return self.links.gateways[: None if self.field else 0]
@@ -96,7 +100,7 @@ class Problem:
         site = self.site
         kept = {node.id for node in (*site.sensors, *site.gateways, *site.fixed_heads)}
         links = [link for link in self.installed.planned_links if kept.issuperset(link)]
-        return not self.links.judge(links).good.all()
+        return not Links(site, site.fixed_heads).judge(links).good.all()
 
     @property
     def spacing(self) -> float:

@@ -206,7 +206,10 @@ class Links:
         length, reach = self._spans(radios[senders], radios[receivers])
         known = self.measured.one_way(radios.place[senders], radios.place[receivers])
         delivery = np.where(known.measured, known.delivery, length <= reach + TOLERANCE_M)
-        rssi = np.where(np.isnan(known.rssi), assumed_dbm(length / reach), known.rssi)
+        # The plan takes an unmeasured link in range to be good, so its signal clears the threshold.
+        lift = max(0.0, self.thresholds.with_margin.rssi - EDGE_DBM)
+        assumed = np.minimum(assumed_dbm(np.minimum(length / reach, 1)) + lift, LOUDEST_DBM)
+        rssi = np.where(np.isnan(known.rssi), assumed, known.rssi)
         heard = (delivery > 0) & (senders != receivers)
         columns = (senders, receivers, delivery, rssi, known.measured)
         signals: dict[str, dict[str, Signal]] = {name: {} for name in names}

@@ -12,7 +12,7 @@ from iwsn.placement.gateways import refuse_contradictions, with_gateways
 from iwsn.placement.job import Job
 from iwsn.placement.options import Listener, PlanOptions
 from iwsn.placement.prepare import complete_site
-from iwsn.placement.search.race import compile_search
+from iwsn.placement.search.warming import compile_search
 from iwsn.plan.model import Plan
 from iwsn.site.model import Site
 

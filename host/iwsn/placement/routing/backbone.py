@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iwsn.arrays import NOBODY, Flags, Floats, Ints
-from iwsn.compiled import compiled, kernel_part
+from iwsn.compiled import compiled, kernel_part, wide
 from iwsn.placement.routing.graph import Graph
 from iwsn.radio.lookup import metres
 
@@ -116,7 +116,7 @@ def _grow(growth: _Growth, seeds: Ints, heads: int) -> None:
                 continue
             spread[safe] = True
             for entry in range(growth.start[safe], growth.start[safe + 1]):
-                other = np.int64(growth.others[entry]).item()
+                other = wide(growth.others[entry])
                 if rank[other] != NOBODY or price[other] < 0:
                     continue
                 supports[other] += 1
@@ -141,12 +141,12 @@ def _find_backup(growth: _Growth, head: int) -> bool:
     """Rule 2. If no safe neighbour is far enough from the cheapest, another may work instead."""
     first, last = growth.start[head], growth.start[head + 1]
     for turn in range(first - 1, last):
-        working = growth.choices[head, 0] if turn < first else growth.others[turn]
+        working = growth.choices[head, 0] if turn < first else wide(growth.others[turn])
         cost = growth.cost[working] + growth.price[head]
         if growth.rank[working] == NOBODY or cost > growth.limit:
             continue
         for entry in range(first, last):
-            backup = growth.others[entry]
+            backup = wide(growth.others[entry])
             if growth.rank[backup] != NOBODY and _spaced(growth, working, backup):
                 growth.choices[head, 0], growth.choices[head, 1] = working, backup
                 growth.cost[head] = cost
@@ -159,7 +159,7 @@ def _find_partner(growth: _Growth, head: int) -> int:
     """Rule 3."""
     own = growth.choices[head, 0]
     for entry in range(growth.start[head], growth.start[head + 1]):
-        other = growth.others[entry]
+        other = wide(growth.others[entry])
         theirs = growth.choices[other, 0]
         waiting = growth.rank[other] == NOBODY and theirs != NOBODY and theirs != own
         in_limit = waiting and growth.cost[other] <= growth.limit
@@ -177,7 +177,7 @@ def _fill_choices(growth: _Growth, head: int) -> None:
     for entry in range(growth.start[head], growth.start[head + 1]):
         if filled == choices.shape[1]:
             return
-        other = growth.others[entry]
+        other = wide(growth.others[entry])
         fits = growth.price[other] >= 0
         for k in range(filled):
             fits &= _spaced(growth, choices[head, k], other)

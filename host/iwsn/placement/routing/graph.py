@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
 from iwsn.arrays import Floats, Ints
 from iwsn.placement.problem import Problem
@@ -67,6 +68,12 @@ class Graph:
             for head in plan.heads
             if head.id in number
         }
+
+    def ranges_from_gateways(self) -> Floats:
+        """The least total strain on a path from each node to a gateway."""
+        near = self.near
+        strains = csr_array((near.strain + 1e-9, near.index, near.start), (len(self.places),) * 2)
+        return np.asarray(dijkstra(strains.copy(), indices=self.gateways, min_only=True))
 
     def _claims_on(self, gateway: int) -> Ints:
         """The heads that hear it: first those installed so, then the loneliest, then the best."""

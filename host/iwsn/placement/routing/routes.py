@@ -18,8 +18,10 @@ from iwsn.placement.routing.backbone import grow_backbone
 from iwsn.placement.routing.graph import Graph
 from iwsn.radio.links import SHAKY
 
-# In hops: the cost of a link at its very limit, and of a backup on the working link's own pole.
-_WEAKEST = 2.6
+# In hops: the cost of a link at its very limit. The first that keeps routes short enough is used.
+_WEAKEST = (3.0, 2.2, 1.6, 1.0)
+_MOST_STRETCH = 1.25
+# The same for a backup on the working link's own pole, and for a shaky link when mending.
 _CLOSEST = 2.0
 _SHAKY = 5.0
 # Leaving an installed link costs more than any route.
@@ -82,11 +84,32 @@ class _Tree:
         return 0 <= self._first[node] - self._first[through] < self._size[through]
 
 
+def _cheapest(graph: Graph, costs: Floats, allowed: Flags | slice) -> tuple[Floats, list[int]]:
+    """What each node's cheapest route costs, and each head's first step on it."""
+    near, shape = graph.near, (len(graph.places),) * 2
+    downward = csr_array((costs[allowed], (near.index[allowed], near.rows[allowed])), shape)
+    distance, previous, _ = dijkstra(
+        downward, indices=graph.gateways, min_only=True, return_predecessors=True
+    )
+    return distance, previous[: graph.heads].tolist()
+
+
+def _link_costs(graph: Graph) -> Floats:
+    strain, every = graph.near.strain, slice(None)
+    fewest_hops = _cheapest(graph, np.ones(len(strain)), every)[0].sum()
+    for weakest in _WEAKEST:
+        costs = 1 + 0.01 * strain + weakest * strain**8
+        tree = _Tree(_cheapest(graph, costs, every)[1], graph.gateways)
+        if sum(tree.hops.values()) <= _MOST_STRETCH * fewest_hops + 1:
+            break
+    return np.asarray(costs)
+
+
 class _Router:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._places = graph, graph.places.tolist()
         near = graph.near
-        self._cost = 1 + 0.01 * near.strain + _WEAKEST * near.strain**8
+        self._cost = _link_costs(graph)
         self._change = np.zeros(len(near.index))
         self._kept: dict[int, list[int]] = {}
         # When mending, a shaky link is given up wherever there is a steady one.
@@ -102,14 +125,7 @@ class _Router:
     def routes(self, allowed: Flags) -> tuple[list[list[int]], list[int]]:
         """The routes over these working links, and the heads for which they break a rule."""
         graph, near, problem = self._graph, self._graph.near, self._graph.problem
-        downward = csr_array(
-            ((self._cost + self._change)[allowed], (near.index[allowed], near.rows[allowed])),
-            (len(graph.places),) * 2,
-        )
-        distance, previous, _ = dijkstra(
-            downward, indices=graph.gateways, min_only=True, return_predecessors=True
-        )
-        parents = previous[: graph.heads].tolist()
+        distance, parents = _cheapest(graph, self._cost + self._change, allowed)
         tree = _Tree(parents, graph.gateways)
         onward = self._cost + distance[near.index] % _CHANGE
         options = [self._options(head, parent, onward) for head, parent in enumerate(parents)]

@@ -1,19 +1,31 @@
-"""The search's inner loops: what Python calls."""
+"""The search's inner loops. Python calls them through `run`, so that they are compiled once."""
 
 import math
 from typing import NamedTuple
 
 from iwsn.arrays import NOBODY, Ints
-from iwsn.compiled import by_reference, kernel, kernel_part
-from iwsn.placement.search.moves import judge, keep, put, take_back, try_move
-from iwsn.placement.search.proposals import pick_head, pick_trouble, propose, slide, spot_to_help
+from iwsn.compiled import by_reference, kernel, kernel_part, wide
+from iwsn.placement.search.moves import judge, keep, put, restore, save, take_back, try_move
+from iwsn.placement.search.proposals import (
+    Move,
+    free_slot,
+    pick_head,
+    pick_trouble,
+    propose,
+    propose_near,
+    spot_to_help,
+)
 from iwsn.placement.search.sensors import choose, count_in
 from iwsn.placement.search.state import Geometry, State, chance, pick
+
+SET_UP, REPAIR, RESIZE, ANNEAL, THIN = range(5)
 
 # A fault starts with a weight of 1. Results hardly change if any of these is halved or doubled.
 _TEMPERATURE = 0.25
 _WEIGHT_STEP = 0.002
 _STEPS_PER_FADE = 500  # for each head
+# A short trial takes between this many moves and ten times as many.
+_TRIAL = 100
 _NEVER = -math.inf
 _ALWAYS = math.inf
 
@@ -26,12 +38,33 @@ class Prices(NamedTuple):
     change: float = 0.0
     head: float = 0.0
     weakness: float = 0.0
+    temperature: float = 0.0
 
 
 @kernel
-def set_up(geometry: Geometry, state: State, spots: Ints) -> None:
-    """Fill an empty state with heads on these spots. Choices in it are kept where they can be."""
+def run(
+    geometry: Geometry, state: State, task: int, count: int, items: Ints, prices: Prices
+) -> int:
+    """Do one of the tasks below, and return the moves that it used."""
     geometry, state = by_reference(geometry), by_reference(state)
+    before = state.totals[0].moves
+    if task == SET_UP:
+        _set_up(geometry, state, items)
+    elif task == REPAIR:
+        _repair(geometry, state, count)
+    elif task == RESIZE:
+        for _ in range(abs(count)):
+            _resize(geometry, state, count)
+    elif task == ANNEAL:
+        _anneal(geometry, state, count, items, prices)
+    else:
+        _thin(geometry, state, count, items)
+    return int(state.totals[0].moves - before)
+
+
+@kernel_part
+def _set_up(geometry: Geometry, state: State, spots: Ints) -> None:
+    """Fill an empty state with heads on these spots. Choices in it are kept where they can be."""
     state.totals[0].slots = len(spots)
     for slot in range(len(spots)):
         put(geometry, state, slot, spots[slot], False)
@@ -44,17 +77,11 @@ def set_up(geometry: Geometry, state: State, spots: Ints) -> None:
 
 
 @kernel_part
-def _attempt(
-    geometry: Geometry,
-    state: State,
-    slot: int,
-    spot: int,
-    sensor: int,
-    prices: Prices,
-    most: float,
-) -> float:
+def _attempt(geometry: Geometry, state: State, move: Move, prices: Prices, most: float) -> float:
     """Try a move, keep it if it costs `most` or less, and return its cost."""
     totals = state.totals[0]
+    totals.moves += 1
+    slot, spot, sensor = move
     old_spot, rank, hops, added = NOBODY, 0.0, 0, 0
     if sensor != NOBODY:
         choose(geometry, state, sensor, True)
@@ -69,7 +96,8 @@ def _attempt(
         try_move(geometry, state, slot, spot, rank_afresh)
     judge(geometry, state)
     cost: float = prices.fault * totals.weighted + prices.square * totals.squares
-    cost += prices.change * totals.changes + prices.head * added + prices.weakness * totals.weakness
+    cost += prices.change * totals.changes + prices.head * added
+    cost += prices.weakness * totals.weakness
     if cost <= most:
         keep(state)
         totals.slots = max(totals.slots, slot + 1)
@@ -84,28 +112,22 @@ def _tolerance(state: State, temperature: float) -> float:
     return -temperature * math.log(1.0 - chance(state))
 
 
-@kernel
-def repair(geometry: Geometry, state: State, moves: int) -> int:
-    """Move heads until no fault is left or the moves are used up. Returns the moves used.
+@kernel_part
+def _repair(geometry: Geometry, state: State, moves: int) -> None:
+    """Move heads until no fault is left or the moves are used up.
 
     A fault that resists gains weight until mending it is worth causing another, so faults wander
     until they meet spare room. Weights fade, so that old trouble is forgotten.
     """
-    geometry, state = by_reference(geometry), by_reference(state)
     totals = state.totals[0]
     sensors = len(state.sensors)
-    prices = Prices(1.0, 0.0, 0.1, 0.0, 0.0)
-    for used in range(moves):
+    prices = Prices(1.0, 0.0, 0.1, 0.0, 0.0, 0.0)
+    for _ in range(moves):
         if not totals.faults:
-            return used
+            return
         trouble = pick_trouble(state)
         move = propose(geometry, state, trouble)
-        if (
-            _attempt(
-                geometry, state, move[0], move[1], move[2], prices, _tolerance(state, _TEMPERATURE)
-            )
-            >= 0
-        ):
+        if _attempt(geometry, state, move, prices, _tolerance(state, _TEMPERATURE)) >= 0:
             if trouble < sensors:
                 state.sensors[trouble].weight += _WEIGHT_STEP
             else:
@@ -113,80 +135,67 @@ def repair(geometry: Geometry, state: State, moves: int) -> int:
             totals.bumps += 1
             if totals.bumps > _STEPS_PER_FADE * totals.slots:
                 totals.bumps = 0
-                for slot in range(totals.slots):
-                    state.heads[slot].weight = 1 + 0.9 * (state.heads[slot].weight - 1)
-                for sensor in range(sensors):
-                    state.sensors[sensor].weight = 1 + 0.9 * (state.sensors[sensor].weight - 1)
-    return moves
+                _fade(state, 0.9)
 
 
 @kernel_part
-def _free_slot(state: State) -> int:
-    totals = state.totals[0]
-    if totals.slots > totals.fixed:
-        for _ in range(8):
-            slot = totals.fixed + pick(state, totals.slots - totals.fixed)
-            if state.heads[slot].spot == NOBODY:
-                return int(slot)
-    return int(totals.slots) if totals.slots < len(state.heads) else NOBODY
+def _fade(state: State, kept: float) -> None:
+    for slot in range(state.totals[0].slots):
+        state.heads[slot].weight = 1 + kept * (state.heads[slot].weight - 1)
+    for sensor in range(len(state.sensors)):
+        state.sensors[sensor].weight = 1 + kept * (state.sensors[sensor].weight - 1)
 
 
-@kernel
-def resize(geometry: Geometry, state: State, change: int, draws: int) -> None:
-    """Add heads where they help most, or drop those missed least, each the best of some draws."""
-    geometry, state = by_reference(geometry), by_reference(state)
-    prices = Prices(1.0, 0.01, 0.1, 0.0, 0.0)
-    for _ in range(abs(change)):
-        best = (NOBODY, NOBODY, NOBODY)
-        least = math.inf
-        free = _free_slot(state)
-        for _ in range(draws):
-            if change < 0:
-                move = (pick_head(state, 2), NOBODY, NOBODY)
-            elif state.totals[0].faults:
-                move = (free, spot_to_help(geometry, state, pick_trouble(state)), NOBODY)
-            else:
-                move = (free, pick(state, len(state.slot_at)), NOBODY)
-            cost = _attempt(geometry, state, move[0], move[1], move[2], prices, _NEVER)
-            if cost < least:
-                best, least = move, cost
-        _attempt(geometry, state, best[0], best[1], best[2], prices, _ALWAYS)
-
-
-@kernel
-def polish(
-    geometry: Geometry,
-    state: State,
-    moves: int,
-    prices: Prices,
-    temperature: float,
-    focus: Ints,
-) -> None:
-    """Anneal a placement down to zero temperature.
-
-    Moves are made around the heads of the sensors in `focus`. Heads come and go if they are priced.
-    """
-    geometry, state = by_reference(geometry), by_reference(state)
-    for used in range(moves):
-        sensor = focus[pick(state, len(focus))]
-        slot = state.chosen[sensor, pick(state, state.chosen.shape[1])]
-        around = sensor if slot == NOBODY else len(state.sensors) + slot
-        draw = chance(state) if prices.head else 1.0
-        if state.totals[0].faults and chance(state) < 0.6:
-            move = propose(geometry, state, pick_trouble(state))
-        elif chance(state) < 0.2:
-            move = (NOBODY, NOBODY, sensor)
-        elif draw < 0.2:
-            move = (_free_slot(state), spot_to_help(geometry, state, around), NOBODY)
-        elif draw < 0.3:
-            move = (pick_head(state, 1), NOBODY, NOBODY)
-        elif draw < 0.6:
-            move = (pick_head(state, 1), spot_to_help(geometry, state, around), NOBODY)
-        elif state.totals[0].watch_network and chance(state) < 0.3:
-            slot = pick_head(state, 1)
-            spot = NOBODY if slot == NOBODY else slide(geometry, state, state.heads[slot].spot)
-            move = (slot, spot, NOBODY)
+@kernel_part
+def _resize(geometry: Geometry, state: State, change: int) -> None:
+    """Add a head where it helps most, or drop the one missed least, as one of so many."""
+    prices = Prices(1.0, 0.01, 0.1, 0.0, 0.0, 0.0)
+    best, least = (NOBODY, NOBODY, NOBODY), math.inf
+    free = free_slot(state)
+    for _ in range(12 if abs(change) > 1 else 40):
+        if change < 0:
+            move = (pick_head(state, 2), NOBODY, NOBODY)
+        elif state.totals[0].faults:
+            move = (free, spot_to_help(geometry, state, pick_trouble(state)), NOBODY)
         else:
-            move = propose(geometry, state, around)
-        cooled = temperature * (1 - used / moves)
-        _attempt(geometry, state, move[0], move[1], move[2], prices, _tolerance(state, cooled))
+            move = (free, pick(state, len(state.slot_at)), NOBODY)
+        cost = _attempt(geometry, state, move, prices, _NEVER)
+        if cost < least:
+            best, least = move, cost
+    _attempt(geometry, state, best, prices, _ALWAYS)
+
+
+@kernel_part
+def _anneal(geometry: Geometry, state: State, moves: int, focus: Ints, prices: Prices) -> None:
+    """Cool to zero, moving the heads of the sensors in focus. If priced, heads come and go."""
+    for used in range(moves):
+        move = propose_near(geometry, state, focus[pick(state, len(focus))], prices.head > 0)
+        cooled = prices.temperature * (1 - used / moves)
+        _attempt(geometry, state, move, prices, _tolerance(state, cooled))
+
+
+@kernel_part
+def _thin(geometry: Geometry, state: State, moves: int, slots: Ints) -> None:
+    """Try in many short trials to do without one of these heads. No trial leaves a fault.
+
+    On a site of thin chains, spare room cannot travel, so one long struggle finds less than many
+    short ones. A failed trial puts a head back where it helps most, which stirs the placement.
+    """
+    totals = state.totals[0]
+    last = totals.moves + moves
+    while totals.moves < last:
+        save(state)
+        drop = (slots[pick(state, len(slots))], NOBODY, NOBODY)
+        totals.moves += 1
+        if state.heads[drop[0]].spot == NOBODY:
+            continue
+        patience = int(_TRIAL * 10 ** chance(state))
+        _attempt(geometry, state, drop, Prices(1.0, 0.0, 0.0, 0.0, 0.0, 0.0), _ALWAYS)
+        _repair(geometry, state, patience)
+        if totals.faults:
+            totals.spare = drop[0]
+            _resize(geometry, state, wide(1))
+            _repair(geometry, state, patience // 2)
+        if totals.faults:
+            restore(state)
+        _fade(state, 0.0)

@@ -53,9 +53,10 @@ def judge(geometry: Geometry, state: State) -> None:
         slot = state.touched[i]
         head = state.heads[slot]
         head.new_fault = load_fault(state, slot)
-        head.new_weakness = 0.0
+        head.new_link_fault, head.new_weakness = 0, 0.0
         if totals.watch_network and head.spot != NOBODY:
-            head.new_fault += link_fault(geometry, state, slot)
+            head.new_link_fault = link_fault(geometry, state, slot)
+            head.new_fault += head.new_link_fault
             if totals.weigh_links:
                 head.new_weakness = link_weakness(geometry, state, slot)
         totals.weakness += head.new_weakness - head.weakness
@@ -79,6 +80,7 @@ def keep(state: State) -> None:
     for i in range(totals.touched):
         head = state.heads[state.touched[i]]
         head.fault, head.weakness = head.new_fault, head.new_weakness
+        head.link_fault, head.wanted = head.new_link_fault, head.new_wanted
         if head.fault and not head.listed:
             head.listed = True
             state.troubles[totals.troubles] = len(state.sensors) + state.touched[i]
@@ -123,3 +125,25 @@ def _end_trial(state: State) -> None:
     for i in range(totals.logged):
         state.sensors[state.log[i, 0]].logged = False
     totals.touched = totals.logged = totals.squares = totals.changes = 0
+
+
+@kernel_part
+def save(state: State) -> None:
+    for word in range(len(state.memory)):
+        state.saved[word] = state.memory[word]
+
+
+@kernel_part
+def restore(state: State) -> None:
+    """Go back to what was saved, all but the random numbers and the count of moves."""
+    totals = state.totals[0]
+    random, moves = totals.random, totals.moves
+    for slot in range(totals.slots):
+        if state.heads[slot].spot != NOBODY:
+            state.slot_at[state.heads[slot].spot] = NOBODY
+    for word in range(len(state.memory)):
+        state.memory[word] = state.saved[word]
+    for slot in range(totals.slots):
+        if state.heads[slot].spot != NOBODY:
+            state.slot_at[state.heads[slot].spot] = slot
+    totals.random, totals.moves = random, moves

@@ -72,7 +72,9 @@ def link_in(geometry: Geometry, state: State, slot: int, sign: int, rank_afresh:
         number = state.options[i, 0]
         other = state.heads[number]
         # Far from its limits a head's fault cannot change, and most heads are far from them.
-        room = min(other.degree - totals.head_links, other.supports - 2, other.parents - 1)
+        room = min(other.degree - totals.head_links, other.supports - 2)
+        if totals.max_hops:
+            room = min(room, other.parents - 1)
         if room <= 0 or totals.spacing > 0 or totals.weigh_links:
             touch(state, number)
             if other.mates == 1:
@@ -89,30 +91,31 @@ def _count_neighbour(state: State, slot: int, neighbour: int, sign: int) -> None
     if other.rank < head.rank:
         head.supports += sign
         head.support_sum += sign * neighbour
+        head.parents += sign * (other.hops < head.hops)
     elif other.rank == head.rank:
         head.mates += sign
         head.mate_sum += sign * neighbour
-    head.parents += sign * (state.totals[0].max_hops == 0 or other.hops < head.hops)
 
 
 @kernel_part
 def _rank_after_neighbours(state: State, slot: int, found: int) -> None:
     """Just after its two earliest neighbours, or together with the second of them."""
     totals, head = state.totals[0], state.heads[slot]
-    lowest = second = _UNRANKED
-    head.hops = totals.max_hops
-    if head.gateways:
-        lowest, head.hops = -_UNRANKED, 1
+    lowest, second = -_UNRANKED if head.gateways else _UNRANKED, _UNRANKED
     for i in range(found):
-        other = state.heads[state.options[i, 0]]
-        lowest, second = min(lowest, other.rank), min(second, max(lowest, other.rank))
-        head.hops = min(head.hops, other.hops + 1)
+        rank = state.heads[state.options[i, 0]].rank
+        lowest, second = min(lowest, rank), min(second, max(lowest, rank))
     if head.gateways > totals.survive_gateway:
         head.rank = -1 - chance(state)
     elif found + head.gateways > 1 and chance(state) < 0.2:
         head.rank = second
     else:
         head.rank = (second if found + head.gateways > 1 else lowest) + 0.01 * (1 + chance(state))
+    head.hops = 1 if head.gateways else totals.max_hops
+    for i in range(found):
+        other = state.heads[state.options[i, 0]]
+        if other.rank < head.rank:
+            head.hops = min(head.hops, other.hops + 1)
 
 
 @kernel_part
@@ -171,9 +174,12 @@ def link_fault(geometry: Geometry, state: State, slot: int) -> int:
     Without that slope, nothing would draw the two sides of a gap in a chain of relays together.
     """
     totals, head = state.totals[0], state.heads[slot]
+    head.new_wanted = NOBODY
     supports = _supports_lacking(state, slot)
     lacking: int = max(supports, totals.head_links - head.degree)
-    fault: int = lacking + (head.parents == 0 and not _is_rooted(state, slot))
+    fault: int = lacking + (
+        totals.max_hops > 0 and head.parents == 0 and not _is_rooted(state, slot)
+    )
     if not lacking:
         crowded = totals.spacing > 0 and totals.head_links > 1
         return fault + (_spacing_fault(geometry, state, slot) if crowded else 0)
@@ -186,6 +192,8 @@ def link_fault(geometry: Geometry, state: State, slot: int) -> int:
             while other != NOBODY:
                 if not supports or state.heads[other].rank <= head.rank:
                     apart = strain(geometry.lookup, head.spot, state.heads[other].spot, HORIZON)
+                    if 1 < apart < nearest:
+                        head.new_wanted = other
                     if apart > 1:
                         nearest, second = min(nearest, apart), min(second, max(nearest, apart))
                 other = state.heads[other].next_in_cell
@@ -203,7 +211,8 @@ def link_weakness(geometry: Geometry, state: State, slot: int) -> float:
     for i in range(_list_backers(geometry, state, slot)):
         place = state.options[i, 1]
         own = strain(lookup, head.spot, place, 1.0)
-        if own < best:
+        # A head that reaches a gateway works through it, whatever is nearer.
+        if own < best and (place >= len(geometry.cell) or not head.gateways):
             best, second, best_place, second_place = own, best, place, best_place
         elif own < second:
             second, second_place = own, place

@@ -11,6 +11,8 @@ from iwsn.placement.search.state import Geometry, State
 
 # When mending, being rid of a shaky link is worth changing a few more sensors.
 _SHAKY_WEAKNESS = 20.0
+_NONE = np.empty(0, np.int64)
+_PLAIN = loops.Prices()
 
 
 class Placement:
@@ -51,16 +53,26 @@ class Placement:
         return grow_backbone(Graph.of_heads(self.problem, spots))
 
     def repair(self, moves: int) -> int:
-        return loops.repair(self._geometry, self.state, moves)
+        return self._run(loops.REPAIR, moves)
 
     def resize(self, change: int) -> None:
         room = len(self.state.heads) - self.state.totals["slots"][0]
         if change > room and len(self.state.heads) < len(self.problem.spots):
             self.load(self.solution(), room=change)
-        loops.resize(self._geometry, self.state, change, 12 if abs(change) > 1 else 40)
+        self._run(loops.RESIZE, change)
 
-    def anneal(self, moves: int, prices: loops.Prices, temperature: float, focus: Ints) -> None:
-        loops.polish(self._geometry, self.state, moves, prices, temperature, focus)
+    def anneal(self, moves: int, prices: loops.Prices, focus: Ints) -> None:
+        self._run(loops.ANNEAL, moves, focus, prices)
+
+    def thin(self, moves: int, slots: Ints) -> None:
+        self._run(loops.THIN, moves, slots)
+
+    def _run(
+        self, task: int, count: int, items: Ints = _NONE, prices: loops.Prices = _PLAIN
+    ) -> int:
+        return loops.run(
+            self._geometry, self.state, task, int(count), items.astype(np.int64), prices
+        )
 
     def load(
         self,
@@ -73,7 +85,7 @@ class Placement:
         problem, spots, count = self.problem, solution.heads, len(solution.heads)
         slots = min(len(problem.spots), 2 * count + room + 32)
         state = State.empty(problem, self._geometry, slots, self.installed)
-        state.totals["random"] = self._random.integers(1, 2**63)
+        state.totals["random"] = self._random.integers(1, 2**48)
         state.totals["watch_network"] = self.watch_network
         state.totals["weigh_links"] = self.weigh_links
         state.totals["min_load"] = self.min_load
@@ -83,17 +95,20 @@ class Placement:
         state.chosen[:] = np.where(solution.choices == np.append(spots, NOBODY)[slot], slot, NOBODY)
         if self.watch_network and problem.field:
             backbone = backbone or self.backbone(spots)
-            last = count + 1 + np.arange(count)
-            state.heads["rank"][:count] = np.where(backbone.safe, backbone.rank, last)
+            state.heads["rank"][:count] = backbone.rank
+            if len(unsafe := np.flatnonzero(~backbone.safe)):
+                # In order along their chains, only the heads at a real gap have faults.
+                along = Graph.of_heads(problem, spots).ranges_from_gateways()[unsafe]
+                state.heads["rank"][unsafe[np.argsort(along)]] = count + 1 + np.arange(len(unsafe))
             state.heads["hops"][:count] = _most_hops(backbone, problem.max_hops or 0)
             if self.weigh_links:
                 state.heads["traffic"][:count] = np.sqrt(1 + _carried(backbone, state.chosen[:, 0]))
-        loops.set_up(self._geometry, state, spots.astype(np.int64))
         if keep_weights:
             old = self.state
             state.heads["weight"][:count] = old.heads["weight"][old.heads["spot"] != NOBODY]
             state.sensors["weight"] = old.sensors["weight"]
         self.state: State = state
+        self._run(loops.SET_UP, 0, spots)
 
 
 def _inward(backbone: Backbone) -> list[tuple[int, int]]:

@@ -1,13 +1,18 @@
 """Which move to try next: mostly small ones, and near a fault."""
 
+import math
+
 from iwsn.arrays import NOBODY
-from iwsn.compiled import kernel_part
+from iwsn.compiled import kernel_part, wide
 from iwsn.placement.search.network import heads_in_range
 from iwsn.placement.search.state import Geometry, State, chance, pick
-from iwsn.radio.lookup import strain
+from iwsn.radio.lookup import metres, strain
 
 _JUMP = 0.03
 _CHOOSE_AGAIN = 0.2
+
+# A head, the spot to move it to and NOBODY; or NOBODY twice and a sensor to choose again.
+Move = tuple[int, int, int]
 
 
 @kernel_part
@@ -43,6 +48,19 @@ def pick_head(state: State, draws: int) -> int:
 
 
 @kernel_part
+def free_slot(state: State) -> int:
+    totals = state.totals[0]
+    if totals.spare >= totals.fixed and state.heads[totals.spare].spot == NOBODY:
+        return int(totals.spare)
+    if totals.slots > totals.fixed:
+        for _ in range(8):
+            slot = totals.fixed + pick(state, totals.slots - totals.fixed)
+            if state.heads[slot].spot == NOBODY:
+                return int(slot)
+    return int(totals.slots) if totals.slots < len(state.heads) else NOBODY
+
+
+@kernel_part
 def sensor_near(geometry: Geometry, state: State, spot: int) -> int:
     """A sensor in range of the spot, likely one of the nearest; or NOBODY."""
     first = geometry.spot_start[spot]
@@ -51,21 +69,21 @@ def sensor_near(geometry: Geometry, state: State, spot: int) -> int:
         return NOBODY
     if chance(state) < 0.8:
         count = min(count, 2 * state.totals[0].max_load)
-    return int(geometry.spot_sensors[first + pick(state, count), 0])
+    return wide(geometry.spot_sensors[first + pick(state, count), 0])
 
 
 @kernel_part
 def spot_near(geometry: Geometry, state: State, sensor: int) -> int:
     first = geometry.sensor_start[sensor]
     count = geometry.sensor_start[sensor + 1] - first
-    return int(geometry.sensor_spots[first + int(chance(state) ** 2 * count), 0])
+    return wide(geometry.sensor_spots[first + int(chance(state) ** 2 * count), 0])
 
 
 @kernel_part
 def slide(geometry: Geometry, state: State, spot: int) -> int:
     """A spot a step or a few from this one."""
     while True:
-        spot = geometry.slides[spot, pick(state, geometry.slides.shape[1])]
+        spot = wide(geometry.slides[spot, pick(state, geometry.slides.shape[1])])
         if chance(state) < 0.7:
             return int(spot)
 
@@ -76,50 +94,124 @@ def spot_to_help(geometry: Geometry, state: State, trouble: int) -> int:
     if trouble < len(state.sensors):
         first = geometry.sensor_start[trouble]
         count = geometry.sensor_start[trouble + 1] - first
-        return int(geometry.sensor_spots[first + pick(state, count), 0])
+        return wide(geometry.sensor_spots[first + pick(state, count), 0])
     origin = spot = state.heads[trouble - len(state.sensors)].spot
     sensor = sensor_near(geometry, state, spot)
     if sensor != NOBODY and not (state.totals[0].watch_network and chance(state) < 0.5):
         return spot_near(geometry, state, sensor)
     for _ in range(1 + pick(state, 40)):
-        step = geometry.slides[spot, pick(state, geometry.slides.shape[1])]
+        step = wide(geometry.slides[spot, pick(state, geometry.slides.shape[1])])
         if strain(geometry.lookup, origin, step, 1.0) <= 1:
             spot = step
     return int(spot)
 
 
 @kernel_part
-def propose(geometry: Geometry, state: State, trouble: int) -> tuple[int, int, int]:
-    """A head, the spot to move it to and NOBODY; or NOBODY twice and a sensor to choose again."""
-    draw = chance(state)
-    wanted = state.chosen.shape[1]
-    if draw < _JUMP:
-        return pick_head(state, 4), spot_to_help(geometry, state, trouble), NOBODY
-    if trouble < len(state.sensors):
-        spot = spot_to_help(geometry, state, trouble)
-        slot = state.chosen[sensor_near(geometry, state, spot), pick(state, wanted)]
-        if state.chosen[trouble, wanted - 1] != NOBODY:  # Its heads are too close together.
-            if draw < _CHOOSE_AGAIN:
-                return NOBODY, NOBODY, trouble
-            slot = state.chosen[trouble, pick(state, wanted)]
-            return slot, slide(geometry, state, state.heads[slot].spot), NOBODY
-        if slot == NOBODY and state.totals[0].watch_network:
-            found = heads_in_range(geometry, state, spot)
-            slot = state.options[pick(state, found), 0] if found else NOBODY
-        return slot, spot, NOBODY
+def _toward(geometry: Geometry, state: State, spot: int, target: int) -> int:
+    """A spot some steps nearer to the target, and no farther than it takes to reach it."""
+    places = geometry.lookup.places
+    while True:
+        start, least = spot, math.inf
+        for _ in range(3):
+            step = wide(geometry.slides[start, pick(state, geometry.slides.shape[1])])
+            if metres(places, step, target) < least:
+                spot, least = step, metres(places, step, target)
+        if chance(state) < 0.2 or strain(geometry.lookup, spot, target, 1.0) <= 1:
+            return spot
 
-    slot = trouble - len(state.sensors)
-    spot = state.heads[slot].spot
-    sensor = sensor_near(geometry, state, spot)
-    if state.totals[0].watch_network and (sensor == NOBODY or chance(state) < 0.3):
-        # The head that has to come nearer may be just out of range.
-        if chance(state) < 0.6:
-            found = heads_in_range(geometry, state, spot_to_help(geometry, state, trouble))
-            slot = state.options[pick(state, found), 0] if found else slot
-    elif sensor != NOBODY:
-        if draw < _JUMP + _CHOOSE_AGAIN:
+
+@kernel_part
+def _for_sensor(geometry: Geometry, state: State, sensor: int) -> Move:
+    """Bring a head to a sensor that lacks one, or part two that are too close."""
+    wanted, places = state.chosen.shape[1], geometry.lookup.places
+    if state.chosen[sensor, wanted - 1] != NOBODY:
+        if chance(state) < _CHOOSE_AGAIN:
             return NOBODY, NOBODY, sensor
         slot = state.chosen[sensor, pick(state, wanted)]
-        if slot == NOBODY:
-            return NOBODY, NOBODY, sensor
+        return slot, slide(geometry, state, state.heads[slot].spot), NOBODY
+    spot = spot_to_help(geometry, state, sensor)
+    slot = state.chosen[sensor_near(geometry, state, spot), pick(state, wanted)]
+    if not state.totals[0].watch_network:
+        return slot, spot, NOBODY
+    if slot == NOBODY or slot == state.chosen[sensor, 0]:
+        found = heads_in_range(geometry, state, spot)
+        slot = state.options[pick(state, found), 0] if found else NOBODY
+    # A head that moves little is the likelier to keep its links.
+    for _ in range(pick(state, 24) if slot != NOBODY else 0):
+        origin, other = state.heads[slot].spot, spot_to_help(geometry, state, sensor)
+        if metres(places, origin, other) < metres(places, origin, spot):
+            spot = other
+    return slot, spot, NOBODY
+
+
+@kernel_part
+def _for_links(geometry: Geometry, state: State, slot: int) -> Move:
+    """Draw a head and the one that it lacks together, or stir the heads around it."""
+    head, draw = state.heads[slot], chance(state)
+    if draw < 0.6 and head.wanted != NOBODY and state.heads[head.wanted].spot != NOBODY:
+        mover, target = (slot, head.wanted) if draw < 0.3 else (head.wanted, slot)
+        spot = _toward(geometry, state, state.heads[mover].spot, state.heads[target].spot)
+        return mover, spot, NOBODY
+    if draw < 0.85:
+        # The head that has to come nearer may be just out of range.
+        around = spot_to_help(geometry, state, len(state.sensors) + slot)
+        found = heads_in_range(geometry, state, around)
+        slot = state.options[pick(state, found), 0] if found else slot
     return slot, slide(geometry, state, state.heads[slot].spot), NOBODY
+
+
+@kernel_part
+def _for_load(geometry: Geometry, state: State, slot: int) -> Move:
+    """Let a sensor near a head choose again, or move one of that sensor's heads."""
+    spot, balanced = state.heads[slot].spot, state.totals[0].balanced
+    sensor = sensor_near(geometry, state, spot)
+    if sensor == NOBODY:
+        return slot, slide(geometry, state, spot), NOBODY
+    if chance(state) < (0.5 if balanced else _CHOOSE_AGAIN):
+        first = geometry.spot_start[spot]
+        for _ in range(pick(state, 12) if balanced else 0):
+            if state.chosen[sensor, 0] == slot:
+                break
+            entry = first + pick(state, geometry.spot_start[spot + 1] - first)
+            sensor = wide(geometry.spot_sensors[entry, 0])
+        return NOBODY, NOBODY, sensor
+    slot = state.chosen[sensor, pick(state, state.chosen.shape[1])]
+    if slot == NOBODY:
+        return NOBODY, NOBODY, sensor
+    return slot, slide(geometry, state, state.heads[slot].spot), NOBODY
+
+
+@kernel_part
+def propose(geometry: Geometry, state: State, trouble: int) -> Move:
+    """A move that might mend a fault."""
+    if chance(state) < _JUMP:
+        return pick_head(state, 4), spot_to_help(geometry, state, trouble), NOBODY
+    slot = trouble - len(state.sensors)
+    if slot < 0:
+        return _for_sensor(geometry, state, trouble)
+    if chance(state) * state.heads[slot].fault < state.heads[slot].link_fault:
+        return _for_links(geometry, state, slot)
+    return _for_load(geometry, state, slot)
+
+
+@kernel_part
+def propose_near(geometry: Geometry, state: State, sensor: int, resizes: bool) -> Move:
+    """A move that might serve a sensor better. With `resizes`, it may add or drop a head."""
+    totals = state.totals[0]
+    slot = state.chosen[sensor, pick(state, state.chosen.shape[1])]
+    around = sensor if slot == NOBODY else len(state.sensors) + slot
+    draw = chance(state) if resizes else 1.0
+    if totals.faults and chance(state) < 0.6:
+        around = pick_trouble(state)
+    elif chance(state) < _CHOOSE_AGAIN:
+        return NOBODY, NOBODY, sensor
+    elif draw < 0.1:
+        return pick_head(state, 1), NOBODY, NOBODY
+    elif draw < 0.6:
+        slot = free_slot(state) if draw < 0.3 else pick_head(state, 1)
+        return slot, spot_to_help(geometry, state, around), NOBODY
+    elif totals.watch_network and chance(state) < 0.3:
+        slot = pick_head(state, 1)
+        if slot != NOBODY:
+            return slot, slide(geometry, state, state.heads[slot].spot), NOBODY
+    return propose(geometry, state, around)

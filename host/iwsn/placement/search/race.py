@@ -4,23 +4,26 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from iwsn.arrays import Ints
+from iwsn.compiled import INTERPRETING
 from iwsn.placement.budget import Budget
 from iwsn.placement.problem import Problem, Solution
 from iwsn.placement.replan import installed_choices
 from iwsn.placement.search.state import Geometry
 from iwsn.placement.search.worker import Found, Worker
-from iwsn.radio.links import Links
-from iwsn.site.model import Point, Site
 
 # Fixed, not the number of cores, so that a seed gives the same plan on every machine.
 WORKERS = 2
 _LAP = 40_000
+_INTERPRETED_LAP = 400
 _SHARE_FOR_HEADS = 0.93
+# With this many times the heads that the load calls for, a site is mostly chains.
+_SPARSE = 1.5
+# On a larger site that is not sparse, short trials do not pay for saving its state each time.
+_MOST_SENSORS_TO_THIN = 3000
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,13 @@ class Race:
     def __init__(self, problem: Problem, budget: Budget, seed: int) -> None:
         installed = installed_choices(problem)
         geometry = Geometry.of(problem, installed)
-        self._workers = [Worker(problem, geometry, installed, (seed, n)) for n in range(WORKERS)]
+        self._interpreted = INTERPRETING.get()
+        count = 1 if self._interpreted else WORKERS
+        self._workers = [Worker(problem, geometry, installed, (seed, n)) for n in range(count)]
+        self._random = np.random.default_rng(seed)
         self.problem, self._budget = problem, budget
         self._replanning = len(installed) > 0
-        self._lap = max(_LAP, 4 * len(problem.sensors))
+        self._lap = _INTERPRETED_LAP if self._interpreted else max(_LAP, 4 * len(problem.sensors))
         self.best: Found | None = None
 
     def reach(self, share: float, patience: int) -> Failure | None:
@@ -59,30 +65,62 @@ class Race:
     def shrink(self, bound: int, report: Callable[[int], None]) -> str:
         """Take heads away until there is a reason to stop, and return that reason."""
         assert self.best
-        improved_at = self._budget.moves
+        improved_at, floor = self._budget.moves, max(bound, self.problem.fixed)
         # Planning again trades heads against changes, but a survey is mended by the fewest heads.
         trades = self._replanning and not self.problem.site.surveyed
-        while self.best.heads > max(bound, self.problem.fixed) and not trades:
+        while self.best.heads > floor and not trades:
             report(before := self.best.heads)
-            if reason := self._budget.spent(_SHARE_FOR_HEADS):
+            if reason := self._budget.spent(0.6 if self._replanning else _SHARE_FOR_HEADS):
                 return reason
             idle = self._budget.moves - improved_at
             if idle > max(
                 min(20_000 * (before - self.problem.fixed) ** 2, 15_000_000), improved_at
             ):
                 return "stalled"
-            self._run(lambda worker: worker.search(self._lap, bound), self._lap)
+            self._shrink_for_a_lap(floor)
             if self.best.heads < before:
                 improved_at = self._budget.moves
         report(self.best.heads)
         return "optimal" if self.best.heads <= bound else "stalled"
 
+    def _shrink_for_a_lap(self, floor: int) -> None:
+        """Load is best packed in one long struggle, and a network thinned in many short ones."""
+        assert self.best
+        sensors, first = len(self.problem.sensors), self._workers[0]
+        networked = any(worker.watches_network for worker in self._workers)
+        for_load = sensors / (self.problem.rules.max_load - 1)
+        if networked and self.best.heads > max(_SPARSE * for_load, 100) and not self._interpreted:
+            self._thin_in_halves()
+        elif networked and sensors <= _MOST_SENSORS_TO_THIN:
+            self._run(
+                lambda w: w.thin(self._lap) if w is first else w.search(self._lap, floor), self._lap
+            )
+        else:
+            self._run(lambda worker: worker.search(self._lap, floor), self._lap)
+
+    def _thin_in_halves(self) -> None:
+        """Give each worker one side of a random line, and join the two sides that they find."""
+        assert self.best
+        start, problem, (first, second) = self.best, self.problem, self._workers
+        across = self._random.normal(size=2)
+        along = problem.spots[:, :2] @ across
+        middle = np.median(along[start.solution.heads])
+        # The fixed heads must stay in front.
+        near = (along < middle) | (np.arange(len(along)) < problem.fixed)
+        first.best = second.best = start
+        self._run(lambda worker: worker.thin(self._lap, near ^ (worker is second)), self._lap)
+        a, b = first.best.solution, second.best.solution
+        heads = np.append(a.heads[near[a.heads]], b.heads[~near[b.heads]])
+        choices = np.where(problem.sensors[:, :2] @ across < middle, a.choices.T, b.choices.T).T
+        found = (first.mended(Solution(heads, choices)), first.best, second.best)
+        self.best = min(filter(None, found), key=lambda one: one.heads)
+
     def polish(self, *, loads_only: bool = False) -> Solution:
         """Improve loads and links, or keep more of the installed plan, until that stalls."""
         assert self.best
         loads_only |= not self.problem.field
-        idle = 0
-        lap = self._lap if self.best.heads > 8 or self._replanning else self._lap // 8
+        small = self.best.heads <= 8 and not (self._replanning or self._interpreted)
+        idle, lap = 0, self._lap // 8 if small else self._lap
         while idle < (12 if self._replanning else 6) and not self._budget.spent():
             if loads_only and self._even():
                 break
@@ -107,6 +145,9 @@ class Race:
         return bool((np.bincount(self.best.solution.choices[:, 0]) ** 2).sum() == least)
 
     def _each(self, job: Callable[[Worker], None]) -> None:
+        if self._interpreted:
+            job(self._workers[0])
+            return
         with ThreadPoolExecutor(WORKERS) as pool:
             list(pool.map(job, self._workers))
 
@@ -120,13 +161,3 @@ class Race:
         self._budget.moves += moves
         found = [f for f in (self.best, *(worker.best for worker in self._workers)) if f]
         self.best = min(found, key=lambda f: f.score, default=None)
-
-
-@cache
-def compile_search() -> None:
-    """Compile the inner loops, or load them from the cache, by solving a tiny problem."""
-    site = Site((Point("a", 0, 0),), gateways=(Point("g", 0, 0),))
-    spots = np.array([[1.0, 0, 0], [2, 0, 0], [3, 0, 0]])
-    race = Race(Problem.build(Links(site), "field", "nearest", spots), Budget(moves=20_000), 0)
-    race.reach(1, _LAP)
-    race.polish()

@@ -1,7 +1,7 @@
 """Keeping each sensor's choices, and the loads that follow, up to date as heads move."""
 
 from iwsn.arrays import NOBODY
-from iwsn.compiled import kernel_part
+from iwsn.compiled import kernel_part, wide
 from iwsn.placement.search.state import ANY_TIER, Geometry, State, chance, touch
 from iwsn.radio.links import SHAKY
 from iwsn.radio.lookup import metres
@@ -125,7 +125,7 @@ def follow_head(geometry: Geometry, state: State, slot: int, old: int, new: int)
     """Let the sensors that a head has left or come near choose again."""
     if old != NOBODY:
         for entry in range(geometry.spot_start[old], geometry.spot_start[old + 1]):
-            sensor = geometry.spot_sensors[entry, 0]
+            sensor = wide(geometry.spot_sensors[entry, 0])
             if geometry.spot_sensors[entry, 1] <= state.sensors[sensor].tier:
                 for k in range(state.chosen.shape[1]):
                     if state.chosen[sensor, k] == slot:
@@ -133,7 +133,7 @@ def follow_head(geometry: Geometry, state: State, slot: int, old: int, new: int)
                         break
     if new != NOBODY:
         for entry in range(geometry.spot_start[new], geometry.spot_start[new + 1]):
-            sensor = geometry.spot_sensors[entry, 0]
+            sensor = wide(geometry.spot_sensors[entry, 0])
             tier = geometry.spot_sensors[entry, 1]
             record = state.sensors[sensor]
             if tier > record.tier or record.logged:

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from iwsn.arrays import NOBODY, Floats, Ints
 from iwsn.compiled import kernel_part
@@ -36,17 +35,21 @@ HEAD = _record(
     listed="?",
     # The rest is kept up only while the network is watched.
     on_bridge="?",
-    next_in_cell="i4",
+    link_fault="i4",  # the part of its fault that lies in its links
+    new_link_fault="i4",
+    wanted="i8",  # the head that comes nearest to being the link that it lacks
+    new_wanted="i8",
+    next_in_cell="i8",
     gateways="i4",  # gateways in range
     degree="i4",  # heads and gateways in range
     supports="i4",  # of those, the ones that became safe before this head
     support_sum="i4",  # of their numbers, which names the support if there is just one
     mates="i4",  # the ones that became safe together with it
-    mate_sum="i4",
-    parents="i4",  # and the ones allowed fewer hops than this head
+    mate_sum="i8",
+    parents="i4",  # the supports that are allowed fewer hops than this head
     hops="i8",
     rank="f8",
-    traffic="f4",  # how much the weakness of its links counts
+    traffic="f8",  # how much the weakness of its links counts
     weakness="f8",
     new_weakness="f8",
 )
@@ -63,7 +66,9 @@ SENSOR = _record(
     listed="?",
 )
 TOTALS = _record(
-    random="u8",
+    random="i8",
+    moves="i8",
+    spare="i8",  # a slot that may be free
     slots="i8",  # in use, or once so
     faults="i8",
     troubles="i8",  # entries in State.troubles
@@ -80,6 +85,7 @@ TOTALS = _record(
     weakness="f8",
     # Constants.
     field="?",
+    balanced="?",
     survive_gateway="?",
     fixed="i8",
     max_load="i8",
@@ -124,7 +130,7 @@ class Geometry(NamedTuple):
             reach.strain,
             np.concatenate([[0], np.bincount(reach.index, minlength=len(spots)).cumsum()]),
             np.column_stack([reach.rows[by_spot], tiers[by_spot]]),
-            KDTree(spots).query(spots, k=range(min(2, near), near + 1))[1].astype(np.int32),
+            problem.spot_tree.query(spots, k=range(min(2, near), near + 1))[1].astype(np.int32),
             lookup,
             *_cells(spots, max(HORIZON * lookup.reach, lookup.longest)),
         )
@@ -148,7 +154,7 @@ def _in_tiers(reach: Neighbours, favoured: Ints) -> tuple[Neighbours, Ints]:
 def _cells(spots: Floats, least_size: float) -> tuple[Ints, int]:
     """Each spot's cell, and the cells in a row. An empty rim gives every cell eight neighbours."""
     xy = spots[:, :2] - spots[:, :2].min(axis=0)
-    column, row = (xy // max(least_size * (1 + 1e-9), xy.max() / 2000)).astype(np.int32).T + 1
+    column, row = (xy // max(least_size * (1 + 1e-9), xy.max() / 1000)).astype(np.int64).T + 1
     columns = int(column.max()) + 2
     return row * columns + column, columns
 
@@ -167,50 +173,58 @@ class State(NamedTuple):
     touched: Ints  # heads that the move under trial may have changed
     log: Ints  # rows of sensor, tier and choices, to take that move back
     options: Ints  # scratch rows of a head and its tier, or of a head and its place
+    # All that a move changes but `slot_at` lies in one block, so that it can be saved in one go.
+    memory: Ints
+    saved: Ints
 
     @classmethod
     def empty(cls, problem: Problem, geometry: Geometry, slots: int, installed: Ints) -> "State":
         rules = problem.rules
         count = len(problem.sensors)
-        totals = np.zeros(1, TOTALS)
-        heads = np.zeros(slots, HEAD)
-        sensors = np.zeros(count, SENSOR)
+        cells = int(geometry.cell.max()) + geometry.cell_columns + 2
+        word = np.dtype(np.int64)
+        parts = [(TOTALS, 1), (HEAD, slots), (SENSOR, count)]
+        parts += [(word, count * rules.sensor_heads), (word, cells), (word, count + slots)]
+        ends = np.cumsum([kind.itemsize * length // word.itemsize for kind, length in parts])
+        memory = np.zeros(ends[-1], word)
+        memory[ends[2] :] = NOBODY
+        totals, heads, sensors, chosen, first_in_cell, troubles = (
+            block.view(kind)
+            for block, (kind, _) in zip(np.split(memory, ends[:-1]), parts, strict=True)
+        )
         totals["field"], totals["fixed"] = problem.field, problem.fixed
         totals["max_load"], totals["head_links"] = rules.max_load, rules.head_links
         totals["max_hops"], totals["survive_gateway"] = problem.max_hops or 0, rules.survive_gateway
         totals["spacing"], totals["apart"] = problem.spacing, problem.apart
+        totals["balanced"] = problem.assignment == "balanced"
         heads["on_bridge"][problem.bridges[:, 0]] = True
         heads["spot"] = heads["first_guest"] = NOBODY
         heads["weight"] = heads["traffic"] = sensors["weight"] = 1
         sensors["tier"] = ANY_TIER
 
-        def nobody(*shape: int, kind: type = np.int64) -> Ints:
-            return np.full(shape, NOBODY, dtype=kind)
-
         return cls(
             totals,
             heads,
             sensors,
-            nobody(len(problem.spots), kind=np.int32),
-            nobody(count, rules.sensor_heads),
+            np.full(len(problem.spots), NOBODY, word),
+            chosen.reshape(count, -1),
             installed,
-            nobody(int(geometry.cell.max()) + geometry.cell_columns + 2),
-            nobody(count + slots),
-            nobody(slots),
-            nobody(count, 2 + rules.sensor_heads),
-            nobody(slots + rules.sensor_heads + len(problem.gateways), 2),
+            first_in_cell,
+            troubles,
+            np.empty(slots, word),
+            np.empty((count, 2 + rules.sensor_heads), word),
+            np.empty((slots + rules.sensor_heads + len(problem.gateways), 2), word),
+            memory,
+            np.empty_like(memory),
         )
 
 
 @kernel_part
 def chance(state: State) -> float:
-    """A random number in [0, 1), by xorshift64*. Each search has its own, so that runs repeat."""
-    bits = state.totals[0].random
-    bits ^= bits >> np.uint64(12)
-    bits ^= bits << np.uint64(25)
-    bits ^= bits >> np.uint64(27)
+    """A random number in [0, 1), as by drand48. Each search has its own, so that runs repeat."""
+    bits: int = (state.totals[0].random * 0x5DEECE66D + 11) & (2**48 - 1)
     state.totals[0].random = bits
-    return float((bits * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(11)) * 2.0**-53
+    return bits * 2.0**-48
 
 
 @kernel_part

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from iwsn.arrays import NOBODY, Ints
+from iwsn.arrays import NOBODY, Flags, Ints
 from iwsn.placement.problem import Problem, Solution
+from iwsn.placement.routing.graph import Graph
+from iwsn.placement.routing.ladders import with_ladders
 from iwsn.placement.routing.relays import add_relays
 from iwsn.placement.search.loops import Prices
 from iwsn.placement.search.placement import Placement
@@ -16,6 +18,8 @@ from iwsn.placement.search.state import Geometry
 # When planning again, a new head counts as much as this many sensors to change.
 NEW_HEAD_PRICE = 2.0
 _FORBIDDEN = 1e9
+# The most moves of thinning between two tests of the whole network.
+_THINNING = 10_000
 # Against a squared load, and against a changed sensor.
 _WEAKNESS_PRICE = 2.0
 _WEAKNESS_PRICE_INSTALLED = 0.2
@@ -51,6 +55,12 @@ class Worker:
         self._batch = 1
         self._struggle = 0
         self._patience = 300
+        self._thinning = _THINNING
+
+    @property
+    def watches_network(self) -> bool:
+        """Whether serving the sensors has ever left a head without its links."""
+        return self._now.watch_network
 
     def construct(self) -> None:
         """Cover the sensors greedily, with heads to spare."""
@@ -89,6 +99,39 @@ class Worker:
                 self._rank_again()
                 moves -= 5 * now.count
 
+    def thin(self, moves: int, where: Flags | None = None) -> None:
+        """Try to do without heads on these spots. A plan with no fewer is a step aside."""
+        assert self.best
+        now = self._now
+        now.watch_network = True
+        self._load(self.best.solution)
+        for _ in range(max(1, moves // (stint := min(moves, self._thinning)))):
+            slots = np.arange(self.problem.fixed, now.count)
+            if not len(slots := slots if where is None else slots[where[now.spots[slots]]]):
+                return
+            now.thin(stint, slots)
+            solution = now.solution()
+            if (backbone := now.backbone(solution.heads)).sound.all():
+                self.best = self._scored(solution)
+                self._load(solution, backbone=backbone)
+                self._thinning = min(_THINNING, self._thinning + 200)
+            else:
+                # One trial's wrong guess at hops or spacing loses all the others: risk fewer.
+                self._thinning = max(_THINNING // 10, self._thinning // 2)
+                self._load(self.best.solution)
+
+    def mended(self, solution: Solution, rounds: int = 1) -> Found | None:
+        """A plan made from a placement with faults, if repair and a few more heads make one."""
+        now = self._now
+        now.min_load = 0
+        now.load(solution)
+        for turn in range(rounds):
+            now.resize(math.ceil(now.faults / 12) if turn else 0)
+            now.repair(1000 + 100 * now.faults)
+        solution = now.solution()
+        sound = not now.faults and now.backbone(solution.heads).sound.all()
+        return self._scored(solution) if sound else None
+
     def polish(self, moves: int, weigh_links: bool) -> None:
         """Improve the best plan's spread and links, or how much of the installed one it keeps."""
         assert self.best
@@ -102,18 +145,17 @@ class Worker:
         focus = np.arange(len(self.problem.sensors))
         if len(self._installed):
             unsettled = (now.state.chosen != self._installed).any(axis=1)
-            unsettled |= now.state.sensors["weakness"] > now.state.totals["shaky"] + 4 * (
-                not self.problem.mending
-            )
+            if self.problem.mending:
+                unsettled |= now.state.sensors["weakness"] > now.state.totals["shaky"]
             focus = np.flatnonzero(unsettled) if unsettled.any() else focus
             # Two sensors can only swap heads by way of a fault, so every other lap allows one.
             fault = 3.0 if self._random.random() < 0.5 else _FORBIDDEN
             head = NEW_HEAD_PRICE * (not self.problem.site.surveyed)
-            now.anneal(moves, Prices(fault, 0.0, 1.0, head, _WEAKNESS_PRICE_INSTALLED), 0.7, focus)
+            now.anneal(moves, Prices(fault, 0.0, 1.0, head, _WEAKNESS_PRICE_INSTALLED, 0.7), focus)
             now.repair(moves // 4)
         else:
-            prices = Prices(_FORBIDDEN, square=1.0, weakness=_WEAKNESS_PRICE)
-            now.anneal(moves, prices, 0.6 * (50 * len(focus) < moves), focus)
+            heat = 0.6 * (50 * len(focus) < moves)
+            now.anneal(moves, Prices(_FORBIDDEN, 1.0, 0.0, 0.0, _WEAKNESS_PRICE, heat), focus)
         if not now.faults:
             self._accept()
 
@@ -165,12 +207,23 @@ class Worker:
             if now.watch_network:
                 self._load(solution, backbone=backbone)
         elif self.best is None:
-            heads, self.stranded = add_relays(self.problem, solution.heads)
-            now.watch_network, self.fewest_faults = True, math.inf
-            self._load(Solution(heads, solution.choices))
+            self._link_up(solution)
         else:
             now.watch_network = True
             self.adopt(self.best)
+
+    def _link_up(self, solution: Solution) -> None:
+        """Add relays: in straight ladders if those will do, or else by a search of the spots."""
+        problem, now = self.problem, self._now
+        first_try, now.watch_network, self.fewest_faults = not now.watch_network, True, math.inf
+        if first_try and problem.field and not (problem.site.links or problem.site.mounts):
+            heads = with_ladders(Graph.of_heads(problem, solution.heads))
+            self.best = self.mended(Solution(heads, solution.choices), rounds=12)
+        if self.best:
+            self.adopt(self.best)
+        else:
+            heads, self.stranded = add_relays(problem, solution.heads)
+            self._load(Solution(heads, solution.choices))
 
     def _scored(self, solution: Solution) -> Found:
         """The solution that is loaded, with its score."""
