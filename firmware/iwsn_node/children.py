@@ -6,7 +6,7 @@ than the last. Tokens are never issued twice, so no recording is good after a re
 
 from iwsn_node import messages, wire
 from iwsn_node.node import Node
-from iwsn_node.timing import after, since
+from iwsn_node.timing import after, packing_ms, since
 
 # A message for a head waits this long for a ride on an answer, which nearly halves the airtime.
 LINGER_MS = 100
@@ -47,6 +47,9 @@ class Parent(Node):
         # The child that leads to each head, in two generations so that memory stays bounded.
         self._routes: dict[int, int] = {}
         self._old_routes: dict[int, int] = {}
+
+    def is_watchful(self) -> bool:
+        return not self.silent  # A tick of 10 ms at each hop would double a failover.
 
     def standing(self, child: Child) -> "tuple[int, int]":
         """What to tell a child: a DOWN frame's flags, and its detail."""
@@ -132,6 +135,8 @@ class Parent(Node):
             child.outbox += message
             full = len(child.outbox) + len(message) > self.wire.room
             linger = 0 if last_hop or full else LINGER_MS
+            if linger and self.crowded and not _is_request(message):
+                linger = packing_ms(self.probe_ms)
             if last_hop and self.wire.version > 1:
                 in_passing = messages.kind_of(message) == messages.CONFIRM_IN_PASSING
                 linger = messages.OFTEN_MS if in_passing else 0

@@ -96,7 +96,7 @@ class Driver:
         elif node.sleep_ms and not busy:
             return self._sleep(node.sleep_ms)
         else:
-            self.rest = WATCH if self._awaited or node.expects_answer() else DOZE
+            self.rest = WATCH if self._awaited or node.is_watchful() else DOZE
         return 0 if busy else max(0, min(wait, _KEEP_HOUSE_MS - since(now, self._kept)))
 
     def _now(self) -> int:

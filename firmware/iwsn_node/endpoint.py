@@ -28,7 +28,9 @@ class Endpoint:
 
     def status(self, fields: "dict[str, Any]", links: bytes) -> bytes:
         fields.update(flags=fields["flags"] | messages.STATUS, order=self.order)
-        return self._up(messages.NODE.pack(**fields) + links)
+        status = self._up(messages.NODE.pack(**fields) + links)
+        is_news = fields["flags"] & (messages.GOING_SILENT | messages.UNPROVEN)
+        return messages.urgent(status) if is_news else status
 
     def room_for_records(self, room: int) -> int:
         """The bytes that are left of a frame's payload."""
@@ -60,10 +62,10 @@ class Endpoint:
                 answer = node.on_request(body[ORDER.size], body[ORDER.size + 1 :], now)
             except Exception as error:  # A full flash, say. The host is told, and the node goes on.
                 flags, answer = messages.FAILED, repr(error).encode()[:40]
-        salt = request["salt"][:3]
-        return self._up(
-            ANSWER.pack(flags=messages.REPLY | flags, order=self.order, salt=salt) + answer
+        start = ANSWER.pack(
+            flags=messages.REPLY | flags, order=self.order, salt=request["salt"][:3]
         )
+        return messages.urgent(self._up(start + answer))
 
     def _up(self, body: bytes) -> bytes:
         # The driver restarts the node long before this, for a new session.

@@ -19,8 +19,8 @@ _MAX_WAITING_BYTES = 1500
 # print() blocks once the UART's 128 bytes are full, and a parcel of so many fits in them.
 _PARCEL_BYTES = 84
 # From so many messages in a second, the nodes are asked for so many seconds to pack them.
-_CROWDED_MESSAGES = 30
-_CROWDED_S = 20
+CROWDED_MESSAGES = 30
+_CROWDED_S = 60
 
 
 class Gateway(Parent):
@@ -34,7 +34,7 @@ class Gateway(Parent):
         self._number = 0  # of the host's last parcel
         self._owed = False  # whether the host has yet to be told that number
         self._taken = 0
-        self._crowded = 0  # seconds
+        self._crowded_s = 0
 
     def tune(self, air: "dict[str, Any]", now: int) -> None:
         super().tune(air, now)
@@ -44,9 +44,6 @@ class Gateway(Parent):
     def start_links(self, now: int) -> None:
         self.forget_children(MAX_CHILDREN)
         self.routed_since = self._host_heard = self._line_free = now
-
-    def expects_answer(self) -> bool:
-        return True  # Every reading crosses a gateway, so it never dozes.
 
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
         if frame.kind == wire.UP:
@@ -84,10 +81,10 @@ class Gateway(Parent):
 
     def standing(self, child: Child) -> "tuple[int, int]":
         flags = wire.SERVING | (wire.OPEN if self._open else 0)
-        return flags | (wire.CROWDED if self._crowded else 0), 0
+        return flags | (wire.CROWDED if self.crowded else 0), 0
 
     def take(self, batch: "list[bytes]", now: int) -> bool:
-        self._taken += len(batch)
+        self._taken += 0 if self._radio_flags else len(batch)
         if self._waiting_bytes > _MAX_WAITING_BYTES:
             return False
         for message in batch:
@@ -126,9 +123,10 @@ class Gateway(Parent):
         self._line_free = after(now, len(line) // lines.BYTES_PER_MS)
 
     def _each_second(self, now: int) -> None:
-        self._crowded = (
-            _CROWDED_S if self._taken >= _CROWDED_MESSAGES else max(0, self._crowded - 1)
+        self._crowded_s = (
+            _CROWDED_S if self._taken >= CROWDED_MESSAGES else self._crowded_s - self.crowded
         )
+        self.crowded = self._crowded_s > 0
         self._taken, self._counted = 0, now
         if since(now, self._line_free) > 0:
             self._line_free = now

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
     from iwsn_node.startup import Board
 
-_MAX_QUEUE_BYTES = 1400
+# More would only make messages wait here until their senders repeat them.
+_MAX_QUEUE_BYTES = 600
 # A sensor's right to a seat. It may take that of a sensor with a lesser one.
 _STRAY = 1
 _GUEST = 2
@@ -29,10 +30,7 @@ class Head(Parent):
         self.uplinks = Uplinks(self, now)
         self.forget_children(3 * self.max_load + 40)
         self._sweep_due = now
-        self._serving = False
-
-    def expects_answer(self) -> bool:
-        return self.uplinks.waiting and not self.silent
+        self._told = False, False, 0  # whether it serves, leads to a host, and by what detours
 
     def has_route(self) -> bool:
         return self.silent or bool(self.uplinks.current)
@@ -63,12 +61,18 @@ class Head(Parent):
     def on_route(self, now: int) -> None:
         uplinks = self.uplinks
         serving = bool(uplinks.current and uplinks.proven)
-        if serving and not self._serving:
+        if serving and not self._told[0]:
             self.routed_since = now
-        self._serving = serving
         self.status_soon(now, self.jitter(self.probe_ms // 6) if uplinks.proven else 0)
         # Children of a head that is cut off must fail over, although the head still answers.
-        self.notify_all(now)
+        if self._told != (serving, uplinks.open, uplinks.detours):
+            self._told = serving, uplinks.open, uplinks.detours
+            self.notify_all(now)
+
+    def on_hops(self, now: int) -> None:
+        for child in self.children.values():
+            if child.flags & (wire.USING | wire.SENSOR) == wire.USING:
+                self.notify(child, now)
 
     def standing(self, child: Child) -> "tuple[int, int]":
         uplinks = self.uplinks
@@ -102,7 +106,7 @@ class Head(Parent):
 
     def take(self, batch: "list[bytes]", now: int) -> bool:
         queue = self.uplinks.queue
-        if len(queue) > 5 and sum([len(message) for message, _ in queue]) > _MAX_QUEUE_BYTES:
+        if len(queue) > 2 and sum([len(message) for message, _ in queue]) > _MAX_QUEUE_BYTES:
             return False
         for message in batch:
             queue.append((message, now))

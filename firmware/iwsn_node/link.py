@@ -28,10 +28,12 @@ RESTING = 2  # the far end was too busy to take the batch
 
 _STEADY_ANSWERS = 4
 _STEADY_GAP_MS = 500
-_CROWDED_PROBE_MS = 15_000
-_WARY_EXCHANGES = 10
+_CROWDED_PROBES_SKIPPED = 4
+_LONGEST_IDLE_MS = 120_000
+_WARY_EXCHANGES = 3
 _LOSS_MEMORY = 32
 _FIRST_BACK_OFF_MS = 250
+_LONGEST_REST_MS = 1000
 
 
 class Link(wire.End):
@@ -47,7 +49,7 @@ class Link(wire.End):
         self.flags = self.hops = self.detours = self.rssi = 0
         self.loss = 0  # of recent tries, in ten thousand
         self.round_trip_ms = 0
-        self.wary = 0  # exchanges until the last lost frame is forgiven
+        self.wary = 0  # exchanges until a narrow escape is forgotten
         self.due = due  # of the next try, or the next probe
         self._answers = 0  # in a row
         self._back_off_ms = _FIRST_BACK_OFF_MS
@@ -66,10 +68,11 @@ class Link(wire.End):
 
     def answered(self, frame: wire.Frame, serving: bool, rank: int, now: int) -> None:
         """`rank` is 0 for the link in use, and less for one that the node would rather use."""
-        took = since(now, self.last_try if frame.echo == self.sent & 0xFF else self.started)
+        overtaken = self.sent - frame.echo & 0xFF  # by so many later tries, which were not needed
+        took = since(now, self.started if overtaken else self.last_try)
         self.round_trip_ms = (3 * (self.round_trip_ms or took) + took + 2) // 4
-        self.wary = _WARY_EXCHANGES if self.tries > 1 and self.health else max(0, self.wary - 1)
-        self._count_losses(self.tries - 1)
+        self._count_losses(self.tries - 1 - overtaken)
+        self.wary = _WARY_EXCHANGES if self.tries > 2 and self.health else max(0, self.wary - 1)
         self.loss -= self.loss // _LOSS_MEMORY
         if not serving:
             self.refused(now)
@@ -81,12 +84,13 @@ class Link(wire.End):
         self.exchange = RESTING if refused else IDLE
         self.tries = self.carrying = 0
         if refused:
+            self._back_off_ms = min(self._back_off_ms, _LONGEST_REST_MS)
             self._back_off(now)
             return
         self._back_off_ms = _FIRST_BACK_OFF_MS
         idle_ms = self._node.probe_ms
         if self.flags & wire.CROWDED and rank > 0:
-            idle_ms = max(idle_ms, _CROWDED_PROBE_MS)
+            idle_ms = max(idle_ms, min(_CROWDED_PROBES_SKIPPED * idle_ms, _LONGEST_IDLE_MS))
         self.due = after(
             now, _STEADY_GAP_MS if rank < 0 else idle_ms - self._node.jitter(idle_ms // 8)
         )
@@ -120,7 +124,9 @@ class Link(wire.End):
         self.health = _HEALTH_AFTER[self.health][event]
 
     def _back_off(self, now: int) -> None:
-        pause = self._node.status_ms // 2 if self._node.sleeps else self._back_off_ms
+        pause = self._back_off_ms
+        if self._node.sleeps and self.health == DEAD:
+            pause = self._node.status_ms // 2
         self.due = after(now, pause // 2 + self._node.jitter(pause))
         # Doubling at first, to get out of a storm; then gently, so that a head's return is seen
         # soon.

@@ -12,9 +12,11 @@ from iwsn_node.layout import Layout
 TAG_SIZE = 8
 
 # Upward. A session is a boot count and three random bytes, and the counter numbers its messages.
-UP = Layout("size:B node:H head:H delay:H session:6s counter:T")
+UP = Layout("size:B node:H head:H delay:H waited:H session:6s counter:T")
 MAX_DELAY_MS = 0x7FFF
 REROUTED = 0x8000  # set in the delay by a node that had to fail over while holding the message
+# That node also says how much of the delay came before the first send that went unanswered.
+URGENT = 0x8000  # set in that field of a message that must not be held back to fill a frame
 U24_MASK = 0xFFFFFF
 # From here on a boot count is drawn at random, because the board could not keep count.
 UNCOUNTED = 0x800000
@@ -97,20 +99,32 @@ def through_head(message: bytes, head: int) -> bytes:
     return message[:3] + struct.pack(">H", head) + message[5:]
 
 
-def delayed(message: bytes, ms: int, rerouted: bool = False) -> bytes:
+def delayed(message: bytes, ms: int) -> bytes:
     field = message[5] << 8 | message[6]
     delay = min((field & MAX_DELAY_MS) + ms, MAX_DELAY_MS)
-    flag = REROUTED if rerouted else field & REROUTED
-    return message[:5] + struct.pack(">H", flag | delay) + message[7:]
+    return message[:5] + struct.pack(">H", field & REROUTED | delay) + message[7:]
+
+
+def rerouted(message: bytes, held_ms: int) -> bytes:
+    """`held_ms` is how long this node had it before the exchange that failed."""
+    field = message[5] << 8 | message[6]
+    if field & REROUTED:
+        return message
+    waited = URGENT | min(field + held_ms, MAX_DELAY_MS)
+    return message[:5] + struct.pack(">HH", REROUTED | field, waited) + message[9:]
+
+
+def urgent(message: bytes) -> bytes:
+    return message[:7] + struct.pack(">H", URGENT) + message[9:]
+
+
+def is_urgent(message: bytes) -> bool:
+    return message[7] << 8 >= URGENT
 
 
 def kind_of(message: bytes) -> int:
     """Of one that is going down."""
     return message[5]
-
-
-def is_rerouted(message: bytes) -> bool:
-    return message[5] << 8 >= REROUTED
 
 
 def split(payload: bytes, upward: bool) -> "list[bytes]":

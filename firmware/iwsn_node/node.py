@@ -38,6 +38,7 @@ class Node:
     sleep_ms = 0  # for how long the board may sleep now
     writing = False  # to its flash, in a service
     silent = False  # in a drill
+    crowded = False  # whether its gateway has asked for fewer frames
     hushed = False  # for a moment, while a survey's frames are on the air
     restart_due: "int | None" = None
     retries = 0
@@ -116,7 +117,8 @@ class Node:
     def send_up(self, message: bytes, now: int) -> None:
         raise NotImplementedError
 
-    def expects_answer(self) -> bool:
+    def is_watchful(self) -> bool:
+        """Whether a frame must be noticed at once."""
         raise NotImplementedError
 
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
@@ -124,6 +126,9 @@ class Node:
 
     def on_route(self, now: int) -> None:
         """Called when the node gains, loses or changes its route, or a host comes or goes."""
+
+    def on_hops(self, now: int) -> None:
+        """Called when a head's route has become longer or shorter, further up."""
 
     def on_message(self, message: bytes, now: int) -> None:
         """Called with each message that comes down."""
@@ -197,7 +202,7 @@ class Node:
             if wait <= 0:
                 self.print_state()
                 self._news_due, wait = None, 60000
-                self.status_soon(now, 0)
+                self.status_soon(now, self.jitter(self.probe_ms // 3) if self.crowded else 0)
         left = -since(now, self.status_due)
         if left > 0:
             return min(wait, left)

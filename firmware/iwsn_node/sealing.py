@@ -56,7 +56,9 @@ class Seal:
 
     def up(self, node: int, head: int, session: bytes, counter: int, body: bytes) -> bytes:
         size = UP.size + len(body) + TAG_SIZE
-        start = UP.pack(size=size, node=node, head=head, delay=0, session=session, counter=counter)
+        start = UP.pack(
+            size=size, node=node, head=head, delay=0, waited=0, session=session, counter=counter
+        )
         nonce = b"U" + start[_UP_FIXED:]
         secret = self.crypt(nonce, body)
         return start + secret + self._hmac.digest(nonce + secret)[:TAG_SIZE]

@@ -9,7 +9,7 @@ import struct
 
 from iwsn_node import messages, wire
 from iwsn_node.messages import TIME_MASK
-from iwsn_node.timing import after, since
+from iwsn_node.timing import after, packing_ms, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,14 +19,15 @@ if TYPE_CHECKING:
     from iwsn_node.uplinks import Uplinks
 
 ASK_EVERY_MS = 4000
+CROWDED_ASK_EVERY_MS = 30_000
 _RESEND_MS = 1000
 _RESEND_PER_HOP_MS = 250
 _MAX_DOUBLINGS = 3
 _PACKING_ROUND_TRIPS = 40
 _MOST_PACKING_MS = 1200
 # Until the host has answered, so that a whole network's first messages fit its serial line.
-_CAUTIOUS_RECORDS = 2
-# So many that wait for their turn are no backlog.
+_CAUTIOUS_RECORDS = 4
+# In a crowded network, so many that wait for their turn are not worth overtaking.
 _FEW_RECORDS = 15
 # In hundredths of a second: the age at which a clock that is 2% off is a second wrong.
 _ROUGH_AGE = 5000
@@ -103,13 +104,15 @@ class Sender:
         has_more = self.has_more()
         if can_send and has_more and left <= 0:
             self._send_in_order(now)
-        elif can_send and self.fresh and self._is_behind(has_more) and self._node.talk.runs_ahead:
+        elif can_send and self.fresh and self._is_behind() and self._node.talk.runs_ahead:
             self._send_ahead(now)
         wait = left if has_more and left > 0 else 60000
         return min(wait, -since(now, self.overdue)) if self.awaiting else wait
 
-    def _is_behind(self, has_more: bool) -> bool:
-        return not has_more or len(self._readings) - self.sent > _FEW_RECORDS
+    def _is_behind(self) -> bool:
+        readings = self._readings
+        few = _FEW_RECORDS if self._node.crowded else 0
+        return len(readings) - self.sent > few or self._too_rough(readings.oldest())
 
     def _too_rough(self, run: "Run") -> bool:
         """A sleeper's old readings wait until it knows how fast its clock is."""
@@ -124,18 +127,25 @@ class Sender:
         count = min(run.count - self.sent, node.talk.room_for_records(node.wire.room) // run.size)
         count = min(count, _CAUTIOUS_RECORDS) if self.cautious else count
         behind = len(readings) - self.sent - count
-        quiet = 10 * (self._clock.now() - self.asked_at & TIME_MASK) + node.period_ms // 2
-        ask = behind or self.cautious or quiet >= ASK_EVERY_MS or not node.talk.runs_ahead
-        ask = ask or 2 * len(readings) >= readings.capacity
+        # Flash is read no further until the host has what is left of the file.
+        ask = behind or run is not readings.ram or self._should_ask()
         flags = (0 if self.sent else messages.OLDEST) | (messages.ASKING if ask else 0)
         self._send(run, self.sent, count, behind, flags, now)
         self.sent += count
         self.paced = bool(behind)
         self.fresh = self.fresh and self.paced
         link = self._uplinks.current
-        if link and link.flags & wire.CROWDED and not node.sleeps:
+        if link and node.crowded and not node.sleeps:
             # The slower the answers, the fuller the channel, and the more readings share a frame.
             self.due = after(now, min(_PACKING_ROUND_TRIPS * link.round_trip_ms, _MOST_PACKING_MS))
+
+    def _should_ask(self) -> bool:
+        node, readings = self._node, self._readings
+        if self.cautious or not (node.talk.runs_ahead and self._clock.rated):
+            return True
+        quiet = 10 * (self._clock.now() - self.asked_at & TIME_MASK) + node.period_ms // 2
+        patience = CROWDED_ASK_EVERY_MS if node.crowded else ASK_EVERY_MS
+        return quiet >= patience or 2 * len(readings) >= readings.capacity
 
     def _send_ahead(self, now: int) -> None:
         ram, self.fresh = self._readings.ram, False
@@ -180,5 +190,9 @@ class Sender:
 
     def _timeout_ms(self) -> int:
         link = self._uplinks.current
-        wait = _RESEND_MS + (link.hops if link else 0) * _RESEND_PER_HOP_MS << self.resends
+        hops = link.hops if link else 0
+        wait = _RESEND_MS + hops * _RESEND_PER_HOP_MS
+        if self._node.crowded:
+            wait = 3 * wait + hops * packing_ms(self._node.probe_ms)
+        wait <<= self.resends
         return wait + self._node.jitter(wait // 2) + self.patience_ms

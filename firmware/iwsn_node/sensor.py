@@ -19,6 +19,7 @@ _FIRST_READING_MS = 120_000
 _RAM_BYTES = 4096
 # No reading stays in RAM alone for five minutes.
 SAVE_AFTER_MS = 285_000
+_OFTEN_IN_A_CROWD_MS = 15_000
 _SLOW_READ_MS = 20
 # The least time that the radio gets between two calls of a read() that is slower than the period.
 _BREATH_MS = 250
@@ -46,7 +47,7 @@ class Sensor(Node):
         self.sender = Sender(self, self.uplinks, self.readings, self.clock, now)
         self.was_open = False
 
-    def expects_answer(self) -> bool:
+    def is_watchful(self) -> bool:
         return self.uplinks.waiting
 
     def has_route(self) -> bool:
@@ -68,7 +69,8 @@ class Sensor(Node):
         can_send = self.uplinks.open and not self.uplinks.queue
         wait = self.sender.tick(now, can_send)
         # Where readings go often, a status shares a frame with one.
-        can_wait = self.period_ms <= messages.OFTEN_MS and self.statuses and not self.sleeps
+        often_ms = _OFTEN_IN_A_CROWD_MS if self.crowded else messages.OFTEN_MS
+        can_wait = self.period_ms <= often_ms and self.statuses and not self.sleeps
         return min(wait, self.report(now, can_send and (not can_wait or bool(self.uplinks.queue))))
 
     def send_up(self, message: bytes, now: int) -> None:

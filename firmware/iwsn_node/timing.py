@@ -32,3 +32,8 @@ def status_interval_ms(period_ms: int) -> int:
 def most_readings_unsent(period_ms: int, send_every: int) -> int:
     """How far a sleeper backs off while it finds no head or no host."""
     return max(send_every, min(16 * send_every, 600_000 // period_ms))
+
+
+def packing_ms(probe_ms: int) -> int:
+    """How long a head in a crowded network may hold a message back, for others to join it."""
+    return min(max(probe_ms // 40, 250), 1000)

@@ -8,7 +8,7 @@ the link in use, or an empty probe on any link that has lain idle.
 from iwsn_node import messages, wire
 from iwsn_node.link import DEAD, IDLE, STEADY, WAITING, Link
 from iwsn_node.node import Node
-from iwsn_node.timing import after, since
+from iwsn_node.timing import after, packing_ms, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,15 +16,18 @@ if TYPE_CHECKING:
 
     from iwsn_node.rescue import Rescue
 
-# A route this long is a loop, which takes two failures: its hop count has been counting up.
 MAX_HOPS = 250
-# Twice as many on a link that has lately lost frames, and on the last live one, which everything
-# behind this node depends on.
-_TRIES = 5
+# Two failures can close a ring of backups. Its hop count then rises with each lap, and a head that
+# is off its working link leaves it after so many.
+_MOST_RISES = 6
+_TRIES = 4
+# On a link that loses many frames, and on the last live one, which all behind this node depend on.
+_PATIENT_TRIES = 10
+# On that last one in a crowded network, where sending all children away would fill the channel.
+_LAST_TRIES = 30
+_LOSSY = 1500  # in ten thousand
 # Erasing a block of flash can take half a second.
 _TRIES_WHILE_WRITING = 20
-# Between two frames to a crowded gateway, unless one is full or has been rerouted.
-PACKING_MS = 250
 _RESCUE_AFTER_MS = 5000
 _PROOF_MS = 8000
 
@@ -39,6 +42,7 @@ class Uplinks:
     proven = True
     rescue: "Rescue | None" = None
     nap = 0  # a sleeper's detail for its frames
+    _most_hops = _rises = 0  # on the link in use, and how often that record has been broken
     _suspect = 0  # a head that a child has found dead
     _found_dead = 0  # one that this node has, until the next head has been told
 
@@ -79,7 +83,7 @@ class Uplinks:
         }
 
     def suspect(self, address: int) -> None:
-        """A child has just given up on this head. If it is ours too, one try settles the matter."""
+        """A child has just given up on this head. If it is ours too, one try settles it."""
         if self.current and self.current.address == address:
             self._suspect = address
 
@@ -161,14 +165,15 @@ class Uplinks:
 
     def _packing_ms(self, link: Link, now: int) -> int:
         """For how much longer the queue should wait for more messages."""
-        if link.hops or self.role_flag or not link.flags & wire.CROWDED:
+        node = self._node
+        if self.role_flag or not node.crowded:
             return 0
-        left = PACKING_MS - since(now, link.started)
-        if left > 0:
-            for message, _ in self.queue:
-                if messages.is_rerouted(message):
-                    return 0
-        return left if len(self.queue) < 5 else 0
+        room = node.wire.room - len(self.queue[-1][0])  # for one more like the last
+        for message, _ in self.queue:
+            room -= len(message)
+            if room < 0 or messages.is_urgent(message):
+                return 0
+        return packing_ms(node.probe_ms) - since(now, link.started)
 
     def _messages_that_fit(self) -> int:
         count, room = 0, self._node.wire.room
@@ -184,10 +189,12 @@ class Uplinks:
             return 2
         if link.flags & wire.WRITING:
             return _TRIES_WHILE_WRITING
-        backed_up = any(other.health != DEAD for other in self.links if other is not link)
-        if link.wary or (link is self.current and not backed_up):
-            return 2 * _TRIES
-        return 1 if link.address == self._suspect else _TRIES
+        node = self._node
+        if link is self.current and sum([each.health != DEAD for each in self.links]) == 1:
+            return _LAST_TRIES if node.crowded and not node.sleeps else _PATIENT_TRIES
+        if link.address == self._suspect:
+            return 1
+        return _PATIENT_TRIES if link.wary or link.loss > _LOSSY else _TRIES
 
     def _transmit(self, link: Link, now: int) -> int:
         node, in_use = self._node, link is self.current
@@ -207,23 +214,39 @@ class Uplinks:
         node.frames.append((link.address, handle, frame))
         link.tries, link.last_try = link.tries + 1, now
         least = node.reply_ms
-        timeout = min(max(least, 2 * link.round_trip_ms), 32 * least)
+        timeout = min(max(least, 3 * link.round_trip_ms // 2), 32 * least)
         # Only the link in use is in a hurry, and any link of a sensor that is waiting to sleep.
         if not (in_use or node.sleeps) or link.health == DEAD:
             timeout *= 1 if node.sleeps else 4
-        elif link.tries > _TRIES or (link.wary and link.tries > 1):
-            timeout *= 2  # Losses often come from a full channel, which haste makes fuller.
+        elif link.tries > _TRIES:
+            # Losses often come from a full channel, which haste makes fuller.
+            timeout *= 2 if link.tries < _PATIENT_TRIES else 4
         timeout += node.jitter(timeout // 6)
         link.due = after(now, timeout)
+        if in_use and link.tries == _TRIES - 1:
+            self._look_again(link, now)
         return timeout
 
+    def _look_again(self, failing: "Link | None", now: int) -> None:
+        """A parent that was dead, or had no route, when it was last asked may do now."""
+        for link in self.links:
+            if link is not failing and link.health == DEAD and link.exchange != WAITING:
+                link.due = after(now, self._node.jitter(50))
+
     def _heard(self, link: Link, frame: wire.Frame, now: int) -> None:
-        was_dead = link.health == DEAD
+        was_dead, had_hops = link.health == DEAD, link.hops
         link.flags = frame.flags
         link.hops, link.detours = frame.detail & 0xFF, frame.detail >> 8
         serving = bool(frame.flags & wire.SERVING) and link.hops < MAX_HOPS
+        if link is self.current and link.hops != had_hops and not self.role_flag:
+            if link.hops > self._most_hops:
+                self._most_hops, self._rises = link.hops, self._rises + 1
+            serving = serving and (self._rises < _MOST_RISES or link.role == wire.PLANNED)
+            self._node.on_hops(now)
         if self.rescue and link.detours & self.rescue.mark:  # Its route leads through this head.
             serving = False
+        if link is self.current or not self.current:
+            self._node.crowded = bool(frame.flags & wire.CROWDED)
         if link.address == self._suspect:
             self._suspect = 0
         # An answer counts even after the link was given up: on a full channel, all come late.
@@ -276,19 +299,17 @@ class Uplinks:
         self._node.on_route(now)
 
     def _hand_over(self, old: "Link | None", new: "Link | None", now: int) -> None:
-        self.changed = now
+        self.changed, self._rises, self._most_hops = now, 0, new.hops if new else 0
         self.proven = not self.detours or bool(self.role_flag)
         if old and old.health == DEAD:
-            self.queue = [
-                (messages.delayed(message, 0, True), queued) for message, queued in self.queue
-            ]
+            for place, (message, queued) in enumerate(self.queue):
+                held_ms = max(0, since(old.started, queued))
+                self.queue[place] = self._node.wire.rerouted(message, held_ms), queued
         if not new or not old or old.health != DEAD:
             self._found_dead = 0
         # The next frame to each tells it whether it is in use, which takes or frees a slot there.
         for link in (old, new):
             if link and link.health != DEAD:
                 link.hurry(now)
-        # A head that had no route when it was last asked may have one now.
-        for link in self.links if not new else ():
-            if link is not old and link.exchange != WAITING:
-                link.due = after(now, self._node.jitter(200))
+        if not new:
+            self._look_again(old, now)

@@ -8,7 +8,8 @@ from iwsn_node.sealing import Hmac
 VERSION = 2
 _HEADER = ">BBBHH4sHBBH"
 _HEADER_SIZE = 17
-_TAG_SIZE = 6
+# As on WirelessHART's links. It guards the routing: each message has a longer tag of its own.
+_TAG_SIZE = 4
 OVERHEAD = _HEADER_SIZE + _TAG_SIZE
 MAX_COUNTER = 0xFFFF
 EVERYONE = 0xFFFF
@@ -93,6 +94,9 @@ class Wire:
 
     def split(self, payload: bytes, upward: bool) -> "list[bytes]":
         return messages.split(payload, upward)
+
+    def rerouted(self, message: bytes, held_ms: int) -> bytes:
+        return messages.rerouted(message, held_ms)
 
     def seal(self, kind: int, end: End, batch: int, detail: int, payload: bytes) -> bytes:
         """The next frame on a link."""

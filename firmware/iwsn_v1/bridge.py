@@ -27,6 +27,9 @@ class OldWire(wire.Wire):
     def split(self, payload: bytes, upward: bool) -> "list[bytes]":
         return old.split(payload, upward)
 
+    def rerouted(self, message: bytes, held_ms: int) -> bytes:
+        return new.rerouted(message, held_ms)[:7] + message[7:]
+
     def seal(self, kind: int, end: wire.End, batch: int, detail: int, payload: bytes) -> bytes:
         return super().seal(kind & _KNOWN_FLAGS, end, batch, detail, payload)
 

@@ -18,12 +18,14 @@ if TYPE_CHECKING:
     from iwsn.network.drill import run_drills as run_drills
     from iwsn.network.monitor import Monitor as Monitor
     from iwsn.network.store.history import read_readings as read_readings
+    from iwsn.network.survey.rounds import run_survey as run_survey
     from iwsn.network.update.fleet import update_nodes as update_nodes
     from iwsn.placement.options import PlanOptions as PlanOptions
     from iwsn.placement.planner import plan_site as plan_site
     from iwsn.plan.check import check_plan as check_plan
     from iwsn.plan.model import Plan as Plan
     from iwsn.report.save import save_plan as save_plan
+    from iwsn.simulation.air import Air as Air
     from iwsn.simulation.simulator import Simulation as Simulation
     from iwsn.site.load import load_site as load_site
     from iwsn.site.model import Point as Point
@@ -46,9 +48,11 @@ _HOMES = {
     "Monitor": "network.monitor",
     "read_readings": "network.store.history",
     "run_drills": "network.drill",
+    "run_survey": "network.survey.rounds",
     "update_nodes": "network.update.fleet",
     "Lab": "lab.lab",
     "Simulation": "simulation.simulator",
+    "Air": "simulation.air",
     "IwsnError": "errors",
     "InputError": "errors",
     "NoPlanError": "errors",

@@ -43,7 +43,7 @@ def test_the_mac_is_the_standard_librarys(key, data):
 def test_an_upward_message_is_aes_ctr_and_then_hmac(key, session, body):
     nonce = b"U" + session + b"\x01\x02\x03"
     secret, mac_key = reference(key, nonce, body)
-    start = bytes([24 + len(body)]) + b"\x00\x07\x00\x09\x00\x00" + nonce[1:]
+    start = bytes([26 + len(body)]) + b"\x00\x07\x00\x09\x00\x00\x00\x00" + nonce[1:]
     message = Seal(key, Aes).up(7, 9, session, 0x010203, body)
     assert message == start + secret + hmac.digest(mac_key, nonce + secret, "sha256")[:8]
     assert Seal(key, Aes).open_up(message) == body
@@ -61,7 +61,7 @@ def test_a_request_is_too_and_is_good_in_one_session(key, session, body):
 
 
 def messages_in(frames, kind):
-    found = (f[17:-6] for f in frames if f[2] & wire.KIND == kind)
+    found = (f[17:-4] for f in frames if f[2] & wire.KIND == kind)
     return [m for payload in found for m in messages.split(payload, kind == wire.UP)]
 
 
@@ -85,7 +85,7 @@ def test_no_nonce_repeats_whatever_is_reset(tmp_path, sleep):
         else:
             network.power_on("A1")
     network.poll(8)
-    sent = {m[7:] for m in messages_in(heard["G1"], wire.UP) if messages.node_of(m) == address}
+    sent = {m[9:] for m in messages_in(heard["G1"], wire.UP) if messages.node_of(m) == address}
     assert len({message[:9] for message in sent}) == len(sent) > 40
     assert len({message[:6] for message in sent}) == 7
 

@@ -23,7 +23,7 @@ def test_a_frame_is_laid_out_as_documented():
     frame = wire.Wire(KEY, 0x0102, 95).seal(wire.UP | wire.USING, end, 7, 0x0506, b"hi")
     network = hmac.digest(KEY, b"network", "sha256")[:1]
     body = b"\x02" + network + b"\x18\x01\x02\x03\x04TOKN\x00\x01\x34\x07\x05\x06hi"
-    assert frame == body + hmac.digest(KEY, body, "sha256")[:6]
+    assert frame == body + hmac.digest(KEY, body, "sha256")[:4]
 
 
 def test_no_changed_bit_and_no_other_key_gets_through():
@@ -131,7 +131,7 @@ def test_no_frame_crashes_a_node_even_from_someone_with_the_links_key(tapped):
     accepted = 0
     for _ in range(8000):
         name = rng.choice(["G1", "H1", "H3", "A1"])
-        body = bytearray(rng.choice(heard[name][-20:])[:-6])
+        body = bytearray(rng.choice(heard[name][-20:])[:-4])
         body[11:13] = struct.pack(
             ">H", min(0xFFFF, int.from_bytes(body[11:13]) + rng.randrange(50))
         )
@@ -140,7 +140,7 @@ def test_no_frame_crashes_a_node_even_from_someone_with_the_links_key(tapped):
         if rng.random() < 0.3:
             body = body[: rng.randrange(len(body) + 1)] + rng.randbytes(rng.randrange(200))
         node = network.boards[name].node
-        forged = bytes(body) + mac.digest(bytes(body))[:6]
+        forged = bytes(body) + mac.digest(bytes(body))[:4]
         play(network, name, [forged, rng.randbytes(rng.randrange(251))])
         parcel = lines.make_parcel(rng.choice([0, lines.OLD]), 0, bytes(body[17:]))
         node.hear(parcel, network.boards[name].hardware.now())

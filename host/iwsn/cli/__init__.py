@@ -30,6 +30,7 @@ COMMANDS = (
     "monitor",
     "readings",
     "health",
+    "survey",
     "drill",
     "pareto",
     "reproduce",

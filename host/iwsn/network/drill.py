@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 from iwsn.network.events import Event, Gap, Reading, Status, Verdict, sent_at
 from iwsn.network.source import LiveNetwork, Network, wait_until
+from iwsn.plan.model import Plan
 from iwsn.text import counted, listing
-from iwsn_node.timing import MAX_SILENCE_S
+from iwsn_node.gateway import CROWDED_MESSAGES
+from iwsn_node.timing import MAX_SILENCE_S, packing_ms, probe_interval_ms
 
 # Beyond a sensor's longest quiet spell: time to fail over, and to send again what died in the head.
 _MARGIN_S = 4
@@ -77,6 +79,15 @@ def _settle(network: Network) -> None:
         best = left
 
 
+def _packing_s(plan: Plan, sensors: list[str]) -> float:
+    """How long heads may hold these sensors' readings back, if the network can be crowded."""
+    period = plan.site.network.period
+    if len(plan.site.sensors) / period < CROWDED_MESSAGES / 3:
+        return 0.0
+    hops = max((plan.hops.get(plan.choices[sensor][0], 0) for sensor in sensors), default=0)
+    return hops * packing_ms(probe_interval_ms(round(1000 * period))) / 1000
+
+
 class _Drill:
     def __init__(
         self, network: Network, head: str, behind: list[str], note: Callable[[str], None]
@@ -91,7 +102,8 @@ class _Drill:
         self._children = [node for node in behind if plan.choices[node][0] == head]
         self._verdict = Verdict(head, affected=len(self._sensors))
         rhythms = [self._view.rhythm(node) for node in self._sensors or [head]]
-        self._outage_s = math.ceil(max(rhythm.quiet_s for rhythm in rhythms)) + _MARGIN_S
+        quiet_s = max(rhythm.quiet_s for rhythm in rhythms)
+        self._outage_s = math.ceil(quiet_s + _packing_s(plan, self._sensors)) + _MARGIN_S
         status_s = max(rhythm.status_s for rhythm in (*rhythms, self._view.rhythm(head)))
         self._patience_s = 2 * status_s + 2 * _MARGIN_S
         self._first_delay_ms = 0

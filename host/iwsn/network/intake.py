@@ -153,7 +153,7 @@ class Intake:
             round(time, 3),
             queued,
             received=round(arrival.received, 3),
-            delay_ms=batch.delay_ms,
+            delay_ms=max(0, batch.delay_ms - batch.waited_ms),
             rerouted=batch.rerouted,
             time_estimated=batch.rough or not known,
             lab=boot.lab,

@@ -18,6 +18,8 @@ class Record:
     boots: int
     delay_ms: int
     rerouted: bool = False
+    # How much of the delay came before the first send that a dead head left unanswered.
+    waited_ms: int = 0
     # Its route has a link that is not in the plan.
     rescued: bool = False
 

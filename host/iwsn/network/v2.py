@@ -156,6 +156,7 @@ class Codec:
             "address": peer.address,
             "delay_ms": envelope["delay"] & messages.MAX_DELAY_MS,
             "rerouted": bool(envelope["delay"] & messages.REROUTED),
+            "waited_ms": envelope["waited"] & messages.MAX_DELAY_MS,
         }
         kind = body[0] & messages.KIND
         if kind == messages.REPLY:

@@ -146,7 +146,11 @@ class Writing:
             {status.head: {"rssi": status.rssi}} if status.head and status.rssi else {}
         )
         node, now = self._node(status.node), milliseconds(status.received)
-        for name, link in (in_use | (status.links or {})).items():
+        # What a node says of a dead link is what it last knew.
+        live = {
+            name: link for name, link in (status.links or {}).items() if name in (status.live or ())
+        }
+        for name, link in (in_use | live).items():
             head, used, rssi, loss = (
                 self._node(name),
                 name == status.head,
