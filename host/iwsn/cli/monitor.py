@@ -2,12 +2,14 @@
 
 import contextlib
 import math
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from threading import Event as Flag
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from iwsn.deployment.folder import Deployment
     from iwsn.network.view import View
     from iwsn.outputs.feed import Feed, Output
+    from iwsn.outputs.plant.services import Service
 
 _REDRAW_S = 0.5
 _SPEAKS_WITHIN_S = 10
@@ -57,13 +60,22 @@ _SPEAKS_WITHIN_S = 10
     is_flag=False,
     flag_value="8080",
     metavar="[[HOST:]PORT]",
-    help="Serve the live map.  [default: 127.0.0.1:8080]",
+    help="Serve the live page.  [default: 127.0.0.1:8080]",
 )
 @click.option(
     "--mqtt", metavar="URL", help="mqtt:// or mqtts://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX]"
 )
 @click.option(
     "--mqtt-ca", type=PATH, metavar="FILE", help="The certificate that signed the broker's."
+)
+@click.option("--modbus", metavar="[HOST:]PORT", help="Serve Modbus TCP, as in DIR/modbus.csv.")
+@click.option("--modbus-swap", is_flag=True, help="Put the low word of 32 bits first.")
+@click.option("--opcua", metavar="[HOST:]PORT", help="Serve OPC UA.")
+@click.option("--opcua-encrypt", is_flag=True, help="Only encrypted, with a certificate in DIR.")
+@click.option(
+    "--opcua-user",
+    metavar="NAME",
+    help="Only encrypted, and to this user. The password is in IWSN_OPCUA_PASSWORD.",
 )
 def monitor(
     folder: Path,
@@ -77,6 +89,7 @@ def monitor(
     web: str | None,
     mqtt: str | None,
     mqtt_ca: Path | None,
+    **plant: Any,
 ) -> None:
     """Show the live network, and keep its readings in DIR/readings.db."""
     from iwsn.deployment.folder import Deployment
@@ -84,11 +97,15 @@ def monitor(
     from iwsn.outputs.feed import Feed
     from iwsn.outputs.logs import Log
     from iwsn.outputs.mqtt import MqttOutput
+    from iwsn.outputs.plant.process import PlantOutput
 
     if bool(ports) == bool(replay):
         raise click.UsageError("Give --port or --replay.")
     if log and replay and log.resolve() == replay.resolve():
         raise click.UsageError("--log and --replay are the same file.")
+    services = _services(**plant)
+    if services and replay:
+        raise click.UsageError("--modbus and --opcua serve only a live network. Give --port.")
     deployment = Deployment(folder)
     if ports:
         deployment.require_network()
@@ -104,12 +121,39 @@ def monitor(
             feed(Log(log))
         if mqtt:
             feed(MqttOutput(mqtt, mqtt_ca, _tell))
+        for service in services:
+            feed(PlantOutput(service, folder, _tell))
         if as_json:
             feed(JsonLines(sys.stdout.fileno()))
         if replay:
             _replay(deployment, replay, speed, feeds, stop, web, as_json)
         else:
             _watch(deployment, ports, duration or math.inf, keep, feeds, stop, web, as_json)
+
+
+def _services(
+    modbus: str | None,
+    modbus_swap: bool,
+    opcua: str | None,
+    opcua_encrypt: bool,
+    opcua_user: str | None,
+) -> "list[Service]":
+    from iwsn.outputs.plant.services import PASSWORD_VARIABLE, Address, Modbus, OpcUa
+
+    services: list[Service] = []
+    login = None if opcua_user is None else (opcua_user, os.environ.get(PASSWORD_VARIABLE, ""))
+    if login and not all(login):
+        raise click.UsageError(f"--opcua-user needs a name, and a password in {PASSWORD_VARIABLE}.")
+    encrypt = opcua_encrypt or bool(login)
+    if modbus is not None:
+        services.append(Modbus(Address.parse(modbus, "--modbus"), modbus_swap))
+    elif modbus_swap:
+        raise click.UsageError("--modbus-swap goes with --modbus.")
+    if opcua is not None:
+        services.append(OpcUa(Address.parse(opcua, "--opcua"), encrypt, login))
+    elif encrypt:
+        raise click.UsageError("--opcua-encrypt and --opcua-user go with --opcua.")
+    return services
 
 
 def _tell(text: str) -> None:
@@ -122,6 +166,7 @@ def _screens(
     view: "View",
     draw: "Callable[[float, int | None], RenderableType]",
     web: str | None,
+    folder: Path | None,
     as_json: bool,
 ) -> Iterator[Callable[[float], None]]:
     """A function to call with the time, as often as one likes. The last table is printed whole."""
@@ -134,9 +179,12 @@ def _screens(
     latest = view.started
     picture: RenderableType = ""
     with contextlib.ExitStack() as stack:
-        live_map = stack.enter_context(contextlib.closing(LiveMap(view, web))) if web else None
+        live_map = LiveMap(view, web, folder) if web else None
         if live_map:
+            stack.callback(live_map.close)
             say(f"The live map is at {live_map.url}")
+            if live_map.warning:
+                say(live_map.warning)
         animated = terminal.is_terminal and not as_json
         if animated:  # It paints in a thread of its own, so a paused terminal holds up nothing.
             stack.enter_context(
@@ -191,7 +239,7 @@ def _watch(
     with (
         Monitor(deployment, ports, keep_days=keep_days) as network,
         shared(network, deployment, ports),
-        _screens(network.view, draw, web, as_json) as refresh,
+        _screens(network.view, draw, web, deployment.path, as_json) as refresh,
     ):
         network.listeners += [feed.put for feed in feeds]
         network.subscribers += [name for feed in feeds for name in feed.subscribers]
@@ -225,7 +273,7 @@ def _replay(
     from iwsn.outputs.logs import read_log
 
     view, clock = View(deployment.plan, 0.0), 0.0
-    with _screens(view, lambda now, rows: network_table(view, now, rows), web, as_json) as refresh:
+    with _screens(view, partial(network_table, view), web, None, as_json) as refresh:
         for event in read_log(path, say):
             now = event.received or clock
             if stop.wait(max(0, now - clock) / speed if speed and clock else 0):

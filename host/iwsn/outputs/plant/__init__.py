@@ -1,0 +1,1 @@
+"""The values for a control system, over Modbus TCP and OPC UA."""

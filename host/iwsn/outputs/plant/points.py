@@ -1,0 +1,101 @@
+"""What a control system may believe of each value, at any moment."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import NamedTuple
+
+from iwsn.deployment.folder import Deployment
+from iwsn.deployment.tags import Tag, declared_tags
+from iwsn.network.events import Event, Measurement, Quantity, Reading
+from iwsn.network.view import View
+from iwsn.site.rhythm import Rhythm
+
+# For a failover, and for the way through the store.
+_SLACK_S = 5
+
+
+class Quality(IntEnum):
+    """Modbus serves these numbers. None is 0, which a client has before it has read anything."""
+
+    GOOD = 1
+    WAITING = 2
+    STALE = 3
+    SILENT = 4
+    FAILED = 5
+    OTHER_UNIT = 6
+    UNUSED = 7
+
+
+class Point(NamedTuple):
+    """Only a good or a stale one has a `value`. `time` is when the newest reading was taken."""
+
+    quality: Quality
+    value: float | None = None
+    time: float | None = None
+
+
+class Points:
+    """`units` has the tags in use, and is replaced, never changed, when they change.
+
+    They are those that the folder declares, and any other that a sensor of the plan now sends.
+    """
+
+    def __init__(self, deployment: Deployment, now: float) -> None:
+        self.view = View(deployment.plan, now)
+        self.follow(deployment, now)
+
+    def follow(self, deployment: Deployment, now: float) -> None:
+        if deployment.plan != self.view.plan:
+            self.view.follow(deployment.plan, now)
+        self.units = declared_tags(deployment)
+        self._take_up(state.reading for state in self.view.nodes.values() if state.reading)
+
+    def update(self, events: Iterable[Event]) -> None:
+        measured = set()
+        for event in events:
+            self.view.update(event)
+            if isinstance(event, Measurement):
+                measured.add(event.node)
+        self._take_up(filter(None, (self.view.nodes[node].reading for node in sorted(measured))))
+
+    def _take_up(self, readings: Iterable[Measurement]) -> None:
+        undeclared = {
+            Tag(reading.node, name): unit
+            for reading in readings
+            for name, unit in _quantities(reading)
+            if (reading.node, name) not in self.units
+            and self.view.plan.roles.get(reading.node) == "sensor"
+        }
+        if undeclared:
+            self.units = self.units | undeclared
+
+    def point(self, tag: Tag, now: float) -> Point:
+        if tag not in self.units:
+            return Point(Quality.UNUSED)
+        reading = self.view.nodes[tag.node].reading
+        if self.view.is_silent(tag.node, now):
+            return Point(Quality.SILENT, time=reading.time if reading else None)
+        if reading:
+            for (name, unit), value in zip(_quantities(reading), reading.values, strict=False):
+                if name != tag.name:
+                    continue
+                if unit != self.units[tag]:
+                    return Point(Quality.OTHER_UNIT, time=reading.time)
+                if value is None:
+                    return Point(Quality.FAILED, time=reading.time)
+                current = is_current(reading, self.view.rhythm(tag.node), now)
+                return Point(Quality.GOOD if current else Quality.STALE, value, reading.time)
+        return Point(Quality.WAITING)
+
+
+def is_current(reading: Measurement, rhythm: Rhythm, now: float) -> bool:
+    """One message may be missed, unless newer readings are known to wait behind this one."""
+    behind = isinstance(reading, Reading) and reading.queued > 0
+    if behind and reading.time_estimated:
+        return False
+    # A reading from the future means that the clock was set back, and its age is unknown.
+    return -_SLACK_S <= now - reading.time <= (1 if behind else 2) * rhythm.send_s + _SLACK_S
+
+
+def _quantities(reading: Measurement) -> tuple[Quantity, ...]:
+    return reading.quantities or (Quantity(""),)

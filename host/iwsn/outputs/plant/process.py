@@ -1,0 +1,183 @@
+"""Serving a control system from a process of its own.
+
+In a thread, a busy client would take the interpreter from the monitor and delay confirmations.
+The process judges ages by its own clock, so values go bad even if the monitor hangs, and it ends
+with its pipe, so it never outlives the monitor.
+"""
+
+import asyncio
+import contextlib
+import importlib.util
+import logging
+import multiprocessing
+import signal
+import socket
+import time
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+from pathlib import Path
+from typing import Any
+
+from iwsn.deployment.folder import Deployment
+from iwsn.errors import InputError, IwsnError
+from iwsn.network.events import Event, Measurement, Status
+from iwsn.network.folder_watch import FolderWatch
+from iwsn.network.store.database import StoreError
+from iwsn.network.store.history import History
+from iwsn.outputs.feed import Output
+from iwsn.outputs.plant.points import Points
+from iwsn.outputs.plant.services import Note, Server, Service
+
+_SWEEP_S = 1.0
+_MOST_UNSENT_BYTES = 16_000_000
+# A pipe's end has another class on Windows.
+Pipe = Any
+
+
+class _Stage(Enum):
+    STARTED = auto()
+    CHECKED = auto()
+    LISTENING = auto()
+
+
+class PlantOutput(Output):
+    """Making one checks its port and files. It says when it listens, which may be seconds later.
+
+    If its process dies, it starts another.
+    """
+
+    def __init__(self, service: Service, folder: Path, note: Note = lambda text: None) -> None:
+        if not importlib.util.find_spec(service.library):
+            raise InputError(
+                f"{service.name} needs the {service.extra} extra: in the checkout, run "
+                f"pip install '.[{service.extra}]'."
+            )
+        self._service, self._folder, self._note = service, folder, note
+        self._closing = False
+        self._start()
+
+    def _start(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        arguments = (self._service, self._folder, theirs)
+        self.process = context.Process(target=_run, args=arguments, daemon=True)
+        with theirs:
+            self.process.start()
+        self._stage = _Stage.STARTED
+        self._wait_for(_Stage.CHECKED)
+
+    def wait_until_listening(self) -> None:
+        """For a caller that is not feeding it yet."""
+        self._wait_for(_Stage.LISTENING)
+
+    def _wait_for(self, stage: _Stage) -> None:
+        try:
+            while self._stage is not stage:
+                self._take_message()
+        except (EOFError, OSError) as error:
+            self.close()
+            raise IwsnError(f"the {self._service.name} server did not start.") from error
+        except BaseException:
+            self.close()
+            raise
+
+    def _take_message(self) -> None:
+        message = self._pipe.recv()
+        if isinstance(message, IwsnError):
+            raise message
+        if isinstance(message, _Stage):
+            self._stage = message
+        else:
+            self._note(message)
+
+    def write(self, events: Sequence[Event]) -> None:
+        try:
+            while self._pipe.poll():
+                self._take_message()
+            if events:
+                self._pipe.send(events)
+        except (EOFError, OSError):
+            if not self._closing:
+                self.close()
+                self._start()
+                self._note(f"The {self._service.name} server stopped, and was started again.")
+
+    def interrupt(self) -> None:
+        self._closing = True
+        self.process.kill()
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self._pipe.close()
+
+
+def _run(service: Service, folder: Path, pipe: Pipe) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # It reaches the monitor too, which ends this.
+    logging.disable()  # The libraries would print a traceback for each bad request.
+    with contextlib.suppress(EOFError, ConnectionError):
+        try:
+            asyncio.run(_serve(service, folder, pipe))
+        except IwsnError as error:
+            pipe.send(error)
+
+
+async def _serve(service: Service, folder: Path, pipe: Pipe) -> None:
+    watch = FolderWatch(folder)
+    points = Points(Deployment(folder), time.time())
+    with contextlib.suppress(StoreError), History(folder) as history:
+        points.update(history.latest().values())
+    server = service.server(folder, points, pipe.send)
+    with _explained(service):  # At once, and because pymodbus does not say why it cannot listen.
+        (await asyncio.start_server(lambda *_: None, *service.address)).close()
+    await server.prepare()
+    pipe.send(_Stage.CHECKED)
+    # Clients that came back to a half-built address space would give up on their tags.
+    await server.follow()
+    with _explained(service):
+        await server.listen()
+    pipe.send(service.announcement(folder))
+    pipe.send(_Stage.LISTENING)
+
+    def receive() -> list[Event]:
+        return list(pipe.recv()) if pipe.poll(_SWEEP_S / 4) else []
+
+    swept = time.monotonic()
+    while True:
+        events, units = await asyncio.to_thread(receive), points.units
+        points.update(events)
+        changed = {event.node for event in events if isinstance(event, Measurement | Status)}
+        if time.monotonic() - swept >= _SWEEP_S:
+            swept = time.monotonic()
+            _mind_the_clients(server)
+            if watch.has_changed():
+                with contextlib.suppress(InputError):  # The monitor says what is wrong.
+                    deployment = Deployment(folder)
+                    deployment.require_network()
+                    points.follow(deployment, time.time())
+            changed = set(points.view.nodes)
+        if points.units is not units:
+            await server.follow()
+        await server.refresh(changed)
+
+
+@contextlib.contextmanager
+def _explained(service: Service) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"cannot serve {service.name} on {service.address} ({error}). Give --{service.extra} "
+            "a free port on an address of this computer. One below 1024 may need privileges."
+        ) from error
+
+
+def _mind_the_clients(server: Server) -> None:
+    """Drop those that ask and never read, and let the system find those that have vanished."""
+    for connection in server.connections():
+        if connection.get_write_buffer_size() > _MOST_UNSENT_BYTES:
+            connection.abort()
+        elif not connection.is_closing():
+            with contextlib.suppress(OSError):
+                line = connection.get_extra_info("socket")
+                line.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
