@@ -8,6 +8,7 @@ which the trial ends, and later why it failed. A release that the host confirms 
 /iwsn.txt.
 """
 
+import gc
 import os
 import sys
 import time
@@ -32,6 +33,9 @@ def note(text: object) -> None:
 
 def start(folder: str) -> None:
     sys.path.insert(0, folder)
+    # Left to fill the heap, the garbage of the imports would scatter the modules all over it.
+    gc.collect()
+    gc.threshold(8192)
     from iwsn_node.board import run
 
     run(folder)

@@ -198,7 +198,7 @@ class Service:
     def _flush(self) -> None:
         data, self._buffer = self._buffer, bytearray()
         if data:
-            self._files.write(BUNDLE_FILE, data, True)  # type: ignore[arg-type]
+            self._files.write(BUNDLE_FILE, data, True)
             self._stored += len(data)
 
     def _discard(self) -> None:

@@ -31,6 +31,7 @@ def boot(hardware: SimulatedHardware) -> Driver:
             files.write(path, text.getvalue().encode(), mode == "a")
 
     modules = {
+        "gc": SimpleNamespace(collect=lambda: None, threshold=lambda amount: None),
         "os": SimpleNamespace(rename=files.rename),
         "sys": SimpleNamespace(path=[]),
         "time": SimpleNamespace(time_ns=lambda: 1_000_000 * hardware.clock_ms()),

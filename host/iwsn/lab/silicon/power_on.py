@@ -20,45 +20,39 @@ Littlefs: "Any" = vfs.VfsLfs2
 _FILESYSTEM_AT = 0x200000
 _BLOCK = 4096
 _BLOCKS = 512
-
-
-def _uninterrupted(method: "Any") -> "Any":
-    """Tell timers that littlefs is at work."""
-
-    def call(*arguments: object) -> object:
-        bus.facts["in_flash"] += 1
-        try:
-            return method(*arguments)
-        finally:
-            bus.facts["in_flash"] -= 1
-
-    return call
+_ERASED = b"\xff" * (_BLOCK // 2)
 
 
 class Flash:
+    """`in_flash` tells timers that littlefs is at work.
+
+    A read leaves no garbage, which amid an import would scatter the module over the heap.
+    """
+
     def __init__(self, descriptor: int) -> None:
         self._file = open(descriptor, "r+b")  # noqa: SIM115
-        bus.facts["in_flash"] = 0
+        bus.facts["in_flash"] = False
 
-    @_uninterrupted
     def readblocks(self, block: int, buffer: bytearray, offset: int = 0) -> None:
+        bus.facts["in_flash"] = True
         self._file.seek(_FILESYSTEM_AT + block * _BLOCK + offset)
         self._file.readinto(buffer)
+        bus.facts["in_flash"] = False
 
-    @_uninterrupted
     def writeblocks(self, block: int, data: bytes, offset: int = 0) -> None:
         address = _FILESYSTEM_AT + block * _BLOCK + offset
+        bus.facts["in_flash"] = True
         self._file.seek(address)
         self._file.write(data)
         if bus.facts["journal"]:
             bus.send(b"J", struct.pack(">I", address) + data)
+        bus.facts["in_flash"] = False
 
-    @_uninterrupted
     def ioctl(self, request: int, block: int) -> int:
         if request == 6:
-            for offset in range(0, _BLOCK, _BLOCK // 2):
-                self.writeblocks(block, b"\xff" * (_BLOCK // 2), offset)
-        return {4: _BLOCKS, 5: _BLOCK}.get(request, 0)
+            for offset in range(0, _BLOCK, len(_ERASED)):
+                self.writeblocks(block, _ERASED, offset)
+        return _BLOCKS if request == 4 else _BLOCK if request == 5 else 0
 
 
 def start(names: "dict[str, object]") -> None:
