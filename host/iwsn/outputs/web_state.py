@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from iwsn.network.events import Event, Measurement, NewPlan, Plain, Port, Status
 from iwsn.network.view import NOT_HEARD, View
+from iwsn.outputs.plant.points import is_current
 from iwsn.plan.model import Plan
 from iwsn.site.rhythm import Rhythm
 
@@ -35,7 +36,6 @@ _CONCERNS = {
 _RANKS = {flag: rank for rank, flag in enumerate(_CONCERNS)}
 # The death of a gateway or a head explains the silence of those behind it, so it comes first.
 _ROLES = ("gateway", "head", "sensor", None)
-_LATE_S = 5
 
 
 class Seen(NamedTuple):
@@ -101,7 +101,7 @@ class Snapshot:
         if reading := seen.reading or stored:
             names = reading.quantities or [("", "")]
             in_touch = seen.heard is not None and not seen.overdue
-            recent = self.now - reading.time <= 3 * seen.rhythm.send_s + _LATE_S
+            recent = is_current(reading, seen.rhythm, self.now)
             plain |= {
                 "values": [[*name, v] for name, v in zip(names, reading.values, strict=True)],
                 "time": reading.time,
