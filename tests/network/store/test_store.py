@@ -127,13 +127,14 @@ def test_the_latest_readings_and_thinned_links(deployment, host):
     status = next(e for e in events if isinstance(e, Status) and e.node == "A1")
     status = replace(status, links=None)
     hour = [replace(status, received=t, rssi=-60 - 20 * (t > 700)) for t in range(0, 3600, 5)]
-    hour.append(replace(status, received=3700, links={"H2": {"rssi": -88, "loss": 0.25}}))
+    faint = replace(status, links={"H2": {"rssi": -88, "loss": 0.25}})
+    hour += [replace(faint, received=3700, live=["H2"]), replace(faint, received=5000, live=[])]
     host.recorder.record(lambda: hour, ())
     with History(deployment.path) as history:
         assert {node: r.seq for node, r in history.latest().items()} == {"A1": 99, "B1": 1}
     links = query(deployment, "SELECT time, head, in_use, rssi, loss FROM links ORDER BY time")
     assert [time for time, *_ in links if time < 3600] == [0, 600, *range(705, 3600, 600)]
-    assert links[-1] == (3700, "H2", False, -88, 0.25)
+    assert [link for link in links if link[1] == "H2"] == [(3700, "H2", False, -88, 0.25)]
 
 
 def test_neither_a_simulation_nor_a_reader_makes_a_store(deployment):
