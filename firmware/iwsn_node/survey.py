@@ -34,8 +34,10 @@ LEASE_MS = 180_000
 
 PASSES = 15
 BURST = 4  # frames in a turn
-# A cycle is one turn for exchanges to end, the senders' turns, and then the network's own time.
-TURNS_PER_CYCLE = 8
+# A cycle is one turn for exchanges to end, the senders' turns, one for any sender that has missed
+# its own, and then the network's own time.
+_TURNS_PER_CYCLE = 8
+_LATE_TURN = 9
 _CYCLE = 20
 _WARM_UP_CYCLES = 4
 _SPARE_CYCLES = 2  # for senders that have missed a turn
@@ -57,7 +59,7 @@ def uart_ms(radio: "dict[str, Any]") -> int:
 
 
 def round_ms(slots: int, turn_ms: int) -> int:
-    cycles = (PASSES * slots + TURNS_PER_CYCLE - 1) // TURNS_PER_CYCLE
+    cycles = (PASSES * slots + _TURNS_PER_CYCLE - 1) // _TURNS_PER_CYCLE
     return (_WARM_UP_CYCLES + cycles + _SPARE_CYCLES) * _CYCLE * turn_ms
 
 
@@ -122,7 +124,7 @@ class Round:
         self._excused = bytearray(self._slots)
         self._dbm = [0] * self._slots  # the sum
         # The nodes must not all break their silence at once.
-        self._hush_ms = (1 + TURNS_PER_CYCLE) * self._turn_ms + node.jitter(3 * self._turn_ms)
+        self._hush_ms = (_LATE_TURN + 1) * self._turn_ms + node.jitter(2 * self._turn_ms)
 
     def set_clock(self, clock: int, now: int) -> int:
         """Start it, or put it forward. Returns what it then shows."""
@@ -168,12 +170,19 @@ class Round:
             wait = min(wait, self._tell_clock(clock, now))
         if self._slot == NO_SLOT or self._passes == PASSES:
             return wait
-        cycle, place = divmod(self._turn_of(self._slot, self._passes), TURNS_PER_CYCLE)
+        cycle, place = divmod(self._turn_of(self._slot, self._passes), _TURNS_PER_CYCLE)
         left = ((_WARM_UP_CYCLES + cycle) * _CYCLE + 1 + place) * turn_ms - clock
-        if left <= 0 and 1 <= phase // turn_ms <= TURNS_PER_CYCLE:
+        if left <= 0 and self._may_send(-left, phase):
             self._send(self._slot, BURST * self._passes, BURST, clock)
             self._passes += 1
-        return min(wait, left if left > 0 else turn_ms)
+        return min(wait, left if left > 0 else turn_ms // 4)
+
+    def _may_send(self, late_ms: int, phase: int) -> bool:
+        """Only a node that is hardly ever free, for its read(), intrudes on another's turn."""
+        turn_ms = self._turn_ms
+        if late_ms > _SPARE_CYCLES * _CYCLE * turn_ms:
+            return 1 <= phase // turn_ms <= _LATE_TURN
+        return 2 * late_ms < turn_ms or 0 <= 2 * (phase - _LATE_TURN * turn_ms) < turn_ms
 
     def _tell_clock(self, clock: int, now: int) -> int:
         if since(now, self._tell_at) >= 0:
@@ -196,7 +205,7 @@ class Round:
 
     def _turns_by(self, clock: int) -> int:
         cycle, place = divmod(clock // self._turn_ms, _CYCLE)
-        turns = (cycle - _WARM_UP_CYCLES) * TURNS_PER_CYCLE + min(place, TURNS_PER_CYCLE)
+        turns = (cycle - _WARM_UP_CYCLES) * _TURNS_PER_CYCLE + min(place, _TURNS_PER_CYCLE)
         return max(0, min(turns, PASSES * self._slots))
 
     def _attend(self, clock: int, now: int) -> None:

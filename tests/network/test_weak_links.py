@@ -10,7 +10,7 @@ from iwsn.simulation.simulator import Simulation
 
 @pytest.fixture
 def network(tmp_path):
-    # E1 is at the very end of its range, where the assumed signal is under the threshold.
+    # E1 is at the very end of its range, where the assumed signal is faintest.
     plan = plan_of(sensors=SENSORS | {"E1": (40, 30, "H1", "H2")}, period=1)
     simulation = Simulation(deploy(tmp_path, plan))
     simulation.poll(20)
@@ -29,16 +29,16 @@ def test_a_sound_plan_raises_no_alarm_even_when_drilled(network):
     assert all(verdict.passed for verdict in run_drills(network, list(HEADS)))
     assert "on backup" in raised
     assert not {"weak link", "weak backup"} & raised
-    assert network.view.nodes["E1"].status.links["H2"]["rssi"] == -85
+    assert network.view.nodes["E1"].status.links["H2"]["rssi"] == -77
 
 
 @pytest.mark.parametrize(("head", "flag"), [("H3", "weak link"), ("H4", "weak backup")])
 def test_a_fading_link_is_flagged_while_it_works_and_until_it_has_clearly_recovered(
     network, head, flag
 ):
-    assert flags_with(network, "C1", head, rssi=-80) == {}
+    assert flags_with(network, "C1", head, rssi=-79) == {}
     assert flags_with(network, "C1", head, rssi=-84) == {"C1": [flag]}
-    assert flags_with(network, "C1", head, rssi=-80) == {"C1": [flag]}
+    assert flags_with(network, "C1", head, rssi=-79) == {"C1": [flag]}
     assert flags_with(network, "C1", head, rssi=-76) == {}
 
 

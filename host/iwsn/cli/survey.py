@@ -9,13 +9,16 @@ import click
 
 from iwsn.cli.output import progress, say, show, show_json
 from iwsn.cli.site_options import PATH, SECONDS
-from iwsn.errors import IwsnError
+from iwsn.errors import InputError, IwsnError
 from iwsn.text import counted, listing
 
 if TYPE_CHECKING:
+    from iwsn.deployment.folder import Deployment
     from iwsn.network.source import Network
     from iwsn.network.survey.result import Survey
     from iwsn.plan.link_faults import BadLink
+
+_LONGEST_SLEEP_S = 3600
 
 
 @click.command()
@@ -29,7 +32,7 @@ if TYPE_CHECKING:
 @click.option(
     "--longest-sleep",
     type=SECONDS,
-    default=3600,
+    default=_LONGEST_SLEEP_S,
     metavar="SECONDS",
     help="Leave out sensors that sleep for longer at a time.  [default: 3600]",
 )
@@ -81,6 +84,7 @@ def survey(
     else:
         from iwsn.network.sharing import attach
 
+        _refuse_version_1(deployment)
         with attach(deployment, ports) as network:
             found = measure(network, longest_sleep)
     path = found.save(deployment)
@@ -97,7 +101,18 @@ def survey(
         raise IwsnError(f"the plan fails the survey: {_shortfall(found)}.")
 
 
-def measure(network: "Network", longest_sleep_s: float) -> "Survey":
+def _refuse_version_1(deployment: "Deployment") -> None:
+    old = deployment.keyring.version_1_nodes(deployment.plan.roles)
+    if old is None:  # No board has been flashed since.
+        old = sorted({board.node for board in deployment.boards().values()})
+    if old:
+        raise InputError(
+            f"{listing(old)}: the first release's firmware cannot survey, and holds the others "
+            "back. Flash these boards once more with iwsn flash."
+        )
+
+
+def measure(network: "Network", longest_sleep_s: float = _LONGEST_SLEEP_S) -> "Survey":
     from iwsn.network.survey.rounds import run_survey
 
     with progress() as update:

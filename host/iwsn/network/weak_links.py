@@ -8,9 +8,8 @@ import numpy as np
 
 from iwsn.network.events import Status
 from iwsn.plan.model import Plan
-from iwsn.radio.links import assumed_dbm
 
-# A link that the plan knew to be faint is weak only once it is this much fainter still.
+# A link that was measured near the threshold is weak only once it has fallen by this much.
 _FALL_DB = 3
 # One that is weak stays so until it has gained this much.
 _RECOVERY_DB = 3
@@ -52,8 +51,6 @@ class WeakLinks:
     def _least_dbm(self) -> dict[tuple[str, str], float]:
         plan = self._plan
         known = [link for link in plan.planned_links if link[1] in plan.roles]
-        believed = plan.links.judge(known)
-        by_distance = assumed_dbm(believed.length / believed.reach)
-        expected = np.where(np.isnan(believed.rssi), by_distance, believed.rssi)
-        least = np.minimum(plan.links.thresholds.rssi, expected - _FALL_DB)
+        measured = plan.links.judge(known).rssi
+        least = np.fmin(plan.links.thresholds.rssi, measured - _FALL_DB)
         return dict(zip(known, least.tolist(), strict=True))

@@ -15,14 +15,11 @@ from iwsn.site.readers.links import read_links
 from iwsn_node import messages, wire
 from iwsn_node import survey as service
 
-# With these, every link of the usual plan is good.
-RULES = Rules(min_rssi=-90)
-
 
 @pytest.fixture
 def start(tmp_path):
     def simulation(seed=0, **settings):
-        plan = plan_of(**{"rules": RULES, "period": 2} | settings)
+        plan = plan_of(**{"period": 2} | settings)
         return Simulation(deploy(tmp_path, plan), seed=seed)
 
     return simulation
@@ -174,7 +171,7 @@ def crowd(count):
 
 
 def test_a_slow_read_does_not_pass_for_deafness(start):
-    network = start(sensors=crowd(12), period=5, rules=Rules(min_rssi=-90, max_load=12))
+    network = start(sensors=crowd(12), period=5, rules=Rules(max_load=12))
     network.boards["S0"].read_ms = 1500
     network.boards["S1"].read_ms = 4500
     found = run_survey(network)
@@ -185,7 +182,7 @@ def test_a_slow_read_does_not_pass_for_deafness(start):
 
 def test_more_neighbours_than_slots_take_rounds_and_a_grown_heap_a_restart(start, monkeypatch):
     monkeypatch.setattr(service, "MOST_SLOTS", 11)
-    network = start(sensors=crowd(20), period=10, rules=Rules(min_rssi=-90, max_load=20))
+    network = start(sensors=crowd(20), period=10, rules=Rules(max_load=20))
     hardware, tables = network.boards["H1"].hardware, set()
 
     def watch(status, fraction):

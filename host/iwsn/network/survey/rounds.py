@@ -83,17 +83,17 @@ def run_survey(
 
 def _wait_for(nodes: list[str], network: Network, progress: Progress) -> list[str]:
     """Those that stay unheard. It waits for as long as more keep turning up."""
-    view = network.view
+    view, missing = network.view, list(nodes)
 
-    def unheard() -> list[str]:
-        now = network.now
-        missing = [n for n in nodes if view.nodes[n].heard is None or view.is_silent(n, now)]
+    def some_turn_up() -> bool:
         progress(f"Waiting to hear from {counted(len(missing), 'node')}.", 0)
-        return missing
+        before, now = len(missing), network.now
+        missing[:] = [n for n in missing if view.nodes[n].heard is None or view.is_silent(n, now)]
+        return len(missing) < before
 
-    while missing := unheard():
+    while missing:
         longest = max(rhythm.status_s + rhythm.backed_off_s for rhythm in map(view.rhythm, missing))
-        if not wait_until(network, lambda: len(unheard()) < len(missing), longest + _MARGIN_S):
+        if not wait_until(network, some_turn_up, longest + _MARGIN_S):
             break
     return missing
 
@@ -161,7 +161,8 @@ class _Round:
             return f"waiting for {listing(sorted(self._joining), 3)} to join.", 0
         if (left := self._ends - self._network.now) > 0 or self._sending:
             length = service.round_ms(self._size, self._turn_ms) / 1000
-            return f"measuring for {max(left, 0):.0f} s more.", 0.9 * min(1, 1 - left / length)
+            done = 1 - left / length if self._ends else 0
+            return f"measuring for {length:.0f} s.", 0.9 * min(done, 1)
         return f"collecting from {counted(len(self._telling), 'node')}.", 0.9
 
     def _take_part(self, node: str) -> Task[None]:
