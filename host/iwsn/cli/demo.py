@@ -1,6 +1,7 @@
 """iwsn demo"""
 
 import tempfile
+from dataclasses import replace
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,13 +11,17 @@ import click
 from iwsn.cli.drill import drill_live, run_and_show
 from iwsn.cli.output import console, progress, say, show, show_rows
 from iwsn.cli.site_options import PATH
+from iwsn.cli.survey import in_words, measure
 from iwsn.errors import InputError, IwsnError
 
 if TYPE_CHECKING:
     from iwsn.deployment.folder import Deployment
     from iwsn.network.source import Network
+    from iwsn.plan.model import Plan
+    from iwsn.simulation.air import Air
 
-_DRILL = "\n4. Drill: silence the two busiest heads in turn."
+_ITERATIONS = 80_000
+_DRILL = "\n6. Drill: silence the two busiest heads in turn."
 
 
 @click.command()
@@ -32,7 +37,7 @@ _DRILL = "\n4. Drill: silence the two busiest heads in turn."
     "--radio", type=click.Choice(["espnow", "xbee"]), default="espnow", help="[default: espnow]"
 )
 def demo(folder: Path | None, radio: str) -> None:
-    """Plan, flash, monitor and drill a small site, on virtual boards or in the simulator."""
+    """Plan, flash, survey, mend and drill a small site, on virtual boards or in the simulator."""
     from iwsn.lab.processor import micropython_folder
     from iwsn.placement.options import Listener, PlanOptions
     from iwsn.placement.planner import plan_site
@@ -47,53 +52,101 @@ def demo(folder: Path | None, radio: str) -> None:
     say("1. Plan: a small water works, with a boiler house wall, two tanks and a hazardous zone.")
     with as_file(files("iwsn") / "demo_site") as source, progress() as update:
         site = load_site(source / "site.toml", radio=radio)
-        plan = plan_site(site, PlanOptions(iterations=80_000), listener=Listener(say, update))
+        plan = plan_site(site, PlanOptions(iterations=_ITERATIONS), listener=Listener(say, update))
     deployment = save_plan(plan, folder)
     show_rows(summary(plan))
 
-    busiest = sorted(plan.loads, key=lambda head: -plan.loads[head])[:2]
+    air = _with_a_bad_link(plan)
     try:
         micropython_folder()
     except InputError as no_lab:
         say(f"\n2. Flash: left out, since {no_lab}\nThe rest runs in the simulator.")
-        _in_the_simulator(deployment, busiest)
+        _in_the_simulator(deployment, air)
     else:
-        _in_the_lab(deployment, busiest)
+        _in_the_lab(deployment, air)
     show(f"Map: {folder / 'map.png'}")
 
 
-def _in_the_lab(deployment: "Deployment", heads: list[str]) -> None:
+def _with_a_bad_link(plan: "Plan") -> "Air":
+    """One sensor's backup loses half its frames. Another head could take its place."""
+    from iwsn.plan.check import check_plan
+    from iwsn.simulation.air import Air
+
+    def could_use(sensor: str, head: str) -> bool:
+        choices = {**plan.choices, sensor: (plan.choices[sensor][0], head)}
+        return not check_plan(replace(plan, choices=choices, assignment="balanced"))
+
+    sensor = next(
+        sensor.id
+        for sensor in plan.site.sensors
+        if any(
+            could_use(sensor.id, h.id) for h in plan.heads if h.id not in plan.choices[sensor.id]
+        )
+    )
+    air, backup = Air(plan), plan.choices[sensor][1]
+    air.hearers[sensor][backup] = air.hearers[sensor][backup]._replace(delivery=0.5)
+    return air
+
+
+def _in_the_lab(deployment: "Deployment", air: "Air") -> None:
     from iwsn.boards.flash import flash_boards
     from iwsn.lab.lab import Lab
     from iwsn.network.sharing import attach
 
     count = len(deployment.plan.points)
     say(f"\n2. Flash: {count} virtual boards, each a real MicroPython behind a serial port.")
-    with Lab(deployment) as lab:
+    with Lab(deployment, air=air) as lab:
         for result in flash_boards(deployment, lab.ports):
             if result.error:
                 raise IwsnError(f"{result.node}: {result.error}")
         gateway = [lab.ports[deployment.plan.site.gateways[0].id]]
         with attach(deployment, gateway) as network:
-            _monitor(network)
+            deployment = _survey_and_mend(deployment, network)
         say(_DRILL)
-        drill_live(deployment, gateway, heads)
+        drill_live(deployment, gateway, _busiest(deployment.plan))
 
 
-def _in_the_simulator(deployment: "Deployment", heads: list[str]) -> None:
+def _in_the_simulator(deployment: "Deployment", air: "Air") -> None:
     from iwsn.simulation.simulator import Simulation
 
-    network = Simulation(deployment)
-    _monitor(network)
+    network = Simulation(deployment, air=air)
+    deployment = _survey_and_mend(deployment, network)
     say(_DRILL)
     how = "the simulator, with no boards"
-    run_and_show(deployment, network, heads, how, report=None, as_json=False)
+    run_and_show(deployment, network, _busiest(deployment.plan), how, report=None, as_json=False)
 
 
-def _monitor(network: "Network") -> None:
+def _survey_and_mend(deployment: "Deployment", network: "Network") -> "Deployment":
     from iwsn.cli.live_table import network_table
     from iwsn.network.source import health
+    from iwsn.network.update.fleet import update_nodes
+    from iwsn.placement.options import PlanOptions
+    from iwsn.placement.planner import plan_site
+    from iwsn.report.save import save_plan
+    from iwsn.site.readers.links import read_links
 
     say("\n3. Monitor, through the gateway.")
     health(network)
     console().print(network_table(network.view, network.now))
+
+    say("\n4. Survey: the air has one bad link, which the radios' own retries have hidden so far.")
+    found = measure(network)
+    table = read_links(found.save(deployment))
+    show(in_words(found))
+
+    say("\n5. Mend: plan again from the measurements, and update the nodes by radio.")
+    old = deployment.plan
+    new = plan_site(
+        replace(old.site, links=(table,)), PlanOptions(iterations=_ITERATIONS), installed=old
+    )
+    deployment = save_plan(new, deployment.path)
+    for result in update_nodes(network, deployment):
+        if result.outcome == "updated":
+            show(f"{result.node}: updated, to use {' and then '.join(new.choices[result.node])}.")
+        elif result.outcome != "current":
+            raise IwsnError(f"{result.node}: {result.outcome}: {result.reason}")
+    return deployment
+
+
+def _busiest(plan: "Plan") -> list[str]:
+    return sorted(plan.loads, key=lambda head: -plan.loads[head])[:2]
