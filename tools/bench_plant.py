@@ -11,6 +11,7 @@ import asyncio
 import contextlib
 import logging
 import multiprocessing
+import os
 import random
 import socket
 import statistics
@@ -131,17 +132,23 @@ def run(options: argparse.Namespace, *, serving: bool) -> list[object]:
             client = context.Process(target=scan, args=(port, tags, scans.put), daemon=True)
             client.start()
             stack.callback(client.kill)
+            # It stands for another computer, so it gets only the processor time that is left.
+            os.setpriority(os.PRIO_PROCESS, client.pid or 0, 10)
+        before = time.process_time()
         waits = confirm(deployment, feeds, options.seconds)
+        busy = (time.process_time() - before) / options.seconds
         cells = [describe(*report) for report in reports.values()] or ["", ""]
     cuts = statistics.quantiles(waits, n=100)
     shown = (f"{1000 * each:.1f} ms" for each in (cuts[49], cuts[98], max(waits)))
-    return ["Both" if serving else "Neither", *shown, *cells]
+    return ["Both" if serving else "Neither", *shown, f"{busy:.0%}", *cells]
 
 
 def describe(start_s: float, reports: Any) -> str:
     scans: list[Scan] = []
     while not reports.empty():
         scans.append(reports.get())
+    if not scans:
+        return "no pass ended"
     median = statistics.median(seconds for seconds, _ in scans)
     return f"{scans[-1][1]:,} good in {1000 * median:.0f} ms; starts in {start_s:.1f} s"
 
@@ -152,7 +159,15 @@ def main() -> None:
     parser.add_argument("--period", type=float, default=5)
     parser.add_argument("--seconds", type=float, default=20)
     options = parser.parse_args()
-    headings = ("Served", "Median wait", "99th percentile", "Longest", Modbus.name, OpcUa.name)
+    headings = (
+        "Served",
+        "Median wait",
+        "99th percentile",
+        "Longest",
+        "Monitor's CPU",
+        Modbus.name,
+        OpcUa.name,
+    )
     print_table(headings, [run(options, serving=serving) for serving in (False, True)])
 
 

@@ -29,6 +29,8 @@ from iwsn.outputs.plant.points import Points
 from iwsn.outputs.plant.services import Note, Server, Service
 
 _SWEEP_S = 1.0
+# After so few events, let some gather: each message wakes a thread here and two in the process.
+_FEW, _GATHER_S = 100, 0.05
 _MOST_UNSENT_BYTES = 16_000_000
 # A pipe's end has another class on Windows.
 Pipe = Any
@@ -96,6 +98,8 @@ class PlantOutput(Output):
                 self._take_message()
             if events:
                 self._pipe.send(events)
+            if 0 < len(events) < _FEW:
+                time.sleep(_GATHER_S)
         except (EOFError, OSError):
             if not self._closing:
                 self.close()
