@@ -50,16 +50,17 @@ def drill(
             print(verdict.head, verdict.reasons, air.links_at_fault(verdict.head))
 
 
-def soak(deployment: Deployment, seed: int, loss: float, readings: int) -> None:
+def soak(deployment: Deployment, seed: int, loss: float, readings: int, host_leaves: bool) -> None:
     """Cut the power of one head after another, and account for every reading that was taken.
 
     The count is kept here, from the values that read() returned, and not by the monitor's ledger.
+    If the host leaves, it is away for every fifth death.
     """
     started = time.process_time()
     plan = deployment.plan
     choose = random.Random(seed)
     network = Simulation(deployment, seed=seed, loss=loss)
-    period = plan.site.network.period
+    period = plan.site.network.period * plan.site.network.send_every
     seen: dict[str, Counter[int]] = {sensor.id: Counter() for sensor in plan.site.sensors}
     waits, peak, deaths = [], 0, 0
 
@@ -73,12 +74,14 @@ def soak(deployment: Deployment, seed: int, loss: float, readings: int) -> None:
     while len(waits) < readings:
         head = choose.choice(plan.heads).id
         deaths += 1
+        network.host_present = not (host_leaves and deaths % 5 == 0)
         network.power_off(head)
         wait_until(network, lambda: False, choose.uniform(3, 30) * period, observe)
         network.power_on(head)
         wait_until(network, lambda: False, 10 + choose.uniform(0, 10) * period, observe)
+    network.host_present = True
     taken = {node: network.boards[node].readings_taken for node in seen}
-    wait_until(network, lambda: False, 300 * period, observe)
+    wait_until(network, lambda: False, 60 * period, observe)
     row = {
         "Loss": f"{loss:.0%}",
         "Readings": f"{sum(taken.values()):,}",
@@ -132,19 +135,23 @@ def main() -> None:
     parser.add_argument("--air", type=Path, help="for drill: a links table")
     parser.add_argument("--loss", type=float, default=0.1, help="for soak")
     parser.add_argument("--readings", type=int, default=100_000, help="for soak")
+    parser.add_argument("--host-leaves", action="store_true", help="for soak")
+    parser.add_argument("--sleep", choices=("light", "deep"))
+    parser.add_argument("--send-every", type=int)
     parser.add_argument("--seconds", type=float, default=60, help="for capacity: the time measured")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     if args.part == "capacity":
         capacity(args.folder, args.radio, args.period or [5, 10, 30], args.seconds)
         return
+    settings = {"radio": args.radio, "period": args.period and args.period[0]}
     with variant(
-        args.folder, radio=args.radio, period=args.period and args.period[0]
+        args.folder, **settings, sleep=args.sleep, send_every=args.send_every
     ) as deployment:
         if args.part == "drill":
             drill(deployment, args.seed, args.heads, args.read_ms, args.air)
         else:
-            soak(deployment, args.seed, args.loss, args.readings)
+            soak(deployment, args.seed, args.loss, args.readings, args.host_leaves)
 
 
 if __name__ == "__main__":

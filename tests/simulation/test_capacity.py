@@ -51,7 +51,10 @@ def test_the_simulator_keeps_up_with_the_heaviest_load_that_is_passed(tmp_path, 
 
 @pytest.mark.parametrize(
     ("radio", "period", "part"),
-    [("xbee", 0.5, "airtime on the XBee channel"), ("espnow", 0.2, "processor at G1")],
+    [
+        ("xbee", 0.5, "airtime on the XBee channel"),
+        ("espnow", 0.2, "ESP-NOW channel at G1"),
+    ],
 )
 def test_too_short_a_period_is_warned_of_with_one_that_fits(radio, period, part):
     (warning,) = capacity_warnings(two_wings(40, radio=radio, period=period))
@@ -65,3 +68,8 @@ def test_a_plan_with_as_many_sensors_as_a_gateway_is_said_to_carry_gets_no_warni
     count = sensors_per_gateway(NetworkSettings(radio, period=2), Rules())
     assert capacity_warnings(two_wings(count, radio=radio, period=2)) == []
     assert capacity_warnings(two_wings(3 * count, radio=radio, period=2)) != []
+
+
+def test_a_channel_outside_the_default_country_is_warned_of():
+    assert capacity_warnings(plan_of(period=2, channel=11)) == []
+    assert "refuses channel 12" in capacity_warnings(plan_of(period=2, channel=12))[0]

@@ -5,14 +5,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from iwsn.arrays import Ints
+from iwsn.arrays import Floats, Ints
 from iwsn.plan.model import Plan
 from iwsn.radio.capacity import Load
 from iwsn.radio.links import Links
 from iwsn.radio.traffic import Traffic
+from iwsn.site.instruments import Instrument
 from iwsn.site.model import TOLERANCE_M, positions
+from iwsn.site.network import LAST_ESPNOW_CHANNEL
 
 _PERIODS = (0.5, 1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 900, 3600)
+# Hidden senders are counted only around so many nodes.
+_BUSIEST = 20
 
 
 def busiest(plan: Plan, period: float | None = None) -> dict[str, Load]:
@@ -23,7 +27,18 @@ def busiest(plan: Plan, period: float | None = None) -> dict[str, Load]:
 
 
 def capacity_warnings(plan: Plan) -> list[str]:
-    """What the plan asks of a channel, a processor or a serial line that it cannot give."""
+    """What the plan asks of a radio, a processor or a serial line that it cannot give."""
+    network = plan.site.network
+    warnings = _overloads(plan)
+    if network.radio == "espnow" and network.radio_channel > LAST_ESPNOW_CHANNEL:
+        warnings.append(
+            f"MicroPython's Wi-Fi refuses channel {network.radio_channel}, which its default "
+            f"country lacks. Use --channel 1 to {LAST_ESPNOW_CHANNEL}."
+        )
+    return warnings
+
+
+def _overloads(plan: Plan) -> list[str]:
     network, loads = plan.site.network, busiest(plan)
     node = max(loads, key=lambda node: loads[node].fullness, default=None)
     if node is None or loads[node].fullness <= 1:
@@ -51,20 +66,32 @@ def _neighbours(plan: Plan) -> Ints:
     return np.stack([rows, columns])[:, rows != columns]
 
 
+def _hidden(index: int, neighbours: Ints, sending: Floats) -> float:
+    around = np.append(neighbours[1][neighbours[0] == index], index)
+    among = neighbours[:, np.isin(neighbours, around).all(axis=0)]
+    in_earshot = sending[among[0]] @ sending[among[1]] + sending[around] @ sending[around]
+    return float(1 - in_earshot / max(sending[around].sum() ** 2, 1e-12))
+
+
 def _busiest(plan: Plan, neighbours: Ints, period: float) -> dict[str, Load]:
     site = plan.site
-    traffic = Traffic(replace(site.network, period=period), site.rules.sensor_heads)
     names = [point.id for point in (*plan.heads, *site.gateways)]
-    sensors = {name: plan.loads.get(name, 0) for name in names}
+    # A sensor with a period of its own counts for as many as send the same.
+    sensors = dict.fromkeys(names, 0.0)
+    for sensor in site.sensors:
+        own_period = site.instruments.get(sensor.id, Instrument()).period
+        sensors[plan.choices[sensor.id][0]] += period / (own_period or period)
+    each_gateway = sum(sensors.values()) / len(site.gateways)
+    traffic = Traffic(replace(site.network, period=period), site.rules.sensor_heads, each_gateway)
     nodes = {name: count + 1 for name, count in sensors.items()}
-    lone = traffic.link(1, 1)
+    lone = traffic.sensor_link()
     # Each end of a link sends about half of it. A head's sensors count as standing where it does.
     sent = {name: count * lone.channel for name, count in sensors.items()}
     own = dict(sent)
     work = {name: count * lone.processor for name, count in sensors.items()}
     for head in sorted(plan.hops, key=plan.hops.__getitem__, reverse=True):
         parent = plan.choices[head][0]
-        flow = traffic.link(sensors[head], nodes[head])
+        flow = traffic.uplink(sensors[head], nodes[head])
         for end in (head, parent):
             sent[end] += flow.channel / 2
             own[end] += flow.channel
@@ -77,6 +104,9 @@ def _busiest(plan: Plan, neighbours: Ints, period: float) -> dict[str, Load]:
         name: Load(site.network, sensors[name] / period, max(own[name], channel), work[name])
         for name, channel in zip(names, heard.tolist(), strict=True)
     }
+    for index in [*np.argsort(-heard)[:_BUSIEST], *range(len(plan.heads), len(names))]:
+        hidden = _hidden(index, neighbours, sending)
+        loads[names[index]] = replace(loads[names[index]], hidden=hidden)
     for gateway in site.gateways:
         load, line = loads[gateway.id], traffic.host_line(sensors[gateway.id], nodes[gateway.id])
         loads[gateway.id] = replace(

@@ -4,12 +4,21 @@ import bisect
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from iwsn.radio.traffic import USABLE_CHANNEL, USABLE_PROCESSOR, USABLE_SERIAL, Traffic
+from iwsn.radio.traffic import (
+    HIDDEN_TOLL,
+    LEAST_PART,
+    USABLE_CHANNEL,
+    USABLE_PROCESSOR,
+    USABLE_SERIAL,
+    Traffic,
+)
 from iwsn.site.model import Rules
 from iwsn.site.network import NetworkSettings
 
-# Besides its first hop, the busiest node of a planned site hears a reading about this often.
+# Besides its first hop, the busiest node of a planned site hears a reading about this often,
+# and this share of the senders around it cannot hear each other.
 _HEARD_UPLINKS = 1.2
+_HIDDEN = 0.33
 _MOST_SENSORS = 65_000
 
 
@@ -29,12 +38,14 @@ class Load:
     processor: float
     serial_up: float = 0.0
     serial_down: float = 0.0
+    hidden: float = 0.0  # the chance that two frames which it hears are from senders out of earshot
 
     @property
     def bottleneck(self) -> Part:
         channel = f"airtime on the {self.network.radio_name} channel"
+        usable = USABLE_CHANNEL[self.network.radio] * max(LEAST_PART, 1 - HIDDEN_TOLL * self.hidden)
         parts = (
-            Part(channel, self.channel, USABLE_CHANNEL[self.network.radio]),
+            Part(channel, self.channel, usable),
             Part("processor", self.processor, USABLE_PROCESSOR),
             Part("serial line to the host", self.serial_up, USABLE_SERIAL),
             Part("serial line from the host", self.serial_down, USABLE_SERIAL),
@@ -57,17 +68,16 @@ class Load:
 
 def sensors_per_gateway(network: NetworkSettings, rules: Rules) -> int:
     """How many sensors one gateway can carry at this period, before the heads are known."""
-    traffic = Traffic(network, rules.sensor_heads)
     per_head = max(1.0, 0.7 * rules.max_load)
 
     def fullness(sensors: int) -> float:
-        heads = sensors / per_head
+        traffic, heads = Traffic(network, rules.sensor_heads, sensors), sensors / per_head
         # As if no head relayed for another, which would save frames.
-        uplinks = traffic.link(per_head, per_head + 1)
-        channel = _HEARD_UPLINKS * heads * uplinks.channel + sensors * traffic.link(1, 1).channel
+        uplinks = traffic.uplink(per_head, per_head + 1)
+        channel = _HEARD_UPLINKS * heads * uplinks.channel + sensors * traffic.sensor_link().channel
         line = traffic.host_line(sensors, sensors + heads)
         processor = heads * uplinks.processor + line.processor
         rate = sensors / network.period
-        return Load(network, rate, channel, processor, line.up, line.down).fullness
+        return Load(network, rate, channel, processor, line.up, line.down, _HIDDEN).fullness
 
     return bisect.bisect(range(1, _MOST_SENSORS), 1.0, key=fullness)

@@ -8,19 +8,27 @@ from dataclasses import dataclass
 
 from iwsn.radio.timing import SERIAL_BYTE_MS, TIMINGS
 from iwsn.site.network import NetworkSettings
-from iwsn_node.timing import probe_interval_ms, status_interval_ms
+from iwsn_node import messages, sender, timing, wire
+from iwsn_node.children import LINGER_MS
+from iwsn_node.gateway import CROWDED_MESSAGES
+from iwsn_node.radio import max_frame
 
-# Sizes in bytes: a frame with nothing in it, each message, and a serial line with nothing in it.
-_FRAME, _READING, _STATUS, _CONFIRMATION, _LINE = 25, 23, 44, 13, 23
-# A confirmation waits this long for an answer to ride on.
-_LINGER_S = 0.1
-# An ESP32's milliseconds for each frame in or out, and a gateway's for each line and byte.
-_FRAME_MS = {"espnow": 1.5, "xbee": 2.1}
-_LINE_OUT_MS, _BYTE_IN_MS = 0.8, 0.14
-# The shares at which a simulated network still works off the backlog of its power-on. 802.15.4
-# retries so soon that two senders who cannot hear each other collide again and again.
+# Sizes in bytes. A reading has one value, and a node has two links.
+_SEALED = messages.UP.size + messages.TAG_SIZE
+_READING = _SEALED + messages.BATCH.size + messages.RECORD.size + 4
+_STATUS = _SEALED + messages.NODE.size + 2 * messages.LINK.size
+_CONFIRMATION = messages.DOWN.size + messages.RECEIPT.size + messages.TAG_SIZE
+_EMPTY_PARCEL = 14
+# An ESP32's milliseconds for each frame in or out, and a gateway's for each parcel.
+_FRAME_MS = {"espnow": 1.5, "xbee": 2.0}
+_PARCEL_OUT_MS, _PARCEL_IN_MS = 1.2, 3.0
+# The shares at which a simulated network still works off the backlog of its power-on.
 USABLE_CHANNEL = {"espnow": 0.6, "xbee": 0.32}
-USABLE_PROCESSOR = USABLE_SERIAL = 0.6
+# Two senders who cannot hear each other collide again and again. For each such pair in a hundred,
+# so many hundredths of the usable channel go, down to a least part of it.
+HIDDEN_TOLL, LEAST_PART = 1.3, 0.45
+USABLE_PROCESSOR = 0.6
+USABLE_SERIAL = 0.7
 
 
 @dataclass(frozen=True)
@@ -41,33 +49,54 @@ class HostLine:
 
 
 class Traffic:
-    """The steady traffic of a network in which each node has so many `choices` of parent."""
+    """The steady traffic around a gateway with so many `sensors`, whose nodes have `choices`."""
 
-    def __init__(self, network: NetworkSettings, choices: int) -> None:
-        self._radio, self._period, self._choices = network.radio, network.period, choices
-        self._probes = 1000 / probe_interval_ms(round(1000 * network.period))
-        self._statuses = 1000 / status_interval_ms(round(1000 * network.period))
+    def __init__(self, network: NetworkSettings, choices: int, sensors: float) -> None:
+        self._radio, self._period, self._backups = network.radio, network.period, choices - 1
+        period_ms = round(1000 * network.period)
+        probe_ms = timing.probe_interval_ms(period_ms)
+        self._probes = 1000 / probe_ms
+        self._statuses = 1000 / timing.status_interval_ms(period_ms)
+        self._often = period_ms <= messages.OFTEN_MS
+        self._crowded = sensors * (1 / network.period + self._statuses) >= CROWDED_MESSAGES
+        self._packing_s = timing.packing_ms(probe_ms) / 1000 if self._crowded else 0.0
+        self._room = max_frame({"kind": network.radio}) - wire.OVERHEAD
+        ask_ms = sender.CROWDED_ASK_EVERY_MS if self._crowded else sender.ASK_EVERY_MS
+        self._confirmations = 1 / network.period / max(1, round(ask_ms / period_ms))
 
-    def link(self, sensors: float, nodes: float) -> Flow:
-        """A node's uplinks, with so many sensors and nodes behind them, itself included."""
-        readings, statuses = sensors / self._period, nodes * self._statuses
-        batches = readings + statuses
-        probes = self._probes * (self._choices - (batches > self._probes))
-        lone_confirmations = readings * math.exp(-batches * _LINGER_S)
-        frames = 2 * (batches + probes) + lone_confirmations
-        payload = readings * (_READING + _CONFIRMATION) + statuses * _STATUS
-        timing = TIMINGS[self._radio]
-        air_ms = frames * timing.exchange_ms(_FRAME) + payload * timing.byte_ms
-        return Flow(air_ms / 1000, frames * _FRAME_MS[self._radio] / 1000)
+    def sensor_link(self) -> Flow:
+        readings = 1 / self._period
+        shares_frames = self._often and self._room >= _READING + _STATUS
+        exchanges = readings + (0 if shares_frames else self._statuses)
+        return self._flow(1, 1, exchanges, 0 if self._often else self._confirmations)
+
+    def uplink(self, sensors: float, nodes: float) -> Flow:
+        """Of a head with so many sensors and nodes behind it, itself included."""
+        rate = sensors / self._period + nodes * self._statuses
+        # After each frame the head waits, and then sends all that has come, or the next to come.
+        packed = rate / (rate * self._packing_s + math.exp(-rate * self._packing_s))
+        exchanges = max(packed, rate / (self._room // _READING))
+        linger_s = self._packing_s or LINGER_MS / 1000
+        alone = sensors * self._confirmations * math.exp(-exchanges * linger_s)
+        return self._flow(sensors, nodes, exchanges, alone)
 
     def host_line(self, sensors: float, nodes: float) -> HostLine:
         readings, statuses = sensors / self._period, nodes * self._statuses
-        up = readings * _as_line(_READING) + statuses * _as_line(_STATUS)
-        down = readings * _as_line(_CONFIRMATION)
-        work_ms = (readings + statuses) * _LINE_OUT_MS + down * _BYTE_IN_MS
-        return HostLine(up * SERIAL_BYTE_MS / 1000, down * SERIAL_BYTE_MS / 1000, work_ms / 1000)
+        confirmations = sensors * self._confirmations
+        # The host's beat is a parcel too, and each of its parcels is acknowledged.
+        down = confirmations + 1
+        up = readings / (2 if self._crowded and self._room >= 2 * _READING else 1) + statuses + down
+        up_bytes = up * _EMPTY_PARCEL + (readings * _READING + statuses * _STATUS) * 4 / 3
+        down_bytes = down * _EMPTY_PARCEL + confirmations * _CONFIRMATION * 4 / 3
+        up_share, down_share = (n * SERIAL_BYTE_MS / 1000 for n in (up_bytes, down_bytes))
+        work_ms = up * _PARCEL_OUT_MS + down * _PARCEL_IN_MS
+        return HostLine(up_share, down_share, work_ms / 1000)
 
-
-def _as_line(size: int) -> int:
-    """In base 64."""
-    return _LINE + 4 * math.ceil(size / 3)
+    def _flow(self, sensors: float, nodes: float, exchanges: float, pushes: float) -> Flow:
+        probes = self._probes * self._backups / (2 if self._crowded else 1)
+        frames = 2 * (max(exchanges, self._probes) + probes) + pushes
+        payload = sensors * (_READING / self._period + _CONFIRMATION * self._confirmations)
+        payload += nodes * self._statuses * _STATUS
+        radio = TIMINGS[self._radio]
+        air_ms = frames * radio.exchange_ms(wire.OVERHEAD) + payload * radio.byte_ms
+        return Flow(air_ms / 1000, frames * _FRAME_MS[self._radio] / 1000)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from iwsn.files import read_bytes
+from iwsn.plan.battery import lives
 from iwsn.plan.capacity import capacity_warnings
 from iwsn.plan.check import check_plan
 from iwsn.plan.model import Plan
@@ -162,6 +163,11 @@ def install_sheet(plan: Plan) -> str:
             f" Wire GPIO {network.tx_pin} to the module's DIN, "
             f"and GPIO {network.rx_pin} to its DOUT."
         )
+    columns = {
+        "Instrument": {sensor: _wiring(each) for sensor, each in instruments.items()},
+        "Battery, estimated": {s: f"{days:,.0f} days" for s, days in lives(plan.site).items()},
+    }
+    more = {heading: column for heading, column in columns.items() if column}
     links = ("Write on it", "Where (m or degrees)", "Working", "Redundant")
     return page(
         "Install sheet",
@@ -184,18 +190,16 @@ def install_sheet(plan: Plan) -> str:
         ),
         tag("h2", f"Sensors ({len(plan.site.sensors):,})"),
         table(
-            (*links, *["Instrument"] * bool(instruments), *to_fill),
+            (*links, *more, *to_fill),
             [
-                (*row(s.id), *[_wiring(instruments.get(s.id))] * bool(instruments), *blanks)
+                (*row(s.id), *(column.get(s.id, "") for column in more.values()), *blanks)
                 for s in plan.site.sensors
             ],
         ),
     )
 
 
-def _wiring(instrument: Instrument | None) -> str:
-    if instrument is None:
-        return ""
+def _wiring(instrument: Instrument) -> str:
     name = getattr(instrument.measurement, "name", instrument.measurement)
     uses = PINS_OF.get(str(name), ("pin",) * len(instrument.pins))
     facts = [

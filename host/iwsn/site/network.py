@@ -6,6 +6,8 @@ from iwsn.errors import InputError
 
 # The lowest, highest and default channel. XBee's default, 0x0F, lies between Wi-Fi's 1 and 6.
 CHANNELS = {"espnow": (1, 13, 1), "xbee": (0x0B, 0x1A, 0x0F)}
+# A plan on channel 12 or 13 still opens, but no board can run it.
+LAST_ESPNOW_CHANNEL = 11
 XBEE_BAUDS = (19200, 38400, 57600, 115200)
 PERIOD_LIMITS_S = (0.1, 86_400.0)
 MAX_QUEUE = 1024
@@ -37,7 +39,7 @@ class NetworkSettings:
     battery_pin: int | None = None
     battery_divider: float = 2.0
     battery_low: float = 3.4
-    # For the estimate of a battery's life. None stands for the figure in simulation/battery.py.
+    # For the estimate of a battery's life. None stands for the figure in plan/battery.py.
     battery_mah: float = 2400.0
     sleep_ua: float | None = None
     awake_ma: float | None = None
