@@ -45,10 +45,11 @@ def run(folder: str) -> None:
                     raise
     except KeyboardInterrupt:
         machine.WDT(timeout=_WATCHDOG_AT_REPL_MS)
+        raise
+    finally:
+        # Any other error ends at the REPL too, where the watchdog then restarts the board.
         if driver:
             driver.node.close()
-        raise
-    # Anything else ends at the REPL with its traceback, and the watchdog then restarts the board.
 
 
 class Esp32:
