@@ -16,6 +16,7 @@ import time
 import machine
 
 TRIAL = "/iwsn-trial.txt"
+FAILED = "/iwsn-failed.txt"
 
 
 def words(path: str) -> "list[str]":
@@ -26,8 +27,8 @@ def words(path: str) -> "list[str]":
         return []
 
 
-def note(text: object) -> None:
-    with open(TRIAL, "a") as file:
+def note(path: str, text: object) -> None:
+    with open(path, "a") as file:
         file.write(" " + str(text))
 
 
@@ -49,15 +50,15 @@ def may_run() -> bool:
     """Count the boot. The second one is the old release's, unless it is a wake from deep sleep."""
     trial = words(TRIAL)
     if len(trial) == 2:
-        note(seconds() + int(trial[1]))
+        note(TRIAL, seconds() + int(trial[1]))
         return True
     if len(trial) > 2:
         cause = machine.reset_cause()
         if len(trial) == 3 and cause == machine.DEEPSLEEP_RESET and seconds() < int(trial[2]):
             return True
         machine.RTC().memory(b"")  # The old release must not wake into the new one's state.
-        note(cause)
-        os.rename(TRIAL, "/iwsn-failed.txt")
+        os.rename(TRIAL, FAILED)
+        note(FAILED, cause)
     return False
 
 
@@ -77,7 +78,7 @@ def try_out() -> None:
         start(trial[0])
     except (Exception, SystemExit) as error:
         if words(TRIAL) == trial:
-            note(repr(error)[:120])
+            note(TRIAL, repr(error)[:120])
         machine.reset()
 
 

@@ -11,7 +11,7 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
-pytest.register_assert_rewrite("networks", "rigs")
+pytest.register_assert_rewrite("networks", "rehearsal", "rigs")
 
 if not hasattr(os, "openpty"):
     collect_ignore = ["lab"]

@@ -50,7 +50,7 @@ HEADER = Layout("digest:32s kept:Q")
 ENTRY = Layout("size:T name_size:B")
 
 # Each write erases a block, and the radio gets a pause after it.
-_PIECE = 1536
+_PIECE = 1024
 _PAUSE_MS = 40
 # For a node to end its own trial before main.py does.
 GRACE_S = 10
@@ -117,14 +117,14 @@ class Service:
             return self._step(now)
         if self._board.on_trial:
             self._stand_trial(now)
-        elif since(now, self._asked) > (15_000 if self._sensor else 120_000):
+        elif since(now, self._asked) > (120_000 if self._have() and not self._sensor else 15_000):
             try:  # noqa: SIM105
                 self._flush()
             except OSError:
                 pass  # The host will send it again.
             node.set_writing(False, now)
             return -1
-        elif self._sensor and not self._have():
+        elif not self._have():
             return 1000
         # A restart wipes the routes down through a head, and only a message up makes them again.
         if self.keeps_awake and since(now, self._reminder_due) >= 0 and node.has_route():
@@ -174,7 +174,7 @@ class Service:
         if self._board.on_trial or self._fault:
             return (self._fault or self._node.read_error).encode()
         if self._files.size(FAILED_FILE) > 0:
-            return self._files.read(FAILED_FILE).split(b" ", 3)[-1]
+            return b"".join(self._files.read(FAILED_FILE).split(b" ", 3)[3:])
         return b""
 
     def _have(self) -> int:

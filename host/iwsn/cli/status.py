@@ -41,3 +41,5 @@ def status(folder: Path, as_json: bool) -> None:
     else:
         console().print(table(("Node", "Role", "Status", "Board", "MicroPython", "Flashed"), rows))
     say(", ".join(f"{count:,} {state}" for state, count in Counter(states.values()).items()))
+    if "stale" in states.values():
+        say(f"iwsn update {folder} --port PORT brings the stale ones to current by radio.")

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from iwsn.network.calls import Ask, Task, request_room
+from iwsn.network.calls import Ask, RefusedError, Task, request_room
 from iwsn.network.source import Network
 from iwsn.site.rhythm import Rhythm
 from iwsn_node import messages, update
 
 _PATIENCE_S = 40
+_CHANCES = 4
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,15 @@ class Remote:
         self, verb: int, number: int = 0, data: bytes = b"", longer_s: float = 0
     ) -> Task[bytes]:
         request = bytes([verb]) + number.to_bytes(3) + data
-        return (yield Ask(self.node, messages.UPDATE, request, self.patience_s + longer_s))
+        ask = Ask(self.node, messages.UPDATE, request, self.patience_s + longer_s)
+        for _ in range(_CHANCES):
+            try:
+                return (yield ask)
+            except RefusedError as error:
+                if "MemoryError" not in str(error):
+                    raise
+            yield 3.0  # Its queues drain meanwhile.
+        return (yield ask)
 
     def order(
         self, verb: int, number: int = 0, data: bytes = b"", longer_s: float = 0

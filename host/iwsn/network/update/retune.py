@@ -55,13 +55,14 @@ class Retuning:
 
     def run(self, old: bytes) -> None:
         ready = self._each(self._remotes, self._prepare)
+        awake = [node for node, sleeps in ready.items() if not sleeps]
         if absent := self._missing(self._remotes, ready):
+            self._retreat(awake, old)
             raise IwsnError(
                 f"no answer from {listing(absent)}, which {_WHAT} would cut off. The network is as "
                 "it was. Repair them and run iwsn update again; or name each with --without, and "
                 "flash it by cable."
             )
-        awake = [node for node, sleeps in ready.items() if not sleeps]
         patience_s = _HUNTING_S + max(self._remotes[node].patience_s for node in ready)
         gateways = [node for node in self._gateways if node in ready]
         # Should this program end now, the gateways go back by themselves, and the rest follow.
@@ -69,7 +70,7 @@ class Retuning:
         self._move(awake, self._new)
         followed = self._each(ready, self._follow)
         if behind := self._missing(ready, followed):
-            self._move([node for node in awake if node in followed], old)
+            self._retreat([node for node in awake if node in followed], old)
             raise IwsnError(
                 f"{listing(behind)} did not come through on {_WHAT}, so all have gone back to the "
                 "old. Try another channel; or name each with --without, and flash it by cable."
@@ -77,6 +78,16 @@ class Retuning:
         settled = self._each(gateways, lambda node: self._ask(node, tuning.FORGET))
         if unsure := [node for node in gateways if settled.get(node) != [self._new]]:
             raise IwsnError(f"{listing(unsure)} did not settle on {_WHAT}. Run iwsn update again.")
+
+    def _retreat(self, nodes: Collection[str], old: bytes) -> None:
+        """Also from where an earlier run was broken off. The rest follow the gateways."""
+        self._move(nodes, old)
+
+        def forget(node: str) -> Task[None]:
+            if (yield from self._ask(node, tuning.TELL))[0] == old:
+                yield from self._ask(node, tuning.FORGET)
+
+        self._each([node for node in self._gateways if node in nodes], forget)
 
     @property
     def _notice_s(self) -> float:
@@ -99,6 +110,7 @@ class Retuning:
 
     def _prepare(self, node: str) -> Task[bool]:
         """Whether it sleeps."""
+        self._progress(node, "calling", 0.0)
         # A release on trial would take the new settings with it if it went back.
         standing = yield from self._remotes[node].leave_trial()
         radio, key = self._air["radio"], bytes.fromhex(self._air["key"])

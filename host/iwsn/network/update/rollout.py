@@ -123,7 +123,7 @@ class Rollout:
         if standing.has(update.ON_TRIAL):  # An update was broken off.
             self._begin_restart(node)
             if standing.stamp == stamp:
-                yield from self._judge(remote, read_worked=True)
+                yield from self._judge(remote, update.ROUTED)
                 return "updated"
             standing = yield from remote.leave_trial()
             self._restarting.discard(node)
@@ -136,7 +136,7 @@ class Rollout:
         self._begin_restart(node)
         standing = yield from remote.order(update.TRY, self._trial_s(node))
         yield 2.0
-        yield from self._judge(remote, read_worked=not standing.has(update.READ_FAILS))
+        yield from self._judge(remote, standing.flags)
         return "updated"
 
     def _stage(self, remote: Remote, standing: Standing) -> Task[None]:
@@ -183,7 +183,10 @@ class Rollout:
         naps = rhythm.sleep and rhythm.send_s <= update.LONGEST_NAP_S
         return TRIAL_S + (round(3 * rhythm.send_s) if naps else 0)
 
-    def _judge(self, remote: Remote, *, read_worked: bool) -> Task[None]:
+    def _judge(self, remote: Remote, before: int) -> Task[None]:
+        """`before` has the old release's flags. A fault that it had too is not the new one's."""
+        read_worked = not before & update.READ_FAILS
+        needs_route = remote.node in self._plan.choices or before & update.ROUTED
         node, stamp = remote.node, self._releases[remote.node].digest[:4]
         readings, trial_s = self._readings_wanted(node), self._trial_s(node)
         standing = yield from remote.order(update.TELL, longer_s=trial_s)
@@ -192,7 +195,7 @@ class Rollout:
             complaint, verb = "", update.TELL
             if standing.has(update.RESTARTING):
                 yield 1.0
-            elif not standing.has(update.ROUTED) and self._needs_route(node):
+            elif needs_route and not standing.has(update.ROUTED):
                 if self._network.now > settled:
                     complaint = self._route_complaint(node)
                 yield 0.5
@@ -216,10 +219,6 @@ class Rollout:
         if self._plan.roles[node] != "sensor":
             return 0
         return 1 + min(2, int(_READINGS_S // self._deployment.board_config(node)["period"]))
-
-    def _needs_route(self, node: str) -> bool:
-        """A gateway must show that its radio works, unless nobody is meant to use it."""
-        return node in self._plan.choices or any(node in c for c in self._plan.choices.values())
 
     def _route_complaint(self, node: str) -> str:
         if node not in self._plan.choices:
