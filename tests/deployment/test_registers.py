@@ -33,10 +33,10 @@ def resave(folder, table, encoding="cp1252", delimiter=";"):
 def test_registers_outlast_every_plan(tmp_path):
     assert assign(tmp_path, *TAGS) == GIVEN
     assert assign(tmp_path, NEW, TAGS[1]) == GIVEN | {NEW: 34}
-    assert [row[7] for row in rows(tmp_path)] == ["in_use", "0", "1", "0", "0", "1"]
+    assert [row[8] for row in rows(tmp_path)] == ["in_use", "0", "1", "0", "0", "1"]
     assert assign(tmp_path, *reversed(TAGS)) == GIVEN | {NEW: 34}
-    assert rows(tmp_path)[0][:3] == ["node", "value", "register"]
-    assert rows(tmp_path)[4][:7] == ["'=1+1", "t", "28", "°C", "30", "31", "32"]
+    assert rows(tmp_path)[0][1:4] == ["node", "value", "register"]
+    assert rows(tmp_path)[4][1:8] == ["'=1+1", "t", "28", "°C", "30", "31", "32"]
     assert not list(tmp_path.glob("modbus-*"))
 
 
@@ -67,8 +67,8 @@ def test_a_lost_record_is_made_again_from_a_resaved_map(tmp_path, form):
         (RECORD_FILE, b": 16", b": 10", "repeated"),
         (MAP_FILE, b",16,", b",17,", "not as iwsn wrote it"),
         (MAP_FILE, b",16,", b",1.006,", "has the register"),
-        (MAP_FILE, b",tag,", b",label,", "needs one column"),
-        (MAP_FILE, b"values/7,1", b"values/7,2", "upgrade"),
+        (MAP_FILE, b"tag,", b"label,", "needs one column"),
+        (MAP_FILE, b",20,1,1", b",20,1,2", "upgrade"),
     ],
 )
 def test_damage_is_refused_and_never_renumbered(tmp_path, name, old, new, message):

@@ -94,14 +94,13 @@ def _show(path: Path, old: bytes, new: bytes, note: Note) -> None:
 def _as_csv(registers: Registers) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["node", "value", "register", "unit", *_BESIDE, "in_use", "tag", "format"])
+    writer.writerow(["tag", "node", "value", "register", "unit", *_BESIDE, "in_use", "format"])
     for tag, (register, unit, in_use) in registers.items():
         node, name, unit = (spreadsheet_cell(printable(cell)) for cell in (*tag, unit))
         beside = (register + offset for offset in _BESIDE.values())
-        writer.writerow([node, name, register, unit, *beside, int(in_use), tag.path, FORMAT])
-    # Excel misreads UTF-8 without a byte-order mark, and a script misreads `node` with one.
-    content = text.getvalue()
-    return content.encode("ascii" if content.isascii() else "utf-8-sig")
+        writer.writerow([tag.path, node, name, register, unit, *beside, int(in_use), FORMAT])
+    # Excel needs the byte-order mark. A script that overlooks it loses only the first heading.
+    return text.getvalue().encode("utf-8-sig")
 
 
 def _recorded(path: Path) -> Iterable[tuple[str, Entry]]:
