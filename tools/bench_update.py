@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from measure import print_row, print_table, variant
 
@@ -27,7 +28,7 @@ _CHANGES = ("period", "channel", "firmware")
 _NEW_VALUE = 4242
 
 
-def replanned(deployment: Deployment, **settings: float) -> Deployment:
+def replanned(deployment: Deployment, **settings: Any) -> Deployment:
     site = deployment.plan.site
     plan = replace(deployment.plan, site=replace(site, network=replace(site.network, **settings)))
     write_atomic(deployment.path / PLAN_FILE, plan_to_json(plan))
@@ -83,9 +84,9 @@ def in_lab(deployment: Deployment, heap_kb: int) -> None:
             free.append(event.free_kb)
 
     with Lab(deployment, heap_kb=heap_kb) as lab:
-        for result in flash_boards(deployment, lab.ports):
-            if result.error:
-                raise result.error
+        for flashed in flash_boards(deployment, lab.ports):
+            if flashed.error:
+                raise flashed.error
         ports = [lab.ports[gateway.id] for gateway in plan.site.gateways]
         deployment = replanned(deployment, period=plan.site.network.period + 1)
         deployment.set_measurement(source)
