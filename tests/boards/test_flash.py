@@ -14,7 +14,6 @@ from rigs import Running, eventually, flash_one, flashed_lab, mpremote, repl_on
 from iwsn.boards import ports, upload
 from iwsn.boards.ports import PortError, PortInfo, open_port, read_ports_file
 from iwsn.boards.state import identify
-from iwsn.deployment.release import firmware
 from iwsn.errors import InputError
 from iwsn.lab.lab import Lab
 
@@ -75,7 +74,7 @@ def test_the_board_holds_the_firmware_byte_for_byte_and_keeps_the_users_main(dep
     mpremote(port, "exec", "f = open('main.py', 'w'); f.write('mine = 1'); f.close()")
     assert flash_one(deployment, "H1", port).outcome == "flashed"
     with repl_on(port) as repl:
-        for name, content in firmware().items():
+        for name, content in deployment.release("H1").files.items():
             assert repl.fs_readfile(f"/iwsn-a/{name}") == content
         assert repl.fs_readfile("/main.before-iwsn.py") == b"mine = 1"
 

@@ -4,6 +4,7 @@ import ast
 from pathlib import Path
 
 import iwsn_node
+from iwsn.deployment.pruning import pruned
 from iwsn.deployment.slimming import slimmed
 
 FIRMWARE = Path(iwsn_node.__file__).parents[1]
@@ -35,3 +36,29 @@ def test_nothing_that_is_removed_is_still_needed():
         used = {ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.Name | ast.Attribute)}
         own_package = {name for name in of_others if path.parent.name == "iwsn_node"}
         assert used & (removed[path] | own_package) == set(), path
+
+
+def test_what_no_module_names_is_left_out():
+    first = b"""
+TABLE = (1, 2)
+SPARE = helper()
+def helper(): return TABLE
+def run(): return Thing().work()
+def by_string(): return SIZE
+"""
+    second = b"""
+SIZE = len("by_string")
+class Base:
+    def work(self):
+        raise NotImplementedError
+class Thing(Base):
+    def __init__(self): pass
+    def work(self): return getattr(self, "by_string")
+    def idle(self):
+        return helper()
+"""
+    trees = [ast.parse(source) for source in pruned({1: first, 2: second}).values()]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    functions = [(n.name, n.lineno) for n in nodes if isinstance(n, ast.FunctionDef)]
+    assert functions == [("run", 5), ("by_string", 6), ("__init__", 7), ("work", 8)]
+    assert [n.targets[0].id for n in nodes if isinstance(n, ast.Assign)] == ["SIZE"]

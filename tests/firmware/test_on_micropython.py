@@ -15,7 +15,7 @@ from iwsn.lab.lab import Lab
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import wait_until
 from iwsn.site.model import Rules
-from iwsn_node import xbee_frames
+from iwsn_node import lines, xbee_frames
 
 RADIO = """
 import espnow, network
@@ -52,15 +52,16 @@ def test_the_mac_is_the_same_there(repl):
 
 
 def test_neither_parser_raises_there(repl):
-    repl.exec(Path(xbee_frames.__file__).read_bytes())  # An ESP-NOW board does not have it.
+    for module in (xbee_frames, lines):  # An ESP-NOW head does not have all of these.
+        repl.exec(Path(module.__file__).read_bytes())
     repl.exec(
-        "import random\nfrom iwsn_node import lines, messages, wire\nrandom.seed(1)\n"
+        "import random\nfrom iwsn_node import messages, wire\nrandom.seed(1)\n"
         "w, p = wire.Wire(bytes(32), 0, 250), Parser()\n"
         "for i in range(3000):\n"
         "    b = bytes(random.choice((0, 2, 0x7d, 0x7e, w.network, "
         "random.getrandbits(8))) for _ in range(i % 120))\n"
-        "    w.open(b), messages.split(b, i % 2), lines.parse_line(b'iwsn1 ' + b), "
-        "lines.parse_parcel(b'~2' + b), lines.announced(b'~2' + b[:2])\n"
+        "    w.open(b), messages.split(b, i % 2), parse_line(b'iwsn1 ' + b), "
+        "parse_parcel(b'~2' + b), announced(b'~2' + b[:2])\n"
         "    [received(body) for body in p.feed(b)]"
     )
     forged, errors = repl.value("(w.forged + w.foreign, p.errors)")

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import iwsn_node
 from iwsn.deployment.configs import Config
+from iwsn.deployment.pruning import pruned
 from iwsn.deployment.slimming import slimmed
 from iwsn.errors import InputError
 
@@ -56,9 +57,8 @@ def compile_module(source: Path, content: bytes | None = None) -> bytes:
         return output.read_bytes()
 
 
-@cache
-def _compiled(source: Path) -> bytes:
-    return compile_module(source, slimmed(source))
+_slimmed = cache(slimmed)
+_compiled = cache(compile_module)
 
 
 @cache
@@ -66,17 +66,19 @@ def firmware(*needs: str | None) -> Mapping[str, bytes]:
     """The modules that every board has, and those for its role, its radio and its sleep."""
     optional = {module for modules in _MODULES.values() for module in modules}
     wanted = {module for need in needs for module in _MODULES.get(need or "", ())}
-    return {
-        f"iwsn_node/{source.stem}.mpy": _compiled(source)
-        for source in sorted(PACKAGE.glob("*.py"))
-        if source.stem in wanted or source.stem not in optional
-    }
+    own = [p for p in sorted(PACKAGE.glob("*.py")) if p.stem in wanted or p.stem not in optional]
+    # A board may get the bridge as well, which uses some of them.
+    sources = pruned({path: _slimmed(path) for path in (*own, *_bridge_sources())})
+    return {f"iwsn_node/{path.stem}.mpy": _compiled(path, sources[path]) for path in own}
 
 
 def bridge_files() -> dict[str, bytes]:
     """The modules that speak version 1."""
-    sources = sorted(PACKAGE.with_name("iwsn_v1").glob("*.py"))
-    return {f"iwsn_v1/{source.stem}.mpy": _compiled(source) for source in sources}
+    return {f"iwsn_v1/{p.stem}.mpy": _compiled(p, _slimmed(p)) for p in _bridge_sources()}
+
+
+def _bridge_sources() -> list[Path]:
+    return sorted(PACKAGE.with_name("iwsn_v1").glob("*.py"))
 
 
 @dataclass(frozen=True)
