@@ -41,14 +41,27 @@ def install(extras: str) -> None:
     marker.write_text(wanted)
 
 
-def install_browser() -> None:
-    if any(map(shutil.which, BROWSERS)):
-        return
+def apt_install(package: str) -> None:
     if sys.platform == "linux" and shutil.which("apt-get") and os.geteuid() == 0:
         subprocess.call(["apt-get", "update", "-qq"])
-        subprocess.call(["apt-get", "install", "-qq", "-y", "chromium"])
+        subprocess.call(["apt-get", "install", "-qq", "-y", package])
+
+
+def install_browser() -> None:
+    if not any(map(shutil.which, BROWSERS)):
+        apt_install("chromium")
     if not any(map(shutil.which, BROWSERS)):
         module("playwright", "install", "chromium")
+
+
+def install_plant_clients() -> None:
+    """Modbus and OPC UA clients that share no code with the servers. Tests skip without them."""
+    if not shutil.which("mbpoll"):
+        apt_install("mbpoll")
+    folder, npm = VENV / "opcua-client", shutil.which("npm", path=PYTHON.parent)
+    if npm and not (folder / "node_modules/node-opcua-client").exists():
+        quiet = ("--no-package-lock", "--no-audit", "--no-fund", "--ignore-scripts")
+        subprocess.call([npm, "install", "--prefix", str(folder), *quiet, "node-opcua-client@2"])
 
 
 def lint() -> None:
@@ -71,13 +84,14 @@ def main() -> None:
     if command == "test":
         install("dev")
         install_browser()
+        install_plant_clients()
         # One more process than cores: the lab's tests mostly wait.
         module("pytest", "--numprocesses", 3, "--dist", "loadfile", *rest)
     elif command == "lint":
         install("dev")
         lint()
     else:
-        install("lab,mqtt")
+        install("lab,mqtt,modbus,opcua")
         if os.name == "posix":  # So that Ctrl-C goes to the command alone.
             os.execv(PYTHON, [str(PYTHON), "-m", "iwsn", command, *rest])
         # Windows gives Ctrl-C to both. A handler, unlike SIG_IGN, is not passed on to the command.

@@ -13,6 +13,8 @@ from iwsn.deployment.identity import ADDRESSES_FILE, AddressBook
 from iwsn.deployment.inventory import read_inventory
 from iwsn.deployment.keys import open_secret
 from iwsn.deployment.measurement import checked_source
+from iwsn.deployment.registers import assign_registers, read_registers
+from iwsn.deployment.tags import declared_tags
 from iwsn.errors import InputError, IwsnError
 from iwsn.files import read_bytes, replace_file, write_atomic
 from iwsn.interrupts import stop_request
@@ -84,19 +86,27 @@ def save_plan(plan: Plan, path: Path | str) -> Deployment:
     refuse_foreign_folder(path)
     for fault in check_plan(plan):
         raise IwsnError(f"the plan was not saved, because it fails the check: {fault}.")
+    read_registers(path)  # A damaged record must stop this before anything has changed.
     plan = _with_own_files(plan, path)
     # Addresses only accumulate and a key is only made once, so the old plan is not harmed.
     if plan.model == "field" and not read_inventory(path):
         AddressBook.open(path, plan.roles)
         open_secret(path)
     _replace_files(plan, path, {PLAN_FILE: plan_to_json(plan)}, with_configs=True)
-    return Deployment(path, plan)
+    return _with_registers(Deployment(path, plan))
 
 
 def write_documents(deployment: Deployment) -> list[Path]:
     """Make the maps, the reports and the exports again, as after editing plan.json."""
     deployment.require_known_names()
+    _with_registers(deployment)
     return _replace_files(deployment.plan, deployment.path, {}, with_configs=False)
+
+
+def _with_registers(deployment: Deployment) -> Deployment:
+    if deployment.plan.model == "field":
+        assign_registers(deployment.path, declared_tags(deployment))
+    return deployment
 
 
 def _with_own_files(plan: Plan, path: Path) -> Plan:
