@@ -8,12 +8,12 @@ import time
 
 import machine
 
-from iwsn_node.chip import factory_mac, model
 from iwsn_node.console import Console
 from iwsn_node.driver import DEEP, DOZE, LIGHT, NO_LIGHT_SLEEP, RESET, WATCH, WATCHDOG_MS, Driver
 from iwsn_node.files import Files
-from iwsn_node.node import SERVICES
+from iwsn_node.node import SERVICES, Node
 from iwsn_node.radio import Radio
+from iwsn_node.startup import Board
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # A watchdog cannot be stopped. At the REPL it is lengthened, so that it does not break flashing,
 # and a board that is left there goes back to work by itself.
 _WATCHDOG_AT_REPL_MS = 1_800_000
-_RARE_MODULES = ("backlog", "rescue") + SERVICES  # noqa: RUF005
+_RARE_MODULES = ("backlog", "chip", "rescue") + SERVICES  # noqa: RUF005
 
 
 def run(folder: str) -> None:
@@ -32,8 +32,7 @@ def run(folder: str) -> None:
     try:
         board = Esp32()
         driver = Driver(board, folder)
-        if driver.node.config.get("sleep") == "light" and model() in NO_LIGHT_SLEEP:
-            raise ValueError("light sleep hangs on this chip")  # An update then goes back.
+        _settle_in(board, driver)
         while True:
             try:
                 if (ms := driver.turn()) or driver.rest == RESET:
@@ -52,8 +51,22 @@ def run(folder: str) -> None:
             driver.node.close()
 
 
+def _settle_in(board: "Esp32", driver: Driver) -> None:
+    from iwsn_node.chip import model
+
+    node = driver.node
+    if node.config.get("sleep") == "light" and model() in NO_LIGHT_SLEEP:
+        raise ValueError("light sleep hangs on this chip")  # An update then goes back.
+    # Code that runs once in a boot would hold 4 kB of the heap for good.
+    for kind in (Esp32, Console, Driver, Board, Node, type(node), type(node.endpoint)):
+        del kind.__init__
+    del Board.count_boot, globals()["_settle_in"]
+
+
 class Esp32:
     def __init__(self) -> None:
+        from iwsn_node.chip import factory_mac
+
         self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
         self.mac = factory_mac()
         self.reset_cause = machine.reset_cause()

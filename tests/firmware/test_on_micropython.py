@@ -102,8 +102,10 @@ def test_a_corrupt_receive_buffer_restarts_the_radio(repl):
 
 
 def test_a_deaf_radio_is_started_again(repl):
+    repl.soft_reset()  # A running node has let go of the code that made it.
     repl.exec(
-        "from iwsn_node import board\ndriver = board.Driver(board.Esp32(), folder)\n"
+        "import sys\nsys.path.insert(0, '/iwsn-a')\nfrom iwsn_node import board\n"
+        "driver = board.Driver(board.Esp32(), '/iwsn-a')\n"
         "starts = []\ndriver.radio.start = lambda: starts.append(1)\n"
         "for seconds in (60, 121): driver._keep_house(driver._heard + 1000 * seconds)"
     )

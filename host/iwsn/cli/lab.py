@@ -15,10 +15,12 @@ from iwsn.cli.site_options import PATH
 from iwsn.errors import InputError
 from iwsn.files import write_atomic
 from iwsn.interrupts import stop_request
-from iwsn.text import counted
+from iwsn.text import counted, listing
 
 if TYPE_CHECKING:
     from iwsn.lab.lab import Lab
+
+_LOOK_S = 0.5
 
 
 @click.command()
@@ -66,8 +68,10 @@ def lab(
     """
     from iwsn.deployment.folder import Deployment
     from iwsn.lab.lab import Lab
+    from iwsn.network.folder_watch import FolderWatch
     from iwsn.simulation.air import Air
 
+    watch = FolderWatch(folder)
     deployment = Deployment(folder)
     deployment.require_network()
     truth = Air(deployment.plan, air, shadowing_db=shadowing, seed=seed)
@@ -75,7 +79,7 @@ def lab(
         stop_request() as stop,
         Lab(deployment, air=truth, seed=seed, note=say, **boards) as running,
     ):
-        write_atomic(ports_file, json.dumps(running.ports, indent=1) + "\n")
+        _write_ports(running, ports_file)
         try:
             if air or shadowing:
                 say(f"Simulating {truth.description}.")
@@ -87,10 +91,29 @@ def lab(
             if sys.platform != "win32":
                 signal.signal(signal.SIGTTIN, signal.SIG_IGN)
             threading.Thread(target=_obey_commands, args=(running,), daemon=True).start()
-            stop.wait()
+            while not stop.wait(_LOOK_S):
+                if watch.has_changed():
+                    _follow(running, folder, ports_file)
         finally:
             # The system gives these ports to the next terminal that opens.
             ports_file.unlink(missing_ok=True)
+
+
+def _write_ports(running: "Lab", ports_file: Path) -> None:
+    write_atomic(ports_file, json.dumps(running.ports, indent=1) + "\n")
+
+
+def _follow(running: "Lab", folder: Path, ports_file: Path) -> None:
+    from iwsn.deployment.folder import Deployment
+
+    before = set(running.ports)
+    try:
+        running.follow(Deployment(folder))
+    except InputError as error:
+        say(f"warning: the lab stays as it is: {error}")
+    if added := [node for node in running.ports if node not in before]:
+        _write_ports(running, ports_file)
+        say(f"The new plan adds {listing(added)}. Flash with the ports in {ports_file}.")
 
 
 def _obey_commands(running: "Lab") -> None:

@@ -71,11 +71,12 @@ def progress() -> Iterator[Callable[[str, float], None]]:
 
     terminal = console(stderr=True)
     if not terminal.is_terminal:
-        last = [-math.inf]
+        said_at, said = -math.inf, ""
 
         def log(status: str, fraction: float) -> None:
-            if time.monotonic() - last[0] >= _LOG_EVERY_S:
-                last[0] = time.monotonic()
+            nonlocal said_at, said
+            if time.monotonic() - said_at >= _LOG_EVERY_S and status != said:
+                said_at, said = time.monotonic(), status
                 say(status)
 
         yield log

@@ -37,15 +37,15 @@ def firmware_file(name: str) -> bytes:
     return ((installed if installed.is_dir() else PACKAGE.parent) / name).read_bytes()
 
 
-def compile_module(source: Path, content: bytes | None = None) -> bytes:
+def compile_module(source: Path, content: bytes, *options: str) -> bytes:
     """A module as .mpy bytecode, which any MicroPython from 1.19 runs on any chip."""
     import mpy_cross
 
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch) / "module.py"
         output = Path(scratch) / "module.mpy"
-        copy.write_bytes(source.read_bytes() if content is None else content)
-        command = [mpy_cross.mpy_cross, "-s", source.name, "-o", output, copy]
+        copy.write_bytes(content)
+        command = [mpy_cross.mpy_cross, *options, "-s", source.name, "-o", output, copy]
         done = subprocess.run(
             command, capture_output=True, text=True, errors="replace", check=False
         )
@@ -58,7 +58,12 @@ def compile_module(source: Path, content: bytes | None = None) -> bytes:
 
 
 _slimmed = cache(slimmed)
-_compiled = cache(compile_module)
+
+
+@cache
+def _compiled(source: Path, content: bytes) -> bytes:
+    # Line numbers would take 1.5 kB of heap. A traceback still names each file and function.
+    return compile_module(source, content, "-O3")
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Making the firmware's source smaller before it is compiled, with every line left in its place.
+"""Making the firmware's source smaller before it is compiled.
 
 On a board each name takes heap, in the table of names and again in its module. MicroPython's own
 `const` saves that only within one module, and CPython cannot import it. So here each constant that

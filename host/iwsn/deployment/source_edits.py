@@ -8,7 +8,7 @@ Edit = tuple[ast.expr | ast.stmt, str]
 
 
 def edited(source: bytes, edits: Iterable[Edit]) -> bytes:
-    """The nodes must not overlap. Later lines keep their numbers, for the sake of tracebacks."""
+    """The nodes must not overlap. Later lines keep their numbers."""
     starts = [0, *accumulate(map(len, source.splitlines(keepends=True)))]
     in_order = sorted(edits, key=lambda edit: (edit[0].lineno, edit[0].col_offset), reverse=True)
     for node, text in in_order:

@@ -54,11 +54,7 @@ class Lab:
         micropython_folder()
         self._plan, self._note = deployment.plan, note
         self._book = deployment.book
-        if len(self._plan.points) > MAX_BOARDS:
-            raise InputError(
-                f"the plan has {len(self._plan.points):,} nodes, and the lab takes {MAX_BOARDS}. "
-                "Use iwsn drill --simulate."
-            )
+        _refuse_too_many(len(self._plan.points))
         name = blank or chip or "esp32"
         if not (found := chip_named(name)):
             raise InputError(f"there is no chip {name!r}. {suggestion(name, CHIPS)}")
@@ -80,19 +76,12 @@ class Lab:
         self._radios = Radios(self.air, self.boards, seed)
 
     def __enter__(self) -> Self:
-        _allow_open_files(_FILES_PER_BOARD * len(self._plan.points) + 200)
         self._devices = tempfile.TemporaryDirectory() if self._native_usb else None
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
         try:
-            self.call(self._build)
-            for name, board in self.boards.items():
-                if not board.started.wait(_START_S):
-                    raise IwsnError(
-                        f"the lab's board {name} did not start. "
-                        "Check that the micropython command runs."
-                    )
+            self._put_up_boards()
         except BaseException:
             self.__exit__()
             raise
@@ -111,6 +100,14 @@ class Lab:
     def ports(self) -> dict[str, str]:
         """Each node's serial port."""
         return {name: board.port.path for name, board in self.boards.items()}
+
+    def follow(self, deployment: Deployment) -> None:
+        """Give each node that a new plan adds a board with no files. The others stay on."""
+        deployment.require_network()
+        _refuse_too_many(len({*self.boards, *deployment.plan.points}))
+        self.call(lambda: self.air.follow(deployment.plan))
+        self._plan, self._book = deployment.plan, deployment.book
+        self._put_up_boards()
 
     def power_off(self, node: str) -> None:
         self.call(self._board(node).power_off)
@@ -148,9 +145,20 @@ class Lab:
             + self._book.addresses[node].to_bytes(2)
         )
 
+    def _put_up_boards(self) -> None:
+        _allow_open_files(_FILES_PER_BOARD * len({*self.boards, *self._plan.points}) + 200)
+        self.call(self._build)
+        for name, board in self.boards.items():
+            if not board.started.wait(_START_S):
+                raise IwsnError(
+                    f"the lab's board {name} did not start. "
+                    "Check that the micropython command runs."
+                )
+
     def _build(self) -> None:
+        new = [name for name in self._plan.points if name not in self.boards]
         try:
-            for number, name in enumerate(self._plan.points):
+            for number, name in enumerate(new, len(self.boards)):
                 link = Path(self._devices.name, f"ttyACM{number}") if self._devices else None
                 board = Board(name, self._mac(name), self._design, self._radios, link)
                 self.boards[name] = board
@@ -165,6 +173,14 @@ class Lab:
                 f"cannot make {len(self._plan.points)} boards ({error.strerror}). "
                 "Try a smaller plan."
             ) from error
+
+
+def _refuse_too_many(count: int) -> None:
+    if count > MAX_BOARDS:
+        raise InputError(
+            f"the plan has {count:,} nodes, and the lab takes {MAX_BOARDS}. "
+            "Use iwsn drill --simulate."
+        )
 
 
 def _allow_open_files(count: int) -> None:
