@@ -52,6 +52,7 @@ ENTRY = Layout("size:T name_size:B")
 # Each write erases a block, and the radio gets a pause after it.
 _PIECE = 1024
 _PAUSE_MS = 40
+_REMIND_MS = 12_000
 # For a node to end its own trial before main.py does.
 GRACE_S = 10
 # A sleeper that is heard less often stays awake for its trial.
@@ -85,7 +86,7 @@ class Service:
     def handle(self, data: bytes, now: int) -> bytes:
         node, board, files = self._node, self._board, self._files
         verb, number = data[0], int.from_bytes(data[1:4], "big")
-        self._asked, self._reminder_due = now, after(now, 5000)
+        self._asked, self._reminder_due = now, after(now, _REMIND_MS)
         if verb == LIST:
             names = release_names(files, board.folder)[number : number + PAGE]
             return b"".join([digest(files, board.folder, [name])[:4] for name in names])
@@ -128,7 +129,8 @@ class Service:
             return 1000
         # A restart wipes the routes down through a head, and only a message up makes them again.
         if self.keeps_awake and since(now, self._reminder_due) >= 0 and node.has_route():
-            node.status_due, self._reminder_due = now, after(now, 4000 + node.jitter(2000))
+            pause = _REMIND_MS // 3 + since(now, self._asked) // 2  # Or they would crowd the air.
+            node.status_due, self._reminder_due = now, after(now, pause + node.jitter(pause))
         return 200
 
     def _stand_trial(self, now: int) -> None:

@@ -26,6 +26,8 @@ _READINGS_S = 10
 _AT_ONCE = 12
 # With more, each would wait so long for its turn that it would give up.
 _MOST_SENDING = 64
+# Sensors that are finding their heads again. One that takes longer than this is not counted.
+_MOST_JOINING, _JOIN_S = 6, 20
 _BUILDS = 3
 _RESETS = {
     "1": "it lost power",
@@ -64,7 +66,7 @@ class Rollout:
     """Heads and gateways restart one at a time, each after those on its new route.
 
     So a confirmed node's route is never disturbed again, and the others lose one head at most,
-    which any sound plan survives. Sensors carry nobody, and restart as soon as they are ready.
+    which any sound plan survives. Sensors carry nobody, and restart a few at a time.
     """
 
     def __init__(
@@ -82,6 +84,7 @@ class Rollout:
         self._steps = dict.fromkeys(remotes, "calling")
         self._busy = Counter(self._steps.values())
         self._restarting: set[str] = set()
+        self._joining: dict[str, float] = {}  # since when
         self._files: dict[str, list[str]] = {}
 
     def run(self) -> dict[str, UpdateResult]:
@@ -132,7 +135,7 @@ class Rollout:
             return "current"
         require_updatable(standing, self._plan.site.network.radio)
         yield from self._stage(remote, standing)
-        yield from self._await_turn(node)
+        yield from self._await_turn(node, sleeps=bool(standing.contact_s))
         self._begin_restart(node)
         standing = yield from remote.order(update.TRY, self._trial_s(node))
         yield 2.0
@@ -165,13 +168,19 @@ class Rollout:
         fault = (yield from remote.why()) or "it keeps resetting"
         raise IwsnError(f"it cannot store the release: {fault}")
 
-    def _await_turn(self, node: str) -> Task[None]:
-        if self._plan.roles[node] == "sensor":
-            return
+    def _await_turn(self, node: str, *, sleeps: bool) -> Task[None]:
         self._step(node, "waiting for its turn", 0.8)
+        if self._plan.roles[node] == "sensor":
+            while not sleeps and self._count_joining() >= _MOST_JOINING:
+                yield 0.25
+            self._joining[node] = self._network.now
+            return
         route = self._plan.route(node) or ()
         while self._restarting or self._busy["sending"] or not self._steps.keys().isdisjoint(route):
             yield 0.1
+
+    def _count_joining(self) -> int:
+        return sum(self._network.now - began < _JOIN_S for began in self._joining.values())
 
     def _begin_restart(self, node: str) -> None:
         self._step(node, "on trial", 0.85)
@@ -188,8 +197,12 @@ class Rollout:
         read_worked = not before & update.READ_FAILS
         needs_route = remote.node in self._plan.choices or before & update.ROUTED
         node, stamp = remote.node, self._releases[remote.node].digest[:4]
-        readings, trial_s = self._readings_wanted(node), self._trial_s(node)
+        period, trial_s = self._deployment.board_config(node)["period"], self._trial_s(node)
+        readings = (
+            1 + min(2, int(_READINGS_S // period)) if self._plan.roles[node] == "sensor" else 0
+        )
         standing = yield from remote.order(update.TELL, longer_s=trial_s)
+        self._joining.pop(node, None)
         settled = self._network.now + _SETTLE_S
         while standing.has(update.ON_TRIAL | update.RESTARTING):
             complaint, verb = "", update.TELL
@@ -199,9 +212,10 @@ class Rollout:
                 if self._network.now > settled:
                     complaint = self._route_complaint(node)
                 yield 0.5
-            elif standing.taken < readings or standing.has(update.UNSLEPT):
-                # Each request keeps a sleeper up.
-                yield 2 + AWAKE_MS / 1000 if standing.has(update.UNSLEPT) else 2.0
+            elif standing.has(update.UNSLEPT):
+                yield 2 + AWAKE_MS / 1000  # Each request keeps it up.
+            elif standing.taken < readings:
+                yield (readings - standing.taken) * period if standing.taken else 2.0
             elif read_worked and standing.has(update.READ_FAILS):
                 complaint = f"its read() fails: {(yield from remote.why())}"
             else:
@@ -214,11 +228,6 @@ class Rollout:
         self._note(node, standing.stamp.hex())
         if standing.stamp != stamp:
             raise _failure((yield from remote.why()))
-
-    def _readings_wanted(self, node: str) -> int:
-        if self._plan.roles[node] != "sensor":
-            return 0
-        return 1 + min(2, int(_READINGS_S // self._deployment.board_config(node)["period"]))
 
     def _route_complaint(self, node: str) -> str:
         if node not in self._plan.choices:
