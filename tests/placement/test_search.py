@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 from sites import SHAPES, open_field, pipeline, quick_plan, scatter, site_of
 
+from iwsn.compiled import interpreted
 from iwsn.errors import InputError, NoPlanError
 from iwsn.placement.bound import lower_bound
 from iwsn.placement.budget import Budget
@@ -257,3 +258,23 @@ def test_real_areas_keep_heads_out(shared, tmp_path):
 
     assert on_panels(quick_plan(replace(site, layout=Layout())))
     assert not on_panels(quick_plan(site))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bound_holds_against_every_placement_between_clumps(seed):
+    random = rng(seed)
+    ends = [(0, 0), (230, 40), (60, 230)]
+    way = [np.multiply(end, share) for end in ends[1:] for share in (0.3, 0.35, 0.6, 0.65, 0.9, 1)]
+    mounts = mounts_at(np.array(way) + scatter(random, len(way), 12))
+    site = site_of(ends[1:], ends[:1], Rules(50, 100 + 10 * seed), mounts=mounts)
+    problem = next(problems(site, "field", "nearest"))
+    scores = Evaluator(problem).score(np.array(list(itertools.product([False, True], repeat=12))))
+    exact = scores.heads[scores.feasible].min()
+    # The two sensors alone call for four.
+    assert 4 < lower_bound(problem) <= exact
+
+
+def test_the_uncompiled_search_plans_a_small_site():
+    with interpreted():
+        plan = quick_plan(site_of(scatter(rng(0), 12, 100), [(50, 50)]), 1200)
+    assert len(plan.heads) <= plan.lower_bound + 1
