@@ -99,6 +99,8 @@ def plan(
     fitness = weights.objective(len(made.heads), made.load_sd)
     rows = [("Fitness", f"{fitness:.2f}"), ("Stopped", made.search["stopped"])]
     save_and_show(made, folder, rows + (_changes(installed, made) if installed else []))
+    if installed and made.choices != installed.choices:
+        say(f"Flash any new nodes, then run iwsn update {folder} --port PORT for the others.")
 
 
 def _site_and_installed(

@@ -44,3 +44,8 @@ class Budget:
         if self._seconds is not None and self.elapsed >= share * self._seconds:
             return "time limit"
         return None
+
+    def part(self, share: float) -> "Budget":
+        """A budget of this share of the time that is left, and of all the moves."""
+        left = self._seconds and max(self._seconds - self.elapsed, 1e-3) * share
+        return Budget(left, self._most_moves, self._stop)

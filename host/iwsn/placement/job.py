@@ -37,6 +37,7 @@ class Job:
     budget: Budget
     listener: Listener
     installed: Plan | None = None
+    steady_only: bool = False
 
     def solve(self) -> Plan:
         options = self.options
@@ -65,7 +66,9 @@ class Job:
 
     def _problems(self) -> Iterator[Problem]:
         assignment = self.options.assignment or "nearest"
-        return problems(self.site, self.options.model, assignment, self.installed)
+        return problems(
+            self.site, self.options.model, assignment, self.installed, steady_only=self.steady_only
+        )
 
     def first_plan(self) -> tuple[Race, int]:
         """A race that has found a plan, and the lower bound for its problem."""
@@ -74,7 +77,8 @@ class Job:
             try:
                 advice.refuse_uncovered(problem)
                 self.listener.progress("looking for a first plan", 0)
-                return self._with_either_assignment(problem), lower_bound(problem)
+                race = self._with_either_assignment(problem)
+                return race, lower_bound(problem, self.options.seconds(len(problem.sensors)))
             except NoPlanError as failure:
                 error = failure
                 if self.budget.spent():

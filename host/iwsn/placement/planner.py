@@ -12,6 +12,7 @@ from iwsn.placement.advice import CutOffError
 from iwsn.placement.budget import Budget
 from iwsn.placement.gateways import gateways_near, refuse_contradictions, with_gateways
 from iwsn.placement.job import Job
+from iwsn.placement.mending import mend
 from iwsn.placement.options import Listener, PlanOptions
 from iwsn.placement.prepare import complete_site
 from iwsn.placement.remembering import with_memory
@@ -23,8 +24,6 @@ from iwsn.site.model import Site, positions
 from iwsn.site.terrain import Terrain
 from iwsn.text import listing
 
-# Where no plan can do with links that are likely to prove good, less likely ones are tried.
-_LOWER_CHANCES = (0.7, 0.5, 0.3, 0.1)
 _MOST_SENSORS_UNCOMPILED = 100
 # About a second and a half.
 _UNCOMPILED_MOVES = 2400
@@ -52,7 +51,7 @@ def plan_site(
         site = with_gateways(site, listener)
     solve: Callable[[Job], Plan] = Job.solve
     if site.surveyed and installed:
-        solve = _mend
+        solve = mend
     elif may_add_gateways and options.model == "field":
         solve = _solve_with_more_gateways
     job = Job(site, options, Budget(), listener, installed)
@@ -134,26 +133,3 @@ def _solve_with_more_gateways(job: Job) -> Plan:
             f"{listing(stuck)} could reach no other."
         )
         job = replace(job, site=replace(site, gateways=site.gateways + added))
-
-
-def _mend(job: Job) -> Plan:
-    """Lean on as little guesswork as will do. A mounted head goes only if nothing links it up."""
-    chances = iter(_LOWER_CHANCES)
-    while True:
-        site = job.site
-        try:
-            return job.solve()
-        except NoPlanError as error:
-            assert job.installed
-            stuck = error.heads if isinstance(error, CutOffError) else ()
-            if job.budget.spent():
-                raise
-            if chance := next(chances, None):
-                site = replace(site, least_chance=chance)
-            elif stuck and all(head in job.installed.points for head in stuck):
-                job.listener.note(f"{listing(stuck)} must go: no good links can reach there.")
-                kept = tuple(head for head in site.fixed_heads if head.id not in stuck)
-                site = replace(site, fixed_heads=kept)
-            else:
-                raise
-        job = replace(job, site=site)

@@ -65,14 +65,19 @@ def _refuse_misplaced_heads(site: Site) -> None:
 
 
 def problems(
-    site: Site, model: str, assignment: str, installed: Plan | None = None
+    site: Site,
+    model: str,
+    assignment: str,
+    installed: Plan | None = None,
+    *,
+    steady_only: bool = False,
 ) -> Iterator[Problem]:
     """The problem in the tightest area with spots enough; then, should that fail, in the widest."""
     terrain = Terrain(site)
     *tighter, widest = in_each_area(site, terrain)
 
     def build(site: Site) -> Problem:
-        links, spots = Links(site), candidate_spots(site, terrain)
+        links, spots = Links(site, steady_only=steady_only), candidate_spots(site, terrain)
         if links.infers:
             kept = thinned(spots, links.horizon(sensors=False), _MOST_INFERRED_LINKS)
             spots = spots[np.union1d(np.arange(len(site.fixed_heads)), kept)]

@@ -67,7 +67,8 @@ def plan_to_json(plan: Plan) -> str:
 
 
 def _given(record: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in record.items() if value is not None and value != []}
+    """The record without its None and its empty lists."""
+    return {k: v for k, v in record.items() if (v if isinstance(v, list) else v is not None)}
 
 
 def _point(p: Point) -> dict[str, Any]:

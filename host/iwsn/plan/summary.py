@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from iwsn.plan.battery import battery_summary
 from iwsn.plan.capacity import busiest
 from iwsn.plan.check import gateway_losses
 from iwsn.plan.model import Plan
@@ -41,7 +42,7 @@ def summary(plan: Plan) -> list[tuple[str, str]]:
         rows.append(("Gateways", _gateways(plan)))
     if saving := _saving(plan):
         rows.append(("One more gateway", saving))
-    return rows
+    return rows + battery_summary(plan.site)
 
 
 def _links(plan: Plan) -> str:

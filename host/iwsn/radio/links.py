@@ -79,12 +79,20 @@ class Verdicts:
 
 
 class Links:
-    """The air of a site with these heads: by its own tables, or by `tables` in their place."""
+    """The air of a site with these heads: by its own tables, or by `tables` in their place.
+
+    With `steady_only`, a shaky link does not count as good.
+    """
 
     def __init__(
-        self, site: Site, heads: Sequence[Point] = (), tables: Sequence[LinksTable] | None = None
+        self,
+        site: Site,
+        heads: Sequence[Point] = (),
+        tables: Sequence[LinksTable] | None = None,
+        *,
+        steady_only: bool = False,
     ) -> None:
-        self.site, self._heads = site, heads
+        self.site, self._heads, self._steady_only = site, heads, steady_only
         now = {head.id: head for head in (*site.fixed_heads, *heads)}
         then = {head.id: head for head in site.former_heads}
         # The site's own tables mean a head as it stood when they were measured.
@@ -138,6 +146,8 @@ class Links:
             good = strain <= 1
         if signals.measured.any():
             met = self.thresholds.met(signals)
+            if self._steady_only:
+                met &= self._is_steady(signals)
             by_signal = np.where(met, self._strain_of(signals, length / reach), np.inf)
             strain = np.where(signals.measured, by_signal, strain)
             good = np.where(signals.measured, met, good)
@@ -154,8 +164,11 @@ class Links:
         faint = np.tanh(np.where(np.isnan(signals.rssi), ranges, as_far_as))
         lossy = (1 - signals.delivery) / max(1 - self.thresholds.delivery, 1e-6)
         wear = 1 - (1 - faint) * (1 - 0.99 * lossy)
-        steady = signals.delivery >= self.thresholds.with_margin.delivery - 1e-9
+        steady = self._is_steady(signals)
         return np.asarray(np.where(steady, UNSURE * wear, SHAKY + (1 - SHAKY) * wear))
+
+    def _is_steady(self, signals: Signals) -> Flags:
+        return np.asarray(signals.delivery >= self.thresholds.with_margin.delivery - 1e-9)
 
     def horizon(self, *, sensors: bool) -> float:
         """The distance beyond which no unmeasured link is good, with a sensor on it or without."""

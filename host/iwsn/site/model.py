@@ -136,7 +136,7 @@ class Site:
     # Whether the tables are a survey of mounted nodes. If so, they judge unmeasured pairs too: one
     # is good if it has at least this chance of proving so.
     surveyed: bool = False
-    least_chance: float = 0.85
+    least_chance: float = 0.7
     # By sensor id, for the sensors that have settings of their own.
     instruments: Mapping[str, Instrument] = field(default_factory=dict, hash=False)
     drawing: Drawing | None = None
