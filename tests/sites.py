@@ -1,9 +1,12 @@
 """Sites of many shapes, made from a seed."""
 
+import itertools
+
 import numpy as np
 
 from iwsn.placement.options import PlanOptions
 from iwsn.placement.planner import plan_site
+from iwsn.site.links_table import LinksTable, Measurement
 from iwsn.site.model import Point, Rules, Site
 
 
@@ -70,3 +73,19 @@ SHAPES = (
     three_heads_each,
     short_head_range,
 )
+
+
+def table_of(signals):
+    """From a delivery and dBm for each pair. A direction that is left out is like the other."""
+    both = {(b, a): signal for (a, b), signal in signals.items()} | signals
+    return LinksTable("links.csv", tuple(Measurement(*pair, *s) for pair, s in both.items()))
+
+
+def shadowed(points, exponent, sd, seed=0):
+    """Air with log-normal shadowing, in which nothing under -90 dBm is heard."""
+    random, signals = np.random.default_rng(seed), {}
+    for a, b in itertools.combinations(points, 2):
+        metres = max(1, np.hypot(a.x - b.x, a.y - b.y))
+        dbm = round(-30 - 10 * exponent * np.log10(metres) + random.normal(0, sd), 1)
+        signals[a.id, b.id] = (1.0, float(dbm)) if dbm >= -90 else (0.0, None)
+    return table_of(signals)
