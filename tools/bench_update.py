@@ -15,7 +15,7 @@ from measure import print_row, print_table, variant
 from iwsn.boards.flash import flash_boards
 from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.files import write_atomic
-from iwsn.lab.lab import Lab
+from iwsn.lab.lab import DEFAULT_HEAP_KB, Lab
 from iwsn.network.events import Event, Gap, Status
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import Network, wait_until
@@ -121,7 +121,7 @@ def main() -> None:
     parser.add_argument("--change", choices=_CHANGES, action="append", help="default: each")
     parser.add_argument("--loss", type=float, default=0.1)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--heap-kb", type=int, default=96)
+    parser.add_argument("--heap-kb", type=int, default=DEFAULT_HEAP_KB)
     parser.add_argument("--period", type=float)
     parser.add_argument("--radio")
     parser.add_argument("--sleep")

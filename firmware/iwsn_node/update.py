@@ -53,6 +53,9 @@ ENTRY = Layout("size:T name_size:B")
 _PIECE = 1024
 _PAUSE_MS = 40
 _REMIND_MS = 12_000
+# How long it stays loaded with no request. A head that has a release waits for its turn.
+_IDLE_MS = 15_000
+_STAGED_MS = 120_000
 # For a node to end its own trial before main.py does.
 GRACE_S = 10
 # A sleeper that is heard less often stays awake for its trial.
@@ -98,6 +101,7 @@ class Service:
             if verb == KEEP and data[4:] == board.stamp:
                 files.rename(TRIAL_FILE, POINTER_FILE)
                 board.on_trial = False
+                self._asked = after(now, -_IDLE_MS)  # Its heap is free again at once.
             elif verb == GO_BACK:
                 node.restart(now)
         elif verb == PUT:
@@ -116,9 +120,10 @@ class Service:
         node = self._node
         if self._work:
             return self._step(now)
+        idle_ms = _STAGED_MS if self._have() and not self._sensor else _IDLE_MS
         if self._board.on_trial:
             self._stand_trial(now)
-        elif since(now, self._asked) > (120_000 if self._have() and not self._sensor else 15_000):
+        elif since(now, self._asked) > idle_ms:
             try:  # noqa: SIM105
                 self._flush()
             except OSError:

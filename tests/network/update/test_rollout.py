@@ -126,7 +126,7 @@ def test_a_stolen_board_can_neither_replay_a_release_nor_send_its_own(tmp_path):
         for message in sealed:
             if victim.boots == boots:
                 victim.node.on_message(message, victim.hardware.now())
-                run.poll(2)
+                run.poll(8)  # Time to build, and not to give up.
         return victim.boots > boots
 
     def under(key):
