@@ -10,18 +10,21 @@ if TYPE_CHECKING:
 class Layout:
     """Each field is `name:code`, with a code of `struct`, or T for 24 bits. All are big-endian.
 
-    The names are kept as one string, which takes a tenth of the heap that a list would.
+    They are kept as that one string, which takes a tenth of the heap that a list would.
     """
 
     def __init__(self, fields: str) -> None:
         pairs = [field.split(":") for field in fields.split()]
-        self.names = " ".join([name for name, _ in pairs])
+        self._fields = fields
         self._format = ">" + "".join([code for _, code in pairs]).replace("T", "3s")
         self._wide = bytes([place for place, (_, code) in enumerate(pairs) if code == "T"])
         self.size = struct.calcsize(self._format)
 
+    def names(self) -> "list[str]":
+        return self._fields.replace(":", " ").split()[::2]
+
     def pack(self, **values: "Any") -> bytes:
-        ordered = [values[name] for name in self.names.split()]
+        ordered = [values[name] for name in self.names()]
         for place in self._wide:
             ordered[place] = ordered[place].to_bytes(3, "big")
         return struct.pack(self._format, *ordered)
@@ -33,4 +36,4 @@ class Layout:
         ordered = list(struct.unpack_from(self._format, data, offset))
         for place in self._wide:
             ordered[place] = int.from_bytes(ordered[place], "big")
-        return dict(zip(self.names.split(), ordered))  # noqa: B905
+        return dict(zip(self.names(), ordered))  # noqa: B905

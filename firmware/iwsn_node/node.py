@@ -219,7 +219,7 @@ class Node:
     def status(self) -> bytes:
         board, wire = self.board, self.wire
         self.statuses += 1
-        fields: dict[str, Any] = dict.fromkeys(messages.NODE.names.split(), 0)
+        fields: dict[str, Any] = dict.fromkeys(messages.NODE.names(), 0)
         fields.update(
             flags=self.status_flags,
             reset_cause=board.reset_cause,

@@ -86,7 +86,10 @@ class Service:
         self._expires = after(now, LEASE_MS)
         if order == GO:
             return LEFT.pack(ms=max(0, joined.length_ms - joined.set_clock(0, now)))
-        return joined.tell(**PAGE.unpack(data, 5)) if order == TELL else token
+        if order != TELL:
+            return token
+        page = PAGE.unpack(data, 5)
+        return joined.tell(page["first"], page["most"])
 
     def count(self, frame: wire.Frame, rssi: int, now: int) -> None:
         if self._round and frame.token == self._round.token:

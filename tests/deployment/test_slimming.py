@@ -1,6 +1,7 @@
 """What is done to the firmware's source before it is compiled."""
 
 import ast
+import re
 from pathlib import Path
 
 import iwsn_node
@@ -62,3 +63,37 @@ class Thing(Base):
     functions = [(n.name, n.lineno) for n in nodes if isinstance(n, ast.FunctionDef)]
     assert functions == [("run", 5), ("by_string", 6), ("__init__", 7), ("work", 8)]
     assert [n.targets[0].id for n in nodes if isinstance(n, ast.Assign)] == ["SIZE"]
+
+
+def test_no_argument_that_loses_its_name_is_passed_by_it():
+    trees = [ast.parse(path.read_bytes()) for path in FIRMWARE.glob("iwsn_*/*.py")]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    renamed = {}
+    for node in nodes:
+        if isinstance(node, ast.FunctionDef):
+            renamed.setdefault(node.name, set()).update(arg.arg for arg in node.args.args)
+        elif isinstance(node, ast.ClassDef):
+            start = [f for f in node.body if getattr(f, "name", "") == "__init__"]
+            renamed.setdefault(node.name, set()).update(a.arg for f in start for a in f.args.args)
+    for call in (node for node in nodes if isinstance(node, ast.Call)):
+        theirs = renamed.get(ast.unparse(call.func).rpartition(".")[2], set())
+        # A dict is unpacked only into `pack`, which takes any names.
+        by_name = {word.arg for word in call.keywords}
+        assert not by_name & theirs and (None not in by_name or theirs <= {"self"}), ast.unparse(
+            call
+        )
+
+
+def test_private_names_that_are_shared_meet_on_no_object():
+    """A base class with private attributes keeps their names, and no module uses another's."""
+    trees = {path: ast.parse(path.read_bytes()) for path in FIRMWARE.glob("iwsn_*/*.py")}
+    classes = [(p, n) for p, t in trees.items() for n in ast.walk(t) if isinstance(n, ast.ClassDef)]
+    bases = {(ast.unparse(b).rpartition(".")[2], path) for path, c in classes for b in c.bases}
+    for path, kind in classes:
+        elsewhere = any(name == kind.name and other != path for name, other in bases)
+        if elsewhere and re.search(r"self\._[a-z]\w* =", ast.unparse(kind)):
+            assert b"self._p0" not in slimmed(path) and b"._p1" not in slimmed(path), path
+    for path, tree in trees.items():
+        source = ast.unparse(tree)
+        for name in set(re.findall(r"\.(_[A-Za-z]\w*)", source)):
+            assert re.search(rf"def {name}\(|\b{name}\b[^\n(]* [|+-]?= ", source), (path, name)

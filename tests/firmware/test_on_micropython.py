@@ -107,7 +107,7 @@ def test_a_deaf_radio_is_started_again(repl):
         "import sys\nsys.path.insert(0, '/iwsn-a')\nfrom iwsn_node import board\n"
         "driver = board.Driver(board.Esp32(), '/iwsn-a')\n"
         "starts = []\ndriver.radio.start = lambda: starts.append(1)\n"
-        "for seconds in (60, 121): driver._keep_house(driver._heard + 1000 * seconds)"
+        "for seconds in (60, 121): driver._keep_house(driver._now() + 1000 * seconds)"
     )
     assert repl.value("starts") == [1]
 

@@ -62,8 +62,9 @@ _slimmed = cache(slimmed)
 
 @cache
 def _compiled(source: Path, content: bytes) -> bytes:
-    # Line numbers would take 1.5 kB of heap. A traceback still names each file and function.
-    return compile_module(source, content, "-O3")
+    # Line numbers would take 1.5 kB of heap, and files' names more. A traceback still names each
+    # module and function.
+    return compile_module(Path(f"{source.parent.name}.{source.stem}"), content, "-O3")
 
 
 @cache

@@ -9,11 +9,14 @@ import socket
 import struct
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from iwsn.deployment.release import compile_module
+from iwsn.deployment.slimming import with_shared_names
 from iwsn.errors import InputError
 from iwsn.lab.pty_port import Pty
 from iwsn.lab.terminal import Terminal
@@ -34,6 +37,16 @@ def micropython_folder() -> str:
     if found is None or found.origin is None:
         raise InputError("the lab needs the lab extra: in the checkout, run pip install '.[lab]'.")
     return str(Path(found.origin).parent)
+
+
+@cache
+def _stand_ins() -> "tempfile.TemporaryDirectory[str]":
+    """silicon/, compiled. As they are, its names would crowd the program's table of names."""
+    folder = tempfile.TemporaryDirectory(prefix="iwsn-")
+    for source in (_HERE / "silicon").glob("*.py"):
+        compiled = compile_module(Path(source.stem), with_shared_names(source.read_bytes()))
+        Path(folder.name, f"{source.stem}.mpy").write_bytes(compiled)
+    return folder
 
 
 class Processor:
@@ -85,9 +98,9 @@ class Processor:
                 stderr=self.console.slave,
                 pass_fds=(theirs.fileno(), facts["flash"]),
                 # No HOME, so that the REPL keeps no history there.
-                env={"MICROPYPATH": str(_HERE / "silicon"), "FACTS": json.dumps(facts | own)}
+                env={"MICROPYPATH": _stand_ins().name, "FACTS": json.dumps(facts | own)}
                 | {k: v for k, v in os.environ.items() if k.endswith("LIBRARY_PATH")},
-                cwd=_HERE / "silicon",
+                cwd=_stand_ins().name,
                 start_new_session=True,
             )
         self.pid = self._process.pid
