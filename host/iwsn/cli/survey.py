@@ -1,6 +1,8 @@
 """iwsn survey"""
 
 import shlex
+import subprocess
+import sys
 from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,8 +20,6 @@ if TYPE_CHECKING:
     from iwsn.network.survey.result import Survey
     from iwsn.plan.link_faults import BadLink
 
-_LONGEST_SLEEP_S = 3600
-
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
@@ -32,7 +32,6 @@ _LONGEST_SLEEP_S = 3600
 @click.option(
     "--longest-sleep",
     type=SECONDS,
-    default=_LONGEST_SLEEP_S,
     metavar="SECONDS",
     help="Leave out sensors that sleep for longer at a time.  [default: 3600]",
 )
@@ -55,7 +54,7 @@ def survey(
     folder: Path,
     ports: tuple[str, ...],
     simulate: bool,
-    longest_sleep: float,
+    longest_sleep: float | None,
     as_json: bool,
     air_file: Path | None,
     shadowing: float | None,
@@ -112,11 +111,12 @@ def _refuse_version_1(deployment: "Deployment") -> None:
         )
 
 
-def measure(network: "Network", longest_sleep_s: float = _LONGEST_SLEEP_S) -> "Survey":
-    from iwsn.network.survey.rounds import run_survey
+def measure(network: "Network", longest_sleep_s: float | None = None) -> "Survey":
+    from iwsn.network.survey.rounds import LONGEST_SLEEP_S, run_survey
 
+    longest = LONGEST_SLEEP_S if longest_sleep_s is None else longest_sleep_s
     with progress() as update:
-        return run_survey(network, longest_sleep_s=longest_sleep_s, progress=update)
+        return run_survey(network, longest_sleep_s=longest, progress=update)
 
 
 def in_words(found: "Survey") -> str:
@@ -154,12 +154,16 @@ def _shortfall(found: "Survey") -> str:
 def _next_step(found: "Survey", path: Path, where: list[str]) -> str:
     folder = str(path.parent)
     if found.bad_links:
-        command = shlex.join(["iwsn", "plan", "INPUT", "--links", str(path), "-o", folder])
+        command = _typed(["iwsn", "plan", "INPUT", "--links", str(path), "-o", folder])
         return f"Next, with the INPUT and the flags of the last plan: {command}"
     if found.absent:
-        again = shlex.join(["iwsn", "survey", folder, *where])
+        again = _typed(["iwsn", "survey", folder, *where])
         return f"Next, once the nodes that were left out have power and a head in reach: {again}"
-    return f"Next: {shlex.join(['iwsn', 'drill', folder, *where, '--all'])}"
+    return f"Next: {_typed(['iwsn', 'drill', folder, *where, '--all'])}"
+
+
+def _typed(words: list[str]) -> str:
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def _as_json(found: "Survey", path: Path) -> dict[str, object]:

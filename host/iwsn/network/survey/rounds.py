@@ -156,12 +156,15 @@ class _Round:
                     counts[sender, listener] = Count(chances, heard["frames"], heard["rssi"])
         return counts
 
+    def _is_measuring(self) -> bool:
+        return bool(self._sending) or self._network.now < self._ends
+
     def _progress(self) -> tuple[str, float]:
         if self._joining:
             return f"waiting for {listing(sorted(self._joining), 3)} to join.", 0
-        if (left := self._ends - self._network.now) > 0 or self._sending:
+        if self._is_measuring():
             length = service.round_ms(self._size, self._turn_ms) / 1000
-            done = 1 - left / length if self._ends else 0
+            done = 1 - (self._ends - self._network.now) / length if self._ends else 0
             return f"measuring for {length:.0f} s.", 0.9 * min(done, 1)
         return f"collecting from {counted(len(self._telling), 'node')}.", 0.9
 
@@ -175,9 +178,7 @@ class _Round:
             ends = self._network.now + service.LEFT.unpack(answer)["ms"] / 1000
             self._ends = max(self._ends, ends)
             self._sending.remove(node)
-            yield from self._stay(
-                node, lambda: bool(self._sending) or self._network.now < self._ends
-            )
+            yield from self._stay(node, self._is_measuring)
             self._tallies[node] = yield from self._collect(node)
             self._telling.remove(node)
             yield from self._stay(node, lambda: bool(self._telling))
@@ -205,9 +206,7 @@ class _Round:
             yield _LOOK_S
             if self._network.now - renewed > _RENEW_S:
                 renewed = self._network.now
-                with contextlib.suppress(
-                    IwsnError
-                ):  # The next request settles what has become of it.
+                with contextlib.suppress(IwsnError):  # The next request will settle its fate.
                     yield from self._ask(node, service.STAY)
 
     def _collect(self, node: str) -> Task[_Tally]:
