@@ -42,7 +42,7 @@ _CYCLE = 20
 _WARM_UP_CYCLES = 4
 _SPARE_CYCLES = 2  # for senders that have missed a turn
 # As long as a frame with one reading, since longer frames are lost more often.
-PAYLOAD = Layout("clock:I padding:35s")
+PAYLOAD = Layout("clock:I padding:37s")
 # To spread the clock, a node tells it so often, unless it hears enough others do so.
 _TELLINGS = 2
 _ENOUGH_TELLERS = 6
@@ -55,7 +55,7 @@ _MOST_GROWTH = 8000
 def uart_ms(radio: "dict[str, Any]") -> int:
     """How long one of these frames takes between a board and its XBee, with its framing."""
     bits = 10 * (wire.OVERHEAD + PAYLOAD.size + 9)
-    return 1000 * bits // int(radio["baud"]) if radio["kind"] == "xbee" else 0
+    return round(1000 * bits / int(radio["baud"])) if radio["kind"] == "xbee" else 0
 
 
 def round_ms(slots: int, turn_ms: int) -> int:

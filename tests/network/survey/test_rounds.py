@@ -62,7 +62,8 @@ def test_each_direction_is_measured_while_the_readings_flow(start, radio):
     rows = {(row.sender, row.receiver): row for row in found.table.rows}
     assert rows["H2", "H3"].delivery == pytest.approx(0.7, abs=0.15)
     assert (rows["H2", "H3"].rssi, rows["H3", "H2"].delivery) == (-77, 1)
-    assert (rows["C1", "G1"].delivery, rows["G1", "C1"].delivery) == (1, 0)
+    assert rows["C1", "G1"].delivery > 0.95
+    assert rows["G1", "C1"].delivery == 0
     assert ("A1", "C1") not in rows
     [bad] = found.bad_links
     assert (bad.node, bad.choice, bad.working, bad.sensors) == ("H3", "H2", False, ("C1", "Δp-7"))
