@@ -87,3 +87,13 @@ def test_the_loss_of_a_gateway_is_judged_by_the_links():
     assert gateway_losses(plan_of(gateways=gateways)) == {"G1": list(SENSORS), "G2": []}
     heads = HEADS | {"H1": (40, 20, "G2", "H2")}
     assert gateway_losses(plan_of(heads, gateways=gateways)) == {"G1": [], "G2": []}
+
+
+def test_the_firmwares_limits_are_rules():
+    crowd = {f"H{n}": (n / 2, 20 + n % 2, "G1", "H1" if n > 1 else "H2") for n in range(1, 122)}
+    sensors = {"A1": (0, 19, "H1", "H2")}
+    assert ("too many heads on a gateway", "G1") in faults(plan_of(crowd, sensors))
+    names = ["H2", "G1", *(f"H{n}" for n in range(1, 253))]
+    chain = {names[n + 1]: (n, 20, names[n], names[n - 1]) for n in range(1, 253)}
+    too_long = {node for rule, node in faults(plan_of(chain, sensors)) if "firmware" in rule}
+    assert too_long == {"H251", "H252"}
