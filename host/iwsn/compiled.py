@@ -39,7 +39,7 @@ def cache_folder() -> Path | None:
     """
     digest = hashlib.sha256(Path(__file__).read_bytes() + (_PACKAGE / "arrays.py").read_bytes())
     for path in sorted([*_PACKAGE.glob("placement/**/*.py"), *_PACKAGE.glob("radio/*.py")]):
-        if f"from {__name__} import".encode() in (source := path.read_bytes()):
+        if b"@kernel" in (source := path.read_bytes()):
             digest.update(source)
     users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     chosen = [Path(config.CACHE_DIR)] if config.CACHE_DIR else []
