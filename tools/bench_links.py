@@ -22,6 +22,8 @@ from iwsn.site.readers.links import read_links
 GATEWAYS = {"grenoble": (18.95, 14.43, -0.04), "strasbourg": (8, 4, 1.2)}
 FRAMES = 60
 MOST_SURVEYS = 8
+# Mending counts moves, not seconds, so that its figures repeat.
+MOVES = 300_000
 
 
 def split(folder: Path, seed: int, **keys: Any) -> Site:
@@ -70,9 +72,9 @@ def on_links(folder: Path, splits: int, seconds: float) -> None:
     print_table(("--min-rssi", "Heads", "Bad on channel 25", "Longest (s)"), rows)
 
 
-def mend(site: Site, air: LinksTable, seed: int, seconds: float) -> tuple[int, int, int] | None:
+def mend(site: Site, air: LinksTable, seed: int) -> tuple[int, int, int] | None:
     """The surveys, the added heads and the changed nodes that it takes. None if it fails."""
-    options, random = PlanOptions(time_limit=seconds), np.random.default_rng(seed)
+    options, random = PlanOptions(iterations=MOVES), np.random.default_rng(seed)
     first = plan = plan_site(site, options)
     for surveys in range(1, MOST_SURVEYS + 1):
         table = sampled_survey(plan, air, random)
@@ -86,14 +88,12 @@ def mend(site: Site, air: LinksTable, seed: int, seconds: float) -> tuple[int, i
     return None
 
 
-def mending(links: Path, splits: int, seconds: float) -> None:
+def mending(links: Path, splits: int) -> None:
     rows = []
-    for name, channel, metres in (("grenoble", 26, 9.7), ("strasbourg", 11, 9.7)):
+    for name, channel in (("grenoble", 26), ("strasbourg", 11)):
         air = read_links(links / name / f"channel-{channel}.csv")
-        keys = {"sensor_range": metres, "head_range": metres, "min_delivery": 0.9, "min_rssi": -100}
-        runs = [
-            mend(split(links / name, seed, **keys), air, seed, seconds) for seed in range(splits)
-        ]
+        keys = {"sensor_range": 9.7, "head_range": 9.7, "min_delivery": 0.9, "min_rssi": -100}
+        runs = [mend(split(links / name, seed, **keys), air, seed) for seed in range(splits)]
         columns = [", ".join(str(run[k]) if run else "failed" for run in runs) for k in range(3)]
         rows.append((f"{name}, channel {channel}", *columns))
     print_table(("Air", "Surveys", "Added heads", "Nodes changed"), rows)
@@ -104,12 +104,12 @@ def main() -> None:
     parser.add_argument("links", type=Path, metavar="LINKS")
     parser.add_argument("--only", choices=("plans", "mending"))
     parser.add_argument("--splits", type=int, default=4, help="the first is the one given")
-    parser.add_argument("--seconds", type=float, default=6, help="the time limit of each plan")
+    parser.add_argument("--seconds", type=float, default=6, help="for each plan on links")
     args = parser.parse_args()
     if args.only != "mending":
         on_links(args.links / "grenoble", args.splits, args.seconds)
     if args.only != "plans":
-        mending(args.links, args.splits, args.seconds)
+        mending(args.links, args.splits)
 
 
 if __name__ == "__main__":
