@@ -14,6 +14,7 @@ from iwsn_node.files import Files
 from iwsn_node.node import SERVICES, Node
 from iwsn_node.radio import Radio
 from iwsn_node.startup import Board
+from iwsn_node.timing import since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 # A watchdog cannot be stopped. At the REPL it is lengthened, so that it does not break flashing,
 # and a board that is left there goes back to work by itself.
 _WATCHDOG_AT_REPL_MS = 1_800_000
+_SHORTAGE_MS = 60_000
+_MOST_SHORTAGES = 30
 _RARE_MODULES = ("backlog", "chip", "rescue") + SERVICES  # noqa: RUF005
 
 
@@ -33,12 +36,19 @@ def run(folder: str) -> None:
         board = Esp32()
         driver = Driver(board, folder)
         _settle_in(board, driver)
+        short_since, shortages = board.now(), 0
         while True:
             try:
                 if (ms := driver.turn()) or driver.rest == RESET:
                     board.rest(driver.rest, ms, driver.radio)
-            except MemoryError:  # A reset would lose the queue; this loses a frame.
+            except MemoryError:  # That loses a frame, and may pass.
                 gc.collect()
+                if not 0 <= since(board.now(), short_since) < _SHORTAGE_MS:
+                    short_since, shortages = board.now(), 0
+                shortages += 1
+                if shortages > _MOST_SHORTAGES:  # Only a boot mends a heap that is in pieces.
+                    driver.node.close()
+                    machine.reset()
             except KeyboardInterrupt:
                 if board.console.repl_is_wanted():
                     raise

@@ -126,6 +126,17 @@ def test_a_crash_or_a_hang_ends_in_a_restart(lab, repl):
     assert eventually(lambda: identify(lab.ports["H2"], ask=True))["node"] == "H2"
 
 
+def test_a_node_that_keeps_running_out_of_memory_restarts_in_good_order(lab, repl):
+    boot = int(repl.fs_readfile("/iwsn-boots.txt").split()[0])
+    repl.soft_reset()
+    repl.exec_raw_no_follow(
+        "import sys\nsys.path.insert(0, '/iwsn-a')\nfrom iwsn_node import board\n"
+        "board.Driver.turn = lambda self: bytearray(10**7)\nboard.run('/iwsn-a')"
+    )
+    repl.serial.close()
+    eventually(lambda: (identify(lab.ports["H2"], ask=False) or {}).get("boot") == boot + 2)
+
+
 def test_a_users_read_runs_and_may_fail_and_nothing_is_written_per_reading(tmp_path):
     source = (
         "calls = 0\ndef read():\n    global calls\n    calls += 1\n    return 10 / (calls % 2)\n"
