@@ -25,8 +25,8 @@ from iwsn.site.terrain import Terrain
 from iwsn.text import listing
 
 _MOST_SENSORS_UNCOMPILED = 100
-# About a second.
-_UNCOMPILED_MOVES = 1600
+# About a second and a half.
+_UNCOMPILED_MOVES = 2400
 
 
 def plan_site(
