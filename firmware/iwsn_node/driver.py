@@ -174,11 +174,12 @@ class Driver:
         board, node = self._board, self.node
         if not self._listening:
             return
-        if self.radio.broken or since(now, self._heard) > _DEAF_MS:
-            self._start_radio()
         board.free_kb = self._hardware.collect() // 1024
         board.radio_errors = self.radio.errors
         node.print_state()
+        self._flush()  # First, since the search for a missing XBee takes 15 s.
+        if self.radio.broken or since(now, self._heard) > _DEAF_MS:
+            self._start_radio()
 
     def _make_radio(self, settings: "dict[str, object]") -> None:
         self._settings, self._listening = settings, False

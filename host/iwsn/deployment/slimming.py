@@ -84,8 +84,8 @@ def _edits(tree: ast.Module, path: Path) -> Iterator[Edit]:
 
 def _argument_edits(tree: ast.Module) -> Iterator[Edit]:
     """The firmware passes arguments by name only to `**` parameters."""
-    owners = [tree, *(line for line in tree.body if isinstance(line, ast.ClassDef))]
-    for function in (f for owner in owners for f in owner.body if isinstance(f, ast.FunctionDef)):
+    bodies = [tree.body, *(line.body for line in tree.body if isinstance(line, ast.ClassDef))]
+    for function in (f for body in bodies for f in body if isinstance(f, ast.FunctionDef)):
         arguments = [argument for argument in function.args.args if argument.arg != "self"]
         short = {argument.arg: f"_{place}" for place, argument in enumerate(arguments)}
         yield from ((argument, short[argument.arg]) for argument in arguments)
