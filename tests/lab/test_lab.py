@@ -65,7 +65,7 @@ def test_the_air_delivers_by_distance_and_channel(lab):
             (lab.boards["A1"].mac, b"hi"),
             (None, None),
         )
-        assert h1.value("list(e.peers_table.values())[0][0]") == -66
+        assert h1.value("list(e.peers_table.values())[0][0]") == -58
         # The radio acknowledges what the default buffer has no room for.
         assert a1.value(f"[e.send({near}, bytes(32)) for _ in range(15)]") == [True] * 15
         assert h1.value("e.stats()[4]") == 15 - 11

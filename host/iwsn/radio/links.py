@@ -210,6 +210,11 @@ class Links:
         keys = np.ravel_multi_index(tuple(np.hstack([pairs, heard])), (len(rows), len(columns)))
         return np.stack(np.divmod(np.unique(keys), len(columns)))
 
+    def as_reported(self, assumed: Floats) -> Floats:
+        """An unmeasured link in range is taken to be good, so its signal clears the threshold."""
+        lift = max(0.0, self.thresholds.with_margin.rssi - EDGE_DBM)
+        return np.minimum(assumed + lift, LOUDEST_DBM)
+
     def signals(self) -> dict[str, dict[str, Signal]]:
         """For each node, the nodes that hear it at all. Unmeasured, all in range hear it well."""
         row, radios = self._nodes
@@ -219,9 +224,7 @@ class Links:
         length, reach = self._spans(radios[senders], radios[receivers])
         known = self.measured.one_way(radios.place[senders], radios.place[receivers])
         delivery = np.where(known.measured, known.delivery, length <= reach + TOLERANCE_M)
-        # The plan takes an unmeasured link in range to be good, so its signal clears the threshold.
-        lift = max(0.0, self.thresholds.with_margin.rssi - EDGE_DBM)
-        assumed = np.minimum(assumed_dbm(np.minimum(length / reach, 1)) + lift, LOUDEST_DBM)
+        assumed = self.as_reported(assumed_dbm(np.minimum(length / reach, 1)))
         rssi = np.where(np.isnan(known.rssi), assumed, known.rssi)
         heard = (delivery > 0) & (senders != receivers)
         columns = (senders, receivers, delivery, rssi, known.measured)

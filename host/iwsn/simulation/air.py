@@ -152,7 +152,7 @@ def _shadowed(plan: Plan, shadowing_db: float, seed: int) -> Hearers:
     heard = (delivery >= _LEAST_DELIVERY) & (ranges <= _FARTHEST_RANGES)
     names = list(plan.points)
     hearers: Hearers = {name: {} for name in names}
-    columns = (column[heard].tolist() for column in (a, b, delivery, dbm))
+    columns = (column[heard].tolist() for column in (a, b, delivery, links.as_reported(dbm)))
     for one, other, share, strength in zip(*columns, strict=True):
         reception = Reception(share, round(strength))
         hearers[names[one]][names[other]] = hearers[names[other]][names[one]] = reception
