@@ -16,7 +16,7 @@ from iwsn.errors import InputError
 WITHOUT_POSIX = """
 import asyncio, click, filelock, importlib, mpremote.transport_serial, pkgutil, sys
 sys.modules.update(dict.fromkeys(["fcntl", "pty", "resource", "termios", "tty", "micropython_run"]))
-import iwsn.cli
+import iwsn.cli, iwsn.simulation.air
 sys.platform, real = "win32", sys.platform
 for name in ("pty_port", "processor"):
     importlib.import_module("iwsn.lab." + name)
