@@ -86,7 +86,7 @@ def main() -> None:
         install_browser()
         install_plant_clients()
         # One more process than cores: the lab's tests mostly wait.
-        module("pytest", "--numprocesses", 3, "--dist", "loadfile", *rest)
+        module("pytest", "--numprocesses=3", "--dist=loadfile", "--no-loadscope-reorder", *rest)
     elif command == "lint":
         install("dev")
         lint()

@@ -28,6 +28,11 @@ if not hasattr(os, "openpty"):
             yield
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that the run does not end with one worker busy."""
+    items.sort(key=lambda item: item.path.name not in ("test_package.py", "test_power_cuts.py"))
+
+
 @pytest.fixture(scope="session")
 def iwsn():
     """Run the command as a user would, and check its exit status."""
