@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from iwsn.placement.search.warming import compile_in_background, is_cold
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("networks", "rehearsal", "rigs")
@@ -26,6 +28,12 @@ if not hasattr(os, "openpty"):
             patch.setattr("rigs.Running.__init__", skip)  # It is ended by POSIX signals.
             patch.setattr(os, "openpty", skip, raising=False)
             yield
+
+
+def pytest_sessionstart():
+    """Compile the search once, while the boards' tests run, and not in every worker."""
+    if is_cold():
+        compile_in_background()
 
 
 def pytest_collection_modifyitems(items):

@@ -197,10 +197,13 @@ def test_a_network_flashed_with_a_broken_backup_fails_the_drill(iwsn, tmp_path):
             ["A1"],
             {"A2": "H2", "H3": "H2"},
         )
-        report = json.loads(
-            iwsn("health", tmp_path, "--port", lab.ports["G1"], "--json", status=1).stdout
-        )
-        assert report["drift"] == {"A1": ["no live backup", "stale config"]}
+
+        def drift():
+            done = iwsn("health", tmp_path, "--port", lab.ports["G1"], "--json", status=1)
+            return json.loads(done.stdout)["drift"]
+
+        # H1 finds its own backup again a few seconds after the drill.
+        eventually(lambda: drift() == {"A1": ["no live backup", "stale config"]})
         assert flash_one(deployment, "A1", lab.ports["A1"]).outcome == "flashed"
         iwsn("drill", tmp_path, "--port", lab.ports["G1"], "--head", "H1")
 
