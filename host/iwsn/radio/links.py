@@ -213,7 +213,7 @@ class Links:
     def as_reported(self, assumed: Floats) -> Floats:
         """An unmeasured link in range is taken to be good, so its signal clears the threshold."""
         lift = max(0.0, self.thresholds.with_margin.rssi - EDGE_DBM)
-        return np.minimum(assumed + lift, LOUDEST_DBM)
+        return np.asarray(np.minimum(assumed + lift, LOUDEST_DBM))
 
     def signals(self) -> dict[str, dict[str, Signal]]:
         """For each node, the nodes that hear it at all. Unmeasured, all in range hear it well."""
