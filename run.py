@@ -44,7 +44,7 @@ def install(extras: str) -> None:
 def apt_install(package: str) -> None:
     if sys.platform == "linux" and shutil.which("apt-get") and os.geteuid() == 0:
         subprocess.call(["apt-get", "update", "-qq"])
-        subprocess.call(["apt-get", "install", "-qq", "-y", package])
+        subprocess.call(["apt-get", "install", "-qq", "-y", "--no-install-recommends", package])
 
 
 def install_browser() -> None:
