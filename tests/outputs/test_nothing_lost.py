@@ -6,6 +6,7 @@ import os
 import random
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import threading
@@ -19,6 +20,7 @@ from rigs import Running, eventually, flashed_lab
 from iwsn.network.events import to_plain
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import wait_until
+from iwsn.network.station import Station
 from iwsn.network.store.history import read_readings
 from iwsn.outputs.feed import Feed, Output
 from iwsn.outputs.logs import read_log
@@ -177,6 +179,34 @@ def test_a_full_disk_stops_the_confirming_until_there_is_room(deployment, both, 
         finally:
             monitor.kill()
     assert all(values(read_readings(deployment, since=freed)).values()) and stored(deployment)
+
+
+def test_it_goes_on_when_sensors_first_repeat_what_is_stored(deployment, lab, monkeypatch):
+    """A sensor that got no confirmation sends only its oldest few readings, until it gets one."""
+    with Monitor(deployment, [lab.ports["G1"], lab.ports["G2"]]) as monitor:
+        view = monitor.view
+
+        def are_current():
+            newest = (view.nodes[node].reading for node in NODES)
+            return all(each and not each.queued and each.time > began for each in newest)
+
+        def has_started_again(node):
+            status = view.nodes[node].status
+            return status and status.queued > 80
+
+        began = time.time()
+        assert wait_until(monitor, are_current, 60)
+        with monkeypatch.context() as patch:  # As if the confirmations were lost on the air.
+            patch.setattr(Station, "confirm", lambda station: None)
+            enough = view.readings + 20
+            assert wait_until(monitor, lambda: view.readings > enough, 60)
+        with contextlib.closing(sqlite3.connect(deployment.path / "readings.db")) as other:
+            other.execute("BEGIN EXCLUSIVE")
+            assert wait_until(monitor, lambda: view.store_fault, 60)
+            assert wait_until(monitor, lambda: all(map(has_started_again, NODES)), 60)
+        began = time.time()
+        assert wait_until(monitor, are_current, 60) and not view.store_fault
+    assert stored(deployment)
 
 
 def test_a_stuck_output_holds_up_nothing_and_a_new_plan_is_followed(deployment, lab):

@@ -127,13 +127,15 @@ class Monitor:
         self._wait(min(seconds, BEAT_S / 2, self._due - self.now))
         try:
             events = self._record(self._hear)
+            # Also while a fault stands: a sensor sends nothing new until its repeats are confirmed.
+            are_safe = self._recorder and self._recorder.committed
             if time.monotonic() - self._looked >= BEAT_S:
                 self._looked = time.monotonic()
                 events += self._look_around()
             for listener in self.listeners if events else ():
                 listener(events)
             shown = self._hand_over(events)
-            if self._recorder and not self._recorder.fault:
+            if are_safe:
                 self._station.confirm()
         finally:
             self._station.withhold()

@@ -19,7 +19,7 @@ _MOST_HELD = 10_000
 
 
 class Recorder:
-    """`fault` says why the store takes nothing, for as long as that lasts."""
+    """`fault` says why the store took nothing, until it has been seen to take readings again."""
 
     def __init__(self, folder: Path, keep_days: float | None = None) -> None:
         if keep_days is not None and not 0 < keep_days < 100_000:
@@ -27,6 +27,8 @@ class Recorder:
         self._store = Store(folder)
         self.ledger = Ledger(self._store.boots)
         self.fault: str | None = None
+        # Whether the last `record` reached the disk, so that its readings may be confirmed.
+        self.committed = False
         # Of the last event that was stored.
         self.position = 0
         self._keep_days = keep_days
@@ -46,10 +48,11 @@ class Recorder:
     def record(self, produce: Callable[[], list[Event]], owed_to: Sequence[str]) -> list[Event]:
         """Store the events that `produce` makes with the ledger, and return them.
 
-        Afterwards, if there is a `fault`, those that should have been stored are left out, and
-        nothing may be confirmed. `produce` may be called again, to go on where it was stopped.
+        Unless they are `committed`, those that should have been stored are left out. `produce` may
+        be called again, to go on where it was stopped.
         """
         events: list[Event] = []
+        self.committed = False
         try:
             if not self.fault or time.monotonic() - self._failed >= _RETRY_S:
                 try:
@@ -81,7 +84,7 @@ class Recorder:
             events += produce()
             stored = [*self._held, *events]
             position = writing.add(stored, self.ledger.take(), owed_to)
-        self.position = position
+        self.position, self.committed = position, True
         self._held.clear()
         # A full disk takes an empty transaction, so only a reading shows that there is room again.
         if not self._refused or any(isinstance(event, Reading) for event in events):
