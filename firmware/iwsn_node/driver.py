@@ -185,6 +185,7 @@ class Driver:
         self._settings, self._listening = settings, False
         address = self._board.config["address"]
         self.radio = self._hardware.make_radio({"radio": settings, "address": address})
+        self._board.radio = self.radio
 
     def _start_radio(self) -> None:
         """If it fails the node runs on, and its readings wait."""

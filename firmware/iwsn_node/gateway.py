@@ -60,6 +60,8 @@ class Gateway(Parent):
             return
         flags, self._number, payload = parcel
         self._host_heard, self._owed = now, True
+        if flags & lines.CROWDED and not self._radio_flags:
+            self.crowded, self._crowded_s = True, _CROWDED_S
         self._set_open(not flags & lines.BYE, now)
         for_radio = flags & lines.OLD == self._radio_flags
         for message in (self.wire.split if for_radio else messages.split)(payload, False):
@@ -87,8 +89,13 @@ class Gateway(Parent):
         self._taken += 0 if self._radio_flags else len(batch)
         if self._waiting_bytes > _MAX_WAITING_BYTES:
             return False
+        waiting = self._waiting
         for message in batch:
-            self._waiting.append((message, self._radio_flags, now))
+            place = len(waiting)
+            if self.crowded and messages.is_rerouted(message):
+                while place and not messages.is_rerouted(waiting[place - 1][0]):
+                    place -= 1
+            waiting.insert(place, (message, self._radio_flags, now))
             self._waiting_bytes += len(message)
         return True
 
@@ -123,9 +130,10 @@ class Gateway(Parent):
         self._line_free = after(now, len(line) // lines.BYTES_PER_MS)
 
     def _each_second(self, now: int) -> None:
-        self._crowded_s = (
-            _CROWDED_S if self._taken >= CROWDED_MESSAGES else self._crowded_s - self.crowded
-        )
+        if self._taken >= CROWDED_MESSAGES:
+            self._crowded_s = _CROWDED_S
+        elif self.crowded and self._open:
+            self._crowded_s -= 1
         self.crowded = self._crowded_s > 0
         self._taken, self._counted = 0, now
         if since(now, self._line_free) > 0:

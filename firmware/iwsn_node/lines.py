@@ -19,6 +19,7 @@ _MARK = b"~2"
 PARCEL_ROOM = 174
 OLD = 1  # its messages are of version 1
 BYE = 2  # the host is leaving
+CROWDED = 4  # the host expects a crowd, which the gateway might otherwise see too late
 
 
 def make_line(word: bytes, text: bytes = b"-") -> bytes:

@@ -37,6 +37,8 @@ _LONGEST_REST_MS = 1000
 
 
 class Link(wire.End):
+    only_asks = False  # the last try left the batch's messages out
+
     def __init__(self, node: Node, name: str, address: int, due: int) -> None:
         super().__init__(address, node.token())
         self._node = node
@@ -70,21 +72,28 @@ class Link(wire.End):
         """`rank` is 0 for the link in use, and less for one that the node would rather use."""
         overtaken = self.sent - frame.echo & 0xFF  # by so many later tries, which were not needed
         took = since(now, self.started if overtaken else self.last_try)
-        self.round_trip_ms = (3 * (self.round_trip_ms or took) + took + 2) // 4
-        self._count_losses(self.tries - 1 - overtaken)
+        usual = self.round_trip_ms or took
+        # One jam must not slow the next failover. A second must count in full: longer waits are
+        # what brings a full channel back.
+        if self._node.crowded and not self.wary and 3 * usual <= 2 * self._node.reply_ms:
+            took = min(took, 2 * usual)
+        self.round_trip_ms = (3 * usual + took + 2) // 4
+        lost = self.tries - 1 - overtaken
+        self._count_losses(lost)
         self.wary = _WARY_EXCHANGES if self.tries > 2 and self.health else max(0, self.wary - 1)
-        self.loss -= self.loss // _LOSS_MEMORY
+        if not (lost > 0 and self._node.crowded):
+            self.loss -= self.loss // _LOSS_MEMORY
         if not serving:
             self.refused(now)
             return
         self._answers += self._answers < _STEADY_ANSWERS
         # A sleeper cannot stay up to see whether a head stays.
         self._move(_PROVED if self._answers == _STEADY_ANSWERS or self._node.sleeps else _SERVED)
-        refused = self.carrying and not frame.flags & wire.TAKEN
+        refused = self.carrying and not frame.flags & wire.TAKEN and not self.only_asks
         self.exchange = RESTING if refused else IDLE
         self.tries = self.carrying = 0
         if refused:
-            self._back_off_ms = min(self._back_off_ms, _LONGEST_REST_MS)
+            self._back_off_ms = max(min(self._back_off_ms, _LONGEST_REST_MS), self._node.rest_ms())
             self._back_off(now)
             return
         self._back_off_ms = _FIRST_BACK_OFF_MS
@@ -117,6 +126,8 @@ class Link(wire.End):
         self.due = now
 
     def _count_losses(self, count: int) -> None:
+        # In a crowd only first tries count. A jam takes several in a row, and a weak link does not.
+        count = min(count, 1) if self._node.crowded else count
         for _ in range(count if self.health != DEAD else 0):
             self.loss += (10_000 - self.loss) // _LOSS_MEMORY
 

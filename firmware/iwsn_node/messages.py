@@ -114,6 +114,10 @@ def rerouted(message: bytes, held_ms: int) -> bytes:
     return message[:5] + struct.pack(">HH", REROUTED | field, waited) + message[9:]
 
 
+def is_rerouted(message: bytes) -> bool:
+    return message[5] << 8 >= REROUTED
+
+
 def urgent(message: bytes) -> bytes:
     return message[:7] + struct.pack(">H", URGENT) + message[9:]
 

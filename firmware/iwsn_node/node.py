@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 # News waits this long for more news, so that a failover makes one report and not six.
 _NEWS_MS = 150
+CROWDED_STATUS_EVERY = 4
 # Before a restart, for the last messages to leave.
 _LEAVING_MS = 600
 # The modules of the services from messages.SILENCE on. Each is loaded only while it is in use.
@@ -43,6 +44,7 @@ class Node:
     restart_due: "int | None" = None
     retries = 0
     status_flags = 0
+    _turns = 0  # for a status, since the last news
 
     def __init__(self, board: "Board", now: int) -> None:
         self.board = board
@@ -163,6 +165,14 @@ class Node:
     def has_route(self) -> bool:
         return True
 
+    def rest_ms(self) -> int:
+        """The least time to leave a busy parent alone. In a crowd, offers would fill the air."""
+        return self.probe_ms // 20 if self.crowded else 0
+
+    def is_heard_anyway(self) -> bool:
+        """Whether a crowded network can do without a status that has no news."""
+        return False
+
     def fill_status(self, fields: "dict[str, Any]") -> bytes:
         """Set the role's own fields. Returns what it has to say of its links."""
         return b""
@@ -190,6 +200,7 @@ class Node:
 
     def status_soon(self, now: int, ms: int) -> None:
         """But not too soon after the last: a flapping link must not fill the channel with news."""
+        self._turns = 0
         self.status_due = after(
             now, max(ms, self.probe_ms // 12 - abs(since(now, self._status_sent)))
         )
@@ -212,8 +223,11 @@ class Node:
         # The first few are spread widely, or nodes that started together would report in waves.
         left = self.status_ms - self.jitter(self.status_ms // (2 if self.statuses < 4 else 8))
         self.status_due = after(now, left)
-        self._status_sent = now
-        self.send_up(self.status(), now)
+        self._turns += 1
+        # News is told twice, since a status can be lost.
+        if self._turns < 3 or self._turns % CROWDED_STATUS_EVERY == 2 or not self.is_heard_anyway():
+            self._status_sent = now
+            self.send_up(self.status(), now)
         return min(wait, left)
 
     def status(self) -> bytes:

@@ -34,6 +34,10 @@ class Radio:
     def send(self, address: int, handle: "bytes | None", frame: bytes) -> None:
         raise NotImplementedError
 
+    def is_sending(self) -> bool:
+        """Whether it is known to be still trying with an earlier frame."""
+        return False
+
     def receive(self) -> "tuple[bytes, bytes | None, int] | None":
         """A frame, a handle for answering its sender and its strength in dBm; or None, at once."""
         raise NotImplementedError

@@ -58,6 +58,10 @@ class EspNowRadio(Radio):
         except OSError as error:
             self._failed(error, handle)
 
+    def is_sending(self) -> bool:
+        given, finished = self._now.stats()[:2]
+        return bool(given != finished)
+
     def receive(self) -> "tuple[bytes, bytes | None, int] | None":
         try:
             mac, frame = self._now.recv(0)[:2]

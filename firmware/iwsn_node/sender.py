@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from iwsn_node.uplinks import Uplinks
 
 ASK_EVERY_MS = 4000
-CROWDED_ASK_EVERY_MS = 30_000
+CROWDED_ASK_EVERY_MS = 120_000
 _RESEND_MS = 1000
 _RESEND_PER_HOP_MS = 250
 _MAX_DOUBLINGS = 3
@@ -64,7 +64,7 @@ class Sender:
         self.fresh = True
         if moved or not (self._node.talk.runs_ahead or self.paced or self.resends):
             self.start_again()
-        if len(self._readings) == 1 and self.cautious:
+        if len(self._readings) == 1 and self.cautious and not self._node.crowded:
             self.due = now
 
     def on_receipt(self, receipt: "dict[str, int]", now: int) -> bool:

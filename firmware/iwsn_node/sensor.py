@@ -29,6 +29,8 @@ class Sensor(Node):
     read_error = ""
     _slow = False  # whether read() is
     _just_read = False
+    # Until when the first status to a host waits, if the network turns out to be crowded.
+    _readings_first: "int | None" = None
 
     def __init__(self, board: "Board", now: int, ram_bytes: int = _RAM_BYTES) -> None:
         super().__init__(board, now)
@@ -53,6 +55,14 @@ class Sensor(Node):
     def has_route(self) -> bool:
         return bool(self.uplinks.current)
 
+    def is_heard_anyway(self) -> bool:
+        flowing = not self.sender.cautious and self.period_ms < self.status_ms
+        return self.crowded and flowing and not self.sleeps
+
+    def rest_ms(self) -> int:
+        """Longer than a head's, so that what is already under way drains first."""
+        return 0 if self.sleeps else 3 * super().rest_ms()
+
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
         self.uplinks.receive(frame, handle, rssi, now)
 
@@ -71,6 +81,10 @@ class Sensor(Node):
         # Where readings go often, a status shares a frame with one.
         often_ms = _OFTEN_IN_A_CROWD_MS if self.crowded else messages.OFTEN_MS
         can_wait = self.period_ms <= often_ms and self.statuses and not self.sleeps
+        if self._readings_first is not None and since(now, self._readings_first) >= 0:
+            self._readings_first = None
+        if self.crowded and self._readings_first is not None:
+            can_send = False
         return min(wait, self.report(now, can_send and (not can_wait or bool(self.uplinks.queue))))
 
     def send_up(self, message: bytes, now: int) -> None:
@@ -84,7 +98,9 @@ class Sensor(Node):
             self.was_open = self.uplinks.open
             sender.start_again()
             sender.cautious, sender.resends, sender.fresh = True, 0, False
-            sender.due = after(now, self.jitter(self.probe_ms // 3))
+            sender.due = after(now, self.jitter(self.probe_ms // (2 if self.crowded else 3)))
+            if not (self.sleeps or self.board.on_trial):
+                self._readings_first = after(now, self.jitter(self.status_ms * 3 // 4))
 
     def on_receipt(self, receipt: "dict[str, int]", now: int) -> None:
         self.sender.on_receipt(receipt, now)
@@ -94,6 +110,7 @@ class Sensor(Node):
             super().close()
 
     def fill_status(self, fields: "dict[str, Any]") -> bytes:
+        self._readings_first = None
         fields["queued"] = max(0, len(self.readings) - self.sender.sent)
         fields["overflow"] = self.readings.overflow & messages.U24_MASK
         if battery := self.config.get("battery"):

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from iwsn_node.hardware import Files, Hardware
+    from iwsn_node.radio import Radio
 
 CONFIG_FORMAT = 2
 BOOTS_FILE = "/iwsn-boots.txt"
@@ -30,6 +31,7 @@ class Board:
     stamp = b""  # a digest of the files that it booted from
     entropy = b""
     # The driver keeps these up to date.
+    radio: "Radio"
     free_kb = 0
     radio_errors = 0
     radio_fault = ""

@@ -110,7 +110,7 @@ class Uplinks:
                 if sending and link.exchange == IDLE:
                     left = min(left, self._packing_ms(link, now))
                 if left <= 0:
-                    link.begin(self._messages_that_fit() if sending else 0, now)
+                    link.begin(self._next_batch() if sending else 0, now)
             if left <= 0:
                 left = self._transmit(link, now)
             if link.exchange == WAITING and (link is self.current or self._node.sleeps):
@@ -175,9 +175,14 @@ class Uplinks:
                 return 0
         return packing_ms(node.probe_ms) - since(now, link.started)
 
-    def _messages_that_fit(self) -> int:
-        count, room = 0, self._node.wire.room
-        for message, _ in self.queue:
+    def _next_batch(self) -> int:
+        """How many messages go, from the front of the queue."""
+        count, room, queue = 0, self._node.wire.room, self.queue
+        # In a crowd, rerouted ones go first and alone: a short frame seldom collides.
+        first = self._node.crowded and [each for each in queue if messages.is_rerouted(each[0])]
+        if first:
+            queue[:] = first + [each for each in queue if each not in first]
+        for message, _ in first or queue:
             room -= len(message)
             if room < 0:
                 break
@@ -192,9 +197,13 @@ class Uplinks:
         node = self._node
         if link is self.current and sum([each.health != DEAD for each in self.links]) == 1:
             return _LAST_TRIES if node.crowded and not node.sleeps else _PATIENT_TRIES
+        # The channel is fullest around a gateway, and all the heads there would give up together.
+        if node.crowded and not link.hops:
+            return _PATIENT_TRIES
         if link.address == self._suspect:
             return 1
-        return _PATIENT_TRIES if link.wary or link.loss > _LOSSY else _TRIES
+        wary = link.wary and not node.crowded  # There, a narrow escape says little of the link.
+        return _PATIENT_TRIES if wary or link.loss > _LOSSY else _TRIES
 
     def _transmit(self, link: Link, now: int) -> int:
         node, in_use = self._node, link is self.current
@@ -204,14 +213,19 @@ class Uplinks:
         node.retries += link.tries > 0 and link.health != DEAD
         kind = wire.UP | self.role_flag | link.role | (0 if link.welcomed else wire.NEW)
         kind |= (wire.USING if in_use else 0) | (wire.SLEEPER if self.nap else 0)
+        # Long frames from senders who cannot hear each other collide at every try, and repeats keep
+        # that going. So in a crowd a repeat only asks whether the batch came.
+        link.only_asks = node.crowded and link.tries > 0 and link.carrying > 1
         payload = b""
-        for message, queued in self.queue[: link.carrying]:
+        for message, queued in () if link.only_asks else self.queue[: link.carrying]:
             payload += messages.delayed(message, since(now, queued) + link.round_trip_ms // 2)
         detail = self.nap or (self._found_dead if in_use else 0)
         frame = node.wire.seal(kind, link, link.batch, detail, payload)
         # A dead head's board may have been replaced, so look for it without the old handle too.
         handle = None if link.tries and link.health == DEAD else link.handle
-        node.frames.append((link.address, handle, frame))
+        # Behind frames that the radio cannot get rid of, a repeat would only make a jam last.
+        if not (node.crowded and link.tries and node.board.radio.is_sending()):
+            node.frames.append((link.address, handle, frame))
         link.tries, link.last_try = link.tries + 1, now
         least = node.reply_ms
         timeout = min(max(least, 3 * link.round_trip_ms // 2), 32 * least)

@@ -9,6 +9,7 @@ from networks import HEADS, SENSORS, assert_unbroken, deploy, plan_of, sequences
 from iwsn.network.drill import run_drills
 from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules
+from iwsn.text import counted
 from iwsn_node import messages, timing, wire
 
 
@@ -293,7 +294,11 @@ def test_the_drill_fails_a_broken_network(start, plan, reason):
 def test_the_drill_fails_when_readings_are_lost(start):
     network, _ = start(plan_of(sensors=SENSORS | {"A1": (40, 10, "H1", "H4")}, queue=2))
     network.boards["A1"].files.blocks = 0
-    assert "readings lost" in "; ".join(next(run_drills(network, ["H1"])).reasons)
+    network.view.watchers.append((events := []).append)
+    verdict = next(run_drills(network, ["H1"]))
+    seqs = [event.seq for event in events if event.kind == "reading" and event.node == "A1"]
+    missing = seqs[-1] + 1 - seqs[0] - len(seqs)
+    assert missing and f"{counted(missing, 'reading')} lost" in verdict.reasons
 
 
 def test_the_drill_fails_a_head_that_takes_too_many(start):

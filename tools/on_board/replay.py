@@ -83,6 +83,9 @@ class Replay:
     def send(self, address: int, handle: object, frame: bytes) -> None:
         self.outputs += 1
 
+    def is_sending(self) -> bool:
+        return False
+
     def ready(self) -> bool:
         results = self.tape.get("ready")
         return results.pop() if results else False

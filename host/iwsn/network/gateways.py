@@ -11,6 +11,7 @@ class Gateways:
     """Messages go in, and `take_lines` gives the lines that are due, each with its port."""
 
     def __init__(self) -> None:
+        self.crowded = False  # by the plan
         self._new: dict[str, ParcelQueue] = {}
         self._old: dict[str, list[bytes]] = {}
         self._beaten = -math.inf
@@ -55,7 +56,9 @@ class Gateways:
 
     def take_lines(self, now: float) -> list[tuple[str, bytes]]:
         lines = [
-            (port, line) for port, queue in self._new.items() if (line := queue.next_line(now))
+            (port, line)
+            for port, queue in self._new.items()
+            if (line := queue.next_line(now, crowded=self.crowded))
         ]
         if not 0 <= now - self._beaten < BEAT_S:
             self._beaten = now

@@ -38,7 +38,7 @@ class ParcelQueue:
             return self._sent + _LOST_AFTER_S
         return now if self._confirmations or self._requests else self._sent + BEAT_S
 
-    def next_line(self, now: float) -> bytes | None:
+    def next_line(self, now: float, *, crowded: bool = False) -> bytes | None:
         if now < self.due(now):
             return None
         waiting = [*self._confirmations.items(), *((None, each) for each in self._requests)]
@@ -51,7 +51,7 @@ class ParcelQueue:
                 self._requests.popleft()
             else:
                 del self._confirmations[key]
-        return self._line(flags, payload, now)
+        return self._line(flags | lines.CROWDED * crowded, payload, now)
 
     def farewell(self, now: float) -> list[bytes]:
         """The last lines, which nothing will follow."""

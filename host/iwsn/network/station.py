@@ -22,6 +22,7 @@ from iwsn.network.ledger import Boot, Ledger
 from iwsn.network.pace import BacklogPace
 from iwsn.network.parcels import BEAT_S
 from iwsn.network.records import Answer, Batch, Rejected, Reply, Report
+from iwsn.site.rhythm import is_crowded
 from iwsn_node import lines, messages, tuning
 
 _MOST_TICKETS = 5000
@@ -70,6 +71,7 @@ class Station:
         self._names = {address: node for node, address in deployment.book.addresses.items()}
         self._intake.expected = Expected(deployment)
         self._pace = BacklogPace(deployment.plan.site.network.radio)
+        self.gateways.crowded = is_crowded(deployment.plan.site)
         self._keyring = self._own_keyring
         # The first release's boards can be monitored from a copy of the folder without keys.
         with contextlib.suppress(InputError):

@@ -11,6 +11,7 @@ from iwsn.site.network import NetworkSettings
 from iwsn_node import messages, sender, timing, wire
 from iwsn_node.children import LINGER_MS
 from iwsn_node.gateway import CROWDED_MESSAGES
+from iwsn_node.node import CROWDED_STATUS_EVERY
 from iwsn_node.radio import max_frame
 
 # Sizes in bytes. A reading has one value, and a node has two links.
@@ -59,6 +60,8 @@ class Traffic:
         self._statuses = 1000 / timing.status_interval_ms(period_ms)
         self._often = period_ms <= messages.OFTEN_MS
         self._crowded = sensors * (1 / network.period + self._statuses) >= CROWDED_MESSAGES
+        skips = self._crowded and network.period * self._statuses < 1
+        self._sensor_statuses = self._statuses / (CROWDED_STATUS_EVERY if skips else 1)
         self._packing_s = timing.packing_ms(probe_ms) / 1000 if self._crowded else 0.0
         self._room = max_frame({"kind": network.radio}) - wire.OVERHEAD
         ask_ms = sender.CROWDED_ASK_EVERY_MS if self._crowded else sender.ASK_EVERY_MS
@@ -67,12 +70,12 @@ class Traffic:
     def sensor_link(self) -> Flow:
         readings = 1 / self._period
         shares_frames = self._often and self._room >= _READING + _STATUS
-        exchanges = readings + (0 if shares_frames else self._statuses)
+        exchanges = readings + (0 if shares_frames else self._sensor_statuses)
         return self._flow(1, 1, exchanges, 0 if self._often else self._confirmations)
 
     def uplink(self, sensors: float, nodes: float) -> Flow:
         """Of a head with so many sensors and nodes behind it, itself included."""
-        rate = sensors / self._period + nodes * self._statuses
+        rate = sensors / self._period + self._statuses_of(sensors, nodes)
         # After each frame the head waits, and then sends all that has come, or the next to come.
         packed = rate / (rate * self._packing_s + math.exp(-rate * self._packing_s))
         exchanges = max(packed, rate / (self._room // _READING))
@@ -81,7 +84,7 @@ class Traffic:
         return self._flow(sensors, nodes, exchanges, alone)
 
     def host_line(self, sensors: float, nodes: float) -> HostLine:
-        readings, statuses = sensors / self._period, nodes * self._statuses
+        readings, statuses = sensors / self._period, self._statuses_of(sensors, nodes)
         confirmations = sensors * self._confirmations
         # The host's beat is a parcel too, and each of its parcels is acknowledged.
         down = confirmations + 1
@@ -92,11 +95,14 @@ class Traffic:
         work_ms = up * _PARCEL_OUT_MS + down * _PARCEL_IN_MS
         return HostLine(up_share, down_share, work_ms / 1000)
 
+    def _statuses_of(self, sensors: float, nodes: float) -> float:
+        return sensors * self._sensor_statuses + (nodes - sensors) * self._statuses
+
     def _flow(self, sensors: float, nodes: float, exchanges: float, pushes: float) -> Flow:
         probes = self._probes * self._backups / (2 if self._crowded else 1)
         frames = 2 * (max(exchanges, self._probes) + probes) + pushes
         payload = sensors * (_READING / self._period + _CONFIRMATION * self._confirmations)
-        payload += nodes * self._statuses * _STATUS
+        payload += self._statuses_of(sensors, nodes) * _STATUS
         radio = TIMINGS[self._radio]
         air_ms = frames * radio.exchange_ms(wire.OVERHEAD) + payload * radio.byte_ms
         return Flow(air_ms / 1000, frames * _FRAME_MS[self._radio] / 1000)

@@ -188,7 +188,7 @@ class SimulatedBoard:
             if driver.rest == DOZE:
                 # Turns that spin on a pending send are left out, but for one after a long turn,
                 # when something may have fallen due.
-                spins = processor.ms - self._agenda.ms > _TICK_MS and self.radio.polls_as_ready
+                spins = processor.ms - self._agenda.ms > _TICK_MS and self.radio.is_sending()
                 self._wait(0 if spins else wait, _TICK_MS)
             elif driver.rest == WATCH:
                 self._wait(wait, _WATCH_MS)
@@ -237,7 +237,7 @@ class SimulatedBoard:
         if not self._looks_every_ms:
             return
         ms = max(self._agenda.ms, ms or 0.0, self.processor.ms)
-        due = ms if self.radio.polls_as_ready else self._next_look(ms)
+        due = ms if self.radio.is_sending() else self._next_look(ms)
         if due < self._due:
             self._turn_at(due)
 

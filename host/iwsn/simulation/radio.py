@@ -55,9 +55,8 @@ class SimulatedRadio(Transceiver, Radio):
         self._uart_byte_ms = 0.0
         self._written_until = self._arriving_until = 0.0
 
-    @property
-    def polls_as_ready(self) -> bool:
-        """While ESP-NOW has a send pending, poll() does not sleep."""
+    def is_sending(self) -> bool:
+        """Only ESP-NOW tells, and meanwhile poll() does not sleep."""
         return bool(self.outbox) and not self._is_xbee
 
     def configure(self, config: dict[str, Any], mac: bytes) -> None:

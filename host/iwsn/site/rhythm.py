@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from iwsn.site.model import Site
+from iwsn_node.gateway import CROWDED_MESSAGES
 from iwsn_node.timing import most_readings_unsent, status_interval_ms
 
 _DAY_S = 86_400
@@ -48,3 +49,10 @@ def rhythm_of(site: Site, sensor: str | None = None) -> Rhythm:
     if sleep in (None, "none"):
         return Rhythm(period)
     return Rhythm(period, sleep, max(1, min(network.send_every, int(_DAY_S // period))))
+
+
+def is_crowded(site: Site) -> bool:
+    """Whether the sensors send so much that the average gateway should ask for fuller frames."""
+    rhythms = (rhythm_of(site, sensor.id) for sensor in site.sensors)
+    per_s = sum(1 / rhythm.send_s + 1 / rhythm.status_s for rhythm in rhythms)
+    return per_s >= CROWDED_MESSAGES * len(site.gateways)

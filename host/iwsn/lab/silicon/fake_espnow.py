@@ -25,7 +25,7 @@ class _ESPNow(io.IOBase):
         self._active = False
         self._rxbuf = 526
         self._ring, self._room = RingIO(1), 0
-        self._dropped = 0
+        self._sent = self._dropped = 0
         bus.handlers[ord("P")] = self._arrived
 
     def ioctl(self, request: int, argument: int) -> int:
@@ -71,6 +71,7 @@ class _ESPNow(io.IOBase):
             not station.active() and "IF",
             self._peers[mac] not in (0, station.config("channel")) and "CHAN",
         )
+        self._sent += 1  # The lab's air takes each frame at once.
         if sync and mac != _BROADCAST:
             return bus.ask(b"S", mac + data) == b"\x01"
         bus.send(b"s", mac + data)
@@ -95,7 +96,7 @@ class _ESPNow(io.IOBase):
 
     def stats(self) -> "tuple[int, int, int, int, int]":
         bus.pump()
-        return 0, 0, 0, 0, self._dropped
+        return self._sent, self._sent, 0, 0, self._dropped
 
     def _check(self, mac: bytes, *failures: "str | bool") -> None:
         if len(mac) != 6:

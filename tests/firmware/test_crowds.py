@@ -1,0 +1,56 @@
+"""A crowded network whose heads cannot all hear each other, in the simulator."""
+
+import pytest
+from networks import deploy, plan_of, tap
+
+from iwsn.network.drill import run_drills
+from iwsn.simulation.simulator import Simulation
+from iwsn.site.model import Rules
+from iwsn_node import wire
+
+
+def spokes(period=2):
+    """Four ladders of heads, three rungs long, that meet at the gateway. Five sensors to a head."""
+    heads, sensors = {}, {}
+    for arm, (dx, dy) in enumerate([(1, 0), (0, 1), (-1, 0), (0, -1)]):
+        for rung in range(3):
+            for side in (0, 1):
+                name, mate = f"H{arm}{rung}{side}", f"H{arm}{rung}{1 - side}"
+                links = [f"H{arm}{rung - 1}{each}" for each in (side, 1 - side)]
+                out, across = 85 * (rung + 1), 20 * side - 10
+                x, y = out * dx - across * dy, out * dy + across * dx
+                heads[name] = x, y, *(links if rung else ("G1", mate))
+                sensors |= {f"S{name[1:]}{n}": (x + n + 1, y + 3, name, mate) for n in range(5)}
+    return plan_of(heads, sensors, rules=Rules(max_load=10), period=period)
+
+
+@pytest.fixture
+def network(tmp_path):
+    return Simulation(deploy(tmp_path, spokes()))
+
+
+def test_nobody_gives_up_a_sound_link_when_a_host_comes(network):
+    network.host_present = False
+    network.poll(15)
+    network.host_present = True
+    events = network.poll(40)
+    assert not [event["node"] for event in events if event.get("rerouted")]
+    plan, nodes = network.view.plan, network.view.nodes
+    assert all(nodes[node].head == choices[0] for node, choices in plan.choices.items())
+    assert not any(state.queued for state in nodes.values() if state.reading)
+
+
+def test_the_busiest_heads_pass_their_drills_in_300_ms(network):
+    verdicts = list(run_drills(network, ["H000", "H111", "H201"]))
+    assert [verdict.reasons for verdict in verdicts] == [[]] * 3
+    assert max(verdict.failover_ms for verdict in verdicts) < 300
+
+
+def test_a_heads_repeats_leave_the_messages_out(network):
+    network.poll(20)
+    heard, address = tap(network), network.deployment.book.addresses["H010"]
+    network.boards["H000"].hang()
+    network.poll(2)
+    frames = [wire.Frame(data[:-4]) for data in heard["H000"]]
+    tries = [each for each in frames if each.source == address and each.flags & wire.USING]
+    assert [bool(each.payload) for each in tries] == [True, False, False, False]
