@@ -6,6 +6,7 @@ The surveys here are stand-ins that sample the true table: the firmware does not
 
 import argparse
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -75,16 +76,14 @@ def on_links(folder: Path, splits: int, seconds: float) -> None:
 def mend(site: Site, air: LinksTable, seed: int) -> tuple[int, int, int] | None:
     """The surveys, the added heads and the changed nodes that it takes. None if it fails."""
     options, random = PlanOptions(iterations=MOVES), np.random.default_rng(seed)
-    first = plan = plan_site(site, options)
-    for surveys in range(1, MOST_SURVEYS + 1):
-        table = sampled_survey(plan, air, random)
-        if not bad_links(plan, table):
-            changed = sum(plan.choices.get(node) != old for node, old in first.choices.items())
-            return surveys, len(plan.heads) - len(first.heads), changed
-        try:
+    with suppress(NoPlanError):
+        first = plan = plan_site(site, options)
+        for surveys in range(1, MOST_SURVEYS + 1):
+            table = sampled_survey(plan, air, random)
+            if not bad_links(plan, table):
+                changed = sum(plan.choices.get(node) != old for node, old in first.choices.items())
+                return surveys, len(plan.heads) - len(first.heads), changed
             plan = plan_site(replace(site, links=(table,)), options, installed=plan)
-        except NoPlanError:
-            break
     return None
 
 
