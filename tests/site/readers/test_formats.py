@@ -103,7 +103,7 @@ def test_a_file_that_states_its_unit_is_not_overruled(tmp_path):
 def test_without_the_extra_the_message_says_what_to_install(tmp_path, monkeypatch):
     path = write_layer(tmp_path / "w.gpkg", 4326)
     monkeypatch.setitem(sys.modules, "pyogrio", None)
-    with pytest.raises(InputError, match=r"pip install 'iwsn\[gis\]'"):
+    with pytest.raises(InputError, match=r"pip install '\.\[gis\]'"):
         load_site(path)
 
 

@@ -29,8 +29,8 @@ def gis_library(name: str, path: Path | str) -> Any:
         return importlib.import_module(name)
     except ImportError as error:
         raise InputError(
-            f"{path}: GIS and CAD files need {name.split('.')[0]}. Install it with: "
-            "pip install 'iwsn[gis]'. Or export the points as CSV, GeoJSON or KML."
+            f"{path}: GIS and CAD files need {name.split('.')[0]}. In the checkout, run "
+            "pip install '.[gis]'. Or export the points as CSV, GeoJSON or KML."
         ) from error
 
 
