@@ -93,7 +93,8 @@ class Link(wire.End):
         self.exchange = RESTING if refused else IDLE
         self.tries = self.carrying = 0
         if refused:
-            self._back_off_ms = max(min(self._back_off_ms, _LONGEST_REST_MS), self._node.rest_ms())
+            least = self._node.rest_ms(self.round_trip_ms) if self._node.crowded else 0
+            self._back_off_ms = max(least, min(self._back_off_ms, _LONGEST_REST_MS))
             self._back_off(now)
             return
         self._back_off_ms = _FIRST_BACK_OFF_MS

@@ -165,9 +165,12 @@ class Node:
     def has_route(self) -> bool:
         return True
 
-    def rest_ms(self) -> int:
-        """The least time to leave a busy parent alone. In a crowd, offers would fill the air."""
-        return self.probe_ms // 20 if self.crowded else 0
+    def rest_ms(self, round_trip_ms: int) -> int:
+        """In a crowd, the least time for which to leave a parent alone that has refused a batch.
+
+        Only slow answers call for long rests, which choke a long chain of heads.
+        """
+        return min(60 * (round_trip_ms - self.reply_ms // 3), 2000)
 
     def is_heard_anyway(self) -> bool:
         """Whether a crowded network can do without a status that has no news."""

@@ -59,9 +59,9 @@ class Sensor(Node):
         flowing = not self.sender.cautious and self.period_ms < self.status_ms
         return self.crowded and flowing and not self.sleeps
 
-    def rest_ms(self) -> int:
-        """Longer than a head's, so that what is already under way drains first."""
-        return 0 if self.sleeps else 3 * super().rest_ms()
+    def rest_ms(self, round_trip_ms: int) -> int:
+        """What the heads already have must drain first."""
+        return 0 if self.sleeps else self.probe_ms // 6
 
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
         self.uplinks.receive(frame, handle, rssi, now)
