@@ -65,6 +65,15 @@ def test_a_survey_judges_an_unmeasured_spot_by_the_places_around_it():
     assert links.judge([("S14", "H1"), ("S8", "H1")]).good.tolist() == [True, False]
 
 
+def test_links_among_nodes_that_a_survey_missed_go_on_by_their_range():
+    site = site_of([(0, 0), (3, 0), (20, 0), (200, 0)], surveyed=True)
+    table = table_of({("S1", "S2"): (1, None), ("S2", "S3"): (0, None)})
+    mounted, new = (Point("H1", 230, 0), Point("H2", 40, 0)), Point("H3", 170, 0)
+    links = Links(replace(site, links=(table,), fixed_heads=mounted), [*mounted, new])
+    pairs = [("S4", "H1"), ("S4", "H2"), ("S4", "H3"), ("S3", "H2")]
+    assert links.judge(pairs).good.tolist() == [True, False, False, False]
+
+
 def test_compiled_code_sees_the_same_links():
     random = np.random.default_rng(0)
     mounts = tuple(Point(f"M{n}", *xy) for n, xy in enumerate(scatter(random, 40, 250).tolist()))

@@ -8,7 +8,7 @@ good, and more for a bad one. By distance, it is the share of its range that a l
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -53,12 +53,14 @@ class Radios:
     xyz: Floats
     place: Ints
     is_sensor: Flags
+    # Sensors and mounted heads that no table names, as a survey does not those that it missed.
+    is_absent: Flags
 
     def __len__(self) -> int:
         return len(self.xyz)
 
     def __getitem__(self, rows: Ints | Flags | slice) -> "Radios":
-        return Radios(self.xyz[rows], self.place[rows], self.is_sensor[rows])
+        return Radios(self.xyz[rows], self.place[rows], self.is_sensor[rows], self.is_absent[rows])
 
     def __add__(self, other: "Radios") -> "Radios":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -104,19 +106,26 @@ class Links:
     @cached_property
     def sensors(self) -> Radios:
         sensors = self.site.sensors
-        return Radios(positions(sensors), self.measured.named(sensors), np.full(len(sensors), True))
+        place = self.measured.named(sensors)
+        return Radios(positions(sensors), place, np.full(len(sensors), True), place == UNMEASURED)
 
     @cached_property
     def gateways(self) -> Radios:
         """A gateway that no table names takes the links of the mounting point under it."""
         stands = self.heads_at(positions(self.site.gateways))
         named = self.measured.named(self.site.gateways)
-        return Radios(
-            stands.xyz, np.where(named == UNMEASURED, stands.place, named), stands.is_sensor
-        )
+        return replace(stands, place=np.where(named == UNMEASURED, stands.place, named))
 
     def heads_at(self, places: Floats) -> Radios:
-        return Radios(places, self.measured.under(places), np.full(len(places), False))
+        none = absent = np.full(len(places), False)
+        if len(self._absent_heads) and len(places):
+            absent = KDTree(self._absent_heads).query(places)[0] <= TOLERANCE_M
+        return Radios(places, self.measured.under(places), none, absent)
+
+    @cached_property
+    def _absent_heads(self) -> Floats:
+        mounted = positions(self.site.fixed_heads if self.infers else ())
+        return np.asarray(mounted[self.measured.under(mounted) == UNMEASURED])
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -142,7 +151,10 @@ class Links:
         signals = self.measured.both_ways(a.place, b.place)
         if self.infers:
             guessed = ~signals.measured
+            # A part of the site that the survey missed needs a way in, and not a new plan by guess.
+            stands = a.is_absent & b.is_absent & good
             strain[guessed] = self.evidence.strain(a.xyz[guessed], b.xyz[guessed], length[guessed])
+            strain[stands] = np.minimum(strain[stands], SHAKY - 0.001)
             good = strain <= 1
         if signals.measured.any():
             met = self.thresholds.met(signals)
@@ -172,9 +184,10 @@ class Links:
 
     def horizon(self, *, sensors: bool) -> float:
         """The distance beyond which no unmeasured link is good, with a sensor on it or without."""
+        reach = self.site.rules.sensor_range if sensors else self.site.rules.head_range
         if self.infers:
-            return self.evidence.horizon
-        return self.site.rules.sensor_range if sensors else self.site.rules.head_range
+            return max(self.evidence.horizon, reach if len(self._absent_heads) else 0.0)
+        return reach
 
     @cached_property
     def _heard(self) -> csr_array:
