@@ -23,8 +23,8 @@ CROWDED_ASK_EVERY_MS = 120_000
 _RESEND_MS = 1000
 _RESEND_PER_HOP_MS = 250
 _MAX_DOUBLINGS = 3
-_PACKING_ROUND_TRIPS = 40
-_MOST_PACKING_MS = 1200
+_PACKING_ROUND_TRIPS = 50
+_MOST_PACKING_MS = 3000
 # Until the host has answered, so that a whole network's first messages fit its serial line.
 _CAUTIOUS_RECORDS = 4
 # In a crowded network, so many that wait for their turn are not worth overtaking.

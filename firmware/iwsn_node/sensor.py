@@ -61,7 +61,7 @@ class Sensor(Node):
 
     def rest_ms(self, round_trip_ms: int) -> int:
         """What the heads already have must drain first."""
-        return 0 if self.sleeps else self.probe_ms // 6
+        return 0 if self.sleeps else max(self.probe_ms // 6, 2000)
 
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
         self.uplinks.receive(frame, handle, rssi, now)
