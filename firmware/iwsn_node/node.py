@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 # News waits this long for more news, so that a failover makes one report and not six.
 _NEWS_MS = 150
+# In a crowd, a sensor whose readings flow sends one in so many of its statuses without news.
 CROWDED_STATUS_EVERY = 4
 # Before a restart, for the last messages to leave.
 _LEAVING_MS = 600

@@ -28,6 +28,8 @@ EDGE_DBM = -85
 SURVEY_NOISE = 0.25
 # A measured link with this much strain loses so many frames that the next survey may find it bad.
 SHAKY = 0.9
+# The most strain of a link between nodes that a survey missed: unsure, but no reason to leave it.
+_MISSED = SHAKY - 0.001
 DB_PER_DECADE = 27
 LOUDEST_DBM = -25
 
@@ -152,9 +154,9 @@ class Links:
         if self.infers:
             guessed = ~signals.measured
             # A part of the site that the survey missed needs a way in, and not a new plan by guess.
-            stands = a.is_absent & b.is_absent & good
+            missed = a.is_absent & b.is_absent & good
             strain[guessed] = self.evidence.strain(a.xyz[guessed], b.xyz[guessed], length[guessed])
-            strain[stands] = np.minimum(strain[stands], SHAKY - 0.001)
+            strain[missed] = np.minimum(strain[missed], _MISSED)
             good = strain <= 1
         if signals.measured.any():
             met = self.thresholds.met(signals)
