@@ -1,6 +1,5 @@
 """The firmware as flashed, in real MicroPython: its drivers, its watchdog and its memory."""
 
-import contextlib
 import hmac
 from pathlib import Path
 
@@ -8,8 +7,6 @@ import pytest
 from networks import assert_unbroken, deploy, plan_of, tiny_plan
 from rigs import eventually, flash_one, flashed_lab, repl_on
 
-from iwsn.boards.ports import open_port
-from iwsn.boards.repl import Repl
 from iwsn.boards.state import identify
 from iwsn.lab.lab import Lab
 from iwsn.network.monitor import Monitor
@@ -37,10 +34,6 @@ def repl(lab):
     """A head's REPL, just after Ctrl-C, with its firmware on the path."""
     lab.power_on("H2")
     eventually(lambda: identify(lab.ports["H2"], ask=True))
-    # Exactly one: a second Ctrl-C on its heels can restart a lab board, which forgets the path.
-    with contextlib.closing(open_port(lab.ports["H2"], Repl)) as first:
-        first.serial.write(b"\x03\r")
-        first.read_until(1, b">>> ")
     with repl_on(lab.ports["H2"]) as opened:
         yield opened
 

@@ -1,5 +1,6 @@
 """The lab as a stand-in for boards."""
 
+import contextlib
 import json
 import os
 import signal
@@ -9,6 +10,8 @@ import pytest
 from networks import deploy, plan_of, tiny_plan
 from rigs import Running, eventually, mpremote, repl_on
 
+from iwsn.boards.ports import open_port
+from iwsn.boards.repl import Repl
 from iwsn.errors import InputError
 from iwsn.lab.lab import Lab
 
@@ -48,6 +51,46 @@ def test_unmodified_mpremote_works_on_an_empty_littlefs(lab, tmp_path):
     assert (tmp_path / "back").read_bytes() == content
     size = mpremote(port, "mount", tmp_path, "exec", "print(len(open('blob', 'rb').read()))")
     assert size.split()[-1] == "5120"
+
+
+BUSY = """
+import gc
+while True:
+    try:
+        print("busy")
+        while True:
+            gc.collect()
+    except KeyboardInterrupt:
+        pass
+"""
+
+
+@contextlib.contextmanager
+def booted_into(folder, main):
+    """The port of a board that has just been reset, with this main.py."""
+    with Lab(deploy(folder, tiny_plan())) as lab:
+        with repl_on(lab.ports["A1"]) as repl:
+            repl.fs_writefile("main.py", main.encode())
+        with contextlib.closing(open_port(lab.ports["A1"], Repl)) as repl:
+            lab.power_on("A1")
+            yield repl
+
+
+def test_ctrl_c_waits_for_the_collector_to_finish(tmp_path):
+    with booted_into(tmp_path, BUSY) as repl:
+        repl.read_until(1, b"busy\r\n")
+        for _ in range(50):
+            repl.serial.write(b"\x03")
+            assert repl.read_until(1, b"\r\n") == b"busy\r\n"
+
+
+def test_the_repl_keeps_a_programs_variables_however_often_ctrl_c_comes(tmp_path):
+    with booted_into(tmp_path, "kept = 42\nprint('busy')\nwhile True: pass\n") as repl:
+        repl.read_until(1, b"busy\r\n")
+        while not repl.serial.in_waiting:
+            repl.serial.write(b"\x03")
+        repl.interrupt()
+        assert repl.value("kept") == 42
 
 
 def test_the_air_delivers_by_distance_and_channel(lab):

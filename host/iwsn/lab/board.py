@@ -278,7 +278,10 @@ class Board:
                 self.journal.append((int.from_bytes(payload[:4]), payload[4:]))
             case b"R":
                 self.started.set()
-                self.processor.terminal.booted()
+                self.processor.terminal.scripts_began()
+            case b"E":
+                self.processor.terminal.scripts_ended()
+                self.tell(b"=", b"")
 
     def _follow_sleep_pin(self) -> None:
         pin = self._design.xbee_sleep_pin

@@ -5,6 +5,7 @@ import contextlib
 import importlib.util
 import json
 import os
+import signal
 import socket
 import struct
 import subprocess
@@ -66,7 +67,12 @@ class Processor:
         self._loop = asyncio.get_running_loop()
         self._on_packet = on_packet
         self._on_exit = on_exit
-        self.terminal = Terminal(on_output, lambda data: self.console.write(data), raw=raw)
+        self.terminal = Terminal(
+            on_output,
+            lambda data: self.console.write(data),
+            lambda: self._process.send_signal(signal.SIGQUIT),  # See launcher.py.
+            raw=raw,
+        )
         self.console: Pty = Pty(self.terminal.printed)
         self.console.let_ctrl_c_interrupt()
         self._bus, theirs = socket.socketpair()

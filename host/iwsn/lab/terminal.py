@@ -7,30 +7,48 @@ _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n"
 _FRIENDLY_BANNER = b"for more information.\r\n"
 # mpremote's mount sends this before its binary traffic, which must pass unchanged.
 _MOUNT_ESCAPE = b"\x18"
+_CTRL_C = b"\x03"
 
 
 class Terminal:
-    """With `raw`, it ends up in the raw REPL, as an ESP32 does after a soft reset from there."""
+    """With `raw`, it ends up in the raw REPL, as an ESP32 does after a soft reset from there.
+
+    While boot.py and main.py run, each Ctrl-C is a call of `interrupt`. Before them, and from their
+    end until the prompt, what is typed is kept back: there a Ctrl-C would kill the process.
+    """
 
     def __init__(
-        self, to_host: Callable[[bytes], None], to_program: Callable[[bytes], None], *, raw: bool
+        self,
+        to_host: Callable[[bytes], None],
+        to_program: Callable[[bytes], None],
+        interrupt: Callable[[], None],
+        *,
+        raw: bool,
     ) -> None:
-        self._to_host, self._to_program = to_host, to_program
+        self._to_host, self._to_program, self._interrupt = to_host, to_program, interrupt
         self.raw = False
-        self._booting, self._binary = True, False
+        self._in_scripts = self._at_repl = self._binary = False
         self._typed_ahead = self._recent_output = b""
         # The process starts at the friendly REPL. What it prints on its way from there is held.
         self._held = b"" if raw else None
 
-    def booted(self) -> None:
-        self._booting = False
+    def scripts_began(self) -> None:
+        self._in_scripts = True
         self.typed(b"")
+
+    def scripts_ended(self) -> None:
+        self._in_scripts = False
 
     def typed(self, data: bytes) -> None:
         self._typed_ahead += data
-        if not self._booting and self._held is None:
-            self._to_program(self._typed_ahead)
-            self._typed_ahead = b""
+        if self._held is not None or not (self._in_scripts or self._at_repl):
+            return
+        data, self._typed_ahead = self._typed_ahead, b""
+        first, *after_ctrl_c = [data] if self._at_repl else data.split(_CTRL_C)
+        self._to_program(first)
+        for piece in after_ctrl_c:
+            self._interrupt()
+            self._to_program(piece)
 
     def printed(self, data: bytes) -> None:
         if self._held is not None:
@@ -41,11 +59,13 @@ class Terminal:
                 return
             data = re.sub(rb"MicroPython [^\n]*\n.*?(?=raw REPL)", b"", self._held, flags=re.S)
             self._held = None
-            self.typed(b"")
         recent = self._recent_output + data
         raw_at = recent.rfind(_RAW_BANNER)
         friendly_at = recent.rfind(_FRIENDLY_BANNER)
         self.raw = self.raw if raw_at == friendly_at else raw_at > friendly_at
+        if not self._at_repl and max(raw_at, friendly_at) >= 0:
+            self._at_repl = True
+            self.typed(b"")
         self._binary |= _MOUNT_ESCAPE in data
         if not self._binary:  # An ESP32 prints a newline as CR LF.
             split_pair = self._recent_output.endswith(b"\r") and data.startswith(b"\n")

@@ -69,12 +69,21 @@ def start(names: "dict[str, object]") -> None:
     _mount(flash)
     sys.path[:] = ["", "/lib"]
     gc.collect()
-    bus.send(b"R")  # Ready: until now the lab has held back what the host typed.
-    for script in ("boot.py", "main.py") if bus.facts["run_main"] else ("boot.py",):
-        if script in os.listdir():
-            with open(script) as file:
-                code = compile(file.read(), script, "exec")
-            exec(code, names)
+    try:
+        bus.send(b"R")  # Ready: until now the lab has held back what the host typed.
+        for script in ("boot.py", "main.py") if bus.facts["run_main"] else ("boot.py",):
+            if script in os.listdir():
+                with open(script) as file:
+                    code = compile(file.read(), script, "exec")
+                exec(code, names)
+    finally:
+        # Once the lab has answered, no interrupt is on its way to break into the REPL.
+        while True:
+            try:
+                bus.ask(b"E")
+                break
+            except KeyboardInterrupt:
+                pass
 
 
 def _mount(flash: Flash) -> None:
