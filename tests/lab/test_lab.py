@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 from networks import deploy, plan_of, tiny_plan
-from rigs import Running, eventually, mpremote, repl_on
+from rigs import PATIENCE_S, Running, eventually, mpremote, repl_on
 
 from iwsn.boards.ports import open_port
 from iwsn.boards.repl import Repl
@@ -91,6 +91,13 @@ def test_the_repl_keeps_a_programs_variables_however_often_ctrl_c_comes(tmp_path
             repl.serial.write(b"\x03")
         repl.interrupt()
         assert repl.value("kept") == 42
+
+
+def test_a_board_that_loses_its_line_to_the_lab_is_reset(tmp_path):
+    with booted_into(tmp_path, "print('up')") as repl:
+        repl.interrupt()
+        repl.exec_raw_no_follow("import bus\nbus.facts['line'].close()\nwhile True: pass")
+        assert b"rst:0x2" in repl.read_until(1, b"up\r\n", timeout_overall=PATIENCE_S)
 
 
 def test_the_air_delivers_by_distance_and_channel(lab):

@@ -27,6 +27,7 @@ _HERE = Path(__file__).parent
 # An ESP32's built-in modules take none of its heap. Their stand-ins get this much beside it, and
 # silicon/power_on.py fills what they leave of it.
 _STAND_INS_KB = 64
+_EXIT_S = 5
 
 
 @cache
@@ -128,6 +129,13 @@ class Processor:
         self._bus.close()
         self.console.close()
 
+    def _exit_status(self) -> int:
+        """All boards wait for this, so a process that lingers without its line has crashed."""
+        try:
+            return self._process.wait(_EXIT_S)
+        except subprocess.TimeoutExpired:
+            return -signal.SIGABRT
+
     def _read_bus(self) -> None:
         try:
             data = self._bus.recv(1 << 16)
@@ -137,7 +145,7 @@ class Processor:
             data = b""
         if not data:
             self.console.read()
-            self._on_exit(self._process.wait())
+            self._on_exit(self._exit_status())
             return
         self._received += data
         while (
