@@ -100,6 +100,15 @@ def test_a_board_that_loses_its_line_to_the_lab_is_reset(tmp_path):
         assert b"rst:0x2" in repl.read_until(1, b"up\r\n", timeout_overall=PATIENCE_S)
 
 
+def test_a_node_that_has_no_board_yet_hears_nothing(tmp_path):
+    with Lab(deploy(tmp_path, tiny_plan())) as lab, repl_on(lab.ports["A1"]) as repl:
+        lab.call(lambda: lab.air.follow(plan_of()))  # The first half of `follow`.
+        assert set(lab.air.hearers["A1"]) - set(lab.boards)
+        head = lab.boards["H1"].mac
+        repl.exec(f"{RADIO}e.add_peer({head})")
+        assert repl.value(f"e.send({head}, b'hi')") is False
+
+
 def test_the_air_delivers_by_distance_and_channel(lab):
     with (
         repl_on(lab.ports["A1"]) as a1,

@@ -59,7 +59,8 @@ class Radios:
     ) -> bool:
         acknowledged = False
         for name, reception in self._air.hearers[sender.name].items():
-            if listens(board := self._boards[name]):
+            # A new plan's nodes are on the air a moment before their boards are up.
+            if (board := self._boards.get(name)) and listens(board):
                 arrived, answered = self._air.carry(sender.name, name, self._rng, unicast=unicast)
                 if arrived:
                     deliver(board, min(max(reception.rssi, -127), 0))
