@@ -22,6 +22,7 @@ from iwsn.network.monitor import Monitor
 from iwsn.network.source import wait_until
 from iwsn.network.station import Station
 from iwsn.network.store.history import read_readings
+from iwsn.network.store.subscription import CALLER
 from iwsn.outputs.feed import Feed, Output
 from iwsn.outputs.logs import read_log
 
@@ -91,27 +92,54 @@ def test_two_monitors_killed_at_any_moment_lose_nothing(deployment, lab, both, b
     with Running("monitor", deployment.path, *both):
         catch_up(deployment)
     before, rng, shown = stored(deployment), random.Random(5), []
-    flags = ("--json", "--log", tmp_path / "log.csv")
-    flags += ("--mqtt", broker.url, "--mqtt-ca", broker.certificate)
+    logs = {gateway: tmp_path / f"{gateway}.csv" for gateway in ("G1", "G2")}
+    flags = ("--json", "--mqtt", broker.url, "--mqtt-ca", broker.certificate)
+
+    @contextlib.contextmanager
+    def one_on_each_gateway():
+        with contextlib.ExitStack() as stack:
+            monitors = [
+                stack.enter_context(
+                    Running(
+                        "monitor", deployment.path, "--port", lab.ports[g], "--log", log, *flags
+                    )
+                )
+                for g, log in logs.items()
+            ]
+            for monitor in monitors:
+                monitor.wait_for_event(event="reading")
+            yield monitors
+        shown.extend(monitor.events for monitor in monitors)
+
     with broker.subscriber() as got:
         for _ in range(4):
-            with contextlib.ExitStack() as stack:
-                monitors = [
-                    stack.enter_context(Running("monitor", deployment.path, "--port", port, *more))
-                    for port, more in ((lab.ports["G1"], flags), (lab.ports["G2"], flags[3:]))
-                ]
-                monitors[0].wait_for_event(event="reading")
+            with one_on_each_gateway() as monitors:
                 for monitor in rng.sample(monitors, 2):
                     time.sleep(rng.random())
                     monitor.process.kill()
-            shown += monitors[0].events
-        with Running("monitor", deployment.path, *both, *flags) as monitor:
+        with one_on_each_gateway():
             catch_up(deployment)
         new = since(before, stored(deployment))
         eventually(lambda: without_repeats(published(got)) == new)
-    logged = map(to_plain, read_log(tmp_path / "log.csv", print))
-    for events in (shown + monitor.events, logged):
-        assert without_repeats(values(events))["A1"] == new["A1"]
+    # These two outputs get what their own monitor took, and a sensor may change its gateway.
+    logged = [map(to_plain, read_log(log, print)) for log in logs.values()]
+    for outputs in (shown, logged):
+        parts = [without_repeats(values(events)) for events in outputs]
+        for node in NODES:
+            assert all(part[node] == sorted(part[node]) for part in parts)
+            assert sorted({value for part in parts for value in part[node]}) == new[node]
+
+
+def test_a_json_monitor_leaves_what_is_owed_to_the_next_one(deployment, lab):
+    with Monitor(deployment, [lab.ports["G1"], lab.ports["G2"]]) as killed:
+        killed.subscribers.append(f"{CALLER} 2")  # As if it were the second, and printed nothing.
+        owed = eventually(lambda: values(killed.poll(0.1))["A1"])
+    command = ("monitor", deployment.path, "--json", "--port")
+    with Running(*command, lab.ports["G1"]) as first:
+        first.wait_for_event(event="reading")
+        with Running(*command, lab.ports["G2"]) as second:
+            second.wait_for_event(event="reading")
+    assert set(owed) <= set(values(second.events)["A1"])
 
 
 def test_a_broker_gets_all_in_order_after_outages_and_restarts(deployment, both, broker):

@@ -237,7 +237,8 @@ def _watch(
         say(f"{deployment.path} is on a network share. Readings are safer on a local disk.")
     advice = "Check that the board is flashed and running, and reset it."
     with (
-        Monitor(deployment, ports, keep_days=keep_days) as network,
+        # --json has its own subscription. A second would use up what is owed to another monitor.
+        Monitor(deployment, ports, keep_days=keep_days, catch_up=not as_json) as network,
         shared(network, deployment, ports),
         _screens(network.view, draw, web, deployment.path, as_json) as refresh,
     ):

@@ -38,6 +38,7 @@ class Monitor:
     A reading is confirmed to its sensor only after the store has it, and every output has taken it
     without raising. What an output fails to take comes again, also to the next monitor. With
     `confirm=False` nothing is stored or confirmed. With `keep_days`, older readings are deleted.
+    `catch_up=False` is for a caller that has a subscription of its own to what it is owed.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Monitor:
         *,
         confirm: bool = True,
         keep_days: float | None = None,
+        catch_up: bool = True,
     ) -> None:
         deployment.require_network()
         self.deployment = deployment
@@ -76,8 +78,9 @@ class Monitor:
             if confirm:
                 self._recorder = Recorder(deployment.path, keep_days)
                 stack.callback(self._recorder.close)
-                self._owed = Subscription(deployment.path, CALLER)
-                stack.callback(self._owed.close)
+                if catch_up:
+                    self._owed = Subscription(deployment.path, CALLER)
+                    stack.callback(self._owed.close)
                 ledger = self._recorder.ledger
             else:
                 database = stack.enter_context(contextlib.closing(Database(deployment.path)))
@@ -167,8 +170,8 @@ class Monitor:
         return station.take_events()
 
     def _record(self, produce: Callable[[], list[Event]]) -> list[Event]:
-        if self._recorder and self._owed:
-            caller = [self._owed.name] if self.outputs or self._behind else []
+        if self._recorder:
+            caller = [self._owed.name] if self._owed and (self.outputs or self._behind) else []
             events = self._recorder.record(produce, [*self.subscribers, *caller])
         else:  # Each look would estimate the same reset again, until a monitor has stored it.
             events = [e for e in produce() if not (isinstance(e, Gap) and e.cause == "reset")]
