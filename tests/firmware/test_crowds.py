@@ -1,10 +1,13 @@
 """A crowded network whose heads cannot all hear each other, in the simulator."""
 
+from dataclasses import replace
+
 import pytest
 from networks import deploy, plan_of, tap
 
 from iwsn.network.drill import run_drills
 from iwsn.simulation.simulator import Simulation
+from iwsn.site.instruments import Instrument
 from iwsn.site.model import Rules
 from iwsn_node import wire
 
@@ -44,6 +47,15 @@ def test_the_busiest_heads_pass_their_drills_in_300_ms(network):
     verdicts = list(run_drills(network, ["H000", "H111", "H201"]))
     assert [verdict.reasons for verdict in verdicts] == [[]] * 3
     assert max(verdict.failover_ms for verdict in verdicts) < 300
+
+
+def test_the_drill_allows_for_a_crowd_that_sensors_own_periods_make(tmp_path):
+    plan = spokes(period=60)
+    own = {sensor.id: Instrument(period=2) for sensor in plan.site.sensors}
+    plan = replace(plan, site=replace(plan.site, instruments=own))
+    verdict = next(run_drills(Simulation(deploy(tmp_path, plan)), ["H000"]))
+    assert verdict.reasons == []
+    assert verdict.outage_s == 2 + 3 + 4  # The period, a second in each of 3 heads, the margin.
 
 
 def test_a_heads_repeats_leave_the_messages_out(network):

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from iwsn.network.events import Event, Gap, Reading, Status, Verdict, sent_at
 from iwsn.network.source import LiveNetwork, Network, wait_until
 from iwsn.plan.model import Plan
+from iwsn.site.rhythm import can_get_crowded
 from iwsn.text import counted, listing
-from iwsn_node.gateway import CROWDED_MESSAGES
 from iwsn_node.timing import MAX_SILENCE_S, packing_ms, probe_interval_ms
 
 # Beyond a sensor's longest quiet spell: time to fail over, and to send again what died in the head.
@@ -81,9 +81,9 @@ def _settle(network: Network) -> None:
 
 def _packing_s(plan: Plan, sensors: list[str]) -> float:
     """How long heads may hold these sensors' readings back, if the network can be crowded."""
-    period = plan.site.network.period
-    if len(plan.site.sensors) / period < CROWDED_MESSAGES / 3:
+    if not can_get_crowded(plan.site):
         return 0.0
+    period = plan.site.network.period
     hops = max((plan.hops.get(plan.choices[sensor][0], 0) for sensor in sensors), default=0)
     return hops * packing_ms(probe_interval_ms(round(1000 * period))) / 1000
 

@@ -53,6 +53,14 @@ def rhythm_of(site: Site, sensor: str | None = None) -> Rhythm:
 
 def is_crowded(site: Site) -> bool:
     """Whether the sensors send so much that the average gateway should ask for fuller frames."""
+    return _messages_per_s(site) >= CROWDED_MESSAGES * len(site.gateways)
+
+
+def can_get_crowded(site: Site) -> bool:
+    """Whether it could be so at one gateway, in a burst of three times the usual traffic."""
+    return 3 * _messages_per_s(site) >= CROWDED_MESSAGES
+
+
+def _messages_per_s(site: Site) -> float:
     rhythms = (rhythm_of(site, sensor.id) for sensor in site.sensors)
-    per_s = sum(1 / rhythm.send_s + 1 / rhythm.status_s for rhythm in rhythms)
-    return per_s >= CROWDED_MESSAGES * len(site.gateways)
+    return sum(1 / rhythm.send_s + 1 / rhythm.status_s for rhythm in rhythms)
