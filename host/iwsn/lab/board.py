@@ -252,9 +252,7 @@ class Board:
                 wired = tuple(payload[4:]) == self._design.xbee_pins
                 self._uart_baud = int.from_bytes(payload[:4]) if wired else 0
             case b"U":
-                self.xbee.feed(payload, self._uart_baud, time.monotonic())
-                if payload.endswith(b"+"):
-                    self._after("guard", GUARD_S + 0.01, lambda: self.xbee.settle(time.monotonic()))
+                self._to_xbee(payload[8:], written=int.from_bytes(payload[:8]) / 1e9)
             case b"W" | b"F":
                 self._watchdog_s = int.from_bytes(payload) / 1000 if payload else self._watchdog_s
                 self._after("watchdog", self._watchdog_s, lambda: self._reset(WATCHDOG))
@@ -286,6 +284,13 @@ class Board:
     def _follow_sleep_pin(self) -> None:
         pin = self._design.xbee_sleep_pin
         self.xbee.sleep_request = pin is None or self.pins.levels.get(pin) != 0
+
+    def _to_xbee(self, data: bytes, written: float) -> None:
+        """Guard times count from when the board wrote: a busy lab may hear of it much later."""
+        self.xbee.feed(data, self._uart_baud, written)
+        if data.endswith(b"+"):
+            over = written + GUARD_S + 0.01
+            self._after("guard", over - time.time(), lambda: self.xbee.settle(over))
 
     def _from_xbee(self, data: bytes, baud: int) -> None:
         if self._uart_baud and not self.rtc.asleep:

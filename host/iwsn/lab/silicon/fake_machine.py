@@ -108,7 +108,7 @@ class UART(io.IOBase):
         return data or None
 
     def write(self, data: bytes) -> int:
-        bus.send(b"U", data)
+        bus.send(b"U", struct.pack(">q", time.time_ns()) + data)
         return len(data)
 
     def flush(self) -> None:
