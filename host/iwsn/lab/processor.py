@@ -28,6 +28,8 @@ _HERE = Path(__file__).parent
 # silicon/power_on.py fills what they leave of it.
 _STAND_INS_KB = 64
 _EXIT_S = 5
+# Little, so that on a busy machine one board's backlog of frames does not keep all ports waiting.
+_BYTES_PER_TURN = 1024
 
 
 @cache
@@ -138,7 +140,7 @@ class Processor:
 
     def _read_bus(self) -> None:
         try:
-            data = self._bus.recv(1 << 16)
+            data = self._bus.recv(_BYTES_PER_TURN)
         except BlockingIOError:
             return
         except OSError:
