@@ -9,11 +9,11 @@ import sys
 import threading
 import time
 
-from iwsn.boards.chips import CHIPS
 from iwsn.boards.flash import FlashOptions, flash_boards
 from iwsn.boards.ports import close_port, open_port
 from iwsn.boards.repl import Repl
 from iwsn.lab.lab import Lab
+from iwsn.parts.chips import CHIPS
 
 PATIENCE_S = 60
 

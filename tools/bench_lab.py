@@ -13,13 +13,13 @@ from typing import Any
 
 from measure import print_row, run_iwsn, variant
 
-from iwsn.boards.chips import CHIPS
 from iwsn.boards.flash import flash_boards
 from iwsn.deployment.folder import Deployment
 from iwsn.lab.lab import Lab
 from iwsn.network.drill import run_drills
 from iwsn.network.monitor import Monitor
 from iwsn.network.source import wait_until
+from iwsn.parts.chips import CHIPS
 
 _IMAGE_BYTES = 1_600_000
 

@@ -82,7 +82,7 @@ class Board:
 
 
 def release_names(files: "Files", folder: str) -> "list[str]":
-    """A release's files, in the order of `iwsn.deployment.release`."""
+    """A release's files, in the order of `iwsn.release.build`."""
     names = ["iwsn_node/" + name for name in files.names(folder + "/iwsn_node")]
     return names + [n for n in ("config.json", "read.py") if files.size(folder + "/" + n) >= 0]
 

@@ -13,11 +13,11 @@ import random
 from pathlib import Path
 
 import pytest
+from networks import deploy, plan_of
 
 from iwsn import Simulation
-from iwsn.deployment import release
+from iwsn.release import build as release
 from iwsn.simulation import processor
-from networks import deploy, plan_of
 
 HERE = Path(__file__).parent
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from iwsn.boards.chips import EUI64_FILLER
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord, changing_inventory, is_virtual
 from iwsn.errors import IwsnError
+from iwsn.parts.chips import EUI64_FILLER
 
 
 def batch_id(mac: str) -> str:

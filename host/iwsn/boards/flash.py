@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from iwsn.boards import upload
-from iwsn.boards.chips import Image
 from iwsn.boards.claims import Claim, Found, is_batch_id
 from iwsn.boards.line import Line
 from iwsn.boards.loader import Loader, LoaderError, Silicon
@@ -18,6 +17,7 @@ from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord
 from iwsn.deployment.outfit import outfit
 from iwsn.errors import InputError, IwsnError
+from iwsn.parts.chips import Image
 from iwsn_node.driver import NO_LIGHT_SLEEP
 
 # The first release with espnow built in. It and all since read .mpy version 6.

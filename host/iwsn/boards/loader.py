@@ -8,9 +8,9 @@ import sys
 import tempfile
 from dataclasses import dataclass
 
-from iwsn.boards.chips import Chip, Image, chip_named
 from iwsn.boards.ports import device_name, find_again
 from iwsn.errors import IwsnError
+from iwsn.parts.chips import Chip, Image, chip_named
 
 BAUDS = (921_600, 460_800, 115_200)
 _PROBE_S = 15

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from importlib.resources import files
 
 from iwsn.boards.repl import Repl
-from iwsn.deployment.release import firmware_file
 from iwsn.errors import IwsnError
+from iwsn.release.build import firmware_file
 from iwsn_node.readings import LOG_FOLDER
 from iwsn_node.startup import BOOTS_FILE, KEY_FILE, TRIAL_FILE
 from iwsn_node.update import BUNDLE_FILE, FAILED_FILE, FOLDERS, POINTER_FILE

@@ -8,15 +8,15 @@ from iwsn.deployment.configs import Config, node_configs, read_edited
 from iwsn.deployment.identity import ADDRESSES_FILE, MAX_ADDRESS, AddressBook
 from iwsn.deployment.inventory import INVENTORY_FILE, BoardRecord, read_inventory
 from iwsn.deployment.keys import Keyring
-from iwsn.deployment.measurement import Measurement, checked_source, measurement_of
 from iwsn.deployment.quantities import number_of
-from iwsn.deployment.release import Release
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
 from iwsn.files import write_atomic
 from iwsn.plan.check import naming_faults
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import read_plan
+from iwsn.release.build import Release
+from iwsn.release.measurement import Measurement, checked_source, measurement_of
 from iwsn.site.instruments import Instrument
 from iwsn.text import file_stem
 from iwsn_node.startup import CONFIG_FORMAT

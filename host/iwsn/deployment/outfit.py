@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.keys import OLD_KEY_FILE, Keyring, read_key
-from iwsn.deployment.release import bridge_files
 from iwsn.errors import IwsnError
+from iwsn.release.build import bridge_files
 from iwsn.text import listing
 from iwsn_node.startup import AIRS_FILE, KEY_FILE
 

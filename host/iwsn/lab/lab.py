@@ -10,7 +10,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self, TypeVar
 
-from iwsn.boards.chips import CHIPS, chip_named
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import LAB_MAC_PREFIX
 from iwsn.errors import InputError, IwsnError
@@ -19,6 +18,7 @@ from iwsn.lab.board import Board, Design
 from iwsn.lab.processor import micropython_folder
 from iwsn.lab.pty_port import NativePort
 from iwsn.lab.radios import Radios
+from iwsn.parts.chips import CHIPS, chip_named
 from iwsn.simulation.air import Air, Reception
 
 Result = TypeVar("Result")

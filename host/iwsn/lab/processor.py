@@ -16,11 +16,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from iwsn.deployment.release import compile_module
-from iwsn.deployment.slimming import with_shared_names
 from iwsn.errors import InputError
 from iwsn.lab.pty_port import Pty
 from iwsn.lab.terminal import Terminal
+from iwsn.release.build import compile_module
+from iwsn.release.slimming import with_shared_names
 from iwsn.text import printable
 
 _HERE = Path(__file__).parent

@@ -8,7 +8,7 @@ import tempfile
 from functools import reduce
 from operator import xor
 
-from iwsn.boards.chips import EUI64_FILLER, Chip, image_chip
+from iwsn.parts.chips import EUI64_FILLER, Chip, image_chip
 
 FLASH_BYTES = 4 << 20
 FILESYSTEM_AT = 0x200000

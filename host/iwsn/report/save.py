@@ -12,7 +12,6 @@ from iwsn.deployment.folder import NODES_FOLDER, PLAN_FILE, Deployment
 from iwsn.deployment.identity import ADDRESSES_FILE, AddressBook
 from iwsn.deployment.inventory import read_inventory
 from iwsn.deployment.keys import open_secret
-from iwsn.deployment.measurement import checked_source
 from iwsn.deployment.registers import assign_registers, read_registers
 from iwsn.deployment.tags import declared_tags
 from iwsn.errors import InputError, IwsnError
@@ -21,6 +20,7 @@ from iwsn.interrupts import stop_request
 from iwsn.plan.check import check_plan
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import plan_to_json
+from iwsn.release.measurement import checked_source
 from iwsn.report import exports
 from iwsn.report.heads_dxf import can_write_dxf, heads_dxf
 from iwsn.report.link_quality import SURVEY_FILE, LinkQuality

@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Callable, Mapping
 
-from iwsn.deployment.release import firmware_file
+from iwsn.release.build import firmware_file
 from iwsn.simulation.agenda import Agenda
 from iwsn.simulation.channel import Channel
 from iwsn.simulation.console import SimulatedConsole

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cache, partial
 from types import CodeType, SimpleNamespace
 
-from iwsn.deployment.release import firmware_file
+from iwsn.release.build import firmware_file
 from iwsn.simulation.hardware import DEEP_SLEEP_RESET, SimulatedHardware
 from iwsn.simulation.processor import Reset
 from iwsn_node.driver import Driver

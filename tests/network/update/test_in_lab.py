@@ -8,7 +8,6 @@ from released import released_iwsn
 from rigs import Running, eventually, flash_one, flashed_lab
 
 from iwsn.boards.state import identify
-from iwsn.deployment import release
 from iwsn.deployment.folder import Deployment
 from iwsn.lab.lab import Lab
 from iwsn.network.monitor import Monitor
@@ -16,6 +15,7 @@ from iwsn.network.source import wait_until
 from iwsn.network.store.history import read_readings
 from iwsn.network.update import rollout
 from iwsn.network.update.fleet import update_nodes
+from iwsn.release import build as release
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 
-from iwsn.deployment.release import Release
+from iwsn.release.build import Release
 from iwsn_node.update import ENTRY, HEADER
 
 _MOST_KEPT = 64

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 import iwsn_node
-from iwsn.deployment.pruning import pruned
-from iwsn.deployment.slimming import slimmed
+from iwsn.release.pruning import pruned
+from iwsn.release.slimming import slimmed
 
 FIRMWARE = Path(iwsn_node.__file__).parents[1]
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from iwsn.deployment.release import compile_module, firmware_file
-from iwsn.deployment.source_edits import edited
 from iwsn.errors import InputError
 from iwsn.files import read_bytes
+from iwsn.release.build import compile_module, firmware_file
+from iwsn.release.source_edits import edited
 from iwsn.site.instruments import LOOP, MAX_UNIT, Instrument
 from iwsn_node.messages import MAX_VALUES
 

@@ -8,12 +8,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import iwsn_node
-from iwsn.deployment.configs import Config
-from iwsn.deployment.pruning import pruned
-from iwsn.deployment.slimming import slimmed
 from iwsn.errors import InputError
+from iwsn.release.pruning import pruned
+from iwsn.release.slimming import slimmed
 
 PACKAGE = Path(iwsn_node.__file__).parent
 # A board gets only the modules that its role and its radio use, since updates travel by radio.
@@ -94,7 +94,7 @@ class Release:
     files: Mapping[str, bytes]
 
     @classmethod
-    def of(cls, config: Config, measurement: bytes | None) -> "Release":
+    def of(cls, config: Mapping[str, Any], measurement: bytes | None) -> "Release":
         own = {"config.json": json.dumps(config, sort_keys=True, ensure_ascii=False).encode()}
         modules = firmware(config["role"], config["radio"]["kind"], config.get("sleep"))
         return cls({**modules, **own, **({} if measurement is None else {"read.py": measurement})})

@@ -7,7 +7,7 @@ import ast
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
 
-from iwsn.deployment.source_edits import edited
+from iwsn.release.source_edits import edited
 
 Key = TypeVar("Key")
 

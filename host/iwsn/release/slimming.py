@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from iwsn.deployment.source_edits import Edit, edited
+from iwsn.release.source_edits import Edit, edited
 
 _PACKAGES = ("iwsn_node", "iwsn_v1")
 # Their private attributes share an object with those of their subclasses.

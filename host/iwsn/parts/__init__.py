@@ -1,0 +1,1 @@
+"""One record for each radio, chip and measurement."""
