@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from networks import deploy
 
-from iwsn.network.events import Reading, Status
-from iwsn.network.ledger import Boot
-from iwsn.network.store.writer import Store
-from iwsn.network.view import View
+from iwsn.events import Reading, Status
+from iwsn.monitor.view import View
 from iwsn.outputs.web import LiveMap
+from iwsn.protocol.ledger import Boot
+from iwsn.store.writer import Store
 
 NOW = 1_800_000_000.0
 

@@ -3,8 +3,8 @@
 import pytest
 from networks import deploy
 
-from iwsn.network.events import Gap, Reading
-from iwsn.network.update.fleet import update_nodes
+from iwsn.events import Gap, Reading
+from iwsn.operations.update.fleet import update_nodes
 from iwsn.simulation.simulator import Simulation
 
 

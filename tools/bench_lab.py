@@ -16,9 +16,9 @@ from measure import print_row, run_iwsn, variant
 from iwsn.boards.flash import flash_boards
 from iwsn.deployment.folder import Deployment
 from iwsn.lab.lab import Lab
-from iwsn.network.drill import run_drills
-from iwsn.network.monitor import Monitor
-from iwsn.network.source import wait_until
+from iwsn.monitor.monitor import Monitor
+from iwsn.monitor.source import wait_until
+from iwsn.operations.drill import run_drills
 from iwsn.parts.chips import CHIPS
 
 _IMAGE_BYTES = 1_600_000

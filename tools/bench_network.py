@@ -15,8 +15,8 @@ import numpy as np
 from measure import print_row, print_table, variant
 
 from iwsn.deployment.folder import Deployment
-from iwsn.network.drill import run_drills
-from iwsn.network.source import wait_until
+from iwsn.monitor.source import wait_until
+from iwsn.operations.drill import run_drills
 from iwsn.plan.capacity import busiest
 from iwsn.simulation.air import Air
 from iwsn.simulation.simulator import Simulation

@@ -28,14 +28,14 @@ from measure import print_table
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.registers import BLOCK, FIRST
 from iwsn.deployment.tags import Tag, declared_tags
-from iwsn.network.events import Event
-from iwsn.network.recorder import Recorder
-from iwsn.network.records import Batch
-from iwsn.network.station import Station
-from iwsn.outputs.feed import Feed
+from iwsn.events import Event
+from iwsn.monitor.feed import Feed
 from iwsn.outputs.plant.points import Quality
 from iwsn.outputs.plant.process import PlantOutput
 from iwsn.outputs.plant.services import Address, Modbus, OpcUa
+from iwsn.protocol.records import Batch
+from iwsn.protocol.station import Station
+from iwsn.store.recorder import Recorder
 
 HOST = "127.0.0.1"
 PER_REQUEST = 125 // BLOCK

@@ -13,16 +13,16 @@ from pathlib import Path
 from measure import print_row, run_iwsn
 
 from iwsn.deployment.folder import PLAN_FILE, Deployment
-from iwsn.network.events import Event
-from iwsn.network.recorder import Recorder
-from iwsn.network.records import Batch
-from iwsn.network.station import Station
-from iwsn.network.store.database import STORE_FILE, Database
-from iwsn.network.store.history import read_readings
+from iwsn.events import Event
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import plan_to_json
+from iwsn.protocol.records import Batch
+from iwsn.protocol.station import Station
 from iwsn.site.model import Point, Site
 from iwsn.site.network import NetworkSettings
+from iwsn.store.database import STORE_FILE, Database
+from iwsn.store.history import read_readings
+from iwsn.store.recorder import Recorder
 
 START = 1_800_000_000
 DAY_S = 86_400

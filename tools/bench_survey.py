@@ -13,9 +13,9 @@ from statistics import fmean
 from measure import IWSN, Results, print_table, variant
 
 from iwsn.deployment.folder import Deployment
-from iwsn.network.drill import run_drills
-from iwsn.network.source import wait_until
-from iwsn.network.survey.rounds import run_survey
+from iwsn.monitor.source import wait_until
+from iwsn.operations.drill import run_drills
+from iwsn.operations.survey.rounds import run_survey
 from iwsn.plan.model import Plan
 from iwsn.simulation.air import Air
 from iwsn.simulation.simulator import Simulation

@@ -15,11 +15,10 @@ if TYPE_CHECKING:
     from iwsn.errors import IwsnError as IwsnError
     from iwsn.errors import NoPlanError as NoPlanError
     from iwsn.lab.lab import Lab as Lab
-    from iwsn.network.drill import run_drills as run_drills
-    from iwsn.network.monitor import Monitor as Monitor
-    from iwsn.network.store.history import read_readings as read_readings
-    from iwsn.network.survey.rounds import run_survey as run_survey
-    from iwsn.network.update.fleet import update_nodes as update_nodes
+    from iwsn.monitor.monitor import Monitor as Monitor
+    from iwsn.operations.drill import run_drills as run_drills
+    from iwsn.operations.survey.rounds import run_survey as run_survey
+    from iwsn.operations.update.fleet import update_nodes as update_nodes
     from iwsn.placement.options import PlanOptions as PlanOptions
     from iwsn.placement.planner import plan_site as plan_site
     from iwsn.plan.check import check_plan as check_plan
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from iwsn.site.model import Point as Point
     from iwsn.site.model import Rules as Rules
     from iwsn.site.model import Site as Site
+    from iwsn.store.history import read_readings as read_readings
 
 _HOMES = {
     "load_site": "site.load",
@@ -45,11 +45,11 @@ _HOMES = {
     "Deployment": "deployment.folder",
     "flash_boards": "boards.flash",
     "FlashOptions": "boards.flash",
-    "Monitor": "network.monitor",
-    "read_readings": "network.store.history",
-    "run_drills": "network.drill",
-    "run_survey": "network.survey.rounds",
-    "update_nodes": "network.update.fleet",
+    "Monitor": "monitor.monitor",
+    "read_readings": "store.history",
+    "run_drills": "operations.drill",
+    "run_survey": "operations.survey.rounds",
+    "update_nodes": "operations.update.fleet",
     "Lab": "lab.lab",
     "Simulation": "simulation.simulator",
     "Air": "simulation.air",

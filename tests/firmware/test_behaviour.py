@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 from networks import HEADS, SENSORS, assert_unbroken, deploy, plan_of, sequences
 
-from iwsn.network.drill import run_drills
+from iwsn.operations.drill import run_drills
 from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules
 from iwsn.text import counted

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from networks import deploy, plan_of, tap
 
-from iwsn.network.drill import run_drills
+from iwsn.operations.drill import run_drills
 from iwsn.simulation.simulator import Simulation
 from iwsn.site.instruments import Instrument
 from iwsn.site.model import Rules

@@ -9,8 +9,8 @@ from rigs import eventually, flash_one, flashed_lab, repl_on
 
 from iwsn.boards.state import identify
 from iwsn.lab.lab import Lab
-from iwsn.network.monitor import Monitor
-from iwsn.network.source import wait_until
+from iwsn.monitor.monitor import Monitor
+from iwsn.monitor.source import wait_until
 from iwsn.site.model import Rules
 from iwsn_node import lines, xbee_frames
 

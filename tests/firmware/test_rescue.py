@@ -5,8 +5,8 @@ import random
 import pytest
 from networks import assert_unbroken, deploy, plan_of
 
-from iwsn.network.drill import run_drills
-from iwsn.network.source import health, wait_until
+from iwsn.monitor.source import health, wait_until
+from iwsn.operations.drill import run_drills
 from iwsn.plan.check import check_plan
 from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import deploy, plan_of, sequences, tap
 
-from iwsn.network.v2 import Aes
+from iwsn.protocol.v2 import Aes
 from iwsn.simulation.simulator import Simulation
 from iwsn_node import messages, wire
 from iwsn_node.endpoint import Endpoint

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from networks import HEADS, assert_unbroken, deploy, plan_of, sequences, tiny_plan
 
-from iwsn.network import source
-from iwsn.network.calls import Ask, run_tasks
-from iwsn.network.drill import run_drills
+from iwsn.monitor import source
+from iwsn.operations.calls import Ask, run_tasks
+from iwsn.operations.drill import run_drills
 from iwsn.simulation.simulator import Simulation
 from iwsn_node import messages
 

@@ -3,7 +3,7 @@
 import numpy as np
 from networks import HEADS, deploy, plan_of
 
-from iwsn.network.drill import run_drills
+from iwsn.operations.drill import run_drills
 from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules
 

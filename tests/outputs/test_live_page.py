@@ -8,7 +8,7 @@ from networks import SENSORS, deploy, plan_of, tiny_plan
 from playwright.sync_api import expect
 from rigs import Running, flashed_lab
 
-from iwsn.network.events import Current, Gap, Quantity
+from iwsn.events import Current, Gap, Quantity
 
 MARKUP = "</script><img src=x onerror=alert(1)>&#" + "x" * 60
 CLIMATE = (Quantity("temperature", "°C"), Quantity("<b>wet</b>", "<i>%"))

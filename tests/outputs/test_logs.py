@@ -6,7 +6,7 @@ import json
 import pytest
 
 from iwsn.errors import InputError
-from iwsn.network.events import from_plain, to_plain
+from iwsn.events import from_plain, to_plain
 from iwsn.outputs.logs import Log, read_log
 
 

@@ -6,7 +6,7 @@ import pytest
 from rigs import Running, eventually
 
 from iwsn.errors import IwsnError
-from iwsn.network.events import from_plain
+from iwsn.events import from_plain
 from iwsn.outputs.logs import Log
 from iwsn.outputs.mqtt import MqttOutput
 

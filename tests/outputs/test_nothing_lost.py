@@ -17,14 +17,14 @@ import pytest
 from networks import HEADS, SENSORS, deploy, plan_of
 from rigs import Running, eventually, flashed_lab
 
-from iwsn.network.events import to_plain
-from iwsn.network.monitor import Monitor
-from iwsn.network.source import wait_until
-from iwsn.network.station import Station
-from iwsn.network.store.history import read_readings
-from iwsn.network.store.subscription import CALLER
-from iwsn.outputs.feed import Feed, Output
+from iwsn.events import to_plain
+from iwsn.monitor.feed import Feed, Output
+from iwsn.monitor.monitor import Monitor
+from iwsn.monitor.source import wait_until
 from iwsn.outputs.logs import read_log
+from iwsn.protocol.station import Station
+from iwsn.store.history import read_readings
+from iwsn.store.subscription import CALLER
 
 MEASUREMENT = "n = -1\ndef read():\n    global n\n    n += 1\n    return 7 * n + 3\n"
 NODES = ("A1", "B1")

@@ -13,7 +13,7 @@ from networks import SENSORS, plan_of
 from rigs import eventually
 
 from iwsn.errors import InputError
-from iwsn.network.events import Current, NewPlan, Port, Quantity, Refused, StoreState
+from iwsn.events import Current, NewPlan, Port, Quantity, Refused, StoreState
 from iwsn.outputs.web import LiveMap
 from iwsn.site.instruments import Instrument
 

@@ -9,7 +9,7 @@ import pytest
 from networks import HEADS, deploy, plan_of
 
 from iwsn.errors import InputError
-from iwsn.network.drill import run_drills
+from iwsn.operations.drill import run_drills
 from iwsn.simulation.air import Air
 from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Point

@@ -16,7 +16,7 @@ from iwsn.errors import InputError, IwsnError
 
 if TYPE_CHECKING:
     from iwsn.deployment.folder import Deployment
-    from iwsn.network.source import Network
+    from iwsn.monitor.source import Network
     from iwsn.plan.model import Plan
     from iwsn.simulation.air import Air
 
@@ -91,7 +91,7 @@ def _with_a_bad_link(plan: "Plan") -> "Air":
 def _in_the_lab(deployment: "Deployment", air: "Air") -> None:
     from iwsn.boards.flash import flash_boards
     from iwsn.lab.lab import Lab
-    from iwsn.network.sharing import attach
+    from iwsn.monitor.sharing import attach
 
     count = len(deployment.plan.points)
     say(f"\n2. Flash: {count} virtual boards, each a real MicroPython behind a serial port.")
@@ -118,8 +118,8 @@ def _in_the_simulator(deployment: "Deployment", air: "Air") -> None:
 
 def _survey_and_mend(deployment: "Deployment", network: "Network") -> "Deployment":
     from iwsn.cli.live_table import network_table
-    from iwsn.network.source import health
-    from iwsn.network.update.fleet import update_nodes
+    from iwsn.monitor.source import health
+    from iwsn.operations.update.fleet import update_nodes
     from iwsn.placement.options import PlanOptions
     from iwsn.placement.planner import plan_site
     from iwsn.report.save import save_plan

@@ -15,8 +15,8 @@ from iwsn.text import counted, listing
 
 if TYPE_CHECKING:
     from iwsn.deployment.folder import Deployment
-    from iwsn.network.events import Verdict
-    from iwsn.network.source import Network
+    from iwsn.events import Verdict
+    from iwsn.monitor.source import Network
 
 
 @click.command()
@@ -148,9 +148,9 @@ def drill_live(
     as_json: bool = False,
 ) -> None:
     from iwsn.deployment.inventory import is_virtual
-    from iwsn.network.sharing import attach
+    from iwsn.monitor.feed import Feed
+    from iwsn.monitor.sharing import attach
     from iwsn.outputs.console import Notices
-    from iwsn.outputs.feed import Feed
     from iwsn.outputs.logs import Log
 
     deployment.require_network()
@@ -179,9 +179,9 @@ def run_and_show(
     as_json: bool,
     blame: Callable[[str], list[str]] = lambda node: [],
 ) -> None:
-    from iwsn.network.acceptance import acceptance_report, conclusion
-    from iwsn.network.drill import run_drills
-    from iwsn.network.events import to_plain
+    from iwsn.events import to_plain
+    from iwsn.operations.drill import run_drills
+    from iwsn.report.acceptance import acceptance_report, conclusion
 
     started = datetime.now().astimezone()
     verdicts = []

@@ -33,8 +33,8 @@ def health(folder: Path, ports: tuple[str, ...], timeout: float | None, as_json:
     It takes no readings away from the sensors, and works while a monitor holds the port.
     """
     from iwsn.deployment.folder import Deployment
-    from iwsn.network import source
-    from iwsn.network.sharing import attach
+    from iwsn.monitor import source
+    from iwsn.monitor.sharing import attach
 
     deployment = Deployment(folder)
     with attach(deployment, ports, confirm=False) as network:

@@ -68,7 +68,7 @@ def lab(
     """
     from iwsn.deployment.folder import Deployment
     from iwsn.lab.lab import Lab
-    from iwsn.network.folder_watch import FolderWatch
+    from iwsn.monitor.folder_watch import FolderWatch
     from iwsn.simulation.air import Air
 
     watch = FolderWatch(folder)

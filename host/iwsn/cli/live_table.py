@@ -7,8 +7,8 @@ from rich.text import Text
 
 from iwsn.boards.state import State
 from iwsn.cli.output import table
-from iwsn.network.events import Measurement
-from iwsn.network.view import View
+from iwsn.events import Measurement
+from iwsn.monitor.view import View
 from iwsn.text import printable
 
 _HEADINGS = (

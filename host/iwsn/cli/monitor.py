@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
     from iwsn.deployment.folder import Deployment
-    from iwsn.network.view import View
-    from iwsn.outputs.feed import Feed, Output
+    from iwsn.monitor.feed import Feed, Output
+    from iwsn.monitor.view import View
     from iwsn.outputs.plant.services import Service
 
 _REDRAW_S = 0.5
@@ -93,8 +93,8 @@ def monitor(
 ) -> None:
     """Show the live network, and keep its readings in DIR/readings.db."""
     from iwsn.deployment.folder import Deployment
+    from iwsn.monitor.feed import Feed
     from iwsn.outputs.console import JsonLines, Notices
-    from iwsn.outputs.feed import Feed
     from iwsn.outputs.logs import Log
     from iwsn.outputs.mqtt import MqttOutput
     from iwsn.outputs.plant.process import PlantOutput
@@ -222,9 +222,9 @@ def _watch(
     as_json: bool,
 ) -> None:
     from iwsn.cli.live_table import assignments, network_table
-    from iwsn.network.monitor import Monitor
-    from iwsn.network.sharing import shared
-    from iwsn.network.store.database import is_on_a_share
+    from iwsn.monitor.monitor import Monitor
+    from iwsn.monitor.sharing import shared
+    from iwsn.store.database import is_on_a_share
 
     def draw(now: float, rows: int | None) -> "RenderableType":
         return (
@@ -270,7 +270,7 @@ def _replay(
     as_json: bool,
 ) -> None:
     from iwsn.cli.live_table import network_table
-    from iwsn.network.view import View
+    from iwsn.monitor.view import View
     from iwsn.outputs.logs import read_log
 
     view, clock = View(deployment.plan, 0.0), 0.0

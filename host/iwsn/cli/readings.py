@@ -29,10 +29,10 @@ def readings(
     folder: Path, nodes: tuple[str, ...], since: str | None, until: str | None, as_json: bool
 ) -> None:
     """Print the stored readings, the oldest first. It works while a monitor runs."""
-    from iwsn.network.events import to_plain
-    from iwsn.network.store.history import History
-    from iwsn.network.store.times import parse_span
+    from iwsn.events import to_plain
     from iwsn.outputs.readings_csv import write_csv
+    from iwsn.store.history import History
+    from iwsn.store.times import parse_span
 
     def planned() -> Iterable[str]:
         # Loading a plan takes longer than a day's readings, so it is done only if need be.

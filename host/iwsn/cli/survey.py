@@ -16,8 +16,8 @@ from iwsn.text import counted, listing
 
 if TYPE_CHECKING:
     from iwsn.deployment.folder import Deployment
-    from iwsn.network.source import Network
-    from iwsn.network.survey.result import Survey
+    from iwsn.monitor.source import Network
+    from iwsn.operations.survey.result import Survey
     from iwsn.plan.link_faults import BadLink
 
 
@@ -81,7 +81,7 @@ def survey(
         say(f"This survey is simulated, with no boards, on {air.description}.")
         found = measure(Simulation(deployment, seed=seed or 0, air=air), longest_sleep)
     else:
-        from iwsn.network.sharing import attach
+        from iwsn.monitor.sharing import attach
 
         _refuse_version_1(deployment)
         with attach(deployment, ports) as network:
@@ -112,7 +112,7 @@ def _refuse_version_1(deployment: "Deployment") -> None:
 
 
 def measure(network: "Network", longest_sleep_s: float | None = None) -> "Survey":
-    from iwsn.network.survey.rounds import LONGEST_SLEEP_S, run_survey
+    from iwsn.operations.survey.rounds import LONGEST_SLEEP_S, run_survey
 
     longest = LONGEST_SLEEP_S if longest_sleep_s is None else longest_sleep_s
     with progress() as update:

@@ -12,7 +12,7 @@ from iwsn.errors import IwsnError
 from iwsn.text import counted, listing
 
 if TYPE_CHECKING:
-    from iwsn.network.update.rollout import UpdateResult
+    from iwsn.operations.update.rollout import UpdateResult
 
 
 @click.command()
@@ -63,8 +63,8 @@ def update(
     at any moment, and works while a monitor holds the port.
     """
     from iwsn.deployment.folder import Deployment
-    from iwsn.network.sharing import attach
-    from iwsn.network.update.fleet import update_nodes
+    from iwsn.monitor.sharing import attach
+    from iwsn.operations.update.fleet import update_nodes
     from iwsn.plan.check import check_plan
 
     if rekey and nodes:

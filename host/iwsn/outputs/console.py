@@ -7,9 +7,9 @@ import threading
 from collections.abc import Callable, Sequence
 
 from iwsn.errors import IwsnError
-from iwsn.network.events import Event, NewPlan, Port, StoreState, to_plain
-from iwsn.network.store.subscription import CALLER
-from iwsn.outputs.feed import Output
+from iwsn.events import Event, NewPlan, Port, StoreState, to_plain
+from iwsn.monitor.feed import Output
+from iwsn.store.subscription import CALLER
 
 _RETRY_S = 0.1
 

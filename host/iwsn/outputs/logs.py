@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from iwsn.errors import InputError, IwsnError
-from iwsn.network.events import Event, Plain, from_plain, to_plain
-from iwsn.outputs.feed import Output
+from iwsn.events import Event, Plain, from_plain, to_plain
+from iwsn.monitor.feed import Output
 from iwsn.text import spreadsheet_cell
 
 FORMAT = 1

@@ -11,9 +11,9 @@ from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
 from iwsn.errors import InputError, IwsnError
-from iwsn.network.events import Drift, Event, Measurement, Status, to_plain
-from iwsn.network.view import NOT_HEARD
-from iwsn.outputs.feed import Output
+from iwsn.events import Drift, Event, Measurement, Status, to_plain
+from iwsn.monitor.feed import Output
+from iwsn.monitor.view import NOT_HEARD
 
 PASSWORD_VARIABLE = "IWSN_MQTT_PASSWORD"
 _IN_FLIGHT = 200

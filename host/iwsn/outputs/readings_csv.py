@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cache, lru_cache
 from typing import TextIO
 
-from iwsn.network.events import Gap, Quantity, Reading
+from iwsn.events import Gap, Quantity, Reading
 from iwsn.text import printable, spreadsheet_cell
 
 _COLUMNS = ("time", "utc", "node", "boot", "seq", "head", "value", "time_estimated", "lab")

@@ -20,8 +20,8 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from iwsn.errors import InputError, IwsnError
-from iwsn.network.events import Plain, to_plain
-from iwsn.network.view import View
+from iwsn.events import Plain, to_plain
+from iwsn.monitor.view import View
 from iwsn.outputs.web_history import Archive, Query
 from iwsn.outputs.web_state import Snapshots
 from iwsn.plan.model import Plan

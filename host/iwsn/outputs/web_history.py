@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import IO
 
 from iwsn.errors import InputError, IwsnError
-from iwsn.network.events import Plain, Quantity, Reading
-from iwsn.network.store.history import History
-from iwsn.network.store.times import parse_span
-from iwsn.network.store.trends import BATTERY, IN_USE, LOSS, SIGNAL, Series, Trends
+from iwsn.events import Plain, Quantity, Reading
 from iwsn.outputs.readings_csv import write_csv
 from iwsn.outputs.web_state import Snapshot
 from iwsn.radio.measured import Thresholds
+from iwsn.store.history import History
+from iwsn.store.times import parse_span
+from iwsn.store.trends import BATTERY, IN_USE, LOSS, SIGNAL, Series, Trends
 from iwsn.text import file_stem
 
 _MOST_DAYS = 31

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from iwsn.network.events import Event, Measurement, NewPlan, Plain, Port, Status
-from iwsn.network.view import NOT_HEARD, View
+from iwsn.events import Event, Measurement, NewPlan, Plain, Port, Status
+from iwsn.monitor.view import NOT_HEARD, View
 from iwsn.outputs.plant.points import is_current
 from iwsn.plan.model import Plan
 from iwsn.site.rhythm import Rhythm

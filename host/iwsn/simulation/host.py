@@ -2,10 +2,10 @@
 
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.keys import Keyring
-from iwsn.network.events import Plain, to_plain
-from iwsn.network.ledger import Ledger
-from iwsn.network.station import Station
-from iwsn.network.view import View
+from iwsn.events import Plain, to_plain
+from iwsn.monitor.view import View
+from iwsn.protocol.ledger import Ledger
+from iwsn.protocol.station import Station
 
 
 class SimulatedHost:

@@ -10,7 +10,7 @@ from iwsn.deployment.folder import Deployment
 from iwsn.deployment.keys import Keyring
 from iwsn.deployment.outfit import outfit
 from iwsn.errors import InputError
-from iwsn.network.records import Reply
+from iwsn.protocol.records import Reply
 from iwsn.simulation.agenda import Agenda
 from iwsn.simulation.air import Air
 from iwsn.simulation.board import SimulatedBoard

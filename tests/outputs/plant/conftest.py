@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 from rigs import PATIENCE_S
 
-from iwsn.network.events import Quantity, Reading
+from iwsn.events import Quantity, Reading
 
 
 @pytest.fixture(scope="session")

@@ -10,13 +10,13 @@ from networks import deploy, plan_of
 from rigs import eventually
 
 from iwsn.errors import InputError
-from iwsn.network.events import Quantity
-from iwsn.network.recorder import Recorder
-from iwsn.network.records import Batch
-from iwsn.network.station import Station
+from iwsn.events import Quantity
 from iwsn.outputs.plant.opcua_security import CERTIFICATE_FILE, KEY_FILE
 from iwsn.outputs.plant.process import PlantOutput
 from iwsn.outputs.plant.services import Address, OpcUa
+from iwsn.protocol.records import Batch
+from iwsn.protocol.station import Station
+from iwsn.store.recorder import Recorder
 
 START = 1_700_000_000
 UNITS = {"temperature": "°C", "a/b": "rods"}

@@ -6,7 +6,7 @@ import pytest
 from networks import SENSORS, deploy, plan_of
 
 from iwsn.deployment.tags import Tag
-from iwsn.network.events import Current
+from iwsn.events import Current
 from iwsn.outputs.plant.points import Point, Points, Quality
 
 NOW = 1_800_000_000

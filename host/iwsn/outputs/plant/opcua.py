@@ -13,7 +13,7 @@ from urllib.parse import quote
 from asyncua import Server, ua
 
 from iwsn.deployment.tags import Tag
-from iwsn.network.view import NOT_HEARD
+from iwsn.monitor.view import NOT_HEARD
 from iwsn.outputs.plant.opcua_history import StoredHistory
 from iwsn.outputs.plant.opcua_security import GuardedServer, secure
 from iwsn.outputs.plant.opcua_values import data_value, engineering_units, stamped

@@ -11,9 +11,9 @@ from asyncua.server.internal_server import InternalServer
 
 from iwsn.deployment.tags import Tag
 from iwsn.errors import IwsnError
-from iwsn.network.store.history import History
 from iwsn.outputs.plant.opcua_values import data_value, stamped
 from iwsn.outputs.plant.points import Point, Points, Quality
+from iwsn.store.history import History
 
 _MOST_VALUES = 5000  # in one answer, for all of its variables
 _FOREVER_MS = 1 << 52

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.tags import Tag, declared_tags
-from iwsn.network.events import Event, Measurement, Quantity, Reading
-from iwsn.network.view import View
+from iwsn.events import Event, Measurement, Quantity, Reading
+from iwsn.monitor.view import View
 from iwsn.site.rhythm import Rhythm
 
 # For a failover, and for the way through the store.

@@ -20,13 +20,13 @@ from typing import Any
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError, IwsnError
-from iwsn.network.events import Event, Measurement, Status
-from iwsn.network.folder_watch import FolderWatch
-from iwsn.network.store.database import StoreError
-from iwsn.network.store.history import History
-from iwsn.outputs.feed import Output
+from iwsn.events import Event, Measurement, Status
+from iwsn.monitor.feed import Output
+from iwsn.monitor.folder_watch import FolderWatch
 from iwsn.outputs.plant.points import Points
 from iwsn.outputs.plant.services import Note, Server, Service
+from iwsn.store.database import StoreError
+from iwsn.store.history import History
 
 _SWEEP_S = 1.0
 # After so few events, let some gather: each message wakes a thread here and two in the process.

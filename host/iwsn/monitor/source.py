@@ -1,0 +1,69 @@
+"""A running network, as the drill and the health check see it, be it live, shared or simulated."""
+
+from collections.abc import Callable
+from typing import Protocol, runtime_checkable
+
+from iwsn.events import Plain, Verdict
+from iwsn.monitor.view import View
+from iwsn.protocol.records import Reply
+
+_GRACE_S = 4
+
+
+class Network(Protocol):
+    view: View
+
+    @property
+    def now(self) -> float:
+        """Seconds, on the clock of the events."""
+
+    def poll(self, seconds: float) -> list[Plain]:
+        """Wait for at most this long, and return the events that came. They are in `view` too."""
+
+    def silence(self, head: str, seconds: int) -> None:
+        """Send the command once. The head says in a status that it has obeyed."""
+
+    def ask(self, ticket: int, node: str, service: int, data: bytes) -> None:
+        """Send a request once. `calls.run_tasks` is the way to get an answer."""
+
+    def take_replies(self) -> list[Reply]:
+        """Those that `poll` has brought in."""
+
+
+@runtime_checkable
+class LiveNetwork(Network, Protocol):
+    """One of boards, which has a store."""
+
+    def keep(self, verdict: Verdict) -> None:
+        """Store a drill's verdict, by the end of the next poll."""
+
+
+def wait_until(
+    network: Network,
+    condition: Callable[[], object],
+    seconds: float,
+    observe: Callable[[Plain], None] = lambda event: None,
+) -> bool:
+    """Poll until the condition holds, or the time is up."""
+    deadline = network.now + seconds
+    while not condition():
+        if (left := deadline - network.now) <= 0:
+            return False
+        for event in network.poll(min(left, 0.25)):
+            observe(event)
+    return True
+
+
+def health(network: Network, seconds: float | None = None) -> dict[str, list[str]]:
+    """The nodes that differ from the plan, once each has reported or has had time to."""
+    view = network.view
+    rhythms = {view.rhythm(node) for node in view.plan.roles}
+    longest = max(2 * rhythm.status_s + rhythm.backed_off_s for rhythm in rhythms)
+    patience = longest + 2 if seconds is None else seconds
+    wait_until(network, lambda: all(view.nodes[node].status for node in view.plan.roles), patience)
+    # A network that has just been switched on is still finding its backups.
+    wait_until(network, lambda: not view.drift(network.now), _GRACE_S)
+    if seconds is None:  # A sleeper does so only when it next wakes.
+        naps = [r.status_s for r in map(view.rhythm, view.drift(network.now)) if r.sleep]
+        wait_until(network, lambda: not view.drift(network.now), 1.1 * max(naps, default=0))
+    return view.drift(network.now)

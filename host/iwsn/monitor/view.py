@@ -1,0 +1,171 @@
+"""What the events so far say of the network, and how that differs from the plan."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from iwsn.events import (
+    Current,
+    Drift,
+    Event,
+    Gap,
+    Reading,
+    Refused,
+    Status,
+    StoreState,
+    sent_at,
+)
+from iwsn.monitor.weak_links import WeakLinks
+from iwsn.plan.model import Plan
+from iwsn.site.rhythm import Rhythm, rhythm_of
+from iwsn.text import counted
+
+NOT_HEARD = "not heard"
+
+
+@dataclass
+class NodeState:
+    """A node's last status, its newest reading, and whichever of the two it sent later."""
+
+    status: Status | None = None
+    reading: Reading | Current | None = None
+    latest: Reading | Current | Status | None = None
+    heard: float | None = None
+    lost: int = 0
+    refused: str = ""  # why its messages are, since it was last heard
+    flags: list[str] = field(default_factory=list)  # as last reported
+
+    @property
+    def head(self) -> str | None:
+        return self.latest.head if self.latest else None
+
+    @property
+    def queued(self) -> int:
+        return self.latest.queued if self.latest else 0
+
+
+class View:
+    """Each of the `watchers` is called with every event, once the view has taken it in."""
+
+    def __init__(self, plan: Plan, now: float, *, confirming: bool = True) -> None:
+        self.nodes: dict[str, NodeState] = {}
+        self.readings = 0
+        self.store_fault: str | None = None
+        self.watchers: list[Callable[[Event], None]] = []
+        self._confirming = confirming
+        self.follow(plan, now)
+
+    def follow(self, plan: Plan, now: float) -> None:
+        """Judge by this plan from now on. A node that has left it comes back if it is heard."""
+        self.plan, self.started = plan, now
+        self.nodes = {node: self.nodes.get(node) or NodeState() for node in plan.roles}
+        self._rhythms = {sensor.id: rhythm_of(plan.site, sensor.id) for sensor in plan.site.sensors}
+        self._usual = rhythm_of(plan.site)
+        self._weak = WeakLinks(plan)
+
+    def rhythm(self, node: str) -> Rhythm:
+        return self._rhythms.get(node, self._usual)
+
+    def quiet_s(self, node: str) -> float:
+        """The longest that a working node goes without a new reading or a status."""
+        if node in self._rhythms and self._confirming and not self.store_fault:
+            return self._rhythms[node].quiet_s
+        return self.rhythm(node).status_s
+
+    def update(self, event: Event) -> None:
+        if isinstance(event, StoreState):
+            self.store_fault = event.error
+        elif isinstance(event, Refused):
+            self._state(event.node).refused = event.reason
+        elif isinstance(event, Gap):
+            self._state(event.node).lost += event.lost
+        elif isinstance(event, Reading | Current | Status):
+            self._hear(self._state(event.node), event)
+        for watcher in self.watchers:
+            watcher(event)
+
+    def _state(self, node: str) -> NodeState:
+        return self.nodes.get(node) or self.nodes.setdefault(node, NodeState())
+
+    def _hear(self, state: NodeState, event: Reading | Current | Status) -> None:
+        if isinstance(event, Status):
+            state.status = event
+            self._weak.hear(event)
+        else:
+            self.readings += isinstance(event, Reading)
+            last = state.reading
+            if not last or (event.boot, event.seq) >= (last.boot, last.seq):
+                state.reading = event
+        state.heard, state.refused = max(state.heard or 0.0, event.received), ""
+        if not state.latest or sent_at(event) >= sent_at(state.latest):
+            state.latest = event
+        if (head := self.nodes.get(event.head or "")) and head.heard is not None:
+            head.heard = max(head.heard, sent_at(event))
+
+    def is_silent(self, node: str, now: float) -> bool:
+        """Whether the node has missed its last two or three messages."""
+        rhythm, heard = self.rhythm(node), self.nodes[node].heard
+        patience = min(
+            3 * self.quiet_s(node), 2 * rhythm.status_s + rhythm.send_s * bool(rhythm.sleep)
+        )
+        if heard is None:
+            return now - self.started > patience + rhythm.backed_off_s + 2
+        return now - heard > patience + 2
+
+    def flags(self, node: str, now: float) -> list[str]:
+        """How a node differs from the plan. Empty if it does not."""
+        state = self.nodes[node]
+        choices = self.plan.choices.get(node)
+        if node not in self.plan.roles:
+            return ["not in the plan"]
+        refused = [state.refused] if state.refused else []
+        if state.heard is None:
+            return [NOT_HEARD, *refused]
+        status, limit = state.status, self.plan.site.rules.max_load
+        if self.is_silent(node, now) or (status and status.going_silent and now - state.heard > 1):
+            return ["silent", *refused]
+        rescued = status and status.rescued and status.head == state.head
+        low_volts = self.plan.site.network.battery_low
+        weak = [(node, choice) in self._weak for choice in choices or ()]
+        found = {
+            "rescued": rescued,
+            "on backup": choices and state.head != choices[0] and not rescued,
+            "no live backup": choices and status and not set(status.live or ()) - {state.head},
+            "weak link": any(weak[:1]),
+            "weak backup": any(weak[1:]),
+            "overloaded": status and ((status.load or 0) > limit or status.turned_away),
+            "full": status and status.load == limit,
+            "stale config": status and status.stale,
+            "read fails": state.reading and None in state.reading.values,
+            "low battery": status and status.battery and status.battery < low_volts,
+            "lost readings": state.lost,
+        }
+        return [flag for flag, raised in found.items() if raised]
+
+    def drift(self, now: float) -> dict[str, list[str]]:
+        return {node: flags for node in self.nodes if (flags := self.flags(node, now))}
+
+    def drift_events(self, now: float, *, lab: bool = False) -> list[Drift]:
+        """An event for each node whose flags have changed. No flags means that it is well again."""
+        events = []
+        for node, state in self.nodes.items():
+            flags = self.flags(node, now)
+            too_soon = flags == [NOT_HEARD] and not self.is_silent(node, now)
+            if flags != state.flags and not too_soon:
+                state.flags = flags
+                events.append(Drift(node, flags, state.head, round(now, 3), lab))
+        return events
+
+    def headline(self, now: float) -> str:
+        sensors, heads = self.plan.site.sensors, self.plan.heads
+
+        def well(node: str) -> bool:
+            return not {NOT_HEARD, "silent", "on backup", "rescued"} & set(self.flags(node, now))
+
+        return (
+            f"{sum(well(s.id) for s in sensors):,} of {counted(len(sensors), 'sensor')} "
+            "on their planned heads, "
+            f"{sum(well(h.id) for h in heads):,} of {counted(len(heads), 'head')} "
+            "on their planned routes, "
+            f"{counted(self.readings, 'reading')}, "
+            f"{sum(s.lost for s in self.nodes.values()):,} lost"
+        )

@@ -1,1 +1,0 @@
-"""A running network, seen through its gateways: monitor, drill and outputs."""

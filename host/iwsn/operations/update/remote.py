@@ -1,0 +1,93 @@
+"""One node's update service, as the host talks to it. Each method is a task of `calls`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from iwsn.monitor.source import Network
+from iwsn.operations.calls import Ask, RefusedError, Task
+from iwsn.protocol.room import request_room
+from iwsn.site.rhythm import Rhythm
+from iwsn_node import messages, update
+
+_PATIENCE_S = 40
+_CHANCES = 4
+
+
+@dataclass(frozen=True)
+class Standing:
+    """`iwsn_node.update.STATE`."""
+
+    flags: int
+    stamp: bytes
+    bundle: bytes
+    have: int
+    taken: int
+    contact_s: int
+
+    def has(self, flags: int) -> bool:
+        """Any of them."""
+        return bool(self.flags & flags)
+
+
+class Remote:
+    """It waits for `wait_s` longer than the plan gives reason to."""
+
+    def __init__(self, network: Network, node: str, rhythm: Rhythm, wait_s: float) -> None:
+        self.node = node
+        self.standing: Standing | None = None  # as it last said
+        self._network, self._rhythm, self._wait_s = network, rhythm, wait_s
+
+    @property
+    def patience_s(self) -> float:
+        """A request finds its way only once the node has spoken, and a sleeper only as it wakes."""
+        usual = _PATIENCE_S + self._rhythm.status_s
+        if self.standing:
+            return usual + 3 * self.standing.contact_s
+        return usual + self._rhythm.backed_off_s + self._wait_s
+
+    def ask(
+        self, verb: int, number: int = 0, data: bytes = b"", longer_s: float = 0
+    ) -> Task[bytes]:
+        request = bytes([verb]) + number.to_bytes(3) + data
+        ask = Ask(self.node, messages.UPDATE, request, self.patience_s + longer_s)
+        for _ in range(_CHANCES):
+            try:
+                return (yield ask)
+            except RefusedError as error:
+                if "MemoryError" not in str(error):
+                    raise
+            yield 3.0  # Its queues drain meanwhile.
+        return (yield ask)
+
+    def order(
+        self, verb: int, number: int = 0, data: bytes = b"", longer_s: float = 0
+    ) -> Task[Standing]:
+        answer = yield from self.ask(verb, number, data, longer_s)
+        self.standing = Standing(**update.STATE.unpack(answer))
+        return self.standing
+
+    def why(self) -> Task[str]:
+        return (yield from self.ask(update.WHY)).decode(errors="ignore")
+
+    def digests(self) -> Task[list[bytes]]:
+        found: list[bytes] = []
+        while True:
+            page = yield from self.ask(update.LIST, len(found))
+            found += [page[start : start + 4] for start in range(0, len(page), 4)]
+            if len(page) < 4 * update.PAGE:
+                return found
+
+    def send(self, bundle: bytes, have: int, progress: Callable[[float], None]) -> Task[None]:
+        """From `have` on; or from wherever the node says, after a reset."""
+        room = request_room(self._network.view.plan) - 4
+        while have < len(bundle):
+            progress(have / len(bundle))
+            answer = yield from self.ask(update.PUT, have, bundle[have : have + room])
+            have = int.from_bytes(answer)
+
+    def leave_trial(self) -> Task[Standing]:
+        while (standing := (yield from self.order(update.GO_BACK))).has(
+            update.ON_TRIAL | update.RESTARTING
+        ):
+            yield 2.0
+        return standing

@@ -1,0 +1,247 @@
+"""Taking each node through its update: send, build, restart in turn, judge the trial, confirm."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from iwsn.deployment.folder import Deployment
+from iwsn.errors import IwsnError
+from iwsn.monitor.source import Network
+from iwsn.operations.calls import NoAnswerError, RefusedError, Task, run_tasks
+from iwsn.operations.update.bundle import bundle_for
+from iwsn.operations.update.remote import Remote, Standing
+from iwsn.site.rhythm import rhythm_of
+from iwsn_node import update
+from iwsn_node.sleeper import AWAKE_MS
+
+Progress = Callable[[str, str, float], None]
+# Called with a node and its stamp, or with None while that is in doubt.
+Note = Callable[[str, str | None], None]
+
+TRIAL_S = 120
+# A node on trial gets this long to find a planned parent.
+_SETTLE_S = 45
+# The host sees read() come back up to three times, as far as that takes no longer than this.
+_READINGS_S = 10
+_AT_ONCE = 12
+# With more, each would wait so long for its turn that it would give up.
+_MOST_SENDING = 64
+# Sensors that are finding their heads again. One that takes longer than this is not counted.
+_MOST_JOINING, _JOIN_S = 6, 20
+_BUILDS = 3
+_RESETS = {
+    "1": "it lost power",
+    "2": "the host did not confirm it in time",
+    "3": "it hung until the watchdog reset it",
+    "4": "the host did not confirm it in time",
+    "5": "it was reset through its serial port",
+}
+
+
+@dataclass(frozen=True)
+class UpdateResult:
+    """`outcome` is 'updated', 'current', 'needs a cable', 'skipped' or 'failed'.
+
+    `reason` says why it is not current. `files` are those that differed.
+    """
+
+    node: str
+    outcome: str
+    reason: str = ""
+    files: tuple[str, ...] = ()
+
+
+class CableError(IwsnError):
+    """The node cannot be updated by radio."""
+
+
+def require_updatable(standing: Standing, radio: str) -> None:
+    if standing.has(update.XBEE) != (radio == "xbee"):
+        raise CableError(f"the plan gives it another kind of radio, {radio}")
+    if not standing.has(update.GUARDED):
+        raise CableError("its main.py could not take it back from a bad release")
+
+
+class Rollout:
+    """Heads and gateways restart one at a time, each after those on its new route.
+
+    So a confirmed node's route is never disturbed again, and the others lose one head at most,
+    which any sound plan survives. Sensors carry nobody, and restart a few at a time.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        deployment: Deployment,
+        remotes: Mapping[str, Remote],
+        progress: Progress,
+        note: Note,
+    ) -> None:
+        self._network, self._deployment, self._remotes = network, deployment, remotes
+        self._plan = deployment.plan
+        self._releases = {node: deployment.release(node) for node in remotes}
+        self._progress, self._note = progress, note
+        self._steps = dict.fromkeys(remotes, "calling")
+        self._busy = Counter(self._steps.values())
+        self._restarting: set[str] = set()
+        self._joining: dict[str, float] = {}  # since when
+        self._files: dict[str, list[str]] = {}
+
+    def run(self) -> dict[str, UpdateResult]:
+        tasks = {node: self._finish(remote) for node, remote in self._remotes.items()}
+        results = run_tasks(self._network, tasks, at_once=_AT_ONCE)
+        return {node: each for node, each in results.items() if isinstance(each, UpdateResult)}
+
+    def _step(self, node: str, step: str, fraction: float) -> None:
+        self._busy[self._steps[node]] -= 1
+        self._busy[step] += 1
+        self._steps[node] = step
+        self._progress(node, step, fraction)
+
+    def _finish(self, remote: Remote) -> Task[UpdateResult]:
+        node, reason = remote.node, ""
+        try:
+            outcome = yield from self._bring(remote)
+        except CableError as error:
+            outcome, reason = "needs a cable", str(error)
+        except NoAnswerError:
+            lapse = f"it fell silent while {self._steps[node]}"
+            outcome, reason = "failed", lapse if remote.standing else "it does not answer"
+        except RefusedError as error:
+            outcome, reason = "failed" if remote.standing else "needs a cable", str(error)
+        except IwsnError as error:
+            outcome, reason = "failed", str(error)
+        self._restarting.discard(node)
+        self._step(node, outcome, 1.0)
+        del self._steps[node]
+        return UpdateResult(node, outcome, reason, tuple(self._files.get(node, ())))
+
+    def _bring(self, remote: Remote) -> Task[str]:
+        node, stamp = remote.node, self._releases[remote.node].digest[:4]
+        self._step(node, "calling", 0.0)
+        standing = yield from remote.order(update.TELL)
+        while standing.has(update.RESTARTING):
+            yield 2.0
+            standing = yield from remote.order(update.TELL)
+        if standing.has(update.ON_TRIAL):  # An update was broken off.
+            self._begin_restart(node)
+            if standing.stamp == stamp:
+                yield from self._judge(remote, update.ROUTED)
+                return "updated"
+            standing = yield from remote.leave_trial()
+            self._restarting.discard(node)
+        self._note(node, standing.stamp.hex())
+        if standing.stamp == stamp:
+            return "current"
+        require_updatable(standing, self._plan.site.network.radio)
+        yield from self._stage(remote, standing)
+        yield from self._await_turn(node, sleeps=bool(standing.contact_s))
+        self._begin_restart(node)
+        standing = yield from remote.order(update.TRY, self._trial_s(node))
+        yield 2.0
+        yield from self._judge(remote, standing.flags)
+        return "updated"
+
+    def _stage(self, remote: Remote, standing: Standing) -> Task[None]:
+        node = remote.node
+        self._step(node, "waiting", 0.05)
+        while self._busy["sending"] >= _MOST_SENDING:
+            yield 0.5
+        self._step(node, "sending", 0.05)
+        bundle, self._files[node] = bundle_for(self._releases[node], (yield from remote.digests()))
+        for _ in range(_BUILDS):
+            ours = standing.bundle == bundle[:4]
+            if not (ours and standing.has(update.BUILT | update.BUILDING)):
+                yield from remote.send(
+                    bundle,
+                    standing.have if ours else 0,
+                    lambda done: self._step(node, "sending", 0.1 + 0.6 * done),
+                )
+                standing = yield from remote.order(update.BUILD)
+            self._step(node, "building", 0.7)
+            pause = 6.0
+            while standing.has(update.BUILDING):
+                yield pause
+                standing, pause = (yield from remote.order(update.TELL)), 1.5
+            if standing.has(update.BUILT):
+                return
+        fault = (yield from remote.why()) or "it keeps resetting"
+        raise IwsnError(f"it cannot store the release: {fault}")
+
+    def _await_turn(self, node: str, *, sleeps: bool) -> Task[None]:
+        self._step(node, "waiting for its turn", 0.8)
+        if self._plan.roles[node] == "sensor":
+            while not sleeps and self._count_joining() >= _MOST_JOINING:
+                yield 0.25
+            self._joining[node] = self._network.now
+            return
+        route = self._plan.route(node) or ()
+        while self._restarting or self._busy["sending"] or not self._steps.keys().isdisjoint(route):
+            yield 0.1
+
+    def _count_joining(self) -> int:
+        return sum(self._network.now - began < _JOIN_S for began in self._joining.values())
+
+    def _begin_restart(self, node: str) -> None:
+        self._step(node, "on trial", 0.85)
+        if self._plan.roles[node] != "sensor":
+            self._restarting.add(node)
+
+    def _trial_s(self, node: str) -> int:
+        rhythm = rhythm_of(self._plan.site, node)
+        naps = rhythm.sleep and rhythm.send_s <= update.LONGEST_NAP_S
+        return TRIAL_S + (round(3 * rhythm.send_s) if naps else 0)
+
+    def _judge(self, remote: Remote, before: int) -> Task[None]:
+        """`before` has the old release's flags. A fault that it had too is not the new one's."""
+        read_worked = not before & update.READ_FAILS
+        needs_route = remote.node in self._plan.choices or before & update.ROUTED
+        node, stamp = remote.node, self._releases[remote.node].digest[:4]
+        period, trial_s = self._deployment.board_config(node)["period"], self._trial_s(node)
+        readings = (
+            1 + min(2, int(_READINGS_S // period)) if self._plan.roles[node] == "sensor" else 0
+        )
+        standing = yield from remote.order(update.TELL, longer_s=trial_s)
+        self._joining.pop(node, None)
+        settled = self._network.now + _SETTLE_S
+        while standing.has(update.ON_TRIAL | update.RESTARTING):
+            complaint, verb = "", update.TELL
+            if standing.has(update.RESTARTING):
+                yield 1.0
+            elif needs_route and not standing.has(update.ROUTED):
+                if self._network.now > settled:
+                    complaint = self._route_complaint(node)
+                yield 0.5
+            elif standing.has(update.UNSLEPT):
+                yield 2 + AWAKE_MS / 1000  # Each request keeps it up.
+            elif standing.taken < readings:
+                yield (readings - standing.taken) * period if standing.taken else 2.0
+            elif read_worked and standing.has(update.READ_FAILS):
+                complaint = f"its read() fails: {(yield from remote.why())}"
+            else:
+                self._note(node, None)
+                verb = update.KEEP
+            if complaint:
+                yield from remote.leave_trial()
+                raise IwsnError(f"it went back, because {complaint}")
+            standing = yield from remote.order(verb, data=stamp, longer_s=trial_s)
+        self._note(node, standing.stamp.hex())
+        if standing.stamp != stamp:
+            raise _failure((yield from remote.why()))
+
+    def _route_complaint(self, node: str) -> str:
+        if node not in self._plan.choices:
+            return "its radio heard no node"
+        config = self._deployment.board_config(node)
+        return f"it has no route through {' or '.join([config['working'], *config['redundant']])}"
+
+
+def _failure(note: str) -> IwsnError:
+    """From what main.py wrote: any exception, and then the cause of the reset."""
+    error, _, cause = note.rpartition(" ")
+    if cause not in _RESETS:  # The node has cut the note short.
+        error = note
+    if ".mpy" in error:
+        return CableError(f"it needs another MicroPython for this firmware: {error}")
+    because = f"the new release raised {error}" if error else _RESETS.get(cause, _RESETS["1"])
+    return IwsnError(f"it went back, because {because}")

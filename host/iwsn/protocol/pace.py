@@ -1,0 +1,30 @@
+"""How fast sensors may send their backlogs, so that current readings still get through."""
+
+import math
+
+from iwsn.protocol.records import Batch
+from iwsn_node import messages, wire
+from iwsn_node.radio import max_frame
+
+# Bytes of messages a second, from all sensors together: a third of a gateway's serial line, or
+# what an XBee's slower air and UART leave over.
+_BYTES_PER_S = {"espnow": 2800, "xbee": 600}
+_OVERHEAD = messages.UP.size + messages.BATCH.size + messages.DISTANT.size + messages.TAG_SIZE
+_LONGEST_S = 0xFF * messages.PAUSE_MS / 1000
+
+
+class BacklogPace:
+    def __init__(self, radio: str) -> None:
+        self._bytes_per_s = _BYTES_PER_S[radio]
+        self._room = max_frame({"kind": radio}) - wire.OVERHEAD
+        self._booked = -math.inf
+
+    def pause(self, batch: Batch, now: float) -> float:
+        """The seconds until this batch's sensor has its next turn."""
+        if not batch.behind:
+            return 0.0
+        record = messages.RECORD.size + 4 * len(batch.readings[0])
+        size = min(_OVERHEAD + batch.behind * record, self._room)
+        turn = min(max(self._booked, now), now + _LONGEST_S)
+        self._booked = turn + size / self._bytes_per_s
+        return turn - now

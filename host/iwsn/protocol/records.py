@@ -1,0 +1,122 @@
+"""What nodes say to the host, whichever version of the wire format carried it."""
+
+import math
+import struct
+from dataclasses import dataclass
+
+from iwsn.events import Quantity, Value
+
+SEQ_MODULUS = 1 << 24
+RESET_CAUSES = {1: "power on", 2: "hard reset", 3: "watchdog", 4: "deep sleep", 5: "soft reset"}
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Record:
+    address: int
+    # Tells one boot of one board from every other. `boots` is that board's own count.
+    session: bytes
+    boots: int
+    delay_ms: int
+    rerouted: bool = False
+    # How much of the delay came before the first send that a dead head left unanswered.
+    waited_ms: int = 0
+    # Its route has a link that is not in the plan.
+    rescued: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Batch(Record):
+    """Consecutive readings of one boot, each a tuple of values, with `behind` more after them."""
+
+    head: int
+    first: int  # a seq, modulo SEQ_MODULUS
+    readings: tuple[tuple[Value, ...], ...]
+    behind: int
+    quantities: tuple[Quantity, ...] = ()
+    # The seconds before it was sent at which each reading was taken.
+    ages: tuple[float, ...] | None = None
+    # Without those: the age of the last reading in periods, and the period if the sensor says it.
+    age: float = 0.0
+    period: float | None = None
+    # The ages or the delay are only a guess.
+    rough: bool = False
+    # It starts with the oldest reading that the sensor has of this boot.
+    oldest: bool = True
+    # Sent ahead of a backlog. It comes again in its turn.
+    ahead: bool = False
+    # From the backlog of a boot that has ended.
+    ended: bool = False
+    # The boot before this one ended in good order, and lost nothing.
+    whole: bool = False
+    # From version 2 on: the number of its message, and whether it wants a confirmation.
+    counter: int | None = None
+    asking: bool = True
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Report(Record):
+    """A node's status."""
+
+    number: int | None = None  # in version 1, where it counts up modulo 256
+    parent: int
+    live: int  # a bit for each of its choices
+    rssi: int
+    load: int
+    peak_load: int
+    turned_away: bool
+    going_silent: bool
+    drills: int
+    reset_cause: str
+    stamp: str
+    queued: int
+    free_kb: int
+    overflow: int
+    retries: int
+    radio_errors: int
+    forged: int
+    replayed: int
+    foreign: int
+    period: float | None = None
+    battery: float | None = None  # volts
+    # For each of its choices, the RSSI, which is 0 if it was never heard, and the share lost.
+    links: tuple[tuple[int, float], ...] = ()
+    # A head on a detour, which serves nobody until the host has answered it.
+    unproven: bool = False
+    # A gateway whose radio still speaks version 1.
+    old_wire: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """To the request with this number."""
+
+    address: int
+    order: int
+    data: bytes
+    failed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    """An answer, as whoever asked gets it. If the request `failed`, `data` says how."""
+
+    ticket: int
+    data: bytes
+    failed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Rejected:
+    """A message that claims to be this node's, and is not believed."""
+
+    address: int
+    reason: str
+
+
+def shortest_float(packed: bytes) -> Value:
+    """A single-precision number as it was written: 21.3, not 21.299999237."""
+    (exact,) = struct.unpack(">f", packed)
+    if not math.isfinite(exact) or abs(exact) > 3.4e38:
+        return None
+    candidates = (float(f"{exact:.{digits}g}") for digits in (6, 7, 8, 9))
+    return next(value for value in candidates if struct.pack(">f", value) == packed)

@@ -1,0 +1,178 @@
+"""Reading the store, also while a monitor writes to it."""
+
+import heapq
+import json
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from iwsn.errors import InputError
+from iwsn.events import Event, Gap, Plain, Quantity, Reading, from_plain, to_plain
+from iwsn.fields import suggestion
+from iwsn.store.database import Database
+from iwsn.store.times import Moment, milliseconds, parse_span
+
+if TYPE_CHECKING:
+    from iwsn.deployment.folder import Deployment
+
+# Rows are fetched this many at a time, so memory stays flat and no lock is held in between.
+_PAGE = 5000
+_FOREVER_MS = 1 << 62
+_SAMPLES = (
+    "SELECT position, time_ms, n.name, b.number, seq, h.name, age_ms, queued, delay_ms, rerouted, "
+    "time_estimated, lab, rescued, s.boot, "
+    "value1, value2, value3, value4, value5, value6, value7, value8 "
+    "FROM samples s JOIN nodes n ON n.id = s.node JOIN boots b ON b.id = s.boot "
+    "LEFT JOIN nodes h ON h.id = s.head"
+)
+_EVENTS = "SELECT position, time_ms, body FROM events JOIN nodes n ON n.id = node"
+
+
+class History:
+    """Use it in a `with` block, from one thread at a time. Spans take in `since`, not `until`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.database = Database(folder)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.database.close()
+
+    def nodes(self) -> list[str]:
+        """Those that have ever been heard."""
+        query = "SELECT name FROM nodes WHERE id IN (SELECT node FROM boots) ORDER BY name"
+        return [name for (name,) in self.database.rows(query)]
+
+    def choose(
+        self, nodes: Iterable[str] | None, planned: Callable[[], Iterable[str]]
+    ) -> list[str]:
+        """These nodes, or all. Each must have been heard, or else be among the `planned`."""
+        heard = self.nodes()
+        chosen = heard if nodes is None else [nodes] if isinstance(nodes, str) else list(nodes)
+        if not chosen or not set(chosen) <= set(heard):
+            known = sorted({*heard, *planned()})
+            for node in sorted(set(chosen).difference(known)):
+                raise InputError(
+                    f"{self.database.path.parent} has no node {node!r}. {suggestion(node, known)}"
+                )
+        return chosen
+
+    def quantities(self, node: str) -> list[Quantity]:
+        """Every named value that a node has had."""
+        query = (
+            "SELECT q.name, unit FROM nodes n JOIN boots b ON b.node = n.id "
+            "JOIN quantities q ON q.boot = b.id WHERE n.name = ? ORDER BY number, place"
+        )
+        return list(dict.fromkeys(Quantity(*row) for row in self.database.rows(query, [node])))
+
+    def between(
+        self, nodes: Iterable[str], since: float | None = None, until: float | None = None
+    ) -> Iterator[Reading | Gap]:
+        """The readings and gaps that are stored by now, in the order of their times."""
+        names, end = list(dict.fromkeys(nodes)), self.database.end()
+        page = max(16, _PAGE // (len(names) or 1))
+        streams: list[Iterator[Reading | Gap]] = []
+        for node in names:
+            streams.append(self.gaps(node, since, until))
+            streams.append(self._paged(node, *_span(since, until), end, page))
+        return heapq.merge(*streams, key=lambda event: event.time or 0.0)
+
+    def gaps(
+        self, node: str, since: float | None = None, until: float | None = None
+    ) -> Iterator[Gap]:
+        """Those that reach into the span."""
+        query = (
+            f"{_EVENTS} WHERE kind = 'gap' AND name = ? AND until_ms > ? AND time_ms < ? "
+            "ORDER BY time_ms"
+        )
+        for *_, body in self.database.rows(query, (node, *_span(since, until))):
+            if isinstance(gap := self._event(body), Gap):
+                yield gap
+
+    def latest(self) -> dict[str, Reading]:
+        """Each sensor's newest reading, by when it was taken and not when it came."""
+        query = (
+            f"{_SAMPLES} WHERE position IN (SELECT (SELECT position FROM samples "
+            "WHERE node = nodes.id ORDER BY time_ms DESC LIMIT 1) FROM nodes)"
+        )
+        return {reading.node: reading for reading in self._readings(self.database.rows(query))}
+
+    def at(self, first: int, last: int) -> list[Event]:
+        """The events from one position to another, in the order in which they came."""
+        where, span = "WHERE position BETWEEN ? AND ?", (first, last)
+        rows = self.database.rows(f"{_SAMPLES} {where}", span)
+        found: dict[int, Event] = {
+            row[0]: reading for row, reading in zip(rows, self._readings(rows), strict=True)
+        }
+        for position, _, body in self.database.rows(f"{_EVENTS} {where}", span):
+            found[position] = self._event(body)
+        return [found[position] for position in sorted(found)]
+
+    def _event(self, body: str) -> Event:
+        with self.database.parsing():
+            return from_plain(json.loads(body))
+
+    def _paged(self, node: str, start: int, stop: int, end: int, page: int) -> Iterator[Reading]:
+        query = (
+            f"{_SAMPLES} WHERE n.name = ?1 AND time_ms >= ?2 AND (time_ms > ?2 OR +position > ?3) "
+            "AND time_ms < ?4 AND +position <= ?5 ORDER BY time_ms, position LIMIT ?6"
+        )
+        position = 0
+        while rows := self.database.rows(query, (node, start, position, stop, end, page)):
+            position, start = rows[-1][:2]
+            yield from self._readings(rows)
+
+    def _readings(self, rows: list[Any]) -> Iterator[Reading]:
+        query = "SELECT name, unit FROM quantities WHERE boot = ? ORDER BY place"
+        named = {
+            boot: tuple(Quantity(*each) for each in self.database.rows(query, [boot]))
+            for boot in {row[13] for row in rows}
+        }
+        for row in rows:
+            _, time_ms, node, number, seq, head, age_ms, queued, delay_ms = row[:9]
+            rerouted, time_estimated, lab, rescued, boot = row[9:14]
+            yield Reading(
+                node,
+                number,
+                seq,
+                head,
+                row[14 : 14 + (len(named[boot]) or 1)],
+                time_ms / 1000,
+                queued,
+                (time_ms + age_ms) / 1000,
+                delay_ms,
+                bool(rerouted),
+                bool(time_estimated),
+                bool(lab),
+                bool(rescued),
+                named[boot],
+            )
+
+
+def _span(since: float | None, until: float | None) -> tuple[int, int]:
+    return (
+        -_FOREVER_MS if since is None else max(-_FOREVER_MS, milliseconds(since)),
+        _FOREVER_MS if until is None else max(-_FOREVER_MS, milliseconds(until)),
+    )
+
+
+def read_readings(
+    deployment: "Deployment",
+    nodes: Iterable[str] | None = None,
+    *,
+    since: Moment | None = None,
+    until: Moment | None = None,
+) -> Iterator[Plain]:
+    """The stored `reading` and `gap` events, in the order of their times."""
+    span = parse_span(since, until)
+    with History(deployment.path) as history:
+        chosen = history.choose(nodes, lambda: deployment.plan.roles)
+
+    # Apart, so that a bad argument is an error at the call and not at the first event.
+    def events() -> Iterator[Plain]:
+        with history:
+            yield from map(to_plain, history.between(chosen, *span))
+
+    return events()

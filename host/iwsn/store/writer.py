@@ -1,0 +1,180 @@
+"""Putting events into the store, in one transaction with the ledger that they came from."""
+
+import contextlib
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from functools import cache
+from pathlib import Path
+
+from iwsn.deployment.inventory import is_virtual, read_inventory
+from iwsn.events import MAX_VALUES, Event, Gap, Kept, Reading, Status, Verdict, to_plain
+from iwsn.protocol.ledger import Boot
+from iwsn.store.boots import SEEN_FILE, StoredBoots, read_seen, save_boot
+from iwsn.store.database import Database
+from iwsn.store.times import milliseconds
+
+# A link is sampled this often; or, if its use or its quality has changed, that often.
+_LINK_STEADY_MS, _LINK_CHANGED_MS = 600_000, 60_000
+_LINK_STEP_DB, _LINK_STEP_LOSS = 6, 0.1
+_PRUNED_AT_ONCE = 5000
+_INSERT_SAMPLE = f"INSERT INTO samples VALUES (?{', ?' * (11 + MAX_VALUES)})"
+
+
+class Store:
+    """The writing side. Any call may raise StoreError, and may be tried again later."""
+
+    def __init__(self, folder: Path) -> None:
+        self.database = Database(folder, writer=True)
+        self.boots = StoredBoots(self.database)
+
+    def close(self) -> None:
+        self.database.close()
+
+    def open(self) -> None:
+        """Make the store or check it, and take over from seen.json."""
+        self.database.check()
+        seen = self.database.path.with_name(SEEN_FILE)
+        if not seen.exists():
+            return
+        with self.writing() as writing:
+            # Under the lock, since another monitor may be doing the same.
+            lab = any(map(is_virtual, read_inventory(seen.parent)))
+            for boot in read_seen(seen, lab) if seen.exists() else ():
+                known = self.boots.boot(boot.node, boot.session)
+                if known and (boot.next_seq or 0) > (known.next_seq or 0):
+                    known.next_seq = boot.next_seq
+                    known.newest_seq, known.newest_time = boot.newest_seq, boot.newest_time
+                elif not known and (latest := self.boots.boot_before(boot.node, None)):
+                    boot.number = max(boot.number, latest.number + 1)
+                writing.add([], [known or boot])
+        with contextlib.suppress(OSError):  # To take it over twice does no harm.
+            seen.unlink()
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator["Writing"]:
+        """No other monitor changes a boot within the block. What is added is durable after it."""
+        with self.database.transaction() as connection:
+            yield Writing(self.database, connection)
+
+    def prune(self, before: float) -> None:
+        """Delete some of what was received before a time. Call it again for more."""
+        cutoff, end = milliseconds(before), self.database.end()
+        with self.database.transaction(durable=False) as connection:
+            # The last position stays, so that none is used twice.
+            for table, received in (("samples", "time_ms + age_ms"), ("events", "until_ms")):
+                connection.execute(
+                    f"DELETE FROM {table} WHERE {received} < ? AND position < ? AND position IN "
+                    f"(SELECT position FROM {table} ORDER BY position LIMIT {_PRUNED_AT_ONCE})",
+                    (cutoff, end),
+                )
+            connection.execute(
+                "DELETE FROM link_samples WHERE node IN (SELECT id FROM nodes) AND time_ms < ?",
+                (cutoff,),
+            )
+
+
+class Writing:
+    def __init__(self, database: Database, connection: sqlite3.Connection) -> None:
+        self._database, self._connection = database, connection
+        self._node = cache(self._node_id)
+
+    def add(
+        self, events: Sequence[Event], boots: Sequence[Boot] = (), owed_to: Sequence[str] = ()
+    ) -> int:
+        """`boots` must hold those of the readings. Returns the last position."""
+        connection = self._connection
+        ids = {(b.node, b.number): save_boot(connection, self._node(b.node), b) for b in boots}
+        start = position = self._database.end()
+        samples = []
+        for event in events:
+            if isinstance(event, Status):
+                self._add_links(event)
+            elif isinstance(event, Reading):
+                position += 1
+                samples.append(self._sample(position, ids[event.node, event.boot], event))
+            elif isinstance(event, Kept):
+                position += 1
+                self._add_event(position, event)
+        connection.executemany(_INSERT_SAMPLE, samples)
+        for output in owed_to if position > start else ():
+            extend = "UPDATE owed SET last = ? WHERE output = ? AND last = ?"
+            if not connection.execute(extend, (position, output, start)).rowcount:
+                connection.execute(
+                    "INSERT INTO owed VALUES (?, ?, ?)", (output, start + 1, position)
+                )
+        return position
+
+    def _node_id(self, name: str) -> int:
+        found = self._connection.execute("SELECT id FROM nodes WHERE name = ?", (name,)).fetchone()
+        if found:
+            return int(found[0])
+        self._connection.execute("INSERT INTO nodes (name) VALUES (?)", (name,))
+        return self._node_id(name)
+
+    def _sample(self, position: int, boot: int, reading: Reading) -> tuple[object, ...]:
+        time_ms = milliseconds(reading.time)
+        return (
+            position,
+            self._node(reading.node),
+            boot,
+            reading.seq,
+            reading.head and self._node(reading.head),
+            time_ms,
+            milliseconds(reading.received) - time_ms,
+            reading.queued,
+            reading.delay_ms,
+            reading.rerouted,
+            reading.time_estimated,
+            reading.rescued,
+            *reading.values,
+            *(None,) * (MAX_VALUES - len(reading.values)),
+        )
+
+    def _add_event(self, position: int, event: Kept) -> None:
+        node = self._node(event.head if isinstance(event, Verdict) else event.node)
+        span = event.received, event.received
+        if isinstance(event, Gap) and event.time is not None and event.until is not None:
+            span = event.time, event.until
+        self._connection.execute(
+            "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)",
+            (position, event.kind, node, *map(milliseconds, span), json.dumps(to_plain(event))),
+        )
+
+    def _add_links(self, status: Status) -> None:
+        in_use: dict[str, dict[str, float]] = (
+            {status.head: {"rssi": status.rssi}} if status.head and status.rssi else {}
+        )
+        node, now = self._node(status.node), milliseconds(status.received)
+        # What a node says of a dead link is what it last knew.
+        live = {
+            name: link for name, link in (status.links or {}).items() if name in (status.live or ())
+        }
+        for name, link in (in_use | live).items():
+            head, used, rssi, loss = (
+                self._node(name),
+                name == status.head,
+                link["rssi"],
+                link.get("loss"),
+            )
+            last = self._connection.execute(
+                "SELECT time_ms, in_use != ? OR abs(rssi - ?) >= ? OR abs(loss - ?) >= ? "
+                "FROM link_samples WHERE node = ? AND head = ? AND time_ms BETWEEN ? AND ? "
+                "ORDER BY time_ms DESC LIMIT 1",
+                (
+                    used,
+                    rssi,
+                    _LINK_STEP_DB,
+                    loss,
+                    _LINK_STEP_LOSS,
+                    node,
+                    head,
+                    now - _LINK_STEADY_MS + 1,
+                    now,
+                ),
+            ).fetchone()
+            if not last or (last[1] and now - last[0] >= _LINK_CHANGED_MS):
+                self._connection.execute(
+                    "INSERT INTO link_samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                    (node, now, head, used, rssi, loss, status.battery, status.lab),
+                )
