@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("networks", "rehearsal", "rigs")
 
 if not hasattr(os, "openpty"):
-    collect_ignore = ["lab"]
+    collect_ignore = ["virtual/lab"]
 
     @pytest.fixture(scope="session", autouse=True)
     def skip_what_needs_a_pty():
@@ -24,7 +24,7 @@ if not hasattr(os, "openpty"):
             pytest.skip("this needs a pty, which Windows lacks")
 
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr("iwsn.lab.lab.Lab.__init__", skip)
+            patch.setattr("iwsn.virtual.lab.lab.Lab.__init__", skip)
             patch.setattr("rigs.Running.__init__", skip)  # It is ended by POSIX signals.
             patch.setattr(os, "openpty", skip, raising=False)
             yield

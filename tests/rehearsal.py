@@ -5,7 +5,7 @@ from networks import deploy
 
 from iwsn.events import Gap, Reading
 from iwsn.operations.update.fleet import update_nodes
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.simulator.simulator import Simulation
 
 
 class Interrupted(BaseException):

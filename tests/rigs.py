@@ -12,8 +12,8 @@ import time
 from iwsn.boards.flash import FlashOptions, flash_boards
 from iwsn.boards.ports import close_port, open_port
 from iwsn.boards.repl import Repl
-from iwsn.lab.lab import Lab
 from iwsn.parts.chips import CHIPS
+from iwsn.virtual.lab.lab import Lab
 
 PATIENCE_S = 60
 

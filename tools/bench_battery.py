@@ -12,10 +12,10 @@ from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.plan.battery import life_days
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import plan_to_json
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Point, Site
 from iwsn.site.network import NetworkSettings
 from iwsn.site.rhythm import Rhythm
+from iwsn.virtual.simulator.simulator import Simulation
 
 CONTACTS = 12
 

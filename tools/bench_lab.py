@@ -15,11 +15,11 @@ from measure import print_row, run_iwsn, variant
 
 from iwsn.boards.flash import flash_boards
 from iwsn.deployment.folder import Deployment
-from iwsn.lab.lab import Lab
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import wait_until
 from iwsn.operations.drill import run_drills
 from iwsn.parts.chips import CHIPS
+from iwsn.virtual.lab.lab import Lab
 
 _IMAGE_BYTES = 1_600_000
 

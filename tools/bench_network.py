@@ -18,8 +18,8 @@ from iwsn.deployment.folder import Deployment
 from iwsn.monitor.source import wait_until
 from iwsn.operations.drill import run_drills
 from iwsn.plan.capacity import busiest
-from iwsn.simulation.air import Air
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.air import Air
+from iwsn.virtual.simulator.simulator import Simulation
 
 
 def drill(

@@ -17,8 +17,8 @@ from iwsn.monitor.source import wait_until
 from iwsn.operations.drill import run_drills
 from iwsn.operations.survey.rounds import run_survey
 from iwsn.plan.model import Plan
-from iwsn.simulation.air import Air
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.air import Air
+from iwsn.virtual.simulator.simulator import Simulation
 
 _MOST_SURVEYS = 6
 _TO_RECOVER_S = 90

@@ -16,13 +16,13 @@ from iwsn.boards.flash import flash_boards
 from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.events import Event, Gap, Status
 from iwsn.files import write_atomic
-from iwsn.lab.lab import DEFAULT_HEAP_KB, Lab
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import Network, wait_until
 from iwsn.operations.update.fleet import update_nodes
 from iwsn.plan.plan_json import plan_to_json
-from iwsn.simulation.simulator import Simulation
 from iwsn.store.history import read_readings
+from iwsn.virtual.lab.lab import DEFAULT_HEAP_KB, Lab
+from iwsn.virtual.simulator.simulator import Simulation
 
 _CHANGES = ("period", "channel", "firmware")
 _NEW_VALUE = 4242

@@ -27,11 +27,11 @@ from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.files import write_atomic
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import plan_to_json
-from iwsn.simulation.board import SimulatedBoard
-from iwsn.simulation.processor import COSTS_FILE
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Point, Rules, Site
 from iwsn.site.network import NetworkSettings
+from iwsn.virtual.simulator.board import SimulatedBoard
+from iwsn.virtual.simulator.processor import COSTS_FILE
+from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import xbee_frames
 from iwsn_node.driver import Driver
 

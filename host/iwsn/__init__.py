@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from iwsn.errors import InputError as InputError
     from iwsn.errors import IwsnError as IwsnError
     from iwsn.errors import NoPlanError as NoPlanError
-    from iwsn.lab.lab import Lab as Lab
     from iwsn.monitor.monitor import Monitor as Monitor
     from iwsn.operations.drill import run_drills as run_drills
     from iwsn.operations.survey.rounds import run_survey as run_survey
@@ -24,13 +23,14 @@ if TYPE_CHECKING:
     from iwsn.plan.check import check_plan as check_plan
     from iwsn.plan.model import Plan as Plan
     from iwsn.report.save import save_plan as save_plan
-    from iwsn.simulation.air import Air as Air
-    from iwsn.simulation.simulator import Simulation as Simulation
     from iwsn.site.load import load_site as load_site
     from iwsn.site.model import Point as Point
     from iwsn.site.model import Rules as Rules
     from iwsn.site.model import Site as Site
     from iwsn.store.history import read_readings as read_readings
+    from iwsn.virtual.air import Air as Air
+    from iwsn.virtual.lab.lab import Lab as Lab
+    from iwsn.virtual.simulator.simulator import Simulation as Simulation
 
 _HOMES = {
     "load_site": "site.load",
@@ -50,9 +50,9 @@ _HOMES = {
     "run_drills": "operations.drill",
     "run_survey": "operations.survey.rounds",
     "update_nodes": "operations.update.fleet",
-    "Lab": "lab.lab",
-    "Simulation": "simulation.simulator",
-    "Air": "simulation.air",
+    "Lab": "virtual.lab.lab",
+    "Simulation": "virtual.simulator.simulator",
+    "Air": "virtual.air",
     "IwsnError": "errors",
     "InputError": "errors",
     "NoPlanError": "errors",

@@ -11,9 +11,9 @@ from rigs import eventually, flash_one, make_image, mpremote
 from iwsn.boards import loader
 from iwsn.boards.loader import Loader, LoaderError, Silicon
 from iwsn.errors import InputError
-from iwsn.lab.lab import Lab
-from iwsn.lab.rom import FLASH_BYTES
 from iwsn.parts.chips import CHIPS, Image
+from iwsn.virtual.lab.lab import Lab
+from iwsn.virtual.lab.rom import FLASH_BYTES
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from iwsn.boards import ports, upload
 from iwsn.boards.ports import PortError, PortInfo, open_port, read_ports_file
 from iwsn.boards.state import identify
 from iwsn.errors import InputError
-from iwsn.lab.lab import Lab
+from iwsn.virtual.lab.lab import Lab
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from released import released_iwsn
 from rigs import flash_one, make_image, repl_on
 
 from iwsn.deployment.folder import Deployment
-from iwsn.lab.lab import Lab
+from iwsn.virtual.lab.lab import Lab
 
 
 @pytest.fixture

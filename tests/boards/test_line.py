@@ -9,7 +9,7 @@ from rigs import eventually, flash_one, make_image, repl_on
 
 from iwsn.boards import flash, line
 from iwsn.boards.flash import FlashOptions, flash_boards
-from iwsn.lab.lab import Lab
+from iwsn.virtual.lab.lab import Lab
 
 
 @pytest.fixture

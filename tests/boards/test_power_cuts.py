@@ -13,8 +13,8 @@ from rigs import eventually, flash_one
 
 from iwsn.boards import upload
 from iwsn.boards.state import identify, parse_state
-from iwsn.lab.lab import Lab
-from iwsn.lab.rom import FILESYSTEM_AT, FLASH_BYTES
+from iwsn.virtual.lab.lab import Lab
+from iwsn.virtual.lab.rom import FILESYSTEM_AT, FLASH_BYTES
 from iwsn_node.lines import parse_line
 
 

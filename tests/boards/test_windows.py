@@ -16,10 +16,10 @@ from iwsn.errors import InputError
 WITHOUT_POSIX = """
 import asyncio, click, filelock, importlib, mpremote.transport_serial, pkgutil, sys
 sys.modules.update(dict.fromkeys(["fcntl", "pty", "resource", "termios", "tty", "micropython_run"]))
-import iwsn.cli, iwsn.simulation.air
+import iwsn.cli, iwsn.virtual.air
 sys.platform, real = "win32", sys.platform
 for name in ("pty_port", "processor"):
-    importlib.import_module("iwsn.lab." + name)
+    importlib.import_module("iwsn.virtual.lab." + name)
 sys.platform = real
 for module in pkgutil.walk_packages(iwsn.__path__, "iwsn."):
     if module.name.rpartition(".")[2] not in ("launcher", "__main__"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from networks import assert_unbroken, deploy, plan_of, sequences, tiny_plan
 
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import backlog
 from iwsn_node.clock import Dating
 from iwsn_node.readings import LOG_FOLDER, Readings, pack_record

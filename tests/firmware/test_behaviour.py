@@ -7,9 +7,9 @@ import pytest
 from networks import HEADS, SENSORS, assert_unbroken, deploy, plan_of, sequences
 
 from iwsn.operations.drill import run_drills
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules
 from iwsn.text import counted
+from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import messages, timing, wire
 
 

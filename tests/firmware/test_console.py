@@ -9,7 +9,7 @@ from rigs import eventually, flash_one, mpremote
 from iwsn.boards.ports import open_port
 from iwsn.boards.repl import Repl
 from iwsn.boards.state import identify, listen
-from iwsn.lab.lab import Lab
+from iwsn.virtual.lab.lab import Lab
 
 COUNTER = """
 import sys, time

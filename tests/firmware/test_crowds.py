@@ -6,9 +6,9 @@ import pytest
 from networks import deploy, plan_of, tap
 
 from iwsn.operations.drill import run_drills
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.instruments import Instrument
 from iwsn.site.model import Rules
+from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import wire
 
 

@@ -3,7 +3,7 @@
 import pytest
 from networks import SENSORS, deploy, plan_of, sequences, tiny_plan
 
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.simulator.simulator import Simulation
 
 
 def until_asleep(network):

@@ -7,8 +7,8 @@ from mpremote.transport import TransportExecError
 from networks import deploy, tiny_plan
 from rigs import eventually, repl_on
 
-from iwsn.lab.lab import Lab
-from iwsn.lab.parts import Ds18b20, Sht3x, dallas_crc, sensirion_crc
+from iwsn.virtual.lab.lab import Lab
+from iwsn.virtual.lab.parts import Ds18b20, Sht3x, dallas_crc, sensirion_crc
 
 FOLDER = Path(__file__).parents[2] / "firmware" / "measurements"
 

@@ -8,10 +8,10 @@ from networks import assert_unbroken, deploy, plan_of, tiny_plan
 from rigs import eventually, flash_one, flashed_lab, repl_on
 
 from iwsn.boards.state import identify
-from iwsn.lab.lab import Lab
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import wait_until
 from iwsn.site.model import Rules
+from iwsn.virtual.lab.lab import Lab
 from iwsn_node import lines, xbee_frames
 
 RADIO = """

@@ -8,8 +8,8 @@ from networks import assert_unbroken, deploy, plan_of
 from iwsn.monitor.source import health, wait_until
 from iwsn.operations.drill import run_drills
 from iwsn.plan.check import check_plan
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules
+from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import wire
 
 ROWS = "abcd"

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from networks import deploy, plan_of, sequences, tap
 
 from iwsn.protocol.v2 import Aes
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import messages, wire
 from iwsn_node.endpoint import Endpoint
 from iwsn_node.readings import pack_record

@@ -7,7 +7,7 @@ from networks import HEADS, assert_unbroken, deploy, plan_of, sequences, tiny_pl
 from iwsn.monitor import source
 from iwsn.operations.calls import Ask, run_tasks
 from iwsn.operations.drill import run_drills
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import messages
 
 pytestmark = pytest.mark.parametrize("sleep", ["light", "deep"])

@@ -4,8 +4,8 @@ import numpy as np
 from networks import HEADS, deploy, plan_of
 
 from iwsn.operations.drill import run_drills
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules
+from iwsn.virtual.simulator.simulator import Simulation
 
 
 def crowd(sensors, period):

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import assert_unbroken, deploy, plan_of, play, tap
 
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import lines, messages, timing, wire
 from iwsn_node.readings import pack_record
 from iwsn_node.sealing import Hmac

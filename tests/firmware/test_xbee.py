@@ -10,7 +10,7 @@ from digi.xbee.packets.raw import RX16Packet, RX64Packet, TX16Packet
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from iwsn.lab.xbee import XBee
+from iwsn.virtual.lab.xbee import XBee
 from iwsn_node import xbee_frames as frames
 
 awkward_bytes = st.lists(

@@ -16,7 +16,7 @@ from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import health, wait_until
 from iwsn.operations.drill import run_drills
 from iwsn.outputs.logs import read_log
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.simulator.simulator import Simulation
 
 
 @pytest.fixture(scope="module")

@@ -4,8 +4,8 @@ import pytest
 from networks import HEADS, SENSORS, deploy, plan_of
 
 from iwsn.operations.drill import run_drills
-from iwsn.simulation.air import Reception
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.air import Reception
+from iwsn.virtual.simulator.simulator import Simulation
 
 
 @pytest.fixture

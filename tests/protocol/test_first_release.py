@@ -11,13 +11,13 @@ from rigs import PATIENCE_S, flash_one, repl_on
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.outfit import outfit
 from iwsn.errors import IwsnError
-from iwsn.lab.lab import Lab
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import wait_until
 from iwsn.operations.drill import run_drills
 from iwsn.protocol import v1
 from iwsn.protocol.ledger import Ledger
 from iwsn.protocol.station import Station
+from iwsn.virtual.lab.lab import Lab
 from iwsn_node import lines
 from iwsn_v1 import messages
 

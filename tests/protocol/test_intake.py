@@ -9,7 +9,7 @@ from iwsn.events import Quantity, from_plain, to_plain
 from iwsn.protocol.ledger import Ledger
 from iwsn.protocol.records import Batch, Report
 from iwsn.protocol.station import Station
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.simulator.simulator import Simulation
 
 
 def of_kind(kind, events):

@@ -8,8 +8,8 @@ from networks import deploy, tiny_plan
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.instruments import Instrument, Range
+from iwsn.virtual.simulator.simulator import Simulation
 
 CLIMATE = 'VALUES = {"temperature": "°C", "humidity": "%"}\ndef read():\n    return {}\n'
 

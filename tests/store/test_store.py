@@ -16,11 +16,11 @@ from iwsn.events import Quantity, Reading, Status, StoreState, from_plain, to_pl
 from iwsn.monitor.feed import Feed, Output
 from iwsn.protocol.records import Batch
 from iwsn.protocol.station import Station
-from iwsn.simulation.simulator import Simulation
 from iwsn.store.history import History, read_readings
 from iwsn.store.recorder import Recorder
 from iwsn.store.subscription import Subscription
 from iwsn.store.times import parse_time
+from iwsn.virtual.simulator.simulator import Simulation
 
 START = 1_800_000_000.0
 CLIMATE = (Quantity("temperature", "°C"), Quantity("=humidity", "%"))

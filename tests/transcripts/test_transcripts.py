@@ -17,7 +17,7 @@ from networks import deploy, plan_of
 
 from iwsn import Simulation
 from iwsn.release import build as release
-from iwsn.simulation import processor
+from iwsn.virtual.simulator import processor
 
 HERE = Path(__file__).parent
 

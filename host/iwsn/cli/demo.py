@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from iwsn.deployment.folder import Deployment
     from iwsn.monitor.source import Network
     from iwsn.plan.model import Plan
-    from iwsn.simulation.air import Air
+    from iwsn.virtual.air import Air
 
 _ITERATIONS = 80_000
 _DRILL = "\n6. Drill: silence the two busiest heads in turn."
@@ -38,12 +38,12 @@ _DRILL = "\n6. Drill: silence the two busiest heads in turn."
 )
 def demo(folder: Path | None, radio: str) -> None:
     """Plan, flash, survey, mend and drill a small site, on virtual boards or in the simulator."""
-    from iwsn.lab.processor import micropython_folder
     from iwsn.placement.options import Listener, PlanOptions
     from iwsn.placement.planner import plan_site
     from iwsn.plan.summary import summary
     from iwsn.report.save import installed_plan, save_plan
     from iwsn.site.load import load_site
+    from iwsn.virtual.lab.processor import micropython_folder
 
     folder = folder or Path(tempfile.mkdtemp(prefix="iwsn-demo-"))
     if installed_plan(folder):
@@ -70,7 +70,7 @@ def demo(folder: Path | None, radio: str) -> None:
 def _with_a_bad_link(plan: "Plan") -> "Air":
     """One sensor's backup loses half its frames. Another head could take its place."""
     from iwsn.plan.check import check_plan
-    from iwsn.simulation.air import Air
+    from iwsn.virtual.air import Air
 
     def could_use(sensor: str, head: str) -> bool:
         choices = {**plan.choices, sensor: (plan.choices[sensor][0], head)}
@@ -90,8 +90,8 @@ def _with_a_bad_link(plan: "Plan") -> "Air":
 
 def _in_the_lab(deployment: "Deployment", air: "Air") -> None:
     from iwsn.boards.flash import flash_boards
-    from iwsn.lab.lab import Lab
     from iwsn.monitor.sharing import attach
+    from iwsn.virtual.lab.lab import Lab
 
     count = len(deployment.plan.points)
     say(f"\n2. Flash: {count} virtual boards, each a real MicroPython behind a serial port.")
@@ -107,7 +107,7 @@ def _in_the_lab(deployment: "Deployment", air: "Air") -> None:
 
 
 def _in_the_simulator(deployment: "Deployment", air: "Air") -> None:
-    from iwsn.simulation.simulator import Simulation
+    from iwsn.virtual.simulator.simulator import Simulation
 
     network = Simulation(deployment, air=air)
     deployment = _survey_and_mend(deployment, network)

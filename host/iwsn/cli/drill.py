@@ -102,8 +102,8 @@ def drill(
         deployment.require_node(gateway, "gateway")
     chosen = [*(head.id for head in deployment.plan.heads if every), *heads, *gateways]
     if simulate:
-        from iwsn.simulation.air import Air
-        from iwsn.simulation.simulator import Simulation
+        from iwsn.virtual.air import Air
+        from iwsn.virtual.simulator.simulator import Simulation
 
         air = Air(deployment.plan, air_file, shadowing_db=shadowing or 0.0, seed=seed or 0)
         network = Simulation(

@@ -18,7 +18,7 @@ from iwsn.interrupts import stop_request
 from iwsn.text import counted, listing
 
 if TYPE_CHECKING:
-    from iwsn.lab.lab import Lab
+    from iwsn.virtual.lab.lab import Lab
 
 _LOOK_S = 0.5
 
@@ -67,9 +67,9 @@ def lab(
     Type "off NODE" or "on NODE" to switch a board's power. Killing its process switches it off too.
     """
     from iwsn.deployment.folder import Deployment
-    from iwsn.lab.lab import Lab
     from iwsn.monitor.folder_watch import FolderWatch
-    from iwsn.simulation.air import Air
+    from iwsn.virtual.air import Air
+    from iwsn.virtual.lab.lab import Lab
 
     watch = FolderWatch(folder)
     deployment = Deployment(folder)

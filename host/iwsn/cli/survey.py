@@ -74,8 +74,8 @@ def survey(
     deployment = Deployment(folder)
     deployment.require_network()
     if simulate:
-        from iwsn.simulation.air import Air
-        from iwsn.simulation.simulator import Simulation
+        from iwsn.virtual.air import Air
+        from iwsn.virtual.simulator.simulator import Simulation
 
         air = Air(deployment.plan, air_file, shadowing_db=shadowing or 0.0, seed=seed or 0)
         say(f"This survey is simulated, with no boards, on {air.description}.")

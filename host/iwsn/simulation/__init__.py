@@ -1,1 +1,1 @@
-"""The firmware in virtual time, and the air that the lab shares."""
+"""Only where programs written for iwsn 0.2 find `Hang`. The simulator is in virtual/."""

@@ -8,10 +8,10 @@ from networks import HEADS, SENSORS, assert_unbroken, deploy, plan_of
 from iwsn.errors import InputError, IwsnError
 from iwsn.operations.survey import rounds
 from iwsn.operations.survey.rounds import run_survey
-from iwsn.simulation.air import Reception
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules
 from iwsn.site.readers.links import read_links
+from iwsn.virtual.air import Reception
+from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import messages, wire
 from iwsn_node import survey as service
 

@@ -9,13 +9,13 @@ from rigs import Running, eventually, flash_one, flashed_lab
 
 from iwsn.boards.state import identify
 from iwsn.deployment.folder import Deployment
-from iwsn.lab.lab import Lab
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import wait_until
 from iwsn.operations.update import rollout
 from iwsn.operations.update.fleet import update_nodes
 from iwsn.release import build as release
 from iwsn.store.history import read_readings
+from iwsn.virtual.lab.lab import Lab
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from networks import HEADS, SENSORS, plan_of, tiny_plan
 from rehearsal import Rehearsal
 
 from iwsn.operations.update.rollout import TRIAL_S
-from iwsn.simulation import main_py
-from iwsn.simulation.processor import Hang
+from iwsn.virtual.simulator import main_py
+from iwsn.virtual.simulator.processor import Hang
 from iwsn_node import update
 from iwsn_node.driver import Driver
 

@@ -8,8 +8,8 @@ from functools import cache, partial
 from types import CodeType, SimpleNamespace
 
 from iwsn.release.build import firmware_file
-from iwsn.simulation.hardware import DEEP_SLEEP_RESET, SimulatedHardware
-from iwsn.simulation.processor import Reset
+from iwsn.virtual.simulator.hardware import DEEP_SLEEP_RESET, SimulatedHardware
+from iwsn.virtual.simulator.processor import Reset
 from iwsn_node.driver import Driver
 
 

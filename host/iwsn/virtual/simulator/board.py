@@ -5,21 +5,21 @@ import random
 from collections.abc import Callable, Mapping
 
 from iwsn.release.build import firmware_file
-from iwsn.simulation.agenda import Agenda
-from iwsn.simulation.channel import Channel
-from iwsn.simulation.console import SimulatedConsole
-from iwsn.simulation.flash import SimulatedFiles
-from iwsn.simulation.hardware import (
+from iwsn.virtual.simulator.agenda import Agenda
+from iwsn.virtual.simulator.channel import Channel
+from iwsn.virtual.simulator.console import SimulatedConsole
+from iwsn.virtual.simulator.flash import SimulatedFiles
+from iwsn.virtual.simulator.hardware import (
     DEEP_SLEEP_RESET,
     HARD_RESET,
     POWER_ON,
     WATCHDOG_RESET,
     SimulatedHardware,
 )
-from iwsn.simulation.main_py import boot
-from iwsn.simulation.meter import Meter
-from iwsn.simulation.processor import Halt, Hang, PowerCut, Processor, Reset, costs_of
-from iwsn.simulation.radio import SimulatedRadio
+from iwsn.virtual.simulator.main_py import boot
+from iwsn.virtual.simulator.meter import Meter
+from iwsn.virtual.simulator.processor import Halt, Hang, PowerCut, Processor, Reset, costs_of
+from iwsn.virtual.simulator.radio import SimulatedRadio
 from iwsn_node.driver import DEEP, DOZE, RESET, WATCH, WATCHDOG_MS, Driver
 from iwsn_node.node import Node
 from iwsn_node.startup import BOOTS_FILE

@@ -13,7 +13,7 @@ from rigs import PATIENCE_S, Running, eventually, mpremote, repl_on
 from iwsn.boards.ports import open_port
 from iwsn.boards.repl import Repl
 from iwsn.errors import InputError
-from iwsn.lab.lab import Lab
+from iwsn.virtual.lab.lab import Lab
 
 RADIO = """
 import espnow, network

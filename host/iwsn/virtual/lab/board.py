@@ -9,14 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from iwsn.lab.pins import ADC_PINS, Pins
-from iwsn.lab.processor import Processor
-from iwsn.lab.pty_port import NativePort, Pty
-from iwsn.lab.radios import Radios
-from iwsn.lab.rom import FILESYSTEM_AT, REQUEST, Flash, RomLoader
-from iwsn.lab.rtc import Rtc
-from iwsn.lab.xbee import GUARD_S, XBee
 from iwsn.parts.chips import EUI64_FILLER, Chip
+from iwsn.virtual.lab.pins import ADC_PINS, Pins
+from iwsn.virtual.lab.processor import Processor
+from iwsn.virtual.lab.pty_port import NativePort, Pty
+from iwsn.virtual.lab.radios import Radios
+from iwsn.virtual.lab.rom import FILESYSTEM_AT, REQUEST, Flash, RomLoader
+from iwsn.virtual.lab.rtc import Rtc
+from iwsn.virtual.lab.xbee import GUARD_S, XBee
 
 POWER_ON, HARD_RESET, WATCHDOG, DEEP_SLEEP, SOFT_RESET = 1, 2, 3, 4, 5
 # A pty has no reset line, so the board leaves its loader when the loader has been left alone.

@@ -11,11 +11,11 @@ from iwsn.deployment.keys import Keyring
 from iwsn.deployment.outfit import outfit
 from iwsn.errors import InputError
 from iwsn.protocol.records import Reply
-from iwsn.simulation.agenda import Agenda
-from iwsn.simulation.air import Air
-from iwsn.simulation.board import SimulatedBoard
-from iwsn.simulation.channel import Channel
-from iwsn.simulation.host import SimulatedHost
+from iwsn.virtual.air import Air
+from iwsn.virtual.simulator.agenda import Agenda
+from iwsn.virtual.simulator.board import SimulatedBoard
+from iwsn.virtual.simulator.channel import Channel
+from iwsn.virtual.simulator.host import SimulatedHost
 
 MAX_NODES = 12_000
 # From a line's last byte to the host's answer: its USB bridge, its scheduler and its own work.

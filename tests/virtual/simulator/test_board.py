@@ -3,10 +3,10 @@
 import pytest
 from networks import deploy, plan_of
 
-from iwsn.simulation import board as board_module
-from iwsn.simulation.air import Air
-from iwsn.simulation.processor import Hang
-from iwsn.simulation.simulator import Simulation
+from iwsn.virtual.air import Air
+from iwsn.virtual.simulator import board as board_module
+from iwsn.virtual.simulator.processor import Hang
+from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node.driver import DEEP, DOZE, LIGHT, RESET, WATCH
 
 EVERYONE = 0xFFFF

@@ -10,9 +10,9 @@ from networks import HEADS, deploy, plan_of
 
 from iwsn.errors import InputError
 from iwsn.operations.drill import run_drills
-from iwsn.simulation.air import Air
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Point
+from iwsn.virtual.air import Air
+from iwsn.virtual.simulator.simulator import Simulation
 
 
 def table(tmp_path, deliveries):

@@ -17,11 +17,11 @@ from pathlib import Path
 from typing import Any
 
 from iwsn.errors import InputError
-from iwsn.lab.pty_port import Pty
-from iwsn.lab.terminal import Terminal
 from iwsn.release.build import compile_module
 from iwsn.release.slimming import with_shared_names
 from iwsn.text import printable
+from iwsn.virtual.lab.pty_port import Pty
+from iwsn.virtual.lab.terminal import Terminal
 
 _HERE = Path(__file__).parent
 # An ESP32's built-in modules take none of its heap. Their stand-ins get this much beside it, and

@@ -6,10 +6,10 @@ from typing import Any
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from iwsn.simulation.console import SimulatedConsole
-from iwsn.simulation.flash import SimulatedFiles
-from iwsn.simulation.processor import Hang, Processor
-from iwsn.simulation.radio import SimulatedRadio
+from iwsn.virtual.simulator.console import SimulatedConsole
+from iwsn.virtual.simulator.flash import SimulatedFiles
+from iwsn.virtual.simulator.processor import Hang, Processor
+from iwsn.virtual.simulator.radio import SimulatedRadio
 from iwsn_node.driver import WATCHDOG_MS
 from iwsn_node.timing import TICKS_MASK
 

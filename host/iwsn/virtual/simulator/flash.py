@@ -5,7 +5,7 @@ import math
 import posixpath
 from collections.abc import Mapping
 
-from iwsn.simulation.processor import PowerCut, Processor
+from iwsn.virtual.simulator.processor import PowerCut, Processor
 
 BLOCK = 4096
 _ERASE_MS = 70.0

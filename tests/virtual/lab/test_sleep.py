@@ -7,8 +7,8 @@ import pytest
 from networks import deploy, tiny_plan
 from rigs import eventually, repl_on
 
-from iwsn.lab.board import DEEP_SLEEP, HARD_RESET, POWER_ON, WATCHDOG
-from iwsn.lab.lab import Lab
+from iwsn.virtual.lab.board import DEEP_SLEEP, HARD_RESET, POWER_ON, WATCHDOG
+from iwsn.virtual.lab.lab import Lab
 
 START = "import esp32, machine, time\nfrom machine import Pin, RTC\n"
 RADIO = """

@@ -3,8 +3,8 @@
 import struct
 from collections.abc import Container
 
-from iwsn.lab.parts import Ds18b20, Sht3x
 from iwsn.parts.chips import Chip
+from iwsn.virtual.lab.parts import Ds18b20, Sht3x
 
 # The pins that can be held through deep sleep one by one. On the other chips, all can.
 _RTC_PINS: dict[str, Container[int]] = {

@@ -4,10 +4,10 @@ import random
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from iwsn.simulation.air import Air
+from iwsn.virtual.air import Air
 
 if TYPE_CHECKING:
-    from iwsn.lab.board import Board
+    from iwsn.virtual.lab.board import Board
 
 _ESPNOW_BROADCAST = b"\xff" * 6
 _XBEE_BROADCAST = 0xFFFF

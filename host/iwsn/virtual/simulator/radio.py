@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from iwsn.simulation.agenda import Agenda
-from iwsn.simulation.channel import Channel, Outgoing, Transceiver
-from iwsn.simulation.meter import Meter
-from iwsn.simulation.processor import Processor
+from iwsn.virtual.simulator.agenda import Agenda
+from iwsn.virtual.simulator.channel import Channel, Outgoing, Transceiver
+from iwsn.virtual.simulator.meter import Meter
+from iwsn.virtual.simulator.processor import Processor
 from iwsn_node.radio import Radio
 
 EVERYONE = 0xFFFF

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from iwsn.radio.timing import TIMINGS
-from iwsn.simulation.agenda import Agenda
-from iwsn.simulation.air import Air, Reception
+from iwsn.virtual.air import Air, Reception
+from iwsn.virtual.simulator.agenda import Agenda
 
 # A frame survives another that is this much weaker at its receiver. Assumed.
 _CAPTURE_DB = {"espnow": 10, "xbee": 3}

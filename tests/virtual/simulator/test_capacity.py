@@ -6,9 +6,9 @@ from networks import deploy, plan_of
 
 from iwsn.plan.capacity import busiest, capacity_warnings
 from iwsn.radio.capacity import sensors_per_gateway
-from iwsn.simulation.simulator import Simulation
 from iwsn.site.model import Rules
 from iwsn.site.network import NetworkSettings
+from iwsn.virtual.simulator.simulator import Simulation
 
 
 def two_wings(sensors, **network):

@@ -14,12 +14,12 @@ from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import LAB_MAC_PREFIX
 from iwsn.errors import InputError, IwsnError
 from iwsn.fields import suggestion
-from iwsn.lab.board import Board, Design
-from iwsn.lab.processor import micropython_folder
-from iwsn.lab.pty_port import NativePort
-from iwsn.lab.radios import Radios
 from iwsn.parts.chips import CHIPS, chip_named
-from iwsn.simulation.air import Air, Reception
+from iwsn.virtual.air import Air, Reception
+from iwsn.virtual.lab.board import Board, Design
+from iwsn.virtual.lab.processor import micropython_folder
+from iwsn.virtual.lab.pty_port import NativePort
+from iwsn.virtual.lab.radios import Radios
 
 Result = TypeVar("Result")
 

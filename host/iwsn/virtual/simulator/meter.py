@@ -2,7 +2,7 @@
 
 import math
 
-from iwsn.simulation.agenda import Agenda
+from iwsn.virtual.simulator.agenda import Agenda
 
 
 class Meter:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from iwsn.radio.timing import SERIAL_BYTE_MS
-from iwsn.simulation.processor import Processor
+from iwsn.virtual.simulator.processor import Processor
 
 RING_BYTES = 260
 _TRANSMIT_FIFO_MS = 128 * SERIAL_BYTE_MS

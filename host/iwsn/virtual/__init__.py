@@ -1,0 +1,1 @@
+"""Networks with no hardware: the simulator, the lab, and the air that they share."""
