@@ -7,9 +7,9 @@ from networks import deploy
 
 from iwsn.events import Reading, Status
 from iwsn.monitor.view import View
-from iwsn.outputs.web import LiveMap
 from iwsn.protocol.ledger import Boot
 from iwsn.store.writer import Store
+from iwsn.web.live.server import LiveMap
 
 NOW = 1_800_000_000.0
 

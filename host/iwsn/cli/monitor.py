@@ -172,7 +172,7 @@ def _screens(
     """A function to call with the time, as often as one likes. The last table is printed whole."""
     from rich.live import Live
 
-    from iwsn.outputs.web import LiveMap
+    from iwsn.web.live.server import LiveMap
 
     terminal = console()
     drawn = -math.inf

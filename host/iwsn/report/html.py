@@ -32,8 +32,9 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
     )
 
 
-def asset(name: str) -> Markup:
-    return Markup(files("iwsn.report").joinpath("pages", name).read_text(encoding="utf-8"))
+def asset(name: str, package: str = "iwsn.report") -> Markup:
+    """A file of the package's assets folder: a script, a style sheet or a piece of a page."""
+    return Markup(files(package).joinpath("assets", name).read_text(encoding="utf-8"))
 
 
 def page(title: str, *body: object, kind: str = "sheet") -> str:

@@ -14,8 +14,8 @@ from rigs import eventually
 
 from iwsn.errors import InputError
 from iwsn.events import Current, NewPlan, Port, Quantity, Refused, StoreState
-from iwsn.outputs.web import LiveMap
 from iwsn.site.instruments import Instrument
+from iwsn.web.live.server import LiveMap
 
 AWKWARD = '=../"a"\r\nSet-Cookie: b'
 
@@ -157,7 +157,7 @@ def test_browsers_that_stop_reading_hold_up_nothing_and_are_limited(monitor, mon
             assert stuck.recv(12) == b"HTTP/1.0 200"
         monitor.hear([reading("A1", 9000, NOW, -1)], after=1)
         assert json.load(get(monitor, "/trend", node="A1"))["series"][0]["points"][-1][3] == -1
-        monkeypatch.setattr("iwsn.outputs.web.MOST_CONNECTIONS", 3)
+        monkeypatch.setattr("iwsn.web.live.server.MOST_CONNECTIONS", 3)
         with pytest.raises(ConnectionError):
             get(monitor, "/state")
 

@@ -22,11 +22,11 @@ from urllib.parse import parse_qsl
 from iwsn.errors import InputError, IwsnError
 from iwsn.events import Plain, to_plain
 from iwsn.monitor.view import View
-from iwsn.outputs.web_history import Archive, Query
-from iwsn.outputs.web_state import Snapshots
 from iwsn.plan.model import Plan
-from iwsn.report.live import live_page
 from iwsn.text import printable
+from iwsn.web.live.history import Archive, Query
+from iwsn.web.live.page import live_page
+from iwsn.web.live.state import Snapshots
 
 DEFAULT_HOST = "127.0.0.1"
 MOST_CONNECTIONS = 200

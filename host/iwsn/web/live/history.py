@@ -11,12 +11,12 @@ from typing import IO
 from iwsn.errors import InputError, IwsnError
 from iwsn.events import Plain, Quantity, Reading
 from iwsn.outputs.readings_csv import write_csv
-from iwsn.outputs.web_state import Snapshot
 from iwsn.radio.measured import Thresholds
 from iwsn.store.history import History
 from iwsn.store.times import parse_span
 from iwsn.store.trends import BATTERY, IN_USE, LOSS, SIGNAL, Series, Trends
 from iwsn.text import file_stem
+from iwsn.web.live.state import Snapshot
 
 _MOST_DAYS = 31
 _USUAL_SPAN_S = 3600

@@ -13,7 +13,7 @@ def live_page(plan: Plan, name: str, edition: str) -> str:
     quality = LinkQuality(plan)
     return page(
         name,
-        tag("style", asset("live/live.css")),
+        tag("style", asset("live.css", __package__)),
         tag(
             "header",
             tag("h1", name),
@@ -24,7 +24,7 @@ def live_page(plan: Plan, name: str, edition: str) -> str:
         ),
         tag(
             "aside",
-            asset("live/lists.html"),
+            asset("lists.html", __package__),
             tag(
                 "section",
                 *plan_alerts(plan),
@@ -33,8 +33,8 @@ def live_page(plan: Plan, name: str, edition: str) -> str:
             ),
         ),
         asset("map.html"),
-        asset("live/detail.html"),
+        asset("detail.html", __package__),
         *map_scripts(plan, quality),
-        *(tag("script", asset(f"live/{script}")) for script in _SCRIPTS),
+        *(tag("script", asset(script, __package__)) for script in _SCRIPTS),
         kind="live",
     )

@@ -1,0 +1,1 @@
+"""Pages served to a browser, on the map that the report has too."""
