@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from iwsn.placement.planner import plan_site as plan_site
     from iwsn.plan.check import check_plan as check_plan
     from iwsn.plan.model import Plan as Plan
-    from iwsn.report.save import save_plan as save_plan
     from iwsn.site.load import load_site as load_site
     from iwsn.site.model import Point as Point
     from iwsn.site.model import Rules as Rules
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from iwsn.virtual.air import Air as Air
     from iwsn.virtual.lab.lab import Lab as Lab
     from iwsn.virtual.simulator.simulator import Simulation as Simulation
+    from iwsn.workflows.save import save_plan as save_plan
 
 _HOMES = {
     "load_site": "site.load",
@@ -41,7 +41,7 @@ _HOMES = {
     "PlanOptions": "placement.options",
     "Plan": "plan.model",
     "check_plan": "plan.check",
-    "save_plan": "report.save",
+    "save_plan": "workflows.save",
     "Deployment": "deployment.folder",
     "flash_boards": "boards.flash",
     "FlashOptions": "boards.flash",

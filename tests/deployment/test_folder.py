@@ -18,11 +18,11 @@ from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord, changing_inventory
 from iwsn.errors import InputError, IwsnError
 from iwsn.placement.options import Listener
-from iwsn.report import save
-from iwsn.report.save import Changes, save_plan
 from iwsn.site.layout import Layout, Zone
 from iwsn.site.load import load_site
 from iwsn.site.model import Point
+from iwsn.workflows import save
+from iwsn.workflows.save import Changes, save_plan
 
 DEMO = Path(save.__file__).parents[1] / "demo_site/site.toml"
 AWKWARD = ("=1+1", "<b>x</b>", "../a", "Δp-7", "$x^2$", "</script>", "\x1b[2J", "con", "CON")
@@ -85,7 +85,7 @@ def test_a_failed_save_leaves_the_old_deployment_whole(tmp_path, monkeypatch, fa
     def fail(config):
         raise failure
 
-    monkeypatch.setattr(save, "config_text", fail)
+    monkeypatch.setattr("iwsn.report.documents.config_text", fail)
     with pytest.raises((failure, InputError)):
         save_plan(plan_of(period=7), tmp_path)
     assert contents(tmp_path) == before

@@ -7,8 +7,8 @@ from pyproj import Transformer
 from sites import quick_plan
 
 from iwsn import Deployment, load_site, save_plan
+from iwsn.report.documents import write_documents
 from iwsn.report.heads_dxf import heads_dxf
-from iwsn.report.save import write_documents
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from networks import plan_of
 
+from iwsn.report.documents import write_documents
 from iwsn.report.link_quality import LinkQuality
 from iwsn.report.report import report_page
-from iwsn.report.save import save_plan, write_documents
 from iwsn.site.readers.links import read_links
+from iwsn.workflows.save import save_plan
 
 
 def survey(plan, path, without=(), **bad):

@@ -7,8 +7,8 @@ from networks import HEADS, SENSORS, plan_of
 
 from iwsn.deployment.folder import Deployment
 from iwsn.report.report import report_page
-from iwsn.report.save import save_plan
 from iwsn.site.model import FloorPlan
+from iwsn.workflows.save import save_plan
 
 HOSTILE = "</script><b>x</b>"
 

@@ -41,9 +41,9 @@ def demo(folder: Path | None, radio: str) -> None:
     from iwsn.placement.options import Listener, PlanOptions
     from iwsn.placement.planner import plan_site
     from iwsn.plan.summary import summary
-    from iwsn.report.save import installed_plan, save_plan
     from iwsn.site.load import load_site
     from iwsn.virtual.lab.processor import micropython_folder
+    from iwsn.workflows.save import installed_plan, save_plan
 
     folder = folder or Path(tempfile.mkdtemp(prefix="iwsn-demo-"))
     if installed_plan(folder):
@@ -122,8 +122,8 @@ def _survey_and_mend(deployment: "Deployment", network: "Network") -> "Deploymen
     from iwsn.operations.update.fleet import update_nodes
     from iwsn.placement.options import PlanOptions
     from iwsn.placement.planner import plan_site
-    from iwsn.report.save import save_plan
     from iwsn.site.readers.links import read_links
+    from iwsn.workflows.save import save_plan
 
     say("\n3. Monitor, through the gateway.")
     health(network)

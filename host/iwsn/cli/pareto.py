@@ -53,8 +53,8 @@ def pareto(
     The same flags give the same table, so run it again with --pick and -o to write a point.
     """
     from iwsn.placement.options import Listener, PlanOptions
-    from iwsn.report.save import installed_plan
     from iwsn.study.pareto import draw_front, objectives, pareto_front
+    from iwsn.workflows.save import installed_plan
 
     if (pick is None) != (folder is None):
         raise click.UsageError("--pick and -o go together.")

@@ -66,7 +66,7 @@ def plan(
     flashed from DIR, or --links names its heads, they stay and as few nodes as possible change.
     """
     from iwsn.placement.options import Listener, PlanOptions
-    from iwsn.report.save import refuse_foreign_folder
+    from iwsn.workflows.save import refuse_foreign_folder
 
     weights, parameters = take_swarm_options(flags)
     options = PlanOptions(
@@ -110,8 +110,8 @@ def _site_and_installed(
     from iwsn.deployment.folder import PLAN_FILE, Deployment
     from iwsn.placement.options import Listener
     from iwsn.placement.remembering import names_heads_of, with_names_from
-    from iwsn.report.save import installed_plan
     from iwsn.site.load import load_site
+    from iwsn.workflows.save import installed_plan
 
     if not fresh and (installed := installed_plan(folder)):
         return read_site(source, flags, installed.site), installed
@@ -128,7 +128,7 @@ def _site_and_installed(
 def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) -> None:
     from iwsn.plan.capacity import capacity_warnings
     from iwsn.plan.summary import summary
-    from iwsn.report.save import save_plan
+    from iwsn.workflows.save import save_plan
 
     save_plan(plan, folder)
     files = [("Map", str(folder / "map.png")), ("Report", str(folder / "report.html"))]
@@ -139,7 +139,7 @@ def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) 
 
 def _changes(old: "Plan", new: "Plan") -> list[tuple[str, str]]:
     from iwsn.plan.summary import whereabouts
-    from iwsn.report.save import Changes
+    from iwsn.workflows.save import Changes
 
     changes = Changes.between(old, new)
     heads = [

@@ -13,7 +13,7 @@ from iwsn.cli.site_options import PATH
 def report(folder: Path) -> None:
     """Make the maps, the report and the exports again from plan.json."""
     from iwsn.deployment.folder import Deployment
-    from iwsn.report.save import write_documents
+    from iwsn.report.documents import write_documents
 
     for path in write_documents(Deployment(folder)):
         show(str(path))

@@ -1,1 +1,1 @@
-"""Maps, pages and exports, and saving a plan together with them."""
+"""Maps, sheets and exports."""

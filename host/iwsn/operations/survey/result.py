@@ -13,8 +13,8 @@ from iwsn.deployment.folder import Deployment
 from iwsn.files import read_bytes, write_atomic
 from iwsn.plan.link_faults import BadLink, bad_links
 from iwsn.plan.model import Plan
+from iwsn.report.documents import write_documents
 from iwsn.report.link_quality import SURVEY_FILE
-from iwsn.report.save import write_documents
 from iwsn.site.links_table import LinksTable, Measurement
 from iwsn.text import spreadsheet_cell
 

@@ -1,0 +1,110 @@
+"""Writing a folder's maps, sheets and exports, so that a failure leaves the old ones whole."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from iwsn.deployment.configs import config_text, node_configs
+from iwsn.deployment.folder import NODES_FOLDER, PLAN_FILE, Deployment
+from iwsn.deployment.registers import assign_registers
+from iwsn.deployment.tags import declared_tags
+from iwsn.errors import InputError
+from iwsn.files import replace_file, write_atomic
+from iwsn.interrupts import stop_request
+from iwsn.plan.model import Plan
+from iwsn.report import exports
+from iwsn.report.heads_dxf import can_write_dxf, heads_dxf
+from iwsn.report.link_quality import SURVEY_FILE, LinkQuality
+from iwsn.report.report import install_sheet, report_page
+from iwsn.site.drawing import DRAWING_FILE
+from iwsn.text import file_stem
+
+DOCUMENTS = (
+    "map.svg",
+    "map.png",
+    "signal.png",
+    "report.html",
+    "install.html",
+    "heads.csv",
+    "heads.geojson",
+    "heads.kml",
+    "heads.dxf",
+    DRAWING_FILE,
+)
+
+
+def write_documents(deployment: Deployment) -> list[Path]:
+    """Make the maps, the reports and the exports again, as after editing plan.json."""
+    deployment.require_known_names()
+    with_registers(deployment)
+    return replace_files(deployment.plan, deployment.path, {}, with_configs=False)
+
+
+def with_registers(deployment: Deployment) -> Deployment:
+    if deployment.plan.model == "field":
+        assign_registers(deployment.path, declared_tags(deployment))
+    return deployment
+
+
+def replace_files(
+    plan: Plan, path: Path, last: dict[str, str], *, with_configs: bool
+) -> list[Path]:
+    """Make everything on the side, then move it in, with Ctrl-C held off for that moment."""
+    from iwsn.report.map import draw_map  # matplotlib takes most of a second to import.
+
+    survey, stored = path / SURVEY_FILE, path / PLAN_FILE
+    replanned = PLAN_FILE in last or (survey.exists() and _modified(stored) > _modified(survey))
+    quality = LinkQuality.in_folder(plan, path, plan_is_newer=replanned)
+    svg, png = draw_map(plan, quality)
+    files: dict[str, str | bytes] = {
+        "map.svg": svg,
+        "map.png": png,
+        "report.html": report_page(plan, quality),
+        "install.html": install_sheet(plan),
+        "heads.csv": exports.heads_csv(plan),
+        "heads.geojson": exports.heads_geojson(plan),
+    }
+    if plan.site.crs:
+        files["heads.kml"] = exports.heads_kml(plan)
+    if (drawing := plan.site.drawing) and drawing.packed:
+        files[DRAWING_FILE] = drawing.packed
+    if drawing and can_write_dxf():
+        files["heads.dxf"] = heads_dxf(plan)
+    if quality.plot:
+        files["signal.png"] = quality.plot
+    # If a document is held open and cannot be replaced, the old plan is still whole.
+    files |= last
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".saving-", dir=path) as scratch:
+            staged = Path(scratch)
+            for name, content in files.items():
+                write_atomic(staged / name, content, durable=name in last)
+            if with_configs and plan.model == "field":
+                (staged / NODES_FOLDER).mkdir()
+                for node, config in node_configs(plan).items():
+                    (staged / NODES_FOLDER / f"{file_stem(node)}.json").write_bytes(
+                        config_text(config).encode()
+                    )
+            with stop_request():
+                _move_in(staged, path, list(files), with_configs)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write there ({error.strerror}). Choose another place."
+        ) from error
+    return [path / name for name in files]
+
+
+def _modified(path: Path) -> float:
+    return path.stat().st_mtime if path.exists() else 0.0
+
+
+def _move_in(staged: Path, path: Path, names: list[str], with_configs: bool) -> None:
+    for name in names:
+        replace_file(staged / name, path / name)
+    for name in set(DOCUMENTS) - set(names):
+        (path / name).unlink(missing_ok=True)
+    if with_configs and (path / NODES_FOLDER).exists():
+        shutil.move(path / NODES_FOLDER, staged / "old")
+    if (staged / NODES_FOLDER).exists():
+        replace_file(staged / NODES_FOLDER, path / NODES_FOLDER)

@@ -1,0 +1,1 @@
+"""What joins the stages: saving a plan, planning again, and the demo."""
