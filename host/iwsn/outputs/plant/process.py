@@ -24,7 +24,7 @@ from iwsn.events import Event, Measurement, Status
 from iwsn.monitor.feed import Output
 from iwsn.monitor.folder_watch import FolderWatch
 from iwsn.outputs.plant.points import Points
-from iwsn.outputs.plant.services import Note, Server, Service
+from iwsn.outputs.plant.services import Modbus, Note, Server, Service
 from iwsn.store.database import StoreError
 from iwsn.store.history import History
 
@@ -131,7 +131,7 @@ async def _serve(service: Service, folder: Path, pipe: Pipe) -> None:
     points = Points(Deployment(folder), time.time())
     with contextlib.suppress(StoreError), History(folder) as history:
         points.update(history.latest().values())
-    server = service.server(folder, points, pipe.send)
+    server = _server(service, folder, points, pipe.send)
     with _explained(service):  # At once, and because pymodbus does not say why it cannot listen.
         (await asyncio.start_server(lambda *_: None, *service.address)).close()
     await server.prepare()
@@ -185,3 +185,14 @@ def _mind_the_clients(server: Server) -> None:
             with contextlib.suppress(OSError):
                 line = connection.get_extra_info("socket")
                 line.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+
+
+def _server(service: Service, folder: Path, points: Points, note: Note) -> Server:
+    """Each protocol's library is an extra, so only the one that is asked for is imported."""
+    if isinstance(service, Modbus):
+        from iwsn.outputs.plant.modbus import ModbusServer
+
+        return ModbusServer(service, folder, points, note)
+    from iwsn.outputs.plant.opcua import OpcUaServer
+
+    return OpcUaServer(service, folder, points, note)

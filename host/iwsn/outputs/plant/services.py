@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import ClassVar, NamedTuple, Protocol, Self
 
 from iwsn.errors import InputError
-from iwsn.outputs.plant.points import Points
 
 PASSWORD_VARIABLE = "IWSN_OPCUA_PASSWORD"
 Note = Callable[[str], None]
@@ -73,11 +72,6 @@ class Modbus:
             "and no encryption. Nothing can be written."
         )
 
-    def server(self, folder: Path, points: Points, note: Note) -> Server:
-        from iwsn.outputs.plant.modbus import ModbusServer
-
-        return ModbusServer(self, folder, points, note)
-
 
 @dataclass(frozen=True)
 class OpcUa:
@@ -100,11 +94,6 @@ class OpcUa:
             f"{text} Anyone who {who} can read every value, its history and the nodes' health, "
             f"{'encrypted' if self.encrypt else 'unencrypted'}. Nothing can be written.{advice}"
         )
-
-    def server(self, folder: Path, points: Points, note: Note) -> Server:
-        from iwsn.outputs.plant.opcua import OpcUaServer
-
-        return OpcUaServer(self, folder, points, note)
 
 
 Service = Modbus | OpcUa

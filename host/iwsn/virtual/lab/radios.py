@@ -1,40 +1,54 @@
 """The boards' radios, on the air that the simulator uses too."""
 
 import random
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import Protocol
 
 from iwsn.virtual.air import Air
-
-if TYPE_CHECKING:
-    from iwsn.virtual.lab.board import Board
+from iwsn.virtual.lab.xbee import XBee
 
 _ESPNOW_BROADCAST = b"\xff" * 6
 _XBEE_BROADCAST = 0xFFFF
 
 
+class Board(Protocol):
+    """What the air needs to know of a virtual board."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def mac(self) -> bytes: ...
+    @property
+    def channel(self) -> int | None: ...
+    @property
+    def powered(self) -> bool: ...
+    @property
+    def xbee(self) -> XBee: ...
+    def tell(self, kind: bytes, data: bytes, /) -> None: ...
+
+
 class Radios:
     """A radio that is on acknowledges, whatever its program is doing. Frames take no time."""
 
-    def __init__(self, air: Air, boards: "dict[str, Board]", seed: int) -> None:
+    def __init__(self, air: Air, boards: Mapping[str, Board], seed: int) -> None:
         self._air, self._boards, self._rng = air, boards, random.Random(seed)
 
-    def espnow(self, sender: "Board", mac: bytes, data: bytes) -> bool:
+    def espnow(self, sender: Board, mac: bytes, data: bytes) -> bool:
         """Whether the frame was acknowledged."""
 
-        def listens(board: "Board") -> bool:
+        def listens(board: Board) -> bool:
             return mac in (_ESPNOW_BROADCAST, board.mac) and board.channel == sender.channel
 
-        def deliver(board: "Board", dbm: int) -> None:
+        def deliver(board: Board, dbm: int) -> None:
             board.tell(b"P", sender.mac + bytes([-dbm]) + data)
 
         return self._carry(sender, listens, deliver, unicast=mac != _ESPNOW_BROADCAST)
 
-    def xbee(self, sender: "Board", address: int, data: bytes) -> bool:
+    def xbee(self, sender: Board, address: int, data: bytes) -> bool:
         """Whether the module reports success, as it does for every broadcast."""
         ours = sender.xbee.settings
 
-        def listens(board: "Board") -> bool:
+        def listens(board: Board) -> bool:
             theirs = board.xbee.settings
             return (
                 board.powered
@@ -43,7 +57,7 @@ class Radios:
                 and all(ours[name] == theirs[name] for name in ("CH", "ID"))
             )
 
-        def deliver(board: "Board", dbm: int) -> None:
+        def deliver(board: Board, dbm: int) -> None:
             board.xbee.receive(ours["MY"], dbm, data, broadcast=not unicast)
 
         unicast = address != _XBEE_BROADCAST
@@ -51,9 +65,9 @@ class Radios:
 
     def _carry(
         self,
-        sender: "Board",
-        listens: "Callable[[Board], bool]",
-        deliver: "Callable[[Board, int], None]",
+        sender: Board,
+        listens: Callable[[Board], bool],
+        deliver: Callable[[Board, int], None],
         *,
         unicast: bool,
     ) -> bool:
