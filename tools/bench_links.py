@@ -18,7 +18,7 @@ from iwsn import NoPlanError, Plan, PlanOptions, Site, load_site, plan_site
 from iwsn.plan.link_faults import bad_links
 from iwsn.radio.links import Links
 from iwsn.site.links_table import LinksTable, Measurement
-from iwsn.site.readers.links import read_links
+from iwsn.site.readers.tables.links import read_links
 
 GATEWAYS = {"grenoble": (18.95, 14.43, -0.04), "strasbourg": (8, 4, 1.2)}
 FRAMES = 60

@@ -11,7 +11,7 @@ from networks import plan_of
 from iwsn.report.documents import write_documents
 from iwsn.report.link_quality import LinkQuality
 from iwsn.report.report import report_page
-from iwsn.site.readers.links import read_links
+from iwsn.site.readers.tables.links import read_links
 from iwsn.workflows.save import save_plan
 
 

@@ -122,7 +122,7 @@ def _survey_and_mend(deployment: "Deployment", network: "Network") -> "Deploymen
     from iwsn.operations.update.fleet import update_nodes
     from iwsn.placement.options import PlanOptions
     from iwsn.placement.planner import plan_site
-    from iwsn.site.readers.links import read_links
+    from iwsn.site.readers.tables.links import read_links
     from iwsn.workflows.save import save_plan
 
     say("\n3. Monitor, through the gateway.")

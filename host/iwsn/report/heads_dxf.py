@@ -8,7 +8,7 @@ import numpy as np
 from iwsn.plan.model import Plan
 from iwsn.site import earth
 from iwsn.site.model import positions
-from iwsn.site.readers.dxf import UNITS
+from iwsn.site.readers.maps.dxf import UNITS
 from iwsn.site.readers.units import unit_of_length
 from iwsn.text import printable
 

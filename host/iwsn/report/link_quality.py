@@ -11,7 +11,7 @@ from iwsn.plan.model import Plan
 from iwsn.radio.links import Links, Verdicts
 from iwsn.radio.measured import Signals
 from iwsn.site.links_table import LinksTable
-from iwsn.site.readers.links import read_links
+from iwsn.site.readers.tables.links import read_links
 
 SURVEY_FILE = "links.csv"
 # The places of the grades in colours.GRADES.

@@ -15,7 +15,7 @@ from iwsn.site.drawing import Drawing
 from iwsn.site.frame import Frame
 from iwsn.site.layout import Layout, Obstacle, Zone
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.layers import ROLES, Layers
+from iwsn.site.readers.maps.layers import ROLES, Layers
 from iwsn.site.readers.points import Files
 from iwsn.site.readers.units import DEGREES
 from iwsn.text import counted, listing

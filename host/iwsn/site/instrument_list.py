@@ -8,10 +8,10 @@ from iwsn.errors import InputError
 from iwsn.fields import Fields, is_number, suggestion
 from iwsn.site.instruments import KEYS, LOOP, PINS_OF, Instrument, Range
 from iwsn.site.network import SLEEPS
-from iwsn.site.readers import instrument_values as values
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.instrument_columns import UNREAD, InstrumentColumns
 from iwsn.site.readers.point_table import PointTable
+from iwsn.site.readers.tables import instrument_values as values
+from iwsn.site.readers.tables.instrument_columns import UNREAD, InstrumentColumns
 from iwsn.text import listing
 
 Settings = dict[str, Any]

@@ -20,11 +20,11 @@ from iwsn.site.model import Area, FloorPlan, Point, Rules, Site, unused_ids
 from iwsn.site.network import NetworkSettings
 from iwsn.site.pictures import picture_type
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.links import read_links
 from iwsn.site.readers.point_table import PointTable
 from iwsn.site.readers.points import Files
 from iwsn.site.readers.sources import MAX_FILE_BYTES, is_drawing
 from iwsn.site.readers.table_format import TableFormat
+from iwsn.site.readers.tables.links import read_links
 from iwsn.site.site_file import Settings, read_places
 from iwsn.text import counted
 

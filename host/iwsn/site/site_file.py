@@ -14,7 +14,7 @@ from iwsn.site.frame import Frame
 from iwsn.site.model import Point, Rules, unused_ids
 from iwsn.site.network import NetworkSettings
 from iwsn.site.readers.decoding import Note, decode
-from iwsn.site.readers.layers import ROLES
+from iwsn.site.readers.maps.layers import ROLES
 from iwsn.site.readers.table_format import TableFormat
 
 FORMAT = 1

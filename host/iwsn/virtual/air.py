@@ -21,7 +21,7 @@ from iwsn.plan.model import Plan
 from iwsn.radio.links import DB_PER_DECADE, EDGE_DBM, LOUDEST_DBM, Links
 from iwsn.radio.timing import TIMINGS
 from iwsn.site.model import Point, positions
-from iwsn.site.readers.links import read_links
+from iwsn.site.readers.tables.links import read_links
 
 MAX_SHADOWING_DB = 20
 # Assumed: half of all frames arrive at this strength, and 96% at the end of the range.

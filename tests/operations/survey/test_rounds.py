@@ -9,7 +9,7 @@ from iwsn.errors import InputError, IwsnError
 from iwsn.operations.survey import rounds
 from iwsn.operations.survey.rounds import run_survey
 from iwsn.site.model import Rules
-from iwsn.site.readers.links import read_links
+from iwsn.site.readers.tables.links import read_links
 from iwsn.virtual.air import Reception
 from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import messages, wire

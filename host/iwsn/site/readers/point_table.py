@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from iwsn.arrays import Floats
-from iwsn.site.readers.columns import Columns
 from iwsn.site.readers.system import System
+from iwsn.site.readers.tables.columns import Columns
 from iwsn.site.readers.units import unit_name
 from iwsn.text import listing
 

@@ -13,12 +13,18 @@ from iwsn.fields import MAX_NAME, is_name
 from iwsn.files import read_bytes
 from iwsn.site.model import MAX_METRES, MAX_SENSORS
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.layers import Feature, Layers, points_in_layers, shape_names, shared_evidence
+from iwsn.site.readers.maps.layers import (
+    Feature,
+    Layers,
+    points_in_layers,
+    shape_names,
+    shared_evidence,
+)
 from iwsn.site.readers.point_table import PointTable
 from iwsn.site.readers.sources import Source, open_source
 from iwsn.site.readers.system import Evidence, System, decide
 from iwsn.site.readers.table_format import TableFormat
-from iwsn.site.readers.tables import choose_sheet, holds_places, points_in_sheet
+from iwsn.site.readers.tables.positions import choose_sheet, holds_places, points_in_sheet
 from iwsn.text import listing
 
 

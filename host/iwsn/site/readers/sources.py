@@ -7,17 +7,17 @@ from pathlib import Path
 from iwsn.errors import InputError
 from iwsn.files import read_bytes
 from iwsn.site.model import MAX_SENSORS
-from iwsn.site.readers import dxf
 from iwsn.site.readers.archives import Archive, is_archive
 from iwsn.site.readers.decoding import Note, decode
-from iwsn.site.readers.geojson import read_json
-from iwsn.site.readers.gis import read_gis, read_zipped
-from iwsn.site.readers.kml import read_kml
-from iwsn.site.readers.layers import Layers
-from iwsn.site.readers.sheets import Sheet
+from iwsn.site.readers.maps import dxf
+from iwsn.site.readers.maps.geojson import read_json
+from iwsn.site.readers.maps.gis import read_gis, read_zipped
+from iwsn.site.readers.maps.kml import read_kml
+from iwsn.site.readers.maps.layers import Layers
 from iwsn.site.readers.table_format import TableFormat
-from iwsn.site.readers.text import text_sheet
-from iwsn.site.readers.workbook import OLD_EXCEL, workbook_sheets
+from iwsn.site.readers.tables.sheets import Sheet
+from iwsn.site.readers.tables.text import text_sheet
+from iwsn.site.readers.tables.workbook import OLD_EXCEL, workbook_sheets
 from iwsn.text import listing
 
 MAX_FILE_BYTES = 60_000_000

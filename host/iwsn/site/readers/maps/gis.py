@@ -13,9 +13,9 @@ from iwsn.errors import InputError
 from iwsn.files import read_bytes
 from iwsn.site.model import MAX_SENSORS
 from iwsn.site.readers.archives import MAX_UNPACKED_BYTES, Archive
-from iwsn.site.readers.layers import Feature, Layer, Layers
-from iwsn.site.readers.sheets import as_cell
+from iwsn.site.readers.maps.layers import Feature, Layer, Layers
 from iwsn.site.readers.system import Evidence
+from iwsn.site.readers.tables.sheets import as_cell
 from iwsn.site.readers.units import unit_of_length
 
 _COMPANIONS = (".shx", ".dbf", ".prj", ".cpg", ".gpkg-wal")

@@ -7,11 +7,11 @@ from itertools import chain
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.headings import PAIRS, Heading, headings_of
-from iwsn.site.readers.names import likely_ids, mostly_distinct_names, usual_ids
 from iwsn.site.readers.numbers import looks_numeric
-from iwsn.site.readers.sheets import ROWS_ABOVE_HEADINGS, Row, Sheet, cell_text
 from iwsn.site.readers.table_format import TableFormat
+from iwsn.site.readers.tables.headings import PAIRS, Heading, headings_of
+from iwsn.site.readers.tables.names import likely_ids, mostly_distinct_names, usual_ids
+from iwsn.site.readers.tables.sheets import ROWS_ABOVE_HEADINGS, Row, Sheet, cell_text
 from iwsn.site.readers.units import unit_alone
 
 _GUESS_ROWS, _GUESS_COLUMNS = 1000, 100

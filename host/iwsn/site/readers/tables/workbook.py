@@ -12,9 +12,9 @@ from typing import Any
 
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
-from iwsn.site.readers import workbook_process
 from iwsn.site.readers.archives import Archive, is_archive
-from iwsn.site.readers.sheets import MAX_CELLS, MAX_COLUMNS, Row, Sheet, as_cell, too_large
+from iwsn.site.readers.tables import workbook_process
+from iwsn.site.readers.tables.sheets import MAX_CELLS, MAX_COLUMNS, Row, Sheet, as_cell, too_large
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ADVICE = "Delete any stray cell far from the table, which Ctrl-End finds, or save it as CSV."

@@ -9,9 +9,9 @@ import shapely
 from iwsn.errors import InputError
 from iwsn.fields import Fields
 from iwsn.files import parse_json
-from iwsn.site.readers.layers import FEATURE_ID, Feature, Layer, Layers
-from iwsn.site.readers.sheets import MAX_CELLS, Cell, Row, Sheet, as_cell, too_large
+from iwsn.site.readers.maps.layers import FEATURE_ID, Feature, Layer, Layers
 from iwsn.site.readers.system import Evidence
+from iwsn.site.readers.tables.sheets import MAX_CELLS, Cell, Row, Sheet, as_cell, too_large
 
 _GEOMETRIES = "Point LineString Polygon MultiPoint MultiLineString MultiPolygon GeometryCollection"
 

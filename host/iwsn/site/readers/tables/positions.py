@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from iwsn.errors import InputError
-from iwsn.site.readers.axes import read_axes
-from iwsn.site.readers.columns import Columns, find_columns, find_headings, is_headed
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.evidence import table_evidence
-from iwsn.site.readers.joined import joined_column, with_places_split
 from iwsn.site.readers.numbers import looks_numeric
 from iwsn.site.readers.point_table import PointTable
-from iwsn.site.readers.rivals import reconciled, same_degrees
-from iwsn.site.readers.sheets import Sheet, refuse_shifted
 from iwsn.site.readers.system import decide, looks_like_degrees
 from iwsn.site.readers.table_format import TableFormat
+from iwsn.site.readers.tables.axes import read_axes
+from iwsn.site.readers.tables.columns import Columns, find_columns, find_headings, is_headed
+from iwsn.site.readers.tables.evidence import table_evidence
+from iwsn.site.readers.tables.joined import joined_column, with_places_split
+from iwsn.site.readers.tables.rivals import reconciled, same_degrees
+from iwsn.site.readers.tables.sheets import Sheet, refuse_shifted
 from iwsn.site.readers.units import DEGREES, speaks_of
 from iwsn.text import listing
 

@@ -9,9 +9,9 @@ import shapely
 from defusedxml import DefusedXmlException, ElementTree
 
 from iwsn.errors import InputError
-from iwsn.site.readers.layers import Feature, Layer, Layers
-from iwsn.site.readers.sheets import Cell, tidy
+from iwsn.site.readers.maps.layers import Feature, Layer, Layers
 from iwsn.site.readers.system import Evidence
+from iwsn.site.readers.tables.sheets import Cell, tidy
 
 
 def read_kml(text: str, path: Path) -> Layers:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from iwsn.site.readers.sheets import Row, cell_text
+from iwsn.site.readers.tables.sheets import Row, cell_text
 from iwsn.site.readers.units import DEGREES, QUALIFIERS, UNIT_NAMED, unit_among, words
 
 # The kinds of coordinate, by pairs in order of preference.

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection
 
-from iwsn.site.readers.headings import Heading
 from iwsn.site.readers.numbers import looks_numeric
-from iwsn.site.readers.sheets import Cell, Row
+from iwsn.site.readers.tables.headings import Heading
+from iwsn.site.readers.tables.sheets import Cell, Row
 
 # In order of preference.
 _USUAL = (

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from iwsn.errors import InputError
 from iwsn.site.readers.numbers import looks_numeric
-from iwsn.site.readers.sheets import MAX_CELLS, MAX_COLUMNS, Row, Sheet, tidy, too_large
+from iwsn.site.readers.tables.sheets import MAX_CELLS, MAX_COLUMNS, Row, Sheet, tidy, too_large
 
 _DELIMITERS = "\t;|, "
 _SAMPLE_ROWS = 200

@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 
 from iwsn.errors import InputError
-from iwsn.site.readers.headings import Heading, headings_of
 from iwsn.site.readers.numbers import looks_numeric, parse_number
-from iwsn.site.readers.sheets import ROWS_ABOVE_HEADINGS, Row, Sheet, cell_text
+from iwsn.site.readers.tables.headings import Heading, headings_of
+from iwsn.site.readers.tables.sheets import ROWS_ABOVE_HEADINGS, Row, Sheet, cell_text
 
 _WKT = re.compile(r"(?:SRID=(\d+);)?\s*(?:MULTI)?POINT\s*(Z?M?)\s*\(+([^(),]*)\)+", re.IGNORECASE)
 _HEADINGS = re.compile(

@@ -9,10 +9,10 @@ import shapely
 
 from iwsn.arrays import Floats
 from iwsn.site.drawing import Label
-from iwsn.site.readers.headings import Heading
-from iwsn.site.readers.layers import Feature
-from iwsn.site.readers.names import likely_ids, usual_ids
-from iwsn.site.readers.sheets import Row, cell_text
+from iwsn.site.readers.maps.layers import Feature
+from iwsn.site.readers.tables.headings import Heading
+from iwsn.site.readers.tables.names import likely_ids, usual_ids
+from iwsn.site.readers.tables.sheets import Row, cell_text
 
 _NEAREST_TEXTS = 8
 # A tag stands within so many of its own heights of its symbol, unless symbols are far apart.

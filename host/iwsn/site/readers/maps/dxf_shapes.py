@@ -9,8 +9,8 @@ import shapely
 
 from iwsn.arrays import Floats
 from iwsn.site.drawing import Label
-from iwsn.site.readers.dxf_tags import Text
-from iwsn.site.readers.layers import Feature
+from iwsn.site.readers.maps.dxf_tags import Text
+from iwsn.site.readers.maps.layers import Feature
 
 _CURVES = {"ARC", "CIRCLE", "ELLIPSE", "LWPOLYLINE", "POLYLINE", "SOLID", "SPLINE", "TRACE"}
 _FILLS = {"HATCH", "MPOLYGON"}

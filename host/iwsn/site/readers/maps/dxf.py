@@ -14,12 +14,12 @@ import shapely
 from iwsn.arrays import Floats
 from iwsn.errors import InputError
 from iwsn.site.drawing import Label, Sketch
-from iwsn.site.readers.dxf_shapes import Outline, as_features, label_of, outlines_of
-from iwsn.site.readers.dxf_tags import Text, tagged
-from iwsn.site.readers.gis import gis_library
-from iwsn.site.readers.layers import Feature, Layer, Layers
-from iwsn.site.readers.sheets import tidy
+from iwsn.site.readers.maps.dxf_shapes import Outline, as_features, label_of, outlines_of
+from iwsn.site.readers.maps.dxf_tags import Text, tagged
+from iwsn.site.readers.maps.gis import gis_library
+from iwsn.site.readers.maps.layers import Feature, Layer, Layers
 from iwsn.site.readers.system import Evidence
+from iwsn.site.readers.tables.sheets import tidy
 from iwsn.site.readers.units import units_in_title
 
 BINARY = b"AutoCAD Binary DXF"

@@ -3,11 +3,11 @@
 import re
 
 from iwsn.errors import InputError
-from iwsn.site.readers.axes import Axis
-from iwsn.site.readers.columns import Columns
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.system import Evidence
 from iwsn.site.readers.table_format import TableFormat
+from iwsn.site.readers.tables.axes import Axis
+from iwsn.site.readers.tables.columns import Columns
 from iwsn.site.readers.units import DEGREES, FEET, speaks_of, unit_alone, units_in_title, words
 
 _UNIT_COLUMN = re.compile(r"(\w*?)(units?|uom|einheit|unidad(?:es)?|unite)(?:of\w+)?")

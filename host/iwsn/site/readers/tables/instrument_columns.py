@@ -8,9 +8,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from iwsn.site.readers import instrument_values as values
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.point_table import PointTable
+from iwsn.site.readers.tables import instrument_values as values
 from iwsn.site.readers.units import words
 from iwsn.text import listing
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from iwsn.arrays import Floats
 from iwsn.errors import InputError
-from iwsn.site.readers.columns import Columns
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.headings import compass_letter
 from iwsn.site.readers.numbers import Figure, decimal_mark, parse_number
-from iwsn.site.readers.sheets import Cell, Sheet, cell_text
 from iwsn.site.readers.table_format import TableFormat
+from iwsn.site.readers.tables.columns import Columns
+from iwsn.site.readers.tables.headings import compass_letter
+from iwsn.site.readers.tables.sheets import Cell, Sheet, cell_text
 from iwsn.site.readers.units import DEGREES
 from iwsn.text import listing
 

@@ -11,16 +11,16 @@ from iwsn.arrays import Floats
 from iwsn.errors import InputError
 from iwsn.fields import is_name, suggestion
 from iwsn.site.drawing import Sketch
-from iwsn.site.readers.axes import read_heights
-from iwsn.site.readers.columns import Columns, named_columns
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.headings import Heading
-from iwsn.site.readers.names import likely_ids, usual_ids, varies
 from iwsn.site.readers.point_table import PointTable
-from iwsn.site.readers.sheets import MAX_CELLS, Cell, Row, Sheet, too_large
 from iwsn.site.readers.system import Evidence, decide
 from iwsn.site.readers.table_format import TableFormat
-from iwsn.site.readers.tables import mention_heights
+from iwsn.site.readers.tables.axes import read_heights
+from iwsn.site.readers.tables.columns import Columns, named_columns
+from iwsn.site.readers.tables.headings import Heading
+from iwsn.site.readers.tables.names import likely_ids, usual_ids, varies
+from iwsn.site.readers.tables.positions import mention_heights
+from iwsn.site.readers.tables.sheets import MAX_CELLS, Cell, Row, Sheet, too_large
 from iwsn.site.readers.units import words
 from iwsn.text import listing
 

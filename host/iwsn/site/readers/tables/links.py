@@ -11,9 +11,15 @@ from iwsn.fields import MAX_NAME, is_name
 from iwsn.site.links_table import LinksTable, Measurement
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.numbers import parse_number
-from iwsn.site.readers.sheets import ROWS_ABOVE_HEADINGS, Row, Sheet, cell_text, refuse_shifted
 from iwsn.site.readers.sources import open_source
 from iwsn.site.readers.table_format import TableFormat
+from iwsn.site.readers.tables.sheets import (
+    ROWS_ABOVE_HEADINGS,
+    Row,
+    Sheet,
+    cell_text,
+    refuse_shifted,
+)
 from iwsn.site.readers.units import words
 from iwsn.text import counted, listing, spreadsheet_cell
 

@@ -4,7 +4,7 @@ import pytest
 
 from iwsn import InputError, load_site
 from iwsn.site.links_table import Measurement
-from iwsn.site.readers.links import read_links
+from iwsn.site.readers.tables.links import read_links
 
 THERE_AND_BACK = (Measurement("A", "B", 0.9, -71.5), Measurement("B", "A", 1.0, None))
 

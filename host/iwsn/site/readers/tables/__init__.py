@@ -1,0 +1,1 @@
+"""Tables of positions, instruments and links: delimited text and workbooks."""
