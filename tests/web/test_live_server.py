@@ -157,7 +157,7 @@ def test_browsers_that_stop_reading_hold_up_nothing_and_are_limited(monitor, mon
             assert stuck.recv(12) == b"HTTP/1.0 200"
         monitor.hear([reading("A1", 9000, NOW, -1)], after=1)
         assert json.load(get(monitor, "/trend", node="A1"))["series"][0]["points"][-1][3] == -1
-        monkeypatch.setattr("iwsn.web.live.server.MOST_CONNECTIONS", 3)
+        monkeypatch.setattr("iwsn.web.serving.MOST_CONNECTIONS", 3)
         with pytest.raises(ConnectionError):
             get(monitor, "/state")
 

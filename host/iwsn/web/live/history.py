@@ -17,6 +17,7 @@ from iwsn.store.times import parse_span
 from iwsn.store.trends import BATTERY, IN_USE, LOSS, SIGNAL, Series, Trends
 from iwsn.text import file_stem
 from iwsn.web.live.state import Snapshot
+from iwsn.web.serving import Query
 
 _MOST_DAYS = 31
 _USUAL_SPAN_S = 3600
@@ -26,8 +27,6 @@ _LINK_SAMPLE_S = 600
 _READERS, _TURN_WAIT_S = 2, 20
 # What a chart's scale takes in, however steady the link is.
 _SCALES = {LOSS: (0, 10), IN_USE: (0, 100)}
-
-Query = Mapping[str, str]
 
 
 class Archive:
