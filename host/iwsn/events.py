@@ -195,6 +195,11 @@ class Verdict:
     def passed(self) -> bool:
         return not self.reasons
 
+    @property
+    def drilled(self) -> bool:
+        """Whether the node was really taken out. If not, the figures were never measured."""
+        return self.outage_s > 0
+
 
 # The store keeps these. The others only say how things are at the moment.
 Kept = Reading | Gap | Drift | Verdict
@@ -229,7 +234,7 @@ def to_plain(event: Event) -> Plain:
         case Assignment():
             plain |= plain.pop("state")
         case Verdict():
-            plain["passed"] = event.passed
+            plain |= {"passed": event.passed, "drilled": event.drilled}
     return plain
 
 

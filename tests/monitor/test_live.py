@@ -84,6 +84,9 @@ def test_the_lab_and_the_simulator_agree_on_who_moves_where(iwsn, deployment, la
         lab.boards["H2"].mac.hex(":"),
     ):
         assert text in report
+    untested = iwsn("drill", deployment.path, "--port", lab.ports["G1"], "--untested")
+    assert (untested.stdout, untested.stderr[:31]) == ("", "All 4 heads have passed a drill")
+    assert iwsn("status", deployment.path).stdout.count("in the lab") == len(HEADS)
     traffic = read_log(max((deployment.path / "drills").glob("*.jsonl")), pytest.fail)
     assert_unbroken(map(to_plain, traffic))
     with contextlib.closing(sqlite3.connect(deployment.path / "readings.db")) as store:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from iwsn.cli.drill import drill_live, run_and_show
+from iwsn.cli.drill import require_pass, show_verdict
 from iwsn.cli.output import console, progress, say, show, show_rows
 from iwsn.cli.site_options import PATH
 from iwsn.cli.survey import in_words, measure
@@ -92,6 +92,7 @@ def _in_the_lab(deployment: "Deployment", air: "Air") -> None:
     from iwsn.boards.flash import flash_boards
     from iwsn.monitor.sharing import attach
     from iwsn.virtual.lab.lab import Lab
+    from iwsn.workflows.drill import Audience, drill_boards
 
     count = len(deployment.plan.points)
     say(f"\n2. Flash: {count} virtual boards, each a real MicroPython behind a serial port.")
@@ -103,17 +104,25 @@ def _in_the_lab(deployment: "Deployment", air: "Air") -> None:
         with attach(deployment, gateway) as network:
             deployment = _survey_and_mend(deployment, network)
         say(_DRILL)
-        drill_live(deployment, gateway, _busiest(deployment.plan))
+        run = drill_boards(
+            deployment, gateway, _busiest(deployment.plan), Audience(say, show_verdict)
+        )
+    show(run.conclusion())
+    require_pass(run)
 
 
 def _in_the_simulator(deployment: "Deployment", air: "Air") -> None:
+    from iwsn.virtual.simulator.rehearsal import Conditions
     from iwsn.virtual.simulator.simulator import Simulation
+    from iwsn.workflows.drill import Audience, drill_in_simulator
 
     network = Simulation(deployment, air=air)
     deployment = _survey_and_mend(deployment, network)
     say(_DRILL)
-    how = "the simulator, with no boards"
-    run_and_show(deployment, network, _busiest(deployment.plan), how, report=None, as_json=False)
+    heads = _busiest(deployment.plan)
+    run = drill_in_simulator(deployment, heads, Audience(say, show_verdict), Conditions())
+    show(run.conclusion())
+    require_pass(run)
 
 
 def _survey_and_mend(deployment: "Deployment", network: "Network") -> "Deployment":

@@ -137,6 +137,7 @@ class SharedNetwork:
     """The network, through a monitor that is running."""
 
     def __init__(self, deployment: Deployment, connection: socket.socket) -> None:
+        self.deployment = deployment
         self.view = View(deployment.plan, self.now)
         self.on_gateway: bool | None = None
         self.listeners: list[Listener] = []

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
+from iwsn.deployment.folder import Deployment
 from iwsn.events import Plain, Verdict
 from iwsn.monitor.view import View
 from iwsn.protocol.records import Reply
@@ -33,6 +34,8 @@ class Network(Protocol):
 @runtime_checkable
 class LiveNetwork(Network, Protocol):
     """One of boards, which has a store."""
+
+    deployment: Deployment
 
     def keep(self, verdict: Verdict) -> None:
         """Store a drill's verdict, by the end of the next poll."""

@@ -1,9 +1,10 @@
 """Take a head away, and judge from the traffic alone whether the network does without it."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
+from iwsn.deployment.drill_record import DrillRecord
 from iwsn.events import Event, Gap, Reading, Status, Verdict, sent_at
 from iwsn.monitor.source import LiveNetwork, Network, wait_until
 from iwsn.plan.model import Plan
@@ -27,17 +28,16 @@ def run_drills(
 ) -> Iterator[Verdict]:
     """Drill each head or gateway in turn. With `manual`, `note` says when to cut the power.
 
-    `blame` names the bad links around a head that fails, where the air is known.
+    The verdicts of boards go to the store, and to the folder's record of drills. `blame` names the
+    bad links around a head that fails, where the air is known.
     """
-    plan = network.view.plan
-    behind = defaultdict(list)
-    for node in plan.choices:
-        for head in plan.route(node) or plan.choices[node][:1]:
-            behind[head].append(node)
+    record = DrillRecord(network.deployment) if isinstance(network, LiveNetwork) else None
+    crowded = can_get_crowded(network.view.plan.site)
+    failed: set[str] = set()
     note("Waiting for the network to settle.")
     _settle(network)
     for head in heads:
-        verdict = _Drill(network, head, behind[head], note).run(manual)
+        verdict = _Drill(network, head, note, crowded=crowded).run(manual)
         if not verdict.passed and (links := blame(head)):
             verdict.links_at_fault = links
             verdict.reasons.append(f"links at fault: {listing(links)}")
@@ -45,6 +45,11 @@ def run_drills(
         if isinstance(network, LiveNetwork):
             network.keep(verdict)
             network.poll(0)
+        if record and verdict.drilled:
+            # A head that is drilled again in one run has passed only if it passed every time.
+            if not verdict.passed:
+                failed.add(head)
+            record.add({head: head not in failed})
         yield verdict
 
 
@@ -80,9 +85,7 @@ def _settle(network: Network) -> None:
 
 
 def _packing_s(plan: Plan, sensors: list[str]) -> float:
-    """How long heads may hold these sensors' readings back, if the network can be crowded."""
-    if not can_get_crowded(plan.site):
-        return 0.0
+    """How long heads may hold these sensors' readings back in a crowded network."""
     period = plan.site.network.period
     hops = max((plan.hops.get(plan.choices[sensor][0], 0) for sensor in sensors), default=0)
     return hops * packing_ms(probe_interval_ms(round(1000 * period))) / 1000
@@ -90,20 +93,22 @@ def _packing_s(plan: Plan, sensors: list[str]) -> float:
 
 class _Drill:
     def __init__(
-        self, network: Network, head: str, behind: list[str], note: Callable[[str], None]
+        self, network: Network, head: str, note: Callable[[str], None], *, crowded: bool
     ) -> None:
         self._network = network
         self._view = network.view
         self._head = head
         self._note = note
         self._plan = plan = network.view.plan
+        behind = plan.behind.get(head, [])
         self._behind = set(behind)
         self._sensors = [node for node in behind if plan.roles[node] == "sensor"]
         self._children = [node for node in behind if plan.choices[node][0] == head]
         self._verdict = Verdict(head, affected=len(self._sensors))
         rhythms = [self._view.rhythm(node) for node in self._sensors or [head]]
         quiet_s = max(rhythm.quiet_s for rhythm in rhythms)
-        self._outage_s = math.ceil(quiet_s + _packing_s(plan, self._sensors)) + _MARGIN_S
+        packing_s = _packing_s(plan, self._sensors) if crowded else 0.0
+        self._outage_s = math.ceil(quiet_s + packing_s) + _MARGIN_S
         status_s = max(rhythm.status_s for rhythm in (*rhythms, self._view.rhythm(head)))
         self._patience_s = 2 * status_s + 2 * _MARGIN_S
         self._first_delay_ms = 0

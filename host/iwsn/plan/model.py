@@ -74,6 +74,15 @@ class Plan:
         return list(passed) if self.roles.get(step or "") == "gateway" else None
 
     @cached_property
+    def behind(self) -> dict[str, list[str]]:
+        """For each node, the nodes whose messages cross it on their working routes."""
+        behind: dict[str, list[str]] = {node: [] for node in self.roles}
+        for node, choices in self.choices.items():
+            for step in self.route(node) or choices[:1]:
+                behind.setdefault(step, []).append(node)
+        return behind
+
+    @cached_property
     def hops(self) -> dict[str, int]:
         """For each head whose working route reaches a gateway, the number of links on it."""
         children = defaultdict(list)
