@@ -24,6 +24,7 @@ _LETTERED = re.compile(
 )
 # With one mark and three digits after it, 1,234 is a thousand or a little over one.
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_LEVEL = re.compile(r"(?:el|elev|rl|ffl|tos)[.:= ]*([+\u00b1-]? ?\d.*)")
 _LOOKALIKES = str.maketrans("\u2212\u2013\u2019\u2032\u201d\u00ba\u02da", "--''\"°°")
 _WELL_GROUPED = {
     mark: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)(\{mark}\d*)?(e[+-]?\d+)?")
@@ -75,6 +76,31 @@ def looks_numeric(cell: str | float) -> bool:
     return bool(_FEET_AND_INCHES.fullmatch(text))
 
 
+def could_be_thousands(text: str) -> bool:
+    return bool(_EITHER_WAY.fullmatch(plain(text).strip()))
+
+
+def marks_shown(figures: Iterable[str]) -> set[str]:
+    """The decimal marks of those figures that can be read in only one way."""
+    return {mark for figure in figures if (mark := _only_mark(figure))}
+
+
+def _only_mark(digits: str) -> str | None:
+    fits = [mark for mark, pattern in _WELL_GROUPED.items() if pattern.fullmatch(digits)]
+    return fits[0] if len(fits) == 1 and not _EITHER_WAY.fullmatch(digits) else None
+
+
+def as_level(cell: str | float) -> str | float:
+    """A height without the EL or RL that plants write before it. Any other cell stays as it is.
+
+    A level is written to the millimetre, so the mark in EL 103.500 is always a decimal one.
+    """
+    if isinstance(cell, float) or not (match := _LEVEL.fullmatch(plain(cell))):
+        return cell
+    figure = match[1].replace("\u00b1", "").replace(" ", "")
+    return float(figure.replace(",", ".")) if _EITHER_WAY.fullmatch(figure) else figure
+
+
 def decimal_mark(cells: Iterable[str], *, semicolons: bool) -> str | None:
     """The decimal mark that these cells show, or None if they could be read both ways."""
     digits, doubtful = [], set()
@@ -82,10 +108,8 @@ def decimal_mark(cells: Iterable[str], *, semicolons: bool) -> str | None:
         digits.append(text)
         if _EITHER_WAY.fullmatch(text):
             doubtful.add("," if "," in text else ".")
-        elif (
-            len(fits := [m for m, pattern in _WELL_GROUPED.items() if pattern.fullmatch(text)]) == 1
-        ):
-            return fits[0]
+        elif shown := _only_mark(text):
+            return shown
     if not doubtful or (doubtful == {"."} and not semicolons):
         return "."
     # Three decimals throughout is a cell format; thousands throughout would be a coincidence.

@@ -9,7 +9,8 @@ import numpy as np
 from iwsn.arrays import Floats
 from iwsn.errors import InputError
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.numbers import Figure, decimal_mark, parse_number
+from iwsn.site.readers.notation import MARKS
+from iwsn.site.readers.numbers import Figure, as_level, decimal_mark, parse_number
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.readers.tables.columns import Columns
 from iwsn.site.readers.tables.headings import compass_letter
@@ -55,6 +56,8 @@ def _read(
     sheet: Sheet, columns: Columns, index: dict[str, int], told: TableFormat
 ) -> dict[str, Axis]:
     cells = {axis: _cells(columns, column) for axis, column in index.items()}
+    if "z" in cells:
+        cells["z"] = _without_level_marks(cells["z"], columns.heading(index["z"]).unit)
     mark = _mark(sheet, [c for found in cells.values() for c in found if isinstance(c, str)], told)
     figures = {axis: [parse_number(cell, mark) for cell in found] for axis, found in cells.items()}
     _refuse_unread(sheet, columns, cells, figures, mark)
@@ -64,12 +67,23 @@ def _read(
     }
 
 
+def _without_level_marks(cells: list[Cell], unit: str | None) -> list[Cell]:
+    """EL 103.500 is 103,500 mm, whichever way its mark is meant."""
+    scale = 1000 if unit == "mm" else 1
+    levels = [as_level(cell) for cell in cells]
+    return [
+        level * scale if isinstance(level, float) and isinstance(cell, str) else level
+        for cell, level in zip(cells, levels, strict=True)
+    ]
+
+
 def _cells(columns: Columns, column: int) -> list[Cell]:
     """A column's cells, with any minutes and seconds from the columns after it."""
     cells = [row.cell(column) for row in columns.rows]
     for offset in range(1, 1 + _part_columns(columns, column)):
         sign = ("°" if offset == 1 else "") + " {}" + _PARTS[offset - 1][1]
         parts = columns.texts(column + offset)
+        columns.accounted.add(column + offset)
         cells = [cell_text(c) + sign.format(p or "0") for c, p in zip(cells, parts, strict=True)]
     return cells
 
@@ -87,7 +101,7 @@ def _part_columns(columns: Columns, column: int) -> int:
 
 
 def _mark(sheet: Sheet, texts: list[str], told: TableFormat) -> str:
-    mark = {"point": ".", "comma": ","}.get(told.decimal or "")
+    mark = MARKS.get(told.decimal or "")
     mark = mark or decimal_mark(texts, semicolons=sheet.delimiter == ";")
     if mark is None:
         example = next(text for text in texts if re.search("[.,]", text))
@@ -160,6 +174,7 @@ def _hemispheres(columns: Columns, column: int) -> list[str]:
             if _HEMISPHERE.fullmatch(columns.heading(other).name):
                 letters = [_letter_in(text, family) for text in columns.texts(other)]
                 if any(letters):
+                    columns.accounted.add(other)
                     return letters
     # Under any other heading, an E after one coordinate may be the way that something faces.
     for step in (1, -1):
@@ -172,6 +187,7 @@ def _hemispheres(columns: Columns, column: int) -> list[str]:
                 c: [_letter_in(t, "nsewo") for t in columns.texts(at)] for c, at in places.items()
             }
             if all(all(letters) for letters in found.values()):
+                columns.accounted.update(places.values())
                 return found[column]
     return []
 

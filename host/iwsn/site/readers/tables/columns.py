@@ -7,11 +7,12 @@ from itertools import chain
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.numbers import looks_numeric
+from iwsn.site.readers.notation import Notation
+from iwsn.site.readers.numbers import as_level, looks_numeric
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.readers.tables.headings import PAIRS, Heading, headings_of
 from iwsn.site.readers.tables.names import likely_ids, mostly_distinct_names, usual_ids
-from iwsn.site.readers.tables.sheets import ROWS_ABOVE_HEADINGS, Row, Sheet, cell_text
+from iwsn.site.readers.tables.sheets import ROWS_ABOVE_HEADINGS, Cell, Row, Sheet, cell_text
 from iwsn.site.readers.units import unit_alone
 
 _GUESS_ROWS, _GUESS_COLUMNS = 1000, 100
@@ -34,6 +35,11 @@ class Columns:
     remarks: list[str] = field(default_factory=list)
     # Other pairs of columns that give the same places.
     rivals: list[tuple[int, int]] = field(default_factory=list)
+    # The text's delimiter, and the user's word on the decimal mark.
+    delimiter: str | None = None
+    decimal: str | None = None
+    # The columns beside those in `index` that have been used, or whose fate the user has been told.
+    accounted: set[int] = field(default_factory=set)
 
     def heading(self, column: int) -> Heading:
         return self.headings[column] if column < len(self.headings) else Heading.parse("")
@@ -43,6 +49,19 @@ class Columns:
 
     def texts(self, column: int) -> list[str]:
         return [cell_text(row.cell(column)) for row in self.rows]
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row.cell(column) for row in self.rows]
+
+    def notation(self, own: list[int], akin: list[int]) -> Notation:
+        """How some columns write numbers: as they show, or else as those akin, or the axes."""
+        axes = [self.index[axis] for axis in "xyz" if axis in self.index]
+        witnesses = (chain(*map(self.cells, group)) for group in (own, akin, axes))
+        return Notation.of_table(witnesses, self.decimal, self.delimiter)
+
+    def unaccounted(self) -> list[int]:
+        """The columns that hold something, and of which nothing has been made."""
+        return [c for c in self.spare() if c not in self.accounted and any(self.texts(c))]
 
     def spare(self) -> list[int]:
         return [column for column in range(self.width) if column not in self.index.values()]
@@ -54,6 +73,7 @@ def find_columns(sheet: Sheet, told: TableFormat, note: Note) -> Columns:
         columns = _under_headings(sheet, *found, named)
     else:
         columns = _without_headings(sheet, named, note)
+    columns.delimiter, columns.decimal = sheet.delimiter, told.decimal
     for role in ("id", "z"):
         if named.get(role) == "none":
             columns.index.pop(role, None)
@@ -188,11 +208,22 @@ def _heights(headings: list[Heading], rows: list[Row], pair: list[int]) -> list[
     likely = [
         column
         for column, heading in enumerate(headings)
-        if (heading.kind == "z" or (heading.name in short and column == max(pair) + 1))
+        if (
+            heading.kind == "z"
+            or (heading.name in short and column == max(pair) + 1)
+            or holds_levels([row.cell(column) for row in rows])
+        )
         and not heading.unknown_unit
-        and all(looks_numeric(row.cell(column)) for row in rows)
+        and all(looks_numeric(as_level(row.cell(column))) for row in rows)
     ]
     return likely if len(likely) == 1 else []
+
+
+def holds_levels(cells: list[Cell]) -> bool:
+    """Whether every cell is such as EL 103.500. Without decimals, EL-101 may be a tag."""
+    return bool(cells) and all(
+        as_level(cell) != cell and re.search(r"\d[.,']", cell_text(cell)) for cell in cells
+    )
 
 
 def _is_comment(row: Row, index: dict[str, int]) -> bool:

@@ -7,7 +7,7 @@ from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.system import Evidence
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.readers.tables.axes import Axis
-from iwsn.site.readers.tables.columns import Columns
+from iwsn.site.readers.tables.columns import Columns, holds_levels
 from iwsn.site.readers.units import DEGREES, FEET, speaks_of, unit_alone, units_in_title, words
 
 _UNIT_COLUMN = re.compile(r"(\w*?)(units?|uom|einheit|unidad(?:es)?|unite)(?:of\w+)?")
@@ -36,6 +36,7 @@ def table_evidence(
             _from_unit_column(source, columns, column, about[1], evidence, told, note)
         elif _CRS_COLUMN.fullmatch(heading.name):
             remarks += _from_crs_column(source, columns, column)
+            columns.accounted.add(column)
         elif len(heading.words) > 2 and not heading.unit and not any(columns.texts(column)):
             remarks.append(heading.text)
     for remark in remarks:
@@ -44,11 +45,20 @@ def table_evidence(
             hints[unit] = f"the words {remark[:60]!r}"
     if "z" not in axes:
         evidence.upright_hints.clear()
+    else:
+        hint_at_levels(evidence, columns, axes["z"].column, told)
     said = " ".join([*remarks, *(columns.heading(axis.column).text for axis in level)])
     codes = set(re.findall(r"(?i)\bEPSG\W{0,3}(\d{4,5})\b", said))
     evidence.crs_hint = f"EPSG:{codes.pop()}" if len(codes) == 1 else None
     evidence.state_plane = bool(re.search(r"state ?plane|\bspcs", " ".join(words(said))))
     return evidence
+
+
+def hint_at_levels(evidence: Evidence, columns: Columns, column: int, told: TableFormat) -> None:
+    """Where a plant's grid is in millimetres, its levels, such as EL 103.500, are in metres."""
+    small = {"mm", "cm"} & {told.units, *evidence.level, *evidence.level_hints}
+    if small and not evidence.upright_hints and holds_levels(columns.cells(column)):
+        evidence.upright_hints["m"] = columns.label(column)
 
 
 def _of_column(source: str, columns: Columns, axis: Axis, told: TableFormat) -> dict[str, str]:
@@ -100,6 +110,8 @@ def _from_unit_column(
             about = {"z" if DEGREES in evidence.level else "xy"}
         elif units.keys() - {"m"} and not (told.units or evidence.level):
             note(f"{source}: {label} is not taken for the unit of x and y. If it is, use --units.")
+    if about:
+        columns.accounted.add(column)
     if "xy" in about:
         # No flag can mend rows that differ.
         (evidence.level if len(units) > 1 else evidence.level_hints).update(units)

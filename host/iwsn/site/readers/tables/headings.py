@@ -45,7 +45,7 @@ _FILLER = re.compile("coord(inates?)?|pos(ition)?|loc(ation)?|gps|utm|local")
 _GRID = re.compile(
     r"(wgs|nad|navd|ngvd|etrs|osgb|gda|mga|utm|gk|lv|epsg|zone|egm|sp|spcs|fips)?\d*[ns]?|"
     r"[ck]o+r?d\w*|wert|lambert|ngf|grid|plant|site|map|world|state|plane|stateplane|bng|os|"
-    r"point|centroid|"
+    r"point|centroid|collar|"
     r"cent(er|re)|ground|surface|ortho\w*|ellip\w*|a?[ms]sl|asl|agl|aod|ahd|nh?n|u|dms|ddm|"
     r"[xyz]|lat|lon|long|latitude|longitude|(east|north)ing|positive|negative|axis"
 )
@@ -142,7 +142,7 @@ def _loose_kind(parts: list[str]) -> tuple[str, str]:
         return within[0] if len({kind for kind, _ in within}) == 1 else ("", "")
     for kind, known in _ALONE.items():
         for word in parts:
-            stem = re.sub(r"^(utm|[ck]oord|pos)|(utm|[ck]oord\w*|pos|wert|坐标)$", "", word)
+            stem = re.sub(r"^(utm|[ck]oord|pos)|(utm|[ck]oord\w*|pos|wert|collar|坐标)$", "", word)
             others = (other for other in parts if other != word)
             if stem in known.split() and all(_GRID.fullmatch(w) or w in _TOWARDS for w in others):
                 return kind, word

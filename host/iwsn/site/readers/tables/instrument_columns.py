@@ -9,24 +9,57 @@ from collections.abc import Callable
 from typing import Any
 
 from iwsn.site.readers.decoding import Note
+from iwsn.site.readers.notation import Notation
 from iwsn.site.readers.point_table import PointTable
 from iwsn.site.readers.tables import instrument_values as values
+from iwsn.site.readers.tables.sheets import Cell
 from iwsn.site.readers.units import words
 from iwsn.text import listing
 
+# Each setting's headings, from the most specific to the least. Where two compete, the earlier wins.
 _HEADINGS = {
-    "measurement": r"measure(ment)?|driver",
-    "pins": r"(gpio)?pins?|gpios?",
-    "range": r"(cal\w*|measur\w+|instrument|eu)?range|span|messbereich",
-    "low": r"(range|cal\w*|eu)?(low|lo|min)|lrv|(lower|min)range(value)?",
-    "high": r"(range|cal\w*|eu)?(high|hi|max)|urv|(upper|max)range(value)?",
-    "unit": r"(range|eng\w*|cal\w*)?units?|eu|uom|einheit",
-    "period": r"(sampl\w+|read\w*|report\w*|update|scan)(period|interval)|period",
-    "sleep": r"sleep(mode)?",
+    "measurement": [r"driver", r"measure(ment)?"],
+    "pins": [r"(gpio)?pins?|gpios?"],
+    # 4 to 20 mA spans the calibrated range, which is often a small part of what the sensor can do.
+    "range": [
+        r"cal\w*(range|span)|kalibrierbereich",
+        r"(eu|eng\w*|scal\w+)range",
+        r"range|span",
+        r"measur\w+range|messbereich",
+        r"(instrument|sensor)range",
+    ],
+    "low": [
+        r"cal\w*(low|lo|min)|lrv|(lower|min)rangevalue",
+        r"eu(low|lo|min)",
+        r"range(low|lo|min)|(lower|min)range",
+        r"low|lo|min",
+    ],
+    "high": [
+        r"cal\w*(high|hi|max)|urv|(upper|max)rangevalue",
+        r"eu(high|hi|max)",
+        r"range(high|hi|max)|(upper|max)range",
+        r"high|hi|max",
+    ],
+    "unit": [r"cal\w*units?", r"(range|eng\w*)units?|eu|uom", r"units|einheit", r"unit"],
+    "period": [r"(sampl\w+|read\w*|report\w*|update|scan)(period|interval)", r"period"],
+    "sleep": [r"sleep(mode)?"],
 }
+_NUMERIC = ("range", "low", "high", "period")
+# A bare Low and High may be anything, such as alarm limits, so any column of ranges beats them.
+_BARE_ENDS = 3
+# Such as U100 or 2300: the part of the plant that an instrument is in.
+_PLANT_UNIT = re.compile(r"(?i)([a-z]|unit)?[- ]?\d{2,}")
 _BLANK = {"", "-", "--", "n/a", "na", "\u2013", "\u2014"}
 # Stands for a cell that says something, but nothing that can be used.
 UNREAD = object()
+
+
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    """ "Range (bar)" as range and bar."""
+    split = re.fullmatch(
+        r"(.*?)\s*(?:[(\[](.*)[)\]]|[ _](ms|s|sec|seconds|minutes))?", heading, re.DOTALL
+    )
+    return ("".join(words(split[1])), split[2] or split[3] or "") if split else ("", "")
 
 
 class InstrumentColumns:
@@ -36,16 +69,35 @@ class InstrumentColumns:
         self._table, self._note = table, note
         self._columns: dict[str, int] = {}
         self._units: dict[str, str] = {}
-        for column in table.columns.spare():
-            text = table.columns.heading(column).text
-            split = re.fullmatch(
-                r"(.*?)\s*(?:[(\[](.*)[)\]]|[ _](ms|s|sec|seconds|minutes))?", text, re.DOTALL
-            )
-            name = "".join(words(split[1])) if split else ""
-            for key, pattern in _HEADINGS.items():
-                if split and re.fullmatch(pattern, name) and key not in self._columns:
-                    self._columns[key] = column
-                    self._units[key] = split[2] or split[3] or ""
+        self._ranks: dict[str, int] = {}
+        found = sorted(
+            (rank, column, key, unit)
+            for column in table.columns.spare()
+            for name, unit in [_name_and_unit(table.columns.heading(column).text)]
+            for key, patterns in _HEADINGS.items()
+            for rank, pattern in enumerate(patterns)
+            if re.fullmatch(pattern, name) and any(table.columns.texts(column))
+        )
+        for rank, column, key, unit in found:
+            if key in self._columns:
+                self._give_way(column, self._columns[key], key)
+            else:
+                self._columns[key], self._units[key], self._ranks[key] = column, unit, rank
+
+    def _give_way(self, column: int, winner: int, role: str) -> None:
+        columns = self._table.columns
+        columns.accounted.add(column)
+        self._note(
+            f"{self._table.source}: {columns.label(column)} is left out, since "
+            f"{columns.label(winner)} gives the {role}. Rename that column if it does not."
+        )
+
+    def notation(self, *keys: str) -> Notation:
+        """How these settings' columns write their numbers."""
+        own, akin = (
+            [self._columns[k] for k in ks if k in self._columns] for ks in (keys, _NUMERIC)
+        )
+        return self._table.columns.notation(own, akin)
 
     def __bool__(self) -> bool:
         return bool(self._columns)
@@ -67,8 +119,11 @@ class InstrumentColumns:
             text.isdecimal() and int(text) % 60 and (1900 < int(text) < 2100 or int(text) > 36_500)
             for text in filled
         )
-        found = self._read(
-            "period", lambda text: None if dates else values.period_in(text, unit or "s")
+        notation = self.notation("period")
+        read = [values.period_in(cell, unit or "s", notation) for cell in self._cells("period")]
+        self._mention_doubt(notation, "period")
+        found = self._judged(
+            "period", [None if dates else period for period in read], [True] * len(read), ""
         )
         seconds = [period for period in found if isinstance(period, float)]
         if seconds:
@@ -78,15 +133,56 @@ class InstrumentColumns:
     def ranges(self, wanted: list[bool]) -> list[Any]:
         """From one column, or from two. Either may have its unit in a column or in its heading."""
         otherwise = "are not 4-20ma"
-        stated = next(filter(None, map(self._units.get, ("range", "high", "low"))), "")
-        units = [unit or stated for unit in self._texts("unit")]
-        if "range" in self._columns or not {"low", "high"} <= self._columns.keys():
-            found = list(map(values.range_in, self._texts("range"), units))
-            return self._judged("range", found, wanted, otherwise)
-        found = list(map(values.range_of, self._texts("low"), self._texts("high"), units))
-        return (
-            self._judged("high", found, wanted, otherwise) if any(wanted) else [None] * len(found)
-        )
+        keys = self._range_keys()
+        stated = next(filter(None, map(self._units.get, reversed(keys))), "")
+        units = [
+            stated if _PLANT_UNIT.fullmatch(unit) else unit or stated
+            for unit in self._texts("unit")
+        ]
+        notation = self.notation(*keys)
+        if keys == ("range",):
+            found = [
+                values.range_in(text, unit, notation)
+                for text, unit in zip(self._texts("range"), units, strict=True)
+            ]
+        elif any(wanted):
+            ends = zip(self._cells("low"), self._cells("high"), units, strict=True)
+            found = [values.range_of(low, high, unit, notation) for low, high, unit in ends]
+        else:
+            return [None] * len(wanted)
+        if any(wanted) and keys[0] in self._columns:
+            self._mention_doubt(notation, *keys)
+            used = (self._columns[key] for key in (*keys, "unit") if key in self._columns)
+            self._table.columns.accounted.update(used)
+        return self._judged(keys[-1], found, wanted, otherwise)
+
+    def _range_keys(self) -> tuple[str, ...]:
+        """The column of ranges or the columns of their two ends, whichever is more specific."""
+        if not {"low", "high"} <= self._columns.keys():
+            return ("range",)
+        if "range" not in self._columns:
+            return "low", "high"
+        ends = max(self._ranks["low"], self._ranks["high"])
+        if ends < min(self._ranks["range"], _BARE_ENDS):
+            self._give_way(self._columns["range"], self._columns["high"], "range")
+            return "low", "high"
+        for key in ("low", "high"):
+            self._give_way(self._columns[key], self._columns["range"], "range")
+        return ("range",)
+
+    def _mention_doubt(self, notation: Notation, *keys: str) -> None:
+        cells = (cell for key in keys for cell in self._cells(key))
+        if doubtful := next(filter(notation.is_in_doubt, cells), None):
+            self._note(
+                f"warning: {self._table.source}: {doubtful!r} could hold decimals or thousands. "
+                "Say which mark is the decimal one with --decimal comma or --decimal point."
+            )
+
+    def _cells(self, key: str) -> list[Cell]:
+        """As the file stores them: a workbook's 1.125 is a number, and can hold no thousands."""
+        if key not in self._columns:
+            return [""] * len(self._table.names)
+        return self._table.columns.cells(self._columns[key])
 
     def _texts(self, key: str) -> list[str]:
         if key not in self._columns:
@@ -111,6 +207,7 @@ class InstrumentColumns:
         texts = self._texts(key)
         if not any(texts):
             return [None] * len(texts)
+        self._table.columns.accounted.add(self._columns[key])
         role = "range" if key == "high" else key
         source, label = self._table.source, self._table.columns.label(self._columns[key])
         if key == "high":

@@ -1,11 +1,12 @@
 """An instrument's settings, as people write them. Each reader gives None if in doubt."""
 
 import re
+from dataclasses import replace
 
 from iwsn.errors import InputError
 from iwsn.site.instruments import LOOP, MAX_PIN, Range
 from iwsn.site.network import PERIOD_LIMITS_S
-from iwsn.site.readers.numbers import decimal_mark, parse_number, plain
+from iwsn.site.readers.notation import FIGURE, Notation, mark_in
 
 _MEASUREMENTS = {
     "ds18b20": r"ds18b20",
@@ -18,12 +19,12 @@ _SLEEPS = {
     "deep": r"deep(sleep)?",
 }
 _SECONDS = {"ms": 0.001, "s|secs?|seconds?": 1, "mins?|minutes?": 60, "h|hrs?|hours?": 3600}
-_FIGURE = r"[+\-\u2212]? ?(?:\d[\d.,']*\d|\d|[.,]\d+)"
-_RANGE = re.compile(
-    rf"({_FIGURE}) *([^\d\s.,+\-][^\s]*?)?? *"
-    r"(?:[-\u2013\u2014~\u00f7\u2026]|\.\.+|\bto\b|\bbis\b) *"
-    rf"({_FIGURE}) *((?![.,\d/:-]).*)"
-)
+_UNIT_BETWEEN = r"[^\d\s.,+\-][^\s]*?"
+_TO = r"[-\u2013\u2014~\u00f7\u2026]|\.\.+|\bto\b|\bbis\b"
+_RANGE = re.compile(rf"((?>{FIGURE})\s*(?:{_UNIT_BETWEEN})??)\s*(?:{_TO})\s*({FIGURE}.*)")
+# What follows a figure is the rest of a date or of another figure if it starts so. 1/min is a unit.
+_NO_UNIT = re.compile(r"(?!1/[a-z])[.,\d/:-]")
+_AS_IN_TOML = Notation()
 
 
 def _named(text: str, known: dict[str, str]) -> str | None:
@@ -54,37 +55,33 @@ def seconds_per(unit: str) -> float | None:
     return next((size for names, size in _SECONDS.items() if re.fullmatch(names, unit)), None)
 
 
-def period_in(text: str, unit: str = "s") -> float | None:
+def period_in(cell: str | float, unit: str = "s", notation: Notation = _AS_IN_TOML) -> float | None:
     """Seconds, from 30, "30 s" or "5 min". `unit` is for a bare figure."""
-    match = re.fullmatch(r"([\d.,]+) ?([a-z]*)", plain(text))
-    figures = _figures([match[1]]) if match else None
-    size = seconds_per(match[2] or unit) if match else None
-    if not (figures and size):
+    found = notation.quantity(cell)
+    size = seconds_per(found[1].lower() or unit) if found else None
+    if not (found and size):
         return None
     shortest, longest = PERIOD_LIMITS_S
-    return seconds if shortest <= (seconds := round(figures[0] * size, 6)) <= longest else None
+    return seconds if shortest <= (seconds := round(found[0] * size, 6)) <= longest else None
 
 
-def range_in(text: str, unit: str = "") -> Range | None:
+def range_in(text: str, unit: str = "", notation: Notation = _AS_IN_TOML) -> Range | None:
     """As in "0-10 bar", "-50 to 150 °C" or "0 bar ... 2,5 bar". `unit` is for bare figures."""
-    if text[:1] == "\u00b1" and (match := re.fullmatch(rf"\u00b1({_FIGURE}) *(.*)", text)):
-        return range_of(f"-{match[1].strip()}", match[1], match[2] or unit)
+    if match := re.fullmatch(r"(?:\u00b1|\+/-)\s*(.*)", text):
+        return range_of(f"-{match[1]}", match[1], unit, notation)
     match = _RANGE.fullmatch(text.strip())
-    if not match or match[2] not in (None, match[4]):
+    return range_of(match[1], match[2], unit, notation) if match else None
+
+
+def range_of(
+    low: str | float, high: str | float, unit: str, notation: Notation = _AS_IN_TOML
+) -> Range | None:
+    """From its two ends, which may carry the unit themselves."""
+    notation = replace(notation, mark=mark_in([low, high]) or notation.mark)
+    start, end = notation.quantity(low), notation.quantity(high)
+    if not (start and end) or start[1] not in ("", end[1]) or _NO_UNIT.match(end[1]):
         return None
-    return range_of(match[1], match[3], match[4] or unit)
-
-
-def range_of(low: str, high: str, unit: str) -> Range | None:
-    figures = _figures([low.replace(" ", ""), high.replace(" ", "")])
     try:
-        return Range(figures[0], figures[1], unit.strip()) if figures else None
+        return Range(start[0], end[0], (end[1] or unit).strip())
     except InputError:
         return None
-
-
-def _figures(texts: list[str]) -> list[float] | None:
-    mark = decimal_mark(texts, semicolons=False)
-    found = [parse_number(text, mark) if mark else None for text in texts]
-    values = [figure.value for figure in found if figure and not (figure.unit or figure.letter)]
-    return values if len(values) == len(texts) else None

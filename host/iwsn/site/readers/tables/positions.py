@@ -8,7 +8,7 @@ import numpy as np
 
 from iwsn.errors import InputError
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.numbers import looks_numeric
+from iwsn.site.readers.numbers import as_level, looks_numeric
 from iwsn.site.readers.point_table import PointTable
 from iwsn.site.readers.system import decide, looks_like_degrees
 from iwsn.site.readers.table_format import TableFormat
@@ -73,6 +73,8 @@ def points_in_sheet(
         )
 
     if rival := _rival(columns):
+        # The two pairs are compared, so both count as used.
+        columns.accounted.update(pair.index[axis] for pair in (columns, rival) for axis in "xy")
         table = _better_of(sheet, columns, rival, told, read, note)
     else:
         table = read(columns, told, note)
@@ -89,7 +91,8 @@ def mention_heights(source: str, columns: Columns, note: Note) -> None:
         likely = (
             heading.kind == "z" or "z" in speaks_of(list(heading.words)) or heading.name == "ele"
         )
-        if likely and any(map(looks_numeric, columns.texts(column))):
+        if likely and any(looks_numeric(as_level(cell)) for cell in columns.cells(column)):
+            columns.accounted.add(column)
             note(
                 f"{source}: {heading.text!r} is not read as heights. "
                 f"If it holds them, use --z-column {heading.text!r}."
