@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import secrets
 import time
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from iwsn.errors import InputError
+
+_log = logging.getLogger(__name__)
 
 # Access denied, and a sharing violation. Windows gives either for a file that is held open.
 _HELD = (5, 32)
@@ -44,6 +47,7 @@ def write_atomic(
     data = content.encode() if isinstance(content, str) else content
     scratch = path.with_name(f".{secrets.token_hex(6)}.tmp")
     mode = 0o600 if private else 0o666
+    _log.debug("writing %s, %d bytes", path, len(data))
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -65,6 +69,7 @@ def write_atomic(
 
 def read_bytes(path: Path, limit: int = 200_000_000) -> bytes:
     """The content of a file of at most `limit` bytes."""
+    _log.debug("reading %s", path)
     try:
         with path.open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > limit

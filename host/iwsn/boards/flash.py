@@ -1,5 +1,6 @@
 """Making a board a node: MicroPython if it has none, then the files, then proof that it runs."""
 
+import logging
 import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +20,8 @@ from iwsn.deployment.outfit import outfit
 from iwsn.errors import InputError, IwsnError
 from iwsn.parts.chips import Image
 from iwsn_node.driver import NO_LIGHT_SLEEP
+
+_log = logging.getLogger(__name__)
 
 # The first release with espnow built in. It and all since read .mpy version 6.
 _OLDEST_MICROPYTHON = (1, 21)
@@ -100,6 +103,10 @@ class _Job:
     def port(self) -> str:
         return self.line.port
 
+    def _report(self, step: str, fraction: float) -> None:
+        _log.debug("%s on %s: %s, %.0f%%", self.node, self.port, step, 100 * fraction)
+        self.progress(self.node, step, fraction)
+
     def run(self, stop: threading.Event | None) -> FlashResult:
         try:
             if stop and stop.is_set():
@@ -110,11 +117,11 @@ class _Job:
             outcome, error = "failed", failure
         finally:
             self.line.close()
-        self.progress(self.node, outcome, 1.0)
+        self._report(outcome, 1.0)
         return FlashResult(self.node, self.port, outcome, self.mac, error)
 
     def _flash(self) -> str:
-        self.progress(self.node, "connecting", 0.0)
+        self._report("connecting", 0.0)
         try:
             repl = self._catch()
         except NoReplError as silence:
@@ -142,7 +149,7 @@ class _Job:
                 patience_s=_SLEEPER_S,
                 sleeper=True,
                 likely_left=self.release.stamp in stamps,
-                ask_for_reset=lambda: self.progress(self.node, PRESS_RESET, 0.0),
+                ask_for_reset=lambda: self._report(PRESS_RESET, 0.0),
             )
         except (NoReplError, MissingPortError) as error:
             if isinstance(error, NoReplError) and (error.blank or error.corrupt_filesystem):
@@ -217,10 +224,10 @@ class _Job:
             repl,
             facts,
             {**self.release.files, **extras.files},
-            lambda done: self.progress(self.node, "copying", 0.4 + 0.5 * done),
+            lambda done: self._report("copying", 0.4 + 0.5 * done),
             same_node=same_node,
         )
-        self.progress(self.node, "restarting", 0.9)
+        self._report("restarting", 0.9)
         upload.restart(repl)
         self._confirm(self._first_state(repl))
         return "flashed"
@@ -249,7 +256,7 @@ class _Job:
 
     def _install(self, silence: NoReplError | None) -> None:
         """Install MicroPython. Without `silence`, the board runs one, and keeps its files."""
-        self.progress(self.node, "detecting the chip", 0.05)
+        self._report("detecting the chip", 0.05)
         self.line.close()
         loader = Loader(self.port, self.line.location, reset=not self.options.no_reset)
         try:
@@ -264,7 +271,7 @@ class _Job:
         except IwsnError:
             loader.leave()
             raise
-        self.progress(self.node, "installing MicroPython", 0.1)
+        self._report("installing MicroPython", 0.1)
         erase = silence is not None or self.options.erase
         self.claim.note(self.mac, image="", stamp="")
         loader.install(silicon, image, erase=erase)
@@ -299,13 +306,13 @@ class _Job:
         return image
 
     def _after_install(self) -> str:
-        self.progress(self.node, "first boot", 0.35)
+        self._report("first boot", 0.35)
         self.line.open()
         try:
             repl = self.line.catch(
                 lambda state: False,
                 patience_s=_FIRST_BOOT_S,
-                ask_for_reset=lambda: self.progress(self.node, PRESS_RESET, 0.35),
+                ask_for_reset=lambda: self._report(PRESS_RESET, 0.35),
             )
         except NoReplError as silence:
             raise IwsnError(

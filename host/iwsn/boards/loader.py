@@ -1,6 +1,7 @@
 """The chip's ROM loader, through esptool. esptool is under the GPL, so it runs as a program."""
 
 import contextlib
+import logging
 import os
 import re
 import subprocess
@@ -11,6 +12,8 @@ from dataclasses import dataclass
 from iwsn.boards.ports import device_name, find_again
 from iwsn.errors import IwsnError
 from iwsn.parts.chips import Chip, Image, chip_named
+
+_log = logging.getLogger(__name__)
 
 BAUDS = (921_600, 460_800, 115_200)
 _PROBE_S = 15
@@ -152,6 +155,7 @@ class Loader:
                 )
             except subprocess.TimeoutExpired as error:
                 raise LoaderError(self.port, f"no end after {seconds:g} s") from error
+        _log.debug("esptool %s: %s", " ".join(arguments), done.stdout + done.stderr)
         if done.returncode:
             raise LoaderError(self.port, done.stdout + done.stderr)
         return done.stdout

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import fnmatch
 import glob
+import logging
 import os
 import sys
 import time
@@ -18,6 +19,8 @@ from serial.tools import list_ports
 from iwsn.errors import InputError, IwsnError
 from iwsn.fields import Fields
 from iwsn.files import read_json
+
+_log = logging.getLogger(__name__)
 
 # Espressif's own USB, and the bridges on its boards: Silicon Labs, WCH and FTDI.
 _BOARD_VENDORS = (0x303A, 0x10C4, 0x1A86, 0x0403)
@@ -95,6 +98,7 @@ def _is_there(port: str) -> bool:
 
 def open_port(port: str, kind: type[SerialTransport] = SerialTransport) -> SerialTransport:
     """Open and lock a port. mpremote knows how to do that without resetting the board."""
+    _log.debug("opening %s", port)
     try:
         transport = kind(port, timeout=_READ_TIMEOUT_S)
     except (TransportError, ValueError) as error:

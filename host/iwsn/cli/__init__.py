@@ -12,6 +12,7 @@ import sys
 
 import click
 
+from iwsn.cli.verbose import log_failure, verbose_option
 from iwsn.errors import IwsnError
 from iwsn.text import printable
 
@@ -45,10 +46,16 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         command: click.Command = getattr(importlib.import_module(f"iwsn.cli.{cmd_name}"), cmd_name)
+        if not any(option.name == "verbose" for option in command.params):
+            command.params.append(verbose_option())
         return command
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    params=[verbose_option()],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="iwsn")
 def iwsn() -> None:
     """Plan, flash, monitor and drill a wireless sensor network that survives a dead head."""
@@ -64,6 +71,7 @@ def main() -> None:
     try:
         iwsn(prog_name="iwsn")
     except IwsnError as error:
+        log_failure(error)
         click.echo(f"error: {printable(str(error))}", err=True)
         sys.exit(error.exit_status)
     except BrokenPipeError:

@@ -3,6 +3,7 @@
 A task is a generator. It yields an `Ask` and is sent the answer, or yields seconds to wait.
 """
 
+import logging
 import secrets
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from typing import Generic, TypeVar
 from iwsn.errors import IwsnError
 from iwsn.monitor.source import Network
 from iwsn_node.sleeper import AWAKE_MS
+
+_log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
@@ -105,6 +108,8 @@ def run_tasks(
             elif room > 0:
                 room -= 1
                 data = ask.data() if callable(ask.data) else ask.data
+                # The data may hold a key, so only its length is logged.
+                _log.debug("asking %s, service %d, %d bytes", ask.node, ask.service, len(data))
                 network.ask(ticket, ask.node, ask.service, data)
                 each.began, each.tries = now if each.began is None else each.began, each.tries + 1
                 pause = _SLEEPER_RETRY_S if is_asleep(ask.node) else _retry_s(network, ask.node)
@@ -117,6 +122,7 @@ def run_tasks(
         for reply in network.take_replies():
             if (done := running.pop(reply.ticket, None)) and done.ask:
                 answered[done.ask.node] = network.now
+                _log.debug("%s answers after %d tries", done.ask.node, done.tries)
                 refusal = f"{done.ask.node} says {reply.data.decode(errors='replace')}"
                 advance(done, RefusedError(refusal) if reply.failed else reply.data)
         after_poll()

@@ -1,5 +1,6 @@
 """Take a head away, and judge from the traffic alone whether the network does without it."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -11,6 +12,8 @@ from iwsn.plan.model import Plan
 from iwsn.site.rhythm import can_get_crowded
 from iwsn.text import counted, listing
 from iwsn_node.timing import MAX_SILENCE_S, packing_ms, probe_interval_ms
+
+_log = logging.getLogger(__name__)
 
 # Beyond a sensor's longest quiet spell: time to fail over, and to send again what died in the head.
 _MARGIN_S = 4
@@ -172,6 +175,7 @@ class _Drill:
         for _ in range(_COMMAND_TRIES):
             self._network.silence(self._head, self._outage_s)
             if self._wait(lambda: self._obeyed, 1):
+                _log.debug("%s: silent by command, for %d s", self._head, self._outage_s)
                 self._wait(lambda: False, self._end - self._network.now)
                 return True
         return False
