@@ -39,6 +39,8 @@ class Measurement:
     lab: bool = False
     rescued: bool = False
     quantities: tuple[Quantity, ...] = ()
+    # Why a value is None, in the instrument's words, such as "open circuit".
+    reason: str | None = None
 
     @property
     def value(self) -> Value:
