@@ -18,7 +18,8 @@ from networks import HEADS, SENSORS, deploy, plan_of
 from rigs import Running, eventually, flashed_lab
 
 from iwsn.events import to_plain
-from iwsn.monitor.feed import Feed, Output
+from iwsn.monitor.delivery import Output
+from iwsn.monitor.feed import Feed
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import wait_until
 from iwsn.outputs.logs import read_log
@@ -250,8 +251,7 @@ def test_a_stuck_output_holds_up_nothing_and_a_new_plan_is_followed(deployment, 
         Feed(Stuck(), deployment.path) as feed,
         Monitor(deployment, [lab.ports["G1"], lab.ports["G2"]]) as monitor,
     ):
-        monitor.listeners.append(feed.put)
-        monitor.subscribers += feed.subscribers
+        monitor.add_feed(feed)
         try:
             assert wait_until(monitor, lambda: monitor.view.readings > 50, 60)
             (deployment.path / "plan.json").write_text("{")
@@ -261,7 +261,7 @@ def test_a_stuck_output_holds_up_nothing_and_a_new_plan_is_followed(deployment, 
             deploy(deployment.path, plan(period=60))
             assert wait_until(
                 monitor,
-                lambda: monitor.view.flags("A1", monitor.now) == ["stale config"],
+                lambda: monitor.flags().get("A1") == ["stale config"],
                 60,
                 events.append,
             )

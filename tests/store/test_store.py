@@ -13,7 +13,8 @@ from rigs import eventually
 
 from iwsn.errors import InputError, IwsnError
 from iwsn.events import Quantity, Reading, Status, StoreState, from_plain, to_plain
-from iwsn.monitor.feed import Feed, Output
+from iwsn.monitor.delivery import Output
+from iwsn.monitor.feed import Feed
 from iwsn.protocol.records import Batch
 from iwsn.protocol.station import Station
 from iwsn.store.history import History, read_readings

@@ -8,6 +8,7 @@ from rich.text import Text
 from iwsn.boards.state import State
 from iwsn.cli.output import table
 from iwsn.events import Measurement
+from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.view import View
 from iwsn.text import printable
 
@@ -23,6 +24,13 @@ _HEADINGS = (
     "Overflow",
     "Drift",
 )
+
+
+def monitor_table(monitor: Monitor, now: float, most_rows: int | None = None) -> RenderableType:
+    """The network, through a gateway. Any other board can only tell of itself."""
+    if monitor.on_gateway:
+        return network_table(monitor.view, now, most_rows)
+    return assignments(monitor.boards.values())
 
 
 def network_table(view: View, now: float, most_rows: int | None = None) -> RenderableType:

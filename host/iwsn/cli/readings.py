@@ -1,16 +1,13 @@
 """iwsn readings"""
 
 import io
-import json
 import sys
-from collections.abc import Iterable
 from pathlib import Path
 
 import click
 
 from iwsn.cli.output import say
 from iwsn.cli.site_options import PATH
-from iwsn.text import counted
 
 
 @click.command()
@@ -29,30 +26,13 @@ def readings(
     folder: Path, nodes: tuple[str, ...], since: str | None, until: str | None, as_json: bool
 ) -> None:
     """Print the stored readings, the oldest first. It works while a monitor runs."""
-    from iwsn.events import to_plain
-    from iwsn.outputs.readings_csv import write_csv
-    from iwsn.store.history import History
-    from iwsn.store.times import parse_span
-
-    def planned() -> Iterable[str]:
-        # Loading a plan takes longer than a day's readings, so it is done only if need be.
-        from iwsn.deployment.folder import Deployment
-
-        return Deployment(folder).plan.roles
+    from iwsn.workflows.readings import export_readings
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # Windows would write a file in its code page.
-    span = parse_span(since, until)
-    with History(folder) as history:
-        chosen = history.choose(nodes or None, planned)
-        events = history.between(chosen, *span)
-        if as_json:
-            sys.stdout.writelines(json.dumps(to_plain(event)) + "\n" for event in events)
-        else:
-            quantities = [quantity for node in chosen for quantity in history.quantities(node)]
-            written, lost = write_csv(sys.stdout, events, quantities)
-            if lost:
-                say(f"Gaps here lack {counted(lost, 'reading')}. --json lists them.")
-            elif not written:
-                say("There are no such readings in the store. iwsn monitor puts them there.")
+    remark = export_readings(
+        folder, sys.stdout, nodes or None, since=since, until=until, as_json=as_json
+    )
     sys.stdout.flush()
+    if remark:
+        say(remark)

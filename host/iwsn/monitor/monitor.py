@@ -11,7 +11,10 @@ from typing import Self
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
-from iwsn.events import Event, Gap, Kept, NewPlan, Plain, Verdict, to_plain
+from iwsn.events import Event, Gap, NewPlan, Plain, Verdict, to_plain
+from iwsn.monitor.delivery import Delivery, Output
+from iwsn.monitor.feed import Feed
+from iwsn.monitor.flags import as_text
 from iwsn.monitor.folder_watch import FolderWatch
 from iwsn.monitor.serial_line import Arrival, SerialLine
 from iwsn.monitor.view import View
@@ -21,15 +24,32 @@ from iwsn.protocol.parcels import BEAT_S
 from iwsn.protocol.records import Reply
 from iwsn.protocol.station import Station
 from iwsn.store.boots import StoredBoots
-from iwsn.store.database import Database, StoreError
+from iwsn.store.database import Database
 from iwsn.store.recorder import Recorder
-from iwsn.store.subscription import CALLER, Subscription
+from iwsn.store.subscription import CALLER
 
-Output = Callable[[list[Plain]], None]
+Callback = Callable[[list[Plain]], None]
 # It is called in the monitor's own thread, and must not wait for anything.
 Listener = Callable[[list[Event]], None]
 
 _MOST_ARRIVALS = 200
+
+
+class _Caller(Output):
+    """The program that runs the monitor: the functions that it gave as outputs."""
+
+    name = CALLER
+
+    def __init__(self, monitor: "Monitor") -> None:
+        self._monitor = monitor
+        # What they have all taken, for `poll` to return.
+        self.taken: list[Plain] = []
+
+    def write(self, events: Sequence[Event]) -> None:
+        plain = [to_plain(event) for event in events]
+        for callback in self._monitor.outputs if plain else ():
+            callback(plain)
+        self.taken += plain
 
 
 class Monitor:
@@ -38,14 +58,15 @@ class Monitor:
     A reading is confirmed to its sensor only after the store has it, and every output has taken it
     without raising. What an output fails to take comes again, also to the next monitor. With
     `confirm=False` nothing is stored or confirmed. With `keep_days`, older readings are deleted.
-    `catch_up=False` is for a caller that has a subscription of its own to what it is owed.
+    With `catch_up=False` the outputs start from now: they get nothing that an earlier monitor's
+    failed to take, and leave nothing for the next.
     """
 
     def __init__(
         self,
         deployment: Deployment,
         ports: Sequence[str],
-        outputs: Sequence[Output] = (),
+        outputs: Sequence[Callback] = (),
         *,
         confirm: bool = True,
         keep_days: float | None = None,
@@ -53,6 +74,7 @@ class Monitor:
     ) -> None:
         deployment.require_network()
         self.deployment = deployment
+        self.ports = list(dict.fromkeys(ports))
         self.outputs = list(outputs)
         self.listeners: list[Listener] = []
         # If set, it gets the replies to `ask`, in place of `take_replies`.
@@ -68,23 +90,23 @@ class Monitor:
         self._folder = FolderWatch(deployment.path)
         self._looked = self._due = -math.inf
         self._recorder: Recorder | None = None
-        self._owed: Subscription | None = None
-        self._behind = True
+        self._caller = _Caller(self)
         with contextlib.ExitStack() as stack:
             self._lines = {
                 port: stack.enter_context(contextlib.closing(SerialLine(port, self._arrivals)))
-                for port in dict.fromkeys(ports)
+                for port in self.ports
             }
             if confirm:
                 self._recorder = Recorder(deployment.path, keep_days)
                 stack.callback(self._recorder.close)
-                if catch_up:
-                    self._owed = Subscription(deployment.path, CALLER)
-                    stack.callback(self._owed.close)
                 ledger = self._recorder.ledger
             else:
                 database = stack.enter_context(contextlib.closing(Database(deployment.path)))
                 ledger = Ledger(StoredBoots(database))
+            folder = deployment.path if confirm and catch_up else None
+            self._delivery = Delivery(self._caller, folder)
+            stack.callback(self._delivery.close)
+            self.subscribers += self._delivery.subscribers
             self._station = Station(deployment, ledger, self._lines)
             self._resources = stack.pop_all()
         # What the board on each port last said of itself.
@@ -104,6 +126,15 @@ class Monitor:
     @property
     def now(self) -> float:
         return time.time()
+
+    def flags(self) -> dict[str, list[str]]:
+        """Each node that differs from the plan, and how."""
+        return as_text(self.view.drift(self.now))
+
+    def add_feed(self, feed: Feed) -> None:
+        """Send all later events to an output that takes them at its own pace."""
+        self.listeners.append(feed.put)
+        self.subscribers += feed.subscribers
 
     def request(self, action: Callable[[Station], None]) -> None:
         """Have the next poll do something with the station. Safe to call from any thread."""
@@ -171,8 +202,7 @@ class Monitor:
 
     def _record(self, produce: Callable[[], list[Event]]) -> list[Event]:
         if self._recorder:
-            caller = [self._owed.name] if self._owed and (self.outputs or self._behind) else []
-            events = self._recorder.record(produce, [*self.subscribers, *caller])
+            events = self._recorder.record(produce, self.subscribers)
         else:  # Each look would estimate the same reset again, until a monitor has stored it.
             events = [e for e in produce() if not (isinstance(e, Gap) and e.cause == "reset")]
         for event in events:
@@ -205,24 +235,12 @@ class Monitor:
         return [NewPlan(None, round(self.now, 3))]
 
     def _hand_over(self, events: list[Event]) -> list[Plain]:
-        """Give the outputs the events. If they are behind, the stored ones wait their turn."""
-        behind, reached = self._behind, 0
-        if self._owed and behind:
-            events = [event for event in events if not isinstance(event, Kept)]
-            with contextlib.suppress(StoreError):
-                owed, reached = self._owed.next()
-                events += owed
-                behind = self._owed.count(after=reached) > 0
-        elif self._recorder and self.outputs and any(isinstance(e, Kept) for e in events):
-            reached = self._recorder.position
-        shown = [to_plain(event) for event in events]
-        self._behind = True
-        for output in self.outputs if shown else ():
-            output(shown)
-        self._behind = behind
-        if self._owed and reached:
-            self._owed.done(reached)
-        return shown
+        """Give the caller these events. Older ones that it is owed come first, a few at a time."""
+        self._caller.taken = []
+        self._delivery.put(events)
+        while self._delivery.deliver() is not None and len(self._caller.taken) <= len(events):
+            pass
+        return self._caller.taken
 
     def _send(self) -> None:
         for port, line in self._lines.items():

@@ -5,6 +5,7 @@ from typing import Protocol, runtime_checkable
 
 from iwsn.deployment.folder import Deployment
 from iwsn.events import Plain, Verdict
+from iwsn.monitor.flags import as_text
 from iwsn.monitor.view import View
 from iwsn.protocol.records import Reply
 
@@ -69,4 +70,4 @@ def health(network: Network, seconds: float | None = None) -> dict[str, list[str
     if seconds is None:  # A sleeper does so only when it next wakes.
         naps = [r.status_s for r in map(view.rhythm, view.drift(network.now)) if r.sleep]
         wait_until(network, lambda: not view.drift(network.now), 1.1 * max(naps, default=0))
-    return view.drift(network.now)
+    return as_text(view.drift(network.now))

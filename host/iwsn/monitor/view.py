@@ -14,12 +14,11 @@ from iwsn.events import (
     StoreState,
     sent_at,
 )
+from iwsn.monitor.flags import OFF_ROUTE, Flag, flag_of_refusal
 from iwsn.monitor.weak_links import WeakLinks
 from iwsn.plan.model import Plan
 from iwsn.site.rhythm import Rhythm, rhythm_of
 from iwsn.text import counted
-
-NOT_HEARD = "not heard"
 
 
 @dataclass
@@ -31,8 +30,8 @@ class NodeState:
     latest: Reading | Current | Status | None = None
     heard: float | None = None
     lost: int = 0
-    refused: str = ""  # why its messages are, since it was last heard
-    flags: list[str] = field(default_factory=list)  # as last reported
+    refused: Flag | None = None  # why its messages are refused, since it was last heard
+    flags: list[Flag] = field(default_factory=list)  # as last reported
 
     @property
     def head(self) -> str | None:
@@ -75,7 +74,7 @@ class View:
         if isinstance(event, StoreState):
             self.store_fault = event.error
         elif isinstance(event, Refused):
-            self._state(event.node).refused = event.reason
+            self._state(event.node).refused = flag_of_refusal(event.reason)
         elif isinstance(event, Gap):
             self._state(event.node).lost += event.lost
         elif isinstance(event, Reading | Current | Status):
@@ -95,7 +94,7 @@ class View:
             last = state.reading
             if not last or (event.boot, event.seq) >= (last.boot, last.seq):
                 state.reading = event
-        state.heard, state.refused = max(state.heard or 0.0, event.received), ""
+        state.heard, state.refused = max(state.heard or 0.0, event.received), None
         if not state.latest or sent_at(event) >= sent_at(state.latest):
             state.latest = event
         if (head := self.nodes.get(event.head or "")) and head.heard is not None:
@@ -111,37 +110,37 @@ class View:
             return now - self.started > patience + rhythm.backed_off_s + 2
         return now - heard > patience + 2
 
-    def flags(self, node: str, now: float) -> list[str]:
+    def flags(self, node: str, now: float) -> list[Flag]:
         """How a node differs from the plan. Empty if it does not."""
         state = self.nodes[node]
         choices = self.plan.choices.get(node)
         if node not in self.plan.roles:
-            return ["not in the plan"]
+            return [Flag.NOT_IN_PLAN]
         refused = [state.refused] if state.refused else []
         if state.heard is None:
-            return [NOT_HEARD, *refused]
+            return [Flag.NOT_HEARD, *refused]
         status, limit = state.status, self.plan.site.rules.max_load
         if self.is_silent(node, now) or (status and status.going_silent and now - state.heard > 1):
-            return ["silent", *refused]
+            return [Flag.SILENT, *refused]
         rescued = status and status.rescued and status.head == state.head
         low_volts = self.plan.site.network.battery_low
         weak = [(node, choice) in self._weak for choice in choices or ()]
         found = {
-            "rescued": rescued,
-            "on backup": choices and state.head != choices[0] and not rescued,
-            "no live backup": choices and status and not set(status.live or ()) - {state.head},
-            "weak link": any(weak[:1]),
-            "weak backup": any(weak[1:]),
-            "overloaded": status and ((status.load or 0) > limit or status.turned_away),
-            "full": status and status.load == limit,
-            "stale config": status and status.stale,
-            "read fails": state.reading and None in state.reading.values,
-            "low battery": status and status.battery and status.battery < low_volts,
-            "lost readings": state.lost,
+            Flag.RESCUED: rescued,
+            Flag.ON_BACKUP: choices and state.head != choices[0] and not rescued,
+            Flag.NO_LIVE_BACKUP: choices and status and not set(status.live or ()) - {state.head},
+            Flag.WEAK_LINK: any(weak[:1]),
+            Flag.WEAK_BACKUP: any(weak[1:]),
+            Flag.OVERLOADED: status and ((status.load or 0) > limit or status.turned_away),
+            Flag.FULL: status and status.load == limit,
+            Flag.STALE_CONFIG: status and status.stale,
+            Flag.READ_FAILS: state.reading and None in state.reading.values,
+            Flag.LOW_BATTERY: status and status.battery and status.battery < low_volts,
+            Flag.LOST_READINGS: state.lost,
         }
         return [flag for flag, raised in found.items() if raised]
 
-    def drift(self, now: float) -> dict[str, list[str]]:
+    def drift(self, now: float) -> dict[str, list[Flag]]:
         return {node: flags for node in self.nodes if (flags := self.flags(node, now))}
 
     def drift_events(self, now: float, *, lab: bool = False) -> list[Drift]:
@@ -149,17 +148,18 @@ class View:
         events = []
         for node, state in self.nodes.items():
             flags = self.flags(node, now)
-            too_soon = flags == [NOT_HEARD] and not self.is_silent(node, now)
+            too_soon = flags == [Flag.NOT_HEARD] and not self.is_silent(node, now)
             if flags != state.flags and not too_soon:
                 state.flags = flags
-                events.append(Drift(node, flags, state.head, round(now, 3), lab))
+                names = [flag.value for flag in flags]
+                events.append(Drift(node, names, state.head, round(now, 3), lab))
         return events
 
     def headline(self, now: float) -> str:
         sensors, heads = self.plan.site.sensors, self.plan.heads
 
         def well(node: str) -> bool:
-            return not {NOT_HEARD, "silent", "on backup", "rescued"} & set(self.flags(node, now))
+            return OFF_ROUTE.isdisjoint(self.flags(node, now))
 
         return (
             f"{sum(well(s.id) for s in sensors):,} of {counted(len(sensors), 'sensor')} "

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from iwsn.errors import IwsnError
 from iwsn.events import Event, NewPlan, Port, StoreState, to_plain
-from iwsn.monitor.feed import Output
+from iwsn.monitor.delivery import Output
 from iwsn.store.subscription import CALLER
 
 _RETRY_S = 0.1

@@ -12,7 +12,7 @@ from typing import Any
 
 from iwsn.errors import InputError, IwsnError
 from iwsn.events import Event, Plain, from_plain, to_plain
-from iwsn.monitor.feed import Output
+from iwsn.monitor.delivery import Output
 from iwsn.text import spreadsheet_cell
 
 FORMAT = 1

@@ -12,8 +12,8 @@ from urllib.parse import quote, unquote, urlsplit
 
 from iwsn.errors import InputError, IwsnError
 from iwsn.events import Drift, Event, Measurement, Status, to_plain
-from iwsn.monitor.feed import Output
-from iwsn.monitor.view import NOT_HEARD
+from iwsn.monitor.delivery import Output
+from iwsn.monitor.flags import OFFLINE
 
 PASSWORD_VARIABLE = "IWSN_MQTT_PASSWORD"
 _IN_FLIGHT = 200
@@ -126,7 +126,7 @@ class MqttOutput(Output):
                 topic = f"{self._prefix}/nodes/{topic_level(event.node)}/{event.kind}"
             self._publish(topic, json.dumps(to_plain(event)))
             if isinstance(event, Measurement | Status | Drift):
-                gone = isinstance(event, Drift) and {"silent", NOT_HEARD} & set(event.flags)
+                gone = isinstance(event, Drift) and not OFFLINE.isdisjoint(event.flags)
                 topic = f"{self._prefix}/nodes/{topic_level(event.node)}/availability"
                 self._states[topic] = "offline" if gone else "online"
         self._publish_states()

@@ -15,7 +15,7 @@ from iwsn.store.history import History
 CALLER = "caller"
 MONITORS_FOLDER = ".monitors"
 # Also the most that an output can get twice, if the monitor is killed.
-_AT_ONCE = 200
+EVENTS_AT_ONCE = 200
 
 
 class Subscription:
@@ -57,7 +57,7 @@ class Subscription:
             return [], 0
         self._enrol()
         for first, last in self._owed(0)[:1]:
-            last = min(last, first + _AT_ONCE - 1)
+            last = min(last, first + EVENTS_AT_ONCE - 1)
             return self._history.at(first, last), last
         return [], 0
 

@@ -13,7 +13,7 @@ from urllib.parse import quote
 from asyncua import Server, ua
 
 from iwsn.deployment.tags import Tag
-from iwsn.monitor.view import NOT_HEARD
+from iwsn.monitor.flags import OFFLINE
 from iwsn.outputs.plant.opcua_history import StoredHistory
 from iwsn.outputs.plant.opcua_security import GuardedServer, secure
 from iwsn.outputs.plant.opcua_values import data_value, engineering_units, stamped
@@ -105,7 +105,7 @@ class OpcUaServer:
         if node not in view.plan.roles:
             return dict.fromkeys(_HEALTH) | {"Online": False, "Flags": "not in the plan"}
         state, flags = view.nodes[node], view.flags(node, now)
-        online = not {NOT_HEARD, "silent"} & set(flags)
+        online = OFFLINE.isdisjoint(flags)
         status = state.status if online else None
         return {
             "Online": online,

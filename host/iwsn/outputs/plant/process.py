@@ -21,7 +21,7 @@ from typing import Any
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError, IwsnError
 from iwsn.events import Event, Measurement, Status
-from iwsn.monitor.feed import Output
+from iwsn.monitor.delivery import Output
 from iwsn.monitor.folder_watch import FolderWatch
 from iwsn.outputs.plant.points import Points
 from iwsn.outputs.plant.services import Modbus, Note, Server, Service

@@ -10,6 +10,7 @@ from iwsn.deployment.folder import Deployment
 from iwsn.deployment.keys import Keyring
 from iwsn.deployment.outfit import outfit
 from iwsn.errors import InputError
+from iwsn.monitor.flags import as_text
 from iwsn.protocol.records import Reply
 from iwsn.virtual.air import Air
 from iwsn.virtual.simulator.agenda import Agenda
@@ -111,6 +112,10 @@ class Simulation:
         self._step_host()
         self._agenda.run_until(self._agenda.ms + max(1.0, 1000 * seconds))
         return self.host.take_events()
+
+    def flags(self) -> dict[str, list[str]]:
+        """Each node that differs from the plan, and how."""
+        return as_text(self.view.drift(self.now))
 
     def after(self, seconds: float, action: Callable[..., object], *arguments: object) -> None:
         """Do something in the course of a later `poll`."""

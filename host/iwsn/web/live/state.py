@@ -7,31 +7,32 @@ from functools import cached_property
 from typing import NamedTuple
 
 from iwsn.events import Event, Measurement, NewPlan, Plain, Port, Status
-from iwsn.monitor.view import NOT_HEARD, View
+from iwsn.monitor.flags import Flag
+from iwsn.monitor.view import View
 from iwsn.outputs.plant.points import is_current
 from iwsn.plan.model import Plan
 from iwsn.site.rhythm import Rhythm
 
 _OLD = "old reading"
 # The worst first: values are missing; then they may soon be; then all that can wait.
-_CONCERNS = {
-    "unknown key": ("alarm", "Its messages are refused. Flash it from this folder."),
-    "version 1": ("alarm", "Its old firmware is refused. Flash it from this folder."),
-    "silent": ("alarm", "Check its power, and the heads on its route."),
-    NOT_HEARD: ("alarm", "Check that it is flashed and has power."),
-    "read fails": ("alarm", "Check the instrument and its wiring."),
-    "overloaded": ("alarm", "It has too many sensors. Bring back the heads near it."),
-    "lost readings": ("warning", "Its trend shows when, and why."),
+_CONCERNS: dict[str, tuple[str, str]] = {
+    Flag.UNKNOWN_KEY: ("alarm", "Its messages are refused. Flash it from this folder."),
+    Flag.VERSION_1: ("alarm", "Its old firmware is refused. Flash it from this folder."),
+    Flag.SILENT: ("alarm", "Check its power, and the heads on its route."),
+    Flag.NOT_HEARD: ("alarm", "Check that it is flashed and has power."),
+    Flag.READ_FAILS: ("alarm", "Check the instrument and its wiring."),
+    Flag.OVERLOADED: ("alarm", "It has too many sensors. Bring back the heads near it."),
+    Flag.LOST_READINGS: ("warning", "Its trend shows when, and why."),
     _OLD: ("warning", "Its next reading is overdue."),
-    "rescued": ("warning", "None of its planned heads answers."),
-    "no live backup": ("warning", "If its head fails, it has no planned way out."),
-    "low battery": ("warning", "Replace the battery."),
-    "on backup": ("warning", "Check its working head."),
-    "weak link": ("warning", "Look at its working link's trend, and for new obstacles."),
-    "weak backup": ("warning", "Look at its redundant links' trends, and for new obstacles."),
-    "full": ("note", "Its spare slot is in use."),
-    "stale config": ("note", "Update or flash it."),
-    "not in the plan": ("note", "Switch it off, or plan it in again."),
+    Flag.RESCUED: ("warning", "None of its planned heads answers."),
+    Flag.NO_LIVE_BACKUP: ("warning", "If its head fails, it has no planned way out."),
+    Flag.LOW_BATTERY: ("warning", "Replace the battery."),
+    Flag.ON_BACKUP: ("warning", "Check its working head."),
+    Flag.WEAK_LINK: ("warning", "Look at its working link's trend, and for new obstacles."),
+    Flag.WEAK_BACKUP: ("warning", "Look at its redundant links' trends, and for new obstacles."),
+    Flag.FULL: ("note", "Its spare slot is in use."),
+    Flag.STALE_CONFIG: ("note", "Update or flash it."),
+    Flag.NOT_IN_PLAN: ("note", "Switch it off, or plan it in again."),
 }
 _RANKS = {flag: rank for rank, flag in enumerate(_CONCERNS)}
 # The death of a gateway or a head explains the silence of those behind it, so it comes first.
@@ -41,7 +42,7 @@ _ROLES = ("gateway", "head", "sensor", None)
 class Seen(NamedTuple):
     """A node at one moment."""
 
-    flags: list[str]
+    flags: list[Flag]
     overdue: bool
     head: str | None
     heard: float | None
@@ -77,7 +78,7 @@ class Snapshot:
         waiting = {
             node
             for node, seen in self.nodes.items()
-            if seen.flags == [NOT_HEARD] and not seen.overdue
+            if seen.flags == [Flag.NOT_HEARD] and not seen.overdue
         }
         return {
             "now": self.now,
@@ -155,7 +156,7 @@ class Snapshots:
         nodes = {}
         for node, state in view.nodes.items():
             flags = view.flags(node, now)
-            overdue = "silent" in flags or view.is_silent(node, now)
+            overdue = Flag.SILENT in flags or view.is_silent(node, now)
             nodes[node] = Seen(
                 flags,
                 overdue,

@@ -1,0 +1,143 @@
+"""Monitoring as the command does it: a live network or a log, and the outputs that it feeds."""
+
+import contextlib
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from iwsn.deployment.folder import Deployment
+from iwsn.errors import IwsnError
+from iwsn.monitor.delivery import Output
+from iwsn.monitor.feed import Feed
+from iwsn.monitor.monitor import Monitor
+from iwsn.monitor.sharing import shared
+from iwsn.monitor.view import View
+from iwsn.outputs.console import JsonLines, Notices
+from iwsn.outputs.logs import Log, read_log
+from iwsn.outputs.mqtt import MqttOutput
+from iwsn.outputs.plant.process import PlantOutput
+from iwsn.outputs.plant.services import Service
+from iwsn.store.database import is_on_a_share
+
+Note = Callable[[str], None]
+# It is called with the time, as often as there may be something new to show.
+Refresh = Callable[[float], None]
+
+_POLL_S = 0.2
+_SPEAKS_WITHIN_S = 10
+_UNHEARD_ADVICE = "Check that the board is flashed and running, and reset it."
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """Where the events go. `json_to` is the file descriptor that gets them as JSON Lines."""
+
+    json_to: int | None = None
+    log: Path | None = None
+    mqtt: str | None = None
+    mqtt_ca: Path | None = None
+    services: Sequence[Service] = ()
+
+
+def _outputs(options: OutputOptions, folder: Path, note: Note) -> Iterator[Output]:
+    """Each is made only when it is asked for, so that a failure leaves none of them open."""
+    yield Notices(note, ports=options.json_to is None)
+    if options.log:
+        yield Log(options.log)
+    if options.mqtt:
+        yield MqttOutput(options.mqtt, options.mqtt_ca, note)
+    for service in options.services:
+        yield PlantOutput(service, folder, note)
+    if options.json_to is not None:
+        yield JsonLines(options.json_to)
+
+
+@contextlib.contextmanager
+def _feeds(
+    options: OutputOptions, folder: Path, note: Note, *, from_store: bool
+) -> Iterator[list[Feed]]:
+    with contextlib.ExitStack() as stack:
+        yield [
+            stack.enter_context(Feed(output, folder if from_store else None, note))
+            for output in _outputs(options, folder, note)
+        ]
+
+
+@contextlib.contextmanager
+def live_network(
+    deployment: Deployment,
+    ports: Sequence[str],
+    options: OutputOptions,
+    note: Note,
+    *,
+    keep_days: float | None = None,
+) -> Iterator[Monitor]:
+    """A monitor that feeds these outputs, and shares its ports with drills and updates."""
+    deployment.require_network()
+    if is_on_a_share(deployment.path):
+        note(f"{deployment.path} is on a network share. Readings are safer on a local disk.")
+    with (
+        _feeds(options, deployment.path, note, from_store=True) as feeds,
+        # JSON Lines are the caller's output here. A second would use up another monitor's events.
+        Monitor(
+            deployment, ports, keep_days=keep_days, catch_up=options.json_to is None
+        ) as monitor,
+        shared(monitor, deployment, ports),
+    ):
+        for feed in feeds:
+            monitor.add_feed(feed)
+        yield monitor
+
+
+def watch(
+    monitor: Monitor, seconds: float | None, stop: threading.Event, refresh: Refresh, note: Note
+) -> IwsnError | None:
+    """Poll until the time is up or `stop` is set. Returns the fault in which it ended, if any."""
+    started, limit = time.monotonic(), seconds or math.inf
+    unheard = set(monitor.ports)
+    warned = False
+    while not stop.is_set() and (elapsed := time.monotonic() - started) < limit:
+        monitor.poll(min(_POLL_S, limit - elapsed))
+        refresh(monitor.now)
+        unheard -= set(monitor.boards)
+        if unheard and elapsed > _SPEAKS_WITHIN_S and not warned:
+            warned = True
+            note(f"{', '.join(sorted(unheard))}: no node has spoken yet. {_UNHEARD_ADVICE}")
+    if monitor.view.store_fault:
+        return IwsnError(f"{monitor.view.store_fault} The sensors keep what was not confirmed.")
+    if unheard and not stop.is_set():
+        return IwsnError(f"{', '.join(sorted(unheard))}: no node spoke. {_UNHEARD_ADVICE}")
+    return None
+
+
+class Replay:
+    """The events of a log, into a view and the outputs but not into the store."""
+
+    def __init__(self, deployment: Deployment, feeds: Sequence[Feed], note: Note) -> None:
+        self.view = View(deployment.plan, 0.0)
+        self._feeds, self._note = feeds, note
+
+    def play(self, log: Path, speed: float | None, stop: threading.Event, refresh: Refresh) -> None:
+        """At so many times real time; or, with no `speed`, as fast as the outputs go."""
+        before = 0.0
+        for event in read_log(log, self._note):
+            now = event.received or before
+            if stop.wait(max(0, now - before) / speed if speed and before else 0):
+                break
+            before = now
+            self.view.update(event)
+            for feed in self._feeds:
+                feed.wait_for_room(stop)
+                feed.put([event])
+            refresh(now)
+
+
+@contextlib.contextmanager
+def replayed_network(
+    deployment: Deployment, options: OutputOptions, note: Note
+) -> Iterator[Replay]:
+    with _feeds(options, deployment.path, note, from_store=False) as feeds:
+        yield Replay(deployment, feeds, note)
