@@ -146,7 +146,7 @@ def test_neither_a_simulation_nor_a_reader_makes_a_store(deployment):
 
 def test_the_first_releases_seen_json_is_taken_over(deployment):
     script = (
-        "import pathlib, sys\nfrom iwsn.protocol.ledger import Ledger\n"
+        "import pathlib, sys\nfrom iwsn.network.ledger import Ledger\n"
         "ledger = Ledger(pathlib.Path(sys.argv[1]) / 'seen.json')\n"
         "ledger.session('A1', b'\\0\\7old').next_seq = 9\n"
         "ledger.session('A1', b'\\0\\1abc').next_seq = 2**24 + 41\n"
@@ -210,7 +210,7 @@ def test_a_store_that_is_moved_away_in_use_keeps_all_and_a_new_one_follows(deplo
 
 
 @pytest.mark.parametrize(
-    ("change", "words"), [("user_version = 2", "Upgrade iwsn"), ("application_id = 7", "another")]
+    ("change", "words"), [("user_version = 3", "Upgrade iwsn"), ("application_id = 7", "another")]
 )
 def test_a_newer_or_foreign_database_is_refused(deployment, host, change, words):
     query(deployment, f"PRAGMA {change}")

@@ -6,15 +6,13 @@ import os
 import sqlite3
 import sys
 from collections.abc import Iterator, Sequence
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from iwsn.errors import InputError, IwsnError
+from iwsn.store import schema
 
 STORE_FILE = "readings.db"
-FORMAT = 1
-_APPLICATION = int.from_bytes(b"iwsn")
 # Well within the 3 s after which a gateway takes its host for gone.
 _LOCK_WAIT_S = 1.0
 # A larger store would take too long to check at every start.
@@ -141,14 +139,18 @@ class Database:
         if not self._writer and not os.access(self.path.parent, os.W_OK):
             connection = self._reopen_where_nothing_can_be_written()
         try:
-            made = self._is_made(connection)
+            found = schema.format_of(connection, self.path)
         except InputError:
             self.close()
             raise
         if self._writer:
-            self._prepare(connection, made)
-        elif not made:
+            self._set_journal(connection)
+            if found < schema.FORMAT:
+                schema.migrate(connection, self.path)
+        elif found == schema.NO_TABLES:
             self.close()
+        elif found < schema.FORMAT:
+            schema.read_as_current(connection)
         return self._connection
 
     def _reopen_where_nothing_can_be_written(self) -> sqlite3.Connection:
@@ -159,38 +161,13 @@ class Database:
         self._connection = sqlite3.connect(address, _LOCK_WAIT_S, uri=True, check_same_thread=False)
         return self._connection
 
-    def _is_made(self, connection: sqlite3.Connection) -> bool:
-        application, version, tables = connection.execute(
-            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
-            "FROM pragma_application_id, pragma_user_version"
-        ).fetchone()
-        if tables and application != _APPLICATION:
-            raise InputError(f"{self.path} is another program's database. Move it away.")
-        if version > FORMAT:
-            raise InputError(
-                f"{self.path}: format {version} is newer than this iwsn reads ({FORMAT}). "
-                "Upgrade iwsn."
-            )
-        return bool(tables)
-
-    def _prepare(self, connection: sqlite3.Connection, made: bool) -> None:
+    def _set_journal(self, connection: sqlite3.Connection) -> None:
         # A write-ahead log lets readers in while we write, but it needs memory shared among them.
         journal = "DELETE" if is_on_a_share(self.path.parent) else "WAL"
         connection.executescript(
             f"PRAGMA journal_mode = {journal}; PRAGMA journal_size_limit = 8000000;"
             "PRAGMA fullfsync = ON;"
         )
-        if not made:
-            schema = files(__package__).joinpath("schema.sql").read_text(encoding="utf-8")
-            try:
-                connection.executescript(
-                    f"BEGIN IMMEDIATE; {schema} PRAGMA application_id = {_APPLICATION};"
-                    f"PRAGMA user_version = {FORMAT}; COMMIT;"
-                )
-            except sqlite3.OperationalError:
-                connection.rollback()
-                if not self._is_made(connection):  # Another monitor may have got there first.
-                    raise
 
 
 def is_on_a_share(folder: Path) -> bool:

@@ -10,6 +10,7 @@ from iwsn.errors import InputError
 from iwsn.events import Event, Gap, Plain, Quantity, Reading, from_plain, to_plain
 from iwsn.fields import suggestion
 from iwsn.store.database import Database
+from iwsn.store.samples import SELECT_SAMPLES, from_row
 from iwsn.store.times import Moment, milliseconds, parse_span
 
 if TYPE_CHECKING:
@@ -18,13 +19,6 @@ if TYPE_CHECKING:
 # Rows are fetched this many at a time, so memory stays flat and no lock is held in between.
 _PAGE = 5000
 _FOREVER_MS = 1 << 62
-_SAMPLES = (
-    "SELECT position, time_ms, n.name, b.number, seq, h.name, age_ms, queued, delay_ms, rerouted, "
-    "time_estimated, lab, rescued, s.boot, "
-    "value1, value2, value3, value4, value5, value6, value7, value8 "
-    "FROM samples s JOIN nodes n ON n.id = s.node JOIN boots b ON b.id = s.boot "
-    "LEFT JOIN nodes h ON h.id = s.head"
-)
 _EVENTS = "SELECT position, time_ms, body FROM events JOIN nodes n ON n.id = node"
 
 
@@ -94,7 +88,7 @@ class History:
     def latest(self) -> dict[str, Reading]:
         """Each sensor's newest reading, by when it was taken and not when it came."""
         query = (
-            f"{_SAMPLES} WHERE position IN (SELECT (SELECT position FROM samples "
+            f"{SELECT_SAMPLES} WHERE position IN (SELECT (SELECT position FROM samples "
             "WHERE node = nodes.id ORDER BY time_ms DESC LIMIT 1) FROM nodes)"
         )
         return {reading.node: reading for reading in self._readings(self.database.rows(query))}
@@ -102,7 +96,7 @@ class History:
     def at(self, first: int, last: int) -> list[Event]:
         """The events from one position to another, in the order in which they came."""
         where, span = "WHERE position BETWEEN ? AND ?", (first, last)
-        rows = self.database.rows(f"{_SAMPLES} {where}", span)
+        rows = self.database.rows(f"{SELECT_SAMPLES} {where}", span)
         found: dict[int, Event] = {
             row[0]: reading for row, reading in zip(rows, self._readings(rows), strict=True)
         }
@@ -116,7 +110,8 @@ class History:
 
     def _paged(self, node: str, start: int, stop: int, end: int, page: int) -> Iterator[Reading]:
         query = (
-            f"{_SAMPLES} WHERE n.name = ?1 AND time_ms >= ?2 AND (time_ms > ?2 OR +position > ?3) "
+            f"{SELECT_SAMPLES} WHERE n.name = ?1 AND time_ms >= ?2 "
+            "AND (time_ms > ?2 OR +position > ?3) "
             "AND time_ms < ?4 AND +position <= ?5 ORDER BY time_ms, position LIMIT ?6"
         )
         position = 0
@@ -128,27 +123,9 @@ class History:
         query = "SELECT name, unit FROM quantities WHERE boot = ? ORDER BY place"
         named = {
             boot: tuple(Quantity(*each) for each in self.database.rows(query, [boot]))
-            for boot in {row[13] for row in rows}
+            for boot in {row[2] for row in rows}
         }
-        for row in rows:
-            _, time_ms, node, number, seq, head, age_ms, queued, delay_ms = row[:9]
-            rerouted, time_estimated, lab, rescued, boot = row[9:14]
-            yield Reading(
-                node,
-                number,
-                seq,
-                head,
-                row[14 : 14 + (len(named[boot]) or 1)],
-                time_ms / 1000,
-                queued,
-                (time_ms + age_ms) / 1000,
-                delay_ms,
-                bool(rerouted),
-                bool(time_estimated),
-                bool(lab),
-                bool(rescued),
-                named[boot],
-            )
+        return (from_row(row, named[row[2]]) for row in rows)
 
 
 def _span(since: float | None, until: float | None) -> tuple[int, int]:

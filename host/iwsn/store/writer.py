@@ -8,17 +8,17 @@ from functools import cache
 from pathlib import Path
 
 from iwsn.deployment.inventory import is_virtual, read_inventory
-from iwsn.events import MAX_VALUES, Event, Gap, Kept, Reading, Status, Verdict, to_plain
+from iwsn.events import Event, Gap, Kept, Reading, Status, Verdict, to_plain
 from iwsn.protocol.ledger import Boot
 from iwsn.store.boots import SEEN_FILE, StoredBoots, read_seen, save_boot
 from iwsn.store.database import Database
+from iwsn.store.samples import INSERT_SAMPLE, to_row
 from iwsn.store.times import milliseconds
 
 # A link is sampled this often; or, if its use or its quality has changed, that often.
 _LINK_STEADY_MS, _LINK_CHANGED_MS = 600_000, 60_000
 _LINK_STEP_DB, _LINK_STEP_LOSS = 6, 0.1
 _PRUNED_AT_ONCE = 5000
-_INSERT_SAMPLE = f"INSERT INTO samples VALUES (?{', ?' * (11 + MAX_VALUES)})"
 
 
 class Store:
@@ -96,7 +96,7 @@ class Writing:
             elif isinstance(event, Kept):
                 position += 1
                 self._add_event(position, event)
-        connection.executemany(_INSERT_SAMPLE, samples)
+        connection.executemany(INSERT_SAMPLE, samples)
         for output in owed_to if position > start else ():
             extend = "UPDATE owed SET last = ? WHERE output = ? AND last = ?"
             if not connection.execute(extend, (position, output, start)).rowcount:
@@ -113,23 +113,8 @@ class Writing:
         return self._node_id(name)
 
     def _sample(self, position: int, boot: int, reading: Reading) -> tuple[object, ...]:
-        time_ms = milliseconds(reading.time)
-        return (
-            position,
-            self._node(reading.node),
-            boot,
-            reading.seq,
-            reading.head and self._node(reading.head),
-            time_ms,
-            milliseconds(reading.received) - time_ms,
-            reading.queued,
-            reading.delay_ms,
-            reading.rerouted,
-            reading.time_estimated,
-            reading.rescued,
-            *reading.values,
-            *(None,) * (MAX_VALUES - len(reading.values)),
-        )
+        head = self._node(reading.head) if reading.head else None
+        return (position, self._node(reading.node), boot, head, *to_row(reading))
 
     def _add_event(self, position: int, event: Kept) -> None:
         node = self._node(event.head if isinstance(event, Verdict) else event.node)

@@ -1,0 +1,55 @@
+"""A reading as a row of the table `samples`, and back."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from iwsn.events import MAX_VALUES, Quantity, Reading
+from iwsn.store.times import milliseconds
+
+# These fields of a reading each have a column of the same name.
+_PLAIN = ("seq", "queued", "delay_ms")
+# So have these, which SQLite keeps as 0 or 1.
+_BOOLEAN = ("rerouted", "time_estimated", "rescued")
+_VALUES = tuple(f"value{place}" for place in range(1, MAX_VALUES + 1))
+
+_WRITTEN = ("position", "node", "boot", "head", "time_ms", "age_ms", *_PLAIN, *_BOOLEAN, *_VALUES)
+INSERT_SAMPLE = (
+    f"INSERT INTO samples ({', '.join(_WRITTEN)}) VALUES ({', '.join('?' * len(_WRITTEN))})"
+)
+SELECT_SAMPLES = (
+    "SELECT position, time_ms, s.boot, n.name, b.number, h.name, age_ms, lab, "
+    f"{', '.join(f's.{column}' for column in (*_PLAIN, *_BOOLEAN, *_VALUES))} "
+    "FROM samples s JOIN nodes n ON n.id = s.node JOIN boots b ON b.id = s.boot "
+    "LEFT JOIN nodes h ON h.id = s.head"
+)
+
+
+def to_row(reading: Reading) -> tuple[object, ...]:
+    """What INSERT_SAMPLE takes after the position and the ids of the node, boot and head."""
+    time_ms = milliseconds(reading.time)
+    return (
+        time_ms,
+        milliseconds(reading.received) - time_ms,
+        *(getattr(reading, name) for name in (*_PLAIN, *_BOOLEAN)),
+        *reading.values,
+        *(None,) * (MAX_VALUES - len(reading.values)),
+    )
+
+
+def from_row(row: Sequence[Any], quantities: tuple[Quantity, ...]) -> Reading:
+    """From a row of SELECT_SAMPLES, which starts with its position, its time and its boot's id."""
+    _, time_ms, _, node, boot, head, age_ms, lab, *rest = row
+    columns = iter(rest)
+    fields = {name: next(columns) for name in _PLAIN}
+    fields |= {name: bool(next(columns)) for name in _BOOLEAN}
+    return Reading(
+        node=node,
+        boot=boot,
+        head=head,
+        values=tuple(columns)[: len(quantities) or 1],
+        time=time_ms / 1000,
+        received=(time_ms + age_ms) / 1000,
+        lab=bool(lab),
+        quantities=quantities,
+        **fields,
+    )
