@@ -49,3 +49,7 @@ class Budget:
         """A budget of this share of the time that is left, and of all the moves."""
         left = self._seconds and max(self._seconds - self.elapsed, 1e-3) * share
         return Budget(left, self._most_moves, self._stop)
+
+    def at_most(self, seconds: float) -> "Budget":
+        """A budget that starts now, of this one's seconds or of these, whichever are fewer."""
+        return Budget(min(self._seconds or seconds, seconds), self._most_moves, self._stop)

@@ -17,6 +17,7 @@ from iwsn.placement.problem import Problem, Solution
 from iwsn.placement.routing.bridges import with_bridges
 from iwsn.placement.routing.relays import usable_spots
 from iwsn.placement.search.race import Failure, Race
+from iwsn.placement.steady import steadied
 from iwsn.placement.swarms import solver as swarms
 from iwsn.plan.model import Plan
 from iwsn.site.model import Site
@@ -24,6 +25,10 @@ from iwsn.text import counted, listing
 
 # Moves without progress after which a first plan is given up, if there is something else to try.
 _PATIENCE = 400_000
+# When planning again, the search has this share of the time. The rest is for steadying its result.
+_SEARCH_SHARE = 0.75
+# This bounds the steadying where only the search's moves are limited.
+_MOST_STEADYING_S = 120
 
 
 class _CrowdedError(NoPlanError):
@@ -38,6 +43,8 @@ class Job:
     listener: Listener
     installed: Plan | None = None
     steady_only: bool = False
+    # A plan that binds nothing, but whose heads keep their places and ids where they can.
+    earlier: Plan | None = None
 
     def solve(self) -> Plan:
         options = self.options
@@ -49,25 +56,43 @@ class Job:
             return self._plan(
                 problem, solution, lower_bound(problem), record | vars(options.parameters)
             )
-        race, bound = self.first_plan()
+        searching = replace(self, budget=self.budget.part(_SEARCH_SHARE)) if self.earlier else self
+        race, bound = searching.first_plan()
+        problem, shown = race.problem, None
 
         def report(heads: int) -> None:
-            self.listener.progress(f"{heads:,} heads, at least {bound:,}", self.budget.fraction)
+            nonlocal shown
+            status = f"{heads:,} heads, at least {bound:,}"
+            self.listener.progress(status, searching.budget.fraction)
+            if self.listener.best_so_far and race.best and heads != shown:
+                shown = heads
+                self.listener.best_so_far(self._plan(problem, race.best.solution, bound, {}))
 
         stopped = race.shrink(bound, report)
-        return self._plan(race.problem, race.polish(), bound, {"stopped": stopped})
+        solution = race.polish()
+        if self.earlier:
+            self.listener.progress("keeping the earlier heads in their places", _SEARCH_SHARE)
+            budget = self.budget.part(1).at_most(_MOST_STEADYING_S)
+            solution = steadied(problem, solution, self.earlier, budget, options.seed)
+        return self._plan(problem, solution, bound, {"stopped": stopped})
 
     def _plan(
         self, problem: Problem, solution: Solution, bound: int, record: dict[str, Any]
     ) -> Plan:
         options = self.options
         record |= {"solver": options.solver, "seed": options.seed, "area": problem.site.area}
-        return replace(assemble(self.site, problem, solution), lower_bound=bound, search=record)
+        plan = assemble(self.site, problem, solution, self.earlier)
+        return replace(plan, lower_bound=bound, search=record)
 
     def _problems(self) -> Iterator[Problem]:
         assignment = self.options.assignment or "nearest"
         return problems(
-            self.site, self.options.model, assignment, self.installed, steady_only=self.steady_only
+            self.site,
+            self.options.model,
+            assignment,
+            self.installed,
+            steady_only=self.steady_only,
+            earlier=self.earlier,
         )
 
     def first_plan(self) -> tuple[Race, int]:

@@ -1,12 +1,14 @@
 """How to plan, and how planning reports back."""
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from iwsn.errors import InputError
 from iwsn.placement.swarms.algorithms import ALGORITHMS, Parameters
 from iwsn.placement.swarms.evaluator import Weights
+from iwsn.plan.model import Plan
 
 MODELS = ("field", "paper")
 ASSIGNMENTS = ("nearest", "balanced")
@@ -53,7 +55,12 @@ class PlanOptions:
 
 @dataclass(frozen=True)
 class Listener:
-    """`note` gets what the user should be told; `progress` a status and the fraction done."""
+    """`note` gets what the user should be told; `progress` a status and the fraction done.
+
+    `best_so_far` gets each better plan as it is found. Setting `stop` acts as Ctrl-C does.
+    """
 
     note: Callable[[str], None] = lambda text: None
     progress: Callable[[str, float], None] = lambda status, fraction: None
+    best_so_far: Callable[[Plan], None] | None = None
+    stop: threading.Event | None = None

@@ -19,6 +19,7 @@ from iwsn.placement.remembering import with_memory
 from iwsn.placement.replan import keep_installed
 from iwsn.placement.savings import another_gateway
 from iwsn.placement.search.warming import compile_in_background, compile_search, is_cold
+from iwsn.placement.steady import account, in_frame_of
 from iwsn.plan.model import Plan
 from iwsn.site.model import Site, positions
 from iwsn.site.terrain import Terrain
@@ -34,9 +35,13 @@ def plan_site(
     options: PlanOptions | None = None,
     *,
     installed: Plan | None = None,
+    earlier: Plan | None = None,
     listener: Listener | None = None,
 ) -> Plan:
     """Place the fewest heads; or, given an installed plan, change that one as little as possible.
+
+    An `earlier` plan is one that is not installed. Fewer heads win over it, but among plans with
+    equally many, its heads keep their places and their ids.
 
     Raises NoPlanError, naming the sensors in the way. Ctrl-C returns the best plan so far.
     """
@@ -54,13 +59,17 @@ def plan_site(
         solve = mend
     elif may_add_gateways and options.model == "field":
         solve = _solve_with_more_gateways
-    job = Job(site, options, Budget(), listener, installed)
+    is_steadied = earlier and not installed and options.solver == "search"
+    earlier = in_frame_of(site, earlier) if earlier and is_steadied else None
+    job = Job(site, options, Budget(), listener, installed, earlier=earlier)
     plan = _while_cold(job, solve)
     if plan is None:
         if options.solver == "search":
             listener.progress("loading the solver (the first run compiles it)", 0)
             compile_search()
         plan = _on_a_budget(job, solve)
+    if earlier:
+        listener.note(account(earlier, plan))
     if saving := another_gateway(plan):
         plan = replace(plan, search={**plan.search, "another_gateway": saving})
     return plan
@@ -68,14 +77,15 @@ def plan_site(
 
 def _on_a_budget(job: Job, solve: Callable[[Job], Plan]) -> Plan:
     seconds = job.options.seconds(len(job.site.sensors))
-    with stop_request() as stop:
+    with stop_request() as ctrl_c:
+        stop = job.listener.stop or ctrl_c
         return solve(replace(job, budget=Budget(seconds, job.options.iterations, stop)))
 
 
 def _while_cold(job: Job, solve: Callable[[Job], Plan]) -> Plan | None:
     """A small site's plan from the uncompiled search, if it is near enough to the bound."""
     options, notes = job.options, list[str]()
-    small = len(job.site.sensors) <= _MOST_SENSORS_UNCOMPILED and not job.installed
+    small = len(job.site.sensors) <= _MOST_SENSORS_UNCOMPILED and not (job.installed or job.earlier)
     if not (small and options.solver == "search" and not options.iterations and is_cold()):
         return None
     brief = replace(options, iterations=_UNCOMPILED_MOVES)

@@ -9,7 +9,15 @@ from scipy.spatial import KDTree
 from iwsn.errors import InputError
 from iwsn.placement.options import Listener
 from iwsn.placement.problem import Problem
-from iwsn.placement.spots import at_head_height, candidate_spots, choose_grid, in_each_area, thinned
+from iwsn.placement.spots import (
+    at_head_height,
+    candidate_spots,
+    choose_grid,
+    in_each_area,
+    thinned,
+    with_homes,
+)
+from iwsn.placement.steady import homes_of
 from iwsn.plan.model import Plan
 from iwsn.radio.links import Links
 from iwsn.site.earth import with_degrees
@@ -71,17 +79,25 @@ def problems(
     installed: Plan | None = None,
     *,
     steady_only: bool = False,
+    earlier: Plan | None = None,
 ) -> Iterator[Problem]:
-    """The problem in the tightest area with spots enough; then, should that fail, in the widest."""
+    """The problem in the tightest area with spots enough; then, should that fail, in the widest.
+
+    A head of the `earlier` plan may stay off the grid, unless the user has chosen another grid.
+    """
+    homes = homes_of(site, earlier)
+    keeps_homes = earlier and not site.mounts and earlier.site.grid in (None, site.grid)
     terrain = Terrain(site)
     *tighter, widest = in_each_area(site, terrain)
 
-    def build(site: Site) -> Problem:
-        links, spots = Links(site, steady_only=steady_only), candidate_spots(site, terrain)
+    def build(in_area: Site) -> Problem:
+        links, spots = Links(in_area, steady_only=steady_only), candidate_spots(in_area, terrain)
         if links.infers:
             kept = thinned(spots, links.horizon(sensors=False), _MOST_INFERRED_LINKS)
             spots = spots[np.union1d(np.arange(len(site.fixed_heads)), kept)]
-        return Problem.build(links, model, assignment, spots, installed)
+        if keeps_homes:
+            spots = with_homes(spots, site, homes)
+        return replace(Problem.build(links, model, assignment, spots, installed), homes=homes)
 
     if roomy := next(filter(_has_room, map(build, tighter)), None):
         yield roomy

@@ -10,7 +10,7 @@ from iwsn.arrays import Flags, Floats, Ints
 from iwsn.plan.model import Plan
 from iwsn.radio.links import Links, Radios
 from iwsn.radio.neighbours import EPSILON_M, Neighbours
-from iwsn.site.model import Rules, Site
+from iwsn.site.model import TOLERANCE_M, Rules, Site
 from iwsn_node.uplinks import MAX_HOPS
 
 # A failover can lengthen a route, so working routes stop short of the firmware's limit.
@@ -39,6 +39,8 @@ class Problem:
     installed: Plan | None = None
     # Rows of a head on a bridge, its working link and its backup. Gateways count back from -1.
     bridges: Ints = field(default_factory=lambda: np.empty((0, 3), np.int64))
+    # Where the heads of an earlier plan stood. They need not stay, but should if they can.
+    homes: Floats = field(default_factory=lambda: np.empty((0, 3)))
 
     @classmethod
     def build(
@@ -76,6 +78,14 @@ class Problem:
     @cached_property
     def spot_tree(self) -> KDTree:
         return KDTree(self.spots, balanced_tree=False)
+
+    @cached_property
+    def home_spots(self) -> Ints:
+        """The spots that lie on `homes`."""
+        if not (len(self.homes) and len(self.spots)):
+            return np.empty(0, np.int64)
+        distances, spots = self.spot_tree.query(self.homes)
+        return np.unique(spots[distances <= TOLERANCE_M])
 
     @cached_property
     def gateways(self) -> Radios:

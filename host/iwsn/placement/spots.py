@@ -108,6 +108,14 @@ def candidate_spots(site: Site, terrain: Terrain) -> Floats:
     return np.vstack([positions(site.fixed_heads), spots[free]])
 
 
+def with_homes(spots: Floats, site: Site, homes: Floats) -> Floats:
+    """The spots, and after them those places of earlier heads that the site still allows."""
+    homes = homes[np.sort(np.unique(homes, axis=0, return_index=True)[1])]
+    free = site.layout.allows(homes) & site.in_area(homes)
+    free &= ~_occupied(homes, np.vstack([positions(site.sensors), spots]), _SAME_PLACE_M)
+    return np.vstack([spots, homes[free]])
+
+
 def _multiples(grid: float, low: float, high: float) -> Floats:
     first = math.ceil(low / grid - 1e-9)
     last = math.floor(high / grid + 1e-9)

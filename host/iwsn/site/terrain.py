@@ -84,6 +84,11 @@ class Terrain:
         ground[outside] = self._along_nearest(places[outside])
         return np.asarray(np.round(ground + self._head_height, 3))
 
+    def head_z_like(self, head: Floats, places: Floats) -> Floats:
+        """The z of a head that moves to each row of x, y, and keeps its height above the ground."""
+        above_usual = head[2] - self.head_z(head[None, :2])[0]
+        return np.asarray(np.round(self.head_z(places) + above_usual, 3))
+
     def _along_nearest(self, places: Floats) -> Floats:
         """The ground by inverse distance, for places that no three sensors surround."""
         count = min(4, len(self._ground))

@@ -36,11 +36,13 @@ def with_bridges(problem: Problem) -> Problem:
     apart, nearest = KDTree(gateways).query(gateways, k=[2])
     pairs = {(min(a, b), max(a, b)): apart[a, 0] for a, b in enumerate(nearest[:, 0].tolist())}
     free = np.arange(len(graph.places)) < graph.heads
+    standing = np.arange(len(free)) < problem.fixed
+    standing[: graph.heads] |= np.isin(graph.spots, problem.home_spots)
     rows: list[Row] = []
     for a, b in sorted(pairs, key=pairs.__getitem__):
         first, second = graph.gateways[a], graph.gateways[b]
         if a != b and not _share_a_neighbour(graph, first, second):
-            installed = free & (np.arange(len(free)) < problem.fixed)
+            installed = free & standing
             bridge = _bridge(graph, first, second, installed) or _bridge(graph, first, second, free)
             free[[head for head, _, _ in bridge]] = False
             rows += bridge

@@ -20,7 +20,7 @@ def relay_pool(problem: Problem) -> Ints:
     """The spots that relays are taken from: all of them, or a thinned set if they are too many."""
     pool = thinned(problem.spots, problem.links.horizon(sensors=False), _MAX_POOL_LINKS)
     measured = np.flatnonzero(problem.radios.place != UNMEASURED)
-    return np.unique(np.concatenate([np.arange(problem.fixed), pool, measured]))
+    return np.unique(np.concatenate([np.arange(problem.fixed), pool, measured, problem.home_spots]))
 
 
 def usable_spots(problem: Problem) -> Flags:

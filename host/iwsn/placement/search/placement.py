@@ -52,6 +52,10 @@ class Placement:
     def backbone(self, spots: Ints) -> Backbone:
         return grow_backbone(Graph.of_heads(self.problem, spots))
 
+    def hold(self, count: int) -> None:
+        """Until the next `load`, let none of the first so many heads move."""
+        self.state.totals["fixed"] = count
+
     def repair(self, moves: int) -> int:
         return self._run(loops.REPAIR, moves)
 
