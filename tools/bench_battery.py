@@ -1,6 +1,6 @@
 """A sleeper's simulated time awake on a clean link, and the battery life that iwsn estimates.
 
-The first table is where `iwsn.plan.battery.TIMES` comes from.
+The first table is where the `wake_times` in iwsn.parts.radios come from.
 """
 
 import tempfile

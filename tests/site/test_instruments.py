@@ -5,7 +5,7 @@ from sites import quick_plan
 
 from iwsn import Deployment, InputError, load_site, save_plan
 from iwsn.site.instruments import Instrument, Range
-from iwsn.site.readers.tables.instrument_values import range_in
+from iwsn.site.settings.spellings import range_in
 
 LIST = """Tag,x,y,Measurement,Pins,Range,Period,Sleep
 PT-1,0,0,4-20 mA,GPIO34,0-10 bar,5,no

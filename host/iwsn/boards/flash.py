@@ -197,7 +197,7 @@ class _Job:
                 f"{self.port} runs MicroPython {version}. "
                 "Install 1.21 or a later 1.x with --micropython IMAGE."
             )
-        if not facts.has_espnow and config["radio"]["kind"] == "espnow":
+        if not facts.has_espnow and self.deployment.plan.site.network.radio_kind.uses_wifi:
             raise IwsnError(
                 f"{self.port} has no ESP-NOW, as on an ESP32-H2. "
                 "Use another chip, or plan with --radio xbee."
@@ -280,7 +280,7 @@ class _Job:
 
     def _fitting_image(self, silicon: Silicon, silence: NoReplError | None) -> Image:
         chip, image = silicon.chip, self.image
-        if not chip.has_wifi and self.deployment.plan.site.network.radio == "espnow":
+        if not chip.has_wifi and self.deployment.plan.site.network.radio_kind.uses_wifi:
             raise IwsnError(
                 f"{self.port} is an {chip.title}, which has no Wi-Fi and so no ESP-NOW. "
                 "Use another chip, or plan with --radio xbee."

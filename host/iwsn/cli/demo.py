@@ -13,6 +13,7 @@ from iwsn.cli.output import console, progress, say, show, show_rows
 from iwsn.cli.site_options import PATH
 from iwsn.cli.survey import in_words, measure
 from iwsn.errors import InputError, IwsnError
+from iwsn.parts.radios import DEFAULT_RADIO, RADIOS
 
 if TYPE_CHECKING:
     from iwsn.deployment.folder import Deployment
@@ -34,7 +35,10 @@ _DRILL = "\n6. Drill: silence the two busiest heads in turn."
     help="A new folder.  [default: a temporary one, which is kept]",
 )
 @click.option(
-    "--radio", type=click.Choice(["espnow", "xbee"]), default="espnow", help="[default: espnow]"
+    "--radio",
+    type=click.Choice(list(RADIOS)),
+    default=DEFAULT_RADIO.name,
+    help=f"[default: {DEFAULT_RADIO.name}]",
 )
 def demo(folder: Path | None, radio: str) -> None:
     """Plan, flash, survey, mend and drill a small site, on virtual boards or in the simulator."""

@@ -1,26 +1,13 @@
 """Help for a command with many flags: in groups, with the everyday ones first."""
 
 from collections.abc import Callable
-from enum import Enum
 from typing import Any
 
 import click
 
+from iwsn.site.settings.declaration import Topic as Topic
+
 Decorator = Callable[[Any], Any]
-
-
-class Topic(Enum):
-    """In the order of the help. A flag with no topic is an everyday one."""
-
-    EVERYDAY = "Everyday"
-    RULES = "Rules and gateways"
-    LINKS = "Measured links"
-    PLACES = "Where heads may go"
-    NETWORK = "Radio and power"
-    TABLE = "Reading the sensors, where the file leaves it open"
-    DRAWING = "Drawings and layers"
-    SEARCH = "The search"
-    PAPER = "The paper's model and its tuning"
 
 
 def group(topic: Topic, *decorators: Decorator) -> Decorator:

@@ -9,12 +9,11 @@ import click
 
 from iwsn.cli.help_groups import Grouped, Topic, group
 from iwsn.cli.output import progress, say, show_rows
-from iwsn.cli.site_options import PATH, read_site, site_options
+from iwsn.cli.site_options import PATH, site_options
 from iwsn.cli.swarm_options import swarm_options, take_swarm_options
 
 if TYPE_CHECKING:
     from iwsn.plan.model import Plan
-    from iwsn.site.model import Site
 
 
 @click.command(cls=Grouped)
@@ -66,6 +65,7 @@ def plan(
     flashed from DIR, or --links names its heads, they stay and as few nodes as possible change.
     """
     from iwsn.placement.options import Listener, PlanOptions
+    from iwsn.workflows.planning import site_and_installed
     from iwsn.workflows.save import refuse_foreign_folder
 
     weights, parameters = take_swarm_options(flags)
@@ -80,7 +80,7 @@ def plan(
         parameters=parameters,
     )
     refuse_foreign_folder(folder)
-    site, installed = _site_and_installed(source, flags, folder, fresh)
+    site, installed = site_and_installed(source, flags, folder, fresh, say)
 
     from iwsn.placement.planner import plan_site
 
@@ -101,28 +101,6 @@ def plan(
     save_and_show(made, folder, rows + (_changes(installed, made) if installed else []))
     if installed and made.choices != installed.choices:
         say(f"Flash any new nodes, then run iwsn update {folder} --port PORT for the others.")
-
-
-def _site_and_installed(
-    source: Path, flags: dict[str, Any], folder: Path, fresh: bool
-) -> "tuple[Site, Plan | None]":
-    """The folder's plan is installed if boards were flashed from it or a survey names it."""
-    from iwsn.deployment.folder import PLAN_FILE, Deployment
-    from iwsn.placement.options import Listener
-    from iwsn.placement.remembering import names_heads_of, with_names_from
-    from iwsn.site.load import load_site
-    from iwsn.workflows.save import installed_plan
-
-    if not fresh and (installed := installed_plan(folder)):
-        return read_site(source, flags, installed.site), installed
-    site = read_site(source, flags)
-    if not (site.links and (folder / PLAN_FILE).exists()):
-        return site, None
-    if not names_heads_of(site, earlier := Deployment(folder).plan):
-        return site, None
-    if site.crs:  # Degrees must give the metres that the heads were placed in.
-        site = load_site(source, installed=earlier.site, **flags)
-    return (with_names_from(site, earlier, Listener(say)), None) if fresh else (site, earlier)
 
 
 def save_and_show(plan: "Plan", folder: Path, more_rows: list[tuple[str, str]]) -> None:

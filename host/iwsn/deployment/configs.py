@@ -20,9 +20,7 @@ def node_configs(plan: Plan) -> dict[str, Config]:
     """Every node's config, by id. Each holds no more than its node needs, so few change at once."""
     network = plan.site.network
     radio: Config = {"kind": network.radio, "channel": network.radio_channel}
-    if network.radio == "xbee":
-        for name in ("pan_id", "uart", "tx_pin", "rx_pin", "baud"):
-            radio[name] = getattr(network, name)
+    radio |= {key: getattr(network, key) for key in network.radio_kind.config_keys}
 
     configs = {}
     for node, role in plan.roles.items():
@@ -49,7 +47,7 @@ def _of_sensor(plan: Plan, sensor: str, radio: Config) -> Config:
         config |= {"period": rhythm.period, "network_period": float(network.period)}
     if rhythm.sleep:
         config |= {"sleep": rhythm.sleep, "send_every": rhythm.send_every}
-        if network.radio == "xbee" and network.sleep_pin is not None:
+        if "sleep_pin" in network.radio_kind.pin_keys and network.sleep_pin is not None:
             config["radio"] = radio | {"sleep_pin": network.sleep_pin}
     if network.battery_pin is not None:
         config["battery"] = {"pin": network.battery_pin, "divider": network.battery_divider}

@@ -140,8 +140,7 @@ class Deployment:
         instrument = self.plan.site.instruments.get(sensor, Instrument())
         found = measurement_of(self._measurement_path(sensor), instrument, self._measurement_path())
         network = self.plan.site.network
-        uses = ["battery_pin", *(("tx_pin", "rx_pin", "sleep_pin") * (network.radio == "xbee"))]
-        for use in uses:
+        for use in ("battery_pin", *network.radio_kind.pin_keys):
             if (pin := getattr(network, use)) in found.pins:
                 raise InputError(
                     f"{sensor}: its measurement is on pin {pin}, which is the {use}. "

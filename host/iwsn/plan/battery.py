@@ -11,32 +11,23 @@ from iwsn.text import counted
 SLEEP_UA = {"light": 300.0, "deep": 20.0}
 AWAKE_MA = 45.0
 RADIO_MA = 100.0
-# An XBee that is never put to sleep listens all the time.
-_XBEE_LISTENING_MA = 17.0
 _SELF_DISCHARGE_PER_DAY = 0.02 / 30
 # How long the shipped measurements keep the processor waiting.
 _READ_MS = {"ds18b20": 750.0, "sht3x": 16.0}
-# Simulated milliseconds, from tools/bench_battery.py: awake for a reading, to make a contact's
-# messages, and then with the radio on.
-TIMES = {
-    ("espnow", "light"): (5, 4, 65),
-    ("espnow", "deep"): (851, 5, 65),
-    ("xbee", "light"): (4, 5, 179),
-    ("xbee", "deep"): (851, 4, 180),
-}
 
 
 def life_days(network: NetworkSettings, rhythm: Rhythm, read_ms: float = 0.0) -> float:
     radio_ma = network.radio_ma or RADIO_MA
     mean_ma = radio_ma
     if rhythm.sleep:
-        reading_ms, making_ms, radio_ms = TIMES[network.radio, rhythm.sleep]
+        reading_ms, making_ms, radio_ms = network.radio_kind.wake_times[rhythm.sleep]
         on_air = min(1.0, radio_ms / 1000 / rhythm.send_s)
         awake_ms = (reading_ms + read_ms) * rhythm.send_every + making_ms + radio_ms
         awake = min(1.0, awake_ms / 1000 / rhythm.send_s)
         mean_ma = on_air * radio_ma + (awake - on_air) * (network.awake_ma or AWAKE_MA)
         mean_ma += (1 - awake) * (network.sleep_ua or SLEEP_UA[rhythm.sleep]) / 1000
-        mean_ma += _XBEE_LISTENING_MA * (network.radio == "xbee" and network.sleep_pin is None)
+        if network.sleep_pin is None:
+            mean_ma += network.radio_kind.listening_ma
     return 1 / (24 * mean_ma / network.battery_mah + _SELF_DISCHARGE_PER_DAY)
 
 

@@ -12,7 +12,6 @@ from iwsn.radio.links import Links
 from iwsn.radio.traffic import Traffic
 from iwsn.site.instruments import Instrument
 from iwsn.site.model import TOLERANCE_M, positions
-from iwsn.site.network import LAST_ESPNOW_CHANNEL
 
 _PERIODS = (0.5, 1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 900, 3600)
 # Hidden senders are counted only around so many nodes.
@@ -30,10 +29,10 @@ def capacity_warnings(plan: Plan) -> list[str]:
     """What the plan asks of a radio, a processor or a serial line that it cannot give."""
     network = plan.site.network
     warnings = _overloads(plan)
-    if network.radio == "espnow" and network.radio_channel > LAST_ESPNOW_CHANNEL:
+    if network.radio_channel not in (usable := network.radio_kind.usable_channels):
         warnings.append(
             f"MicroPython's Wi-Fi refuses channel {network.radio_channel}, which its default "
-            f"country lacks. Use --channel 1 to {LAST_ESPNOW_CHANNEL}."
+            f"country lacks. Use --channel {usable[0]} to {usable[-1]}."
         )
     return warnings
 

@@ -2,20 +2,18 @@
 
 import math
 
+from iwsn.parts.radios import RADIOS
 from iwsn.protocol.records import Batch
 from iwsn_node import messages, wire
 from iwsn_node.radio import max_frame
 
-# Bytes of messages a second, from all sensors together: a third of a gateway's serial line, or
-# what an XBee's slower air and UART leave over.
-_BYTES_PER_S = {"espnow": 2800, "xbee": 600}
 _OVERHEAD = messages.UP.size + messages.BATCH.size + messages.DISTANT.size + messages.TAG_SIZE
 _LONGEST_S = 0xFF * messages.PAUSE_MS / 1000
 
 
 class BacklogPace:
     def __init__(self, radio: str) -> None:
-        self._bytes_per_s = _BYTES_PER_S[radio]
+        self._bytes_per_s = RADIOS[radio].backlog_bytes_per_s
         self._room = max_frame({"kind": radio}) - wire.OVERHEAD
         self._booked = -math.inf
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from iwsn.radio.traffic import (
     HIDDEN_TOLL,
     LEAST_PART,
-    USABLE_CHANNEL,
     USABLE_PROCESSOR,
     USABLE_SERIAL,
     Traffic,
@@ -43,7 +42,9 @@ class Load:
     @property
     def bottleneck(self) -> Part:
         channel = f"airtime on the {self.network.radio_name} channel"
-        usable = USABLE_CHANNEL[self.network.radio] * max(LEAST_PART, 1 - HIDDEN_TOLL * self.hidden)
+        usable = self.network.radio_kind.usable_share * max(
+            LEAST_PART, 1 - HIDDEN_TOLL * self.hidden
+        )
         parts = (
             Part(channel, self.channel, usable),
             Part("processor", self.processor, USABLE_PROCESSOR),

@@ -12,12 +12,10 @@ from iwsn.errors import InputError
 from iwsn.fields import suggestion
 from iwsn.site.links_table import LinksTable
 from iwsn.site.model import TOLERANCE_M, Point, Site, positions
+from iwsn.site.rules import DEFAULT_MIN_DELIVERY
 from iwsn.text import listing
 
 UNMEASURED = -1
-# The least signal of a good link, in dBm. docs/links.md gives the reasons.
-DEFAULT_MIN_RSSI = {"espnow": -80.0, "xbee": -85.0}
-DEFAULT_MIN_DELIVERY = 0.9
 _CLEAR_DB = 3.0
 _CLEAR_SHARE_OF_LOSS = 0.3
 
@@ -52,7 +50,7 @@ class Thresholds:
         rules = site.rules
         return cls(
             DEFAULT_MIN_DELIVERY if rules.min_delivery is None else rules.min_delivery,
-            DEFAULT_MIN_RSSI[site.network.radio] if rules.min_rssi is None else rules.min_rssi,
+            site.network.radio_kind.min_rssi if rules.min_rssi is None else rules.min_rssi,
         )
 
     @property

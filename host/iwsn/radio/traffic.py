@@ -6,7 +6,6 @@
 import math
 from dataclasses import dataclass
 
-from iwsn.radio.timing import SERIAL_BYTE_MS, TIMINGS
 from iwsn.site.network import NetworkSettings
 from iwsn_node import messages, sender, timing, wire
 from iwsn_node.children import LINGER_MS
@@ -20,11 +19,10 @@ _READING = _SEALED + messages.BATCH.size + messages.RECORD.size + 4
 _STATUS = _SEALED + messages.NODE.size + 2 * messages.LINK.size
 _CONFIRMATION = messages.DOWN.size + messages.RECEIPT.size + messages.TAG_SIZE
 _EMPTY_PARCEL = 14
-# An ESP32's milliseconds for each frame in or out, and a gateway's for each parcel.
-_FRAME_MS = {"espnow": 1.5, "xbee": 2.0}
+# A byte on the serial line between a gateway and its host, at 115,200 baud.
+SERIAL_BYTE_MS = 1000 / 11_520
+# A gateway's milliseconds for each parcel.
 _PARCEL_OUT_MS, _PARCEL_IN_MS = 1.2, 3.0
-# The shares at which a simulated network still works off the backlog of its power-on.
-USABLE_CHANNEL = {"espnow": 0.6, "xbee": 0.32}
 # Two senders who cannot hear each other collide again and again. For each such pair in a hundred,
 # so many hundredths of the usable channel go, down to a least part of it.
 HIDDEN_TOLL, LEAST_PART = 1.3, 0.45
@@ -53,7 +51,7 @@ class Traffic:
     """The steady traffic around a gateway with so many `sensors`, whose nodes have `choices`."""
 
     def __init__(self, network: NetworkSettings, choices: int, sensors: float) -> None:
-        self._radio, self._period, self._backups = network.radio, network.period, choices - 1
+        self._radio, self._period, self._backups = network.radio_kind, network.period, choices - 1
         period_ms = round(1000 * network.period)
         probe_ms = timing.probe_interval_ms(period_ms)
         self._probes = 1000 / probe_ms
@@ -103,6 +101,6 @@ class Traffic:
         frames = 2 * (max(exchanges, self._probes) + probes) + pushes
         payload = sensors * (_READING / self._period + _CONFIRMATION * self._confirmations)
         payload += self._statuses_of(sensors, nodes) * _STATUS
-        radio = TIMINGS[self._radio]
+        radio = self._radio.timing
         air_ms = frames * radio.exchange_ms(wire.OVERHEAD) + payload * radio.byte_ms
-        return Flow(air_ms / 1000, frames * _FRAME_MS[self._radio] / 1000)
+        return Flow(air_ms / 1000, frames * self._radio.processor_ms / 1000)

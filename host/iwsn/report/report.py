@@ -158,7 +158,7 @@ def install_sheet(plan: Plan) -> str:
         f"{network.radio_name} on channel {network.radio_channel}, "
         f"a reading every {network.period:g} s."
     )
-    if network.radio == "xbee":
+    if not network.radio_kind.uses_wifi:
         radio += (
             f" Wire GPIO {network.tx_pin} to the module's DIN, "
             f"and GPIO {network.rx_pin} to its DOUT."

@@ -25,11 +25,10 @@ from iwsn.site.readers.points import Files
 from iwsn.site.readers.sources import MAX_FILE_BYTES, is_drawing
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.readers.tables.links import read_links
+from iwsn.site.rules import SURROUNDINGS
 from iwsn.site.site_file import Settings, read_places
 from iwsn.text import counted
 
-# Sensor range and head range in metres. template.toml says where the figures come from.
-SURROUNDINGS = {"heavy": (30.0, 60.0), "medium": (76.0, 150.0), "open": (225.0, 225.0)}
 _TALLEST_STAND_M = 5.0
 
 

@@ -1,12 +1,10 @@
 """What is known about a plant before any head is placed."""
 
 import itertools
-import math
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,12 +15,13 @@ from iwsn.site.instruments import Instrument
 from iwsn.site.layout import Layout
 from iwsn.site.links_table import LinksTable
 from iwsn.site.network import NetworkSettings
+from iwsn.site.rules import MAX_GATEWAYS as MAX_GATEWAYS
+from iwsn.site.rules import Rules as Rules
+from iwsn.site.settings.sections import MAX_METRES as MAX_METRES
+from iwsn.site.settings.sections import SETTINGS
 from iwsn.text import listing
 
 MAX_SENSORS = 200_000
-MAX_GATEWAYS = 1000
-MAX_METRES = 1e8
-MAX_RANGE = 100_000
 # Coordinates may have been rounded by hand.
 TOLERANCE_M = 1e-3
 
@@ -50,54 +49,6 @@ class Point:
             else f"lat {self.lat:.7f}, lon {self.lon:.7f}"
         )
         return place if self.z is None else f"{place}, z {self.z:.10g}"
-
-
-@dataclass(frozen=True)
-class Rules:
-    """What a plan must obey. Ranges are in metres."""
-
-    sensor_range: float = 50.0
-    head_range: float = 100.0
-    max_load: int = 7
-    sensor_heads: int = 2
-    head_links: int = 2
-    max_hops: int | None = None
-    # What a measured link must reach in both directions. None means the radio's default.
-    min_delivery: float | None = None
-    min_rssi: float | None = None
-    # The least distance between any two of a node's choices.
-    head_spacing: float | None = None
-    # None leaves it to the site's gateways or, if it has none, to the planner.
-    gateway_count: int | None = None
-    survive_gateway: bool = False
-
-    def __post_init__(self) -> None:
-        metres = f"metres, above 0 and up to {MAX_RANGE:,}"
-        for name, least, most, wanted in (
-            ("sensor_range", math.ulp(0), MAX_RANGE, metres),
-            ("head_range", math.ulp(0), MAX_RANGE, metres),
-            ("head_spacing", 0, MAX_RANGE, f"metres, from 0 to {MAX_RANGE:,}"),
-            ("min_delivery", math.ulp(0), 1, "a share above 0 and up to 1, such as 0.9"),
-            ("min_rssi", -150, 0, "dBm from -150 to 0, such as -85"),
-        ):
-            self._require(name, int | float, least, most, wanted)
-        for name, least, most in (
-            ("max_load", 2, 250),
-            ("sensor_heads", 1, 8),
-            ("head_links", 1, 8),
-            ("max_hops", 1, 250),
-            ("gateway_count", 1, MAX_GATEWAYS),
-        ):
-            self._require(name, int, least, most, f"a whole number from {least} to {most}")
-        if type(self.survive_gateway) is not bool:
-            raise InputError(f"survive_gateway is {self.survive_gateway!r}. Give true or false.")
-
-    def _require(self, name: str, kind: Any, least: float, most: float, wanted: str) -> None:
-        value = getattr(self, name)
-        if value is None and getattr(Rules, name) is None:
-            return
-        if type(value) is bool or not isinstance(value, kind) or not least <= value <= most:
-            raise InputError(f"{name} is {value!r}. Give {wanted}.")
 
 
 @dataclass(frozen=True)
@@ -146,8 +97,8 @@ class Site:
             raise InputError(
                 f"the site has {len(self.sensors):,} sensors. Give 1 to {MAX_SENSORS:,}."
             )
-        if self.grid is not None and not 0.001 <= self.grid <= MAX_METRES:
-            raise InputError(f"grid is {self.grid!r}. Give a number of metres, 0.001 or more.")
+        SETTINGS["grid"].check(self.grid)
+        SETTINGS["head_height"].check(self.head_height)
         if self.area is not None:
             x0, y0, x1, y1 = self.area
             if not (
@@ -156,8 +107,6 @@ class Site:
                 raise InputError(
                     f"area is {self.area}. Give X0,Y0,X1,Y1 with the lower corner first."
                 )
-        if not 0 <= (self.head_height or 0) <= 1000:
-            raise InputError(f"head_height is {self.head_height!r}. Give 0 to 1000 metres.")
         ids = Counter(p.id for p in (*self.sensors, *self.gateways, *self.fixed_heads))
         if repeated := [name for name, count in ids.items() if count > 1]:
             raise InputError(f"more than one node is named {listing(repeated)}. Rename them.")

@@ -1,88 +1,127 @@
-"""The settings that every node of one network shares."""
+"""[network] in site.toml: the settings that every node of one network shares."""
 
 from dataclasses import dataclass
 
 from iwsn.errors import InputError
+from iwsn.parts.radios import DEFAULT_RADIO, RADIOS, RadioKind
+from iwsn.site.settings.declaration import Topic, check_settings, setting
+from iwsn.site.settings.kinds import PIN, POSITIVE, SWITCH, Kind, choice, number, whole
 
-# The lowest, highest and default channel. XBee's default, 0x0F, lies between Wi-Fi's 1 and 6.
-CHANNELS = {"espnow": (1, 13, 1), "xbee": (0x0B, 0x1A, 0x0F)}
-# A plan on channel 12 or 13 still opens, but no board can run it.
-LAST_ESPNOW_CHANNEL = 11
-XBEE_BAUDS = (19200, 38400, 57600, 115200)
 PERIOD_LIMITS_S = (0.1, 86_400.0)
-MAX_QUEUE = 1024
+PERIOD = number(*PERIOD_LIMITS_S, "0.1 to 86400 seconds", "SECONDS")
 SLEEPS = ("none", "light", "deep")
+MAX_QUEUE = 1024
 # So many readings of eight values fit in RTC memory twice over.
 MAX_SEND_EVERY = 16
-_CURRENTS = ("sleep_ua", "awake_ma", "radio_ma")
+
+_CHANNEL = Kind(
+    "; ".join(
+        f"{radio.usable_channels[0]} to {radio.usable_channels[-1]} for {radio.title}"
+        for radio in RADIOS.values()
+    ),
+    lambda value: type(value) is int,
+    "N",
+    int,
+)
 
 
 @dataclass(frozen=True)
 class NetworkSettings:
-    """Radio, timing and batteries. The PAN id, the UART and `sleep_pin` concern XBee alone."""
+    """Radio, timing and batteries."""
 
-    radio: str = "espnow"
-    period: float = 10.0
-    queue: int = 256
-    channel: int | None = None
-    pan_id: int = 0x1A5E
-    uart: int = 1
-    tx_pin: int = 4
-    rx_pin: int = 5
-    baud: int = 115200
-    # Whether a node with no live planned parent may join any other.
-    rescue: bool = True
-    sleep: str | None = None
-    send_every: int = 1
-    sleep_pin: int | None = None
-    # The ADC pin that sees the battery, through a divider; and the volts below which it is low.
-    battery_pin: int | None = None
-    battery_divider: float = 2.0
-    battery_low: float = 3.4
-    # For the estimate of a battery's life. None stands for the figure in plan/battery.py.
-    battery_mah: float = 2400.0
-    sleep_ua: float | None = None
-    awake_ma: float | None = None
-    radio_ma: float | None = None
+    radio: str = setting(
+        DEFAULT_RADIO.name,
+        choice(*RADIOS),
+        "The radio of every node.",
+        flag=Topic.EVERYDAY,
+        in_force=True,
+    )
+    period: float = setting(
+        10.0, PERIOD, "Seconds between readings.", flag=Topic.EVERYDAY, in_force=True
+    )
+    queue: int = setting(
+        256, whole(1, MAX_QUEUE), "Readings that a sensor keeps until they are confirmed."
+    )
+    channel: int | None = setting(
+        None,
+        _CHANNEL,
+        f"The channel: {_CHANNEL.wanted}.",
+        otherwise=", ".join(f"{r.title} {r.default_channel}" for r in RADIOS.values()),
+        example=str(DEFAULT_RADIO.default_channel),
+        flag=Topic.NETWORK,
+    )
+    pan_id: int = setting(
+        0x1A5E,
+        whole(0, 0xFFFE, parse=lambda flag: int(flag, 0)),
+        "An XBee network's PAN id.",
+        otherwise="0x1A5E",
+        example="0x1A5E",
+        flag=Topic.NETWORK,
+    )
+    uart: int = setting(1, whole(1, 2), "The ESP32's UART that goes to an XBee.")
+    tx_pin: int = setting(4, PIN, "The pin that goes to an XBee's DIN.", flag=Topic.NETWORK)
+    rx_pin: int = setting(5, PIN, "The pin that comes from an XBee's DOUT.", flag=Topic.NETWORK)
+    baud: int = setting(115200, choice(19200, 38400, 57600, 115200), "The speed of that UART.")
+    rescue: bool = setting(
+        True,
+        SWITCH,
+        "Whether a node with no live planned parent joins any that it hears.",
+        example="false",
+    )
+    sleep: str | None = setting(
+        None,
+        choice(*SLEEPS),
+        "How sensors on batteries sleep. Heads and gateways stay awake.",
+        otherwise="none",
+        example='"deep"',
+        flag=Topic.EVERYDAY,
+    )
+    send_every: int = setting(
+        1,
+        whole(1, MAX_SEND_EVERY),
+        "Readings that a sleeping sensor sends at once.",
+        example="4",
+        flag=Topic.NETWORK,
+    )
+    sleep_pin: int | None = setting(
+        None, PIN, "The pin that goes to a sleeping sensor's XBee's SLEEP_RQ.", example="18"
+    )
+    battery_pin: int | None = setting(
+        None,
+        PIN,
+        "The ADC1 pin that sees a sensor's battery.",
+        otherwise="no voltage is reported",
+        example="35",
+    )
+    battery_divider: float = setting(2.0, POSITIVE, "The battery's volts for each volt on it.")
+    battery_low: float = setting(3.4, POSITIVE, "The volts below which a battery is low.")
+    # The rest are for the estimate of a battery's life. None stands for plan/battery.py's figure.
+    battery_mah: float = setting(2400.0, POSITIVE, "A battery's mAh, for the estimate of its life.")
+    sleep_ua: float | None = setting(
+        None, POSITIVE, "Your board's µA asleep, for that estimate.", example="20"
+    )
+    awake_ma: float | None = setting(None, POSITIVE, "Its mA awake.", example="40")
+    radio_ma: float | None = setting(None, POSITIVE, "Its mA with the radio on.", example="120")
 
     def __post_init__(self) -> None:
-        if not isinstance(self.radio, str) or self.radio not in CHANNELS:
-            raise InputError(f"radio is {self.radio!r}. Choose {' or '.join(CHANNELS)}.")
-        shortest, longest = PERIOD_LIMITS_S
-        if type(self.period) not in (int, float) or not shortest <= self.period <= longest:
-            raise InputError(f"period is {self.period!r}. Give {shortest} to {longest:g} seconds.")
-        if self.baud not in XBEE_BAUDS:
-            raise InputError(f"baud is {self.baud!r}. Choose one of {XBEE_BAUDS}.")
-        for name, value, low, high in (
-            ("queue", self.queue, 1, MAX_QUEUE),
-            (f"the {self.radio} channel", self.radio_channel, *CHANNELS[self.radio][:2]),
-            ("pan_id", self.pan_id, 0, 0xFFFE),
-            ("uart", self.uart, 1, 2),
-            ("tx_pin", self.tx_pin, 0, 48),
-            ("rx_pin", self.rx_pin, 0, 48),
-            ("send_every", self.send_every, 1, MAX_SEND_EVERY),
-            ("sleep_pin", 0 if self.sleep_pin is None else self.sleep_pin, 0, 48),
-            ("battery_pin", 0 if self.battery_pin is None else self.battery_pin, 0, 48),
-        ):
-            if type(value) is not int or not low <= value <= high:
-                raise InputError(f"{name} is {value!r}. Give a whole number from {low} to {high}.")
-        for name in ("battery_divider", "battery_low", "battery_mah", *_CURRENTS):
-            amount = getattr(self, name)
-            left_out = amount is None and name in _CURRENTS
-            if not left_out and (type(amount) not in (int, float) or not 0 < amount <= 1e6):
-                raise InputError(f"{name} is {amount!r}. Give a number above 0.")
-        if self.sleep not in (None, *SLEEPS):
-            raise InputError(f"sleep is {self.sleep!r}. Choose from {', '.join(SLEEPS)}.")
-        if type(self.rescue) is not bool:
-            raise InputError(f"rescue is {self.rescue!r}. Give true or false.")
+        check_settings(self)
+        if self.radio_channel not in (channels := self.radio_kind.channels):
+            raise InputError(
+                f"the {self.radio} channel is {self.channel}. "
+                f"Give a whole number from {channels[0]} to {channels[-1]}."
+            )
         if self.tx_pin == self.rx_pin:
             raise InputError(f"tx_pin and rx_pin are both {self.tx_pin}. Give two different pins.")
 
     @property
+    def radio_kind(self) -> RadioKind:
+        return RADIOS[self.radio]
+
+    @property
     def radio_name(self) -> str:
-        return "XBee" if self.radio == "xbee" else "ESP-NOW"
+        return self.radio_kind.title
 
     @property
     def radio_channel(self) -> int:
         """The channel in force: the one chosen, or the radio's default."""
-        return CHANNELS[self.radio][2] if self.channel is None else self.channel
+        return self.radio_kind.default_channel if self.channel is None else self.channel

@@ -1,7 +1,6 @@
 """site.toml: its keys, and the places and shapes in it."""
 
 import tomllib
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +10,11 @@ from iwsn.errors import InputError
 from iwsn.fields import Fields
 from iwsn.files import check_format, read_bytes
 from iwsn.site.frame import Frame
-from iwsn.site.model import Point, Rules, unused_ids
-from iwsn.site.network import NetworkSettings
+from iwsn.site.model import Point, unused_ids
 from iwsn.site.readers.decoding import Note, decode
-from iwsn.site.readers.maps.layers import ROLES
-from iwsn.site.readers.table_format import TableFormat
+from iwsn.site.settings.sections import SECTIONS, SETTINGS
 
 FORMAT = 1
-# The keys of each plain table. No key is in two, so a flag needs only the key's name.
-SECTIONS = {
-    "sensors": ("file", "allow_far", "any_size", *(f.name for f in fields(TableFormat))),
-    "coordinates": ("crs", "origin"),
-    "rules": ("surroundings", *(f.name for f in fields(Rules))),
-    "placement": ("grid", "area", "mounts", "head_height", "floors", "links"),
-    "network": tuple(f.name for f in fields(NetworkSettings)),
-    "floor_plan": ("image", "bounds"),
-    "drawing": ("drawing_units", *ROLES, "obstacle_factor"),
-}
 _OTHERS = ("format", "gateways", "fixed_heads", "boundary", "keep_out", "obstacles", "instruments")
 
 
@@ -40,7 +27,7 @@ class Settings:
         self.top = _read(path, note) if self.from_toml else Fields({}, str(path))
         given = {key: _as_toml(value) for key, value in overrides.items() if value is not None}
         self._flags = Fields(given, "options")
-        self._flags.only(key for keys in SECTIONS.values() for key in keys)
+        self._flags.only(SETTINGS)
 
     def section(self, name: str) -> Fields:
         stored = self.top.table(name)

@@ -19,7 +19,6 @@ from iwsn.arrays import Floats, Ints
 from iwsn.errors import InputError
 from iwsn.plan.model import Plan
 from iwsn.radio.links import DB_PER_DECADE, EDGE_DBM, LOUDEST_DBM, Links
-from iwsn.radio.timing import TIMINGS
 from iwsn.site.model import Point, positions
 from iwsn.site.readers.tables.links import read_links
 
@@ -60,7 +59,7 @@ class Air:
         if table is not None and shadowing_db:
             raise InputError("the air comes from a links table or from shadowing. Give only one.")
         self._plan = plan
-        self._tries = TIMINGS[plan.site.network.radio].tries
+        self._tries = plan.site.network.radio_kind.timing.tries
         self._source = table, shadowing_db, seed
         if shadowing_db:
             self.description = f"air with {shadowing_db:g} dB of shadowing, from seed {seed}"

@@ -6,14 +6,9 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from iwsn.radio.timing import TIMINGS
+from iwsn.parts.radios import RADIOS
 from iwsn.virtual.air import Air, Reception
 from iwsn.virtual.simulator.agenda import Agenda
-
-# A frame survives another that is this much weaker at its receiver. Assumed.
-_CAPTURE_DB = {"espnow": 10, "xbee": 3}
-# 802.15.4 drops a frame that finds the channel busy so often. Wi-Fi waits for as long as it takes.
-_XBEE_ASSESSMENTS = 5
 
 # Called with the sender, the receiver and the frame, for each frame that a radio takes in.
 Tap = Callable[[str, str, bytes], None]
@@ -71,9 +66,8 @@ class Channel:
         self.airtime_ms = 0.0  # of every try, with mean back-off and ACK
         self._agenda = agenda
         self._random = rng.random
-        self._timing = TIMINGS[kind]
-        self._is_xbee = kind == "xbee"
-        self._capture_db = _CAPTURE_DB[kind]
+        self._timing = RADIOS[kind].timing
+        self._capture_db = RADIOS[kind].capture_db
         self._bursts: list[_Burst] = []
 
     def send(self, radio: Transceiver, frame: Outgoing) -> None:
@@ -83,7 +77,7 @@ class Channel:
 
     def _back_off(self, radio: Transceiver, frame: Outgoing, from_ms: float) -> None:
         timing = self._timing
-        doublings = frame.refusals if self._is_xbee else frame.tries
+        doublings = frame.tries if timing.busy_limit is None else frame.refusals
         slots = int(self._random() * min(timing.first_window << doublings, timing.last_window))
         self._agenda.at(
             from_ms + timing.listen_ms + slots * timing.slot_ms, self._try, radio, frame
@@ -117,9 +111,9 @@ class Channel:
 
     def _defer(self, radio: Transceiver, frame: Outgoing, busy_until: float) -> None:
         frame.refusals += 1
-        if not self._is_xbee:
+        if self._timing.busy_limit is None:
             self._back_off(radio, frame, busy_until)
-        elif frame.refusals < _XBEE_ASSESSMENTS:
+        elif frame.refusals < self._timing.busy_limit:
             self._back_off(radio, frame, self._agenda.ms)
         else:
             radio.errors += 1

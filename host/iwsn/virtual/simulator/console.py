@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from iwsn.radio.timing import SERIAL_BYTE_MS
+from iwsn.radio.traffic import SERIAL_BYTE_MS
 from iwsn.virtual.simulator.processor import Processor
 
 RING_BYTES = 260

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
+from iwsn.parts.radios import DEFAULT_RADIO, RADIOS
 from iwsn.virtual.simulator.agenda import Agenda
 from iwsn.virtual.simulator.channel import Channel, Outgoing, Transceiver
 from iwsn.virtual.simulator.meter import Meter
@@ -13,12 +14,6 @@ from iwsn_node.radio import Radio
 
 EVERYONE = 0xFFFF
 _RECEIVE_BUFFER = 2048
-# What the buffer holds for each frame, besides the frame: on an XBee, its API framing.
-_FRAMING_BYTES = {"espnow": 13, "xbee": 9}
-_LARGEST_FRAME = {"espnow": 250, "xbee": 114}
-_TRANSMIT_BUFFERS = {"espnow": 32, "xbee": 16}
-# Wi-Fi on, one send and Wi-Fi off have been measured at 49 ms. An XBee's settings are read back.
-_START_MS = {"espnow": 46.0, "xbee": 110.0}
 _STOP_MS = 1.0
 # Assumed: the C code under ESP-NOW's send().
 _ESPNOW_SEND_MS = 0.2
@@ -42,13 +37,13 @@ class SimulatedRadio(Transceiver, Radio):
         self.dropped = 0  # frames that found the receive buffer full
         # Each frame with its handle, its strength, and whether it was meant for another node.
         self.inbox: deque[tuple[bytes, bytes | None, int, bool]] = deque()
-        self._is_xbee = False
+        self._on_uart = False
         self.on = Meter(agenda)  # starting and stopping included
         self._channel = channel
         self._agenda = agenda
         self._processor = processor
         self._on_frame = on_frame
-        self._kind = "espnow"
+        self._kind = DEFAULT_RADIO
         self._address = 0
         self._identity: bytes | int = 0
         self._buffered = 0
@@ -57,22 +52,22 @@ class SimulatedRadio(Transceiver, Radio):
 
     def is_sending(self) -> bool:
         """Only ESP-NOW tells, and meanwhile poll() does not sleep."""
-        return bool(self.outbox) and not self._is_xbee
+        return bool(self.outbox) and not self._on_uart
 
     def configure(self, config: dict[str, Any], mac: bytes) -> None:
         settings = config["radio"]
         self.errors = 0
-        self._kind, self.frequency = settings["kind"], settings["channel"]
-        self._is_xbee = self._kind == "xbee"
-        self._uart_byte_ms = 10_000 / settings["baud"] if self._is_xbee else 0.0
+        self._kind, self.frequency = RADIOS[settings["kind"]], settings["channel"]
+        self._on_uart = not self._kind.uses_wifi
+        self._uart_byte_ms = 10_000 / settings["baud"] if self._on_uart else 0.0
         self._address = config["address"]
         self._channel.directory.pop(self._identity, None)
-        self._identity = self._address if self._is_xbee else mac
+        self._identity = self._address if self._on_uart else mac
         self._channel.directory[self._identity] = self
 
     def start(self) -> None:
         self.on.start(self._processor.ms)
-        self._processor.ms += _START_MS[self._kind]
+        self._processor.ms += self._kind.start_ms
         self.on_at, self.off_at = self._processor.ms, math.inf
         self.broken = False
         self._empty()
@@ -91,20 +86,20 @@ class SimulatedRadio(Transceiver, Radio):
         processor = self._processor
         costs = processor.costs
         processor.work(costs.frame_out + len(frame) * costs.frame_byte)
-        if self._is_xbee:
-            size = len(frame) + _FRAMING_BYTES["xbee"]
+        if self._on_uart:
+            size = len(frame) + self._kind.framing_bytes
             processor.work(2 * costs.xbee_frame + (size + _XBEE_STATUS_BYTES) * costs.xbee_byte)
             ready_at = max(processor.ms, self._written_until) + size * self._uart_byte_ms
             self._written_until = ready_at
         else:
             ready_at = processor.ms = processor.ms + _ESPNOW_SEND_MS
         # Frames of this same turn do not count: the first would have gone while the last was made.
-        room = _TRANSMIT_BUFFERS[self._kind]
+        room = self._kind.transmit_buffers
         full = len(self.outbox) >= room and self.outbox[room - 1].ready_at <= self._agenda.ms
-        if self.broken or full or not 0 < len(frame) <= _LARGEST_FRAME[self._kind]:
+        if self.broken or full or not 0 < len(frame) <= self._kind.largest_frame:
             self.errors += 1
             return
-        key = address if self._is_xbee else handle
+        key = address if self._on_uart else handle
         if address == EVERYONE or key is None:
             outgoing = Outgoing(bytes(frame), address, True, None, ready_at)
         else:
@@ -116,11 +111,11 @@ class SimulatedRadio(Transceiver, Radio):
         if not self.inbox:
             return None
         frame, handle, rssi, overheard = self.inbox.popleft()
-        size = len(frame) + _FRAMING_BYTES[self._kind]
+        size = len(frame) + self._kind.framing_bytes
         self._buffered -= size
         costs = self._processor.costs
         ms = costs.frame_overheard if overheard else costs.frame_in + len(frame) * costs.frame_byte
-        if self._is_xbee:
+        if self._on_uart:
             ms += costs.xbee_frame + size * costs.xbee_byte
         self._processor.work(ms)
         return frame, handle, rssi
@@ -129,10 +124,12 @@ class SimulatedRadio(Transceiver, Radio):
         assert isinstance(sender, SimulatedRadio)
         handle = sender._identity if isinstance(sender._identity, bytes) else None
         overheard = frame.address != self._address and frame.address != EVERYONE
-        if late_ms or self._is_xbee:
+        if late_ms or self._on_uart:
             # Frames keep their order, however late each is.
             self._arriving_until = max(self._agenda.ms + late_ms, self._arriving_until)
-            self._arriving_until += (len(frame.data) + _FRAMING_BYTES["xbee"]) * self._uart_byte_ms
+            self._arriving_until += (
+                len(frame.data) + self._kind.framing_bytes
+            ) * self._uart_byte_ms
             self._agenda.at(self._arriving_until, self.inject, frame.data, handle, rssi, overheard)
         else:
             self.inject(frame.data, handle, rssi, overheard)
@@ -143,7 +140,7 @@ class SimulatedRadio(Transceiver, Radio):
         """Put a frame in the receive buffer, as if it had just come."""
         if self.broken:
             return
-        size = len(frame) + _FRAMING_BYTES[self._kind]
+        size = len(frame) + self._kind.framing_bytes
         if self._buffered + size > _RECEIVE_BUFFER:
             self.dropped += 1
             return

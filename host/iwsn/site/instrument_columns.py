@@ -5,29 +5,22 @@ is used and what is not is always said.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Any
 
+from iwsn.site.instruments import Instrument, is_scaled
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.notation import Notation
 from iwsn.site.readers.point_table import PointTable
-from iwsn.site.readers.tables import instrument_values as values
 from iwsn.site.readers.tables.sheets import Cell
 from iwsn.site.readers.units import words
+from iwsn.site.settings import spellings
+from iwsn.site.settings.declaration import declared
 from iwsn.text import listing
 
-# Each setting's headings, from the most specific to the least. Where two compete, the earlier wins.
-_HEADINGS = {
-    "measurement": [r"driver", r"measure(ment)?"],
-    "pins": [r"(gpio)?pins?|gpios?"],
-    # 4 to 20 mA spans the calibrated range, which is often a small part of what the sensor can do.
-    "range": [
-        r"cal\w*(range|span)|kalibrierbereich",
-        r"(eu|eng\w*|scal\w+)range",
-        r"range|span",
-        r"measur\w+range|messbereich",
-        r"(instrument|sensor)range",
-    ],
+_COLUMNS = {key: each.column for key, each in declared(Instrument).items() if each.column}
+# A range may also be spread over these columns. The headings run as those of a `Column` do.
+_RANGE_PARTS = {
     "low": [
         r"cal\w*(low|lo|min)|lrv|(lower|min)rangevalue",
         r"eu(low|lo|min)",
@@ -41,10 +34,9 @@ _HEADINGS = {
         r"high|hi|max",
     ],
     "unit": [r"cal\w*units?", r"(range|eng\w*)units?|eu|uom", r"units|einheit", r"unit"],
-    "period": [r"(sampl\w+|read\w*|report\w*|update|scan)(period|interval)", r"period"],
-    "sleep": [r"sleep(mode)?"],
 }
-_NUMERIC = ("range", "low", "high", "period")
+_HEADINGS = {key: list(column.patterns) for key, column in _COLUMNS.items()} | _RANGE_PARTS
+_NUMERIC = ("low", "high", *(key for key, column in _COLUMNS.items() if column.numeric))
 # A bare Low and High may be anything, such as alarm limits, so any column of ranges beats them.
 _BARE_ENDS = 3
 # Such as U100 or 2300: the part of the plant that an instrument is in.
@@ -63,7 +55,7 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
 
 
 class InstrumentColumns:
-    """Each method gives a setting for each sensor, or None."""
+    """The columns of a table that hold the sensors' own settings."""
 
     def __init__(self, table: PointTable, note: Note) -> None:
         self._table, self._note = table, note
@@ -102,16 +94,19 @@ class InstrumentColumns:
     def __bool__(self) -> bool:
         return bool(self._columns)
 
-    def measurements(self) -> list[Any]:
-        return self._read("measurement", values.measurement_in)
+    def values(self, key: str, measurements: Sequence[object]) -> list[Any]:
+        """A setting for each sensor, or None, or UNREAD. Some depend on its measurement."""
+        if key == "range":
+            return self._ranges([is_scaled(measurement) for measurement in measurements])
+        if key == "period":
+            return self._periods()
+        if key not in self._columns:
+            return [None] * len(measurements)
+        needs_one = _COLUMNS[key].needs_measurement
+        wanted = [measurement is not None or not needs_one for measurement in measurements]
+        return self._judged(key, self._read(key), wanted, "have no measurement")
 
-    def sleeps(self) -> list[Any]:
-        return self._read("sleep", values.sleep_in)
-
-    def pins(self, wanted: list[bool]) -> list[Any]:
-        return self._read("pins", values.pins_in, wanted, "have no measurement")
-
-    def periods(self) -> list[Any]:
+    def _periods(self) -> list[Any]:
         unit = self._units.get("period", "").lower()
         filled = [text for text in self._texts("period") if text]
         # A spreadsheet counts this century's days from 36,526. Real periods so long are round.
@@ -119,9 +114,7 @@ class InstrumentColumns:
             text.isdecimal() and int(text) % 60 and (1900 < int(text) < 2100 or int(text) > 36_500)
             for text in filled
         )
-        notation = self.notation("period")
-        read = [values.period_in(cell, unit or "s", notation) for cell in self._cells("period")]
-        self._mention_doubt(notation, "period")
+        read = self._read("period")
         found = self._judged(
             "period", [None if dates else period for period in read], [True] * len(read), ""
         )
@@ -130,7 +123,7 @@ class InstrumentColumns:
             self._note(f"Sensors read every {min(seconds):g} to {max(seconds):g} s by that column.")
         return found
 
-    def ranges(self, wanted: list[bool]) -> list[Any]:
+    def _ranges(self, wanted: list[bool]) -> list[Any]:
         """From one column, or from two. Either may have its unit in a column or in its heading."""
         otherwise = "are not 4-20ma"
         keys = self._range_keys()
@@ -142,12 +135,12 @@ class InstrumentColumns:
         notation = self.notation(*keys)
         if keys == ("range",):
             found = [
-                values.range_in(text, unit, notation)
+                spellings.range_in(text, unit, notation)
                 for text, unit in zip(self._texts("range"), units, strict=True)
             ]
         elif any(wanted):
             ends = zip(self._cells("low"), self._cells("high"), units, strict=True)
-            found = [values.range_of(low, high, unit, notation) for low, high, unit in ends]
+            found = [spellings.range_of(low, high, unit, notation) for low, high, unit in ends]
         else:
             return [None] * len(wanted)
         if any(wanted) and keys[0] in self._columns:
@@ -190,18 +183,15 @@ class InstrumentColumns:
         texts = self._table.columns.texts(self._columns[key])
         return ["" if text.lower() in _BLANK else text for text in texts]
 
-    def _read(
-        self,
-        key: str,
-        reader: Callable[[str], Any],
-        wanted: list[bool] | None = None,
-        otherwise: str = "",
-    ) -> list[Any]:
-        texts = self._texts(key)
-        known = {text: reader(text) for text in set(texts) - {""}}
-        return self._judged(
-            key, [known.get(t) for t in texts], wanted or [True] * len(texts), otherwise
-        )
+    def _read(self, key: str) -> list[Any]:
+        column = _COLUMNS[key]
+        if not column.numeric:
+            texts = self._texts(key)
+            known = {text: column.read(text) for text in set(texts) - {""}}
+            return [known.get(text) for text in texts]
+        notation, unit = self.notation(key), self._units.get(key, "")
+        self._mention_doubt(notation, key)
+        return [column.read(cell, unit, notation) for cell in self._cells(key)]
 
     def _judged(self, key: str, found: list[Any], wanted: list[bool], otherwise: str) -> list[Any]:
         texts = self._texts(key)
