@@ -14,9 +14,9 @@ from iwsn.errors import IwsnError
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import wait_until
 from iwsn.operations.drill import run_drills
-from iwsn.protocol import v1
 from iwsn.protocol.ledger import Ledger
 from iwsn.protocol.station import Station
+from iwsn.protocol.v1 import codec
 from iwsn.virtual.lab.lab import Lab
 from iwsn_node import lines
 from iwsn_v1 import messages
@@ -44,7 +44,7 @@ def old_reading(address):
 def verdict_on_an_old_reading(deployment):
     station = Station(Deployment(deployment.path), Ledger(), gateways=["port"])
     message = old_reading(deployment.book.addresses["A1"])
-    assert [batch.readings for batch in v1.decode(message)] == [((666,),)]
+    assert [batch.readings for batch in codec.decode(message)] == [((666,),)]
     station.hear("port", lines.make_parcel(lines.OLD, 0, message), 0)
     return [(event.kind, getattr(event, "reason", "")) for event in station.take_events()]
 

@@ -24,7 +24,7 @@ def test_a_backlog_is_dated_by_the_boards_period_and_not_the_plans(
     tmp_path, flashed, planned, away
 ):
     network = Simulation(deploy(tmp_path, tiny_plan(period=flashed)), loss=0.05)
-    network.host.station.follow(deploy(tmp_path, tiny_plan(period=planned)))
+    network.follow(deploy(tmp_path, tiny_plan(period=planned)))
     network.host_present = False
     network.poll(away)
     network.host_present = True

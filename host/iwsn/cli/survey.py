@@ -101,10 +101,9 @@ def survey(
 
 
 def _refuse_version_1(deployment: "Deployment") -> None:
-    old = deployment.keyring.version_1_nodes(deployment.plan.roles)
-    if old is None:  # No board has been flashed since.
-        old = sorted({board.node for board in deployment.boards().values()})
-    if old:
+    from iwsn.deployment.first_release import old_boards
+
+    if old := old_boards(deployment):
         raise InputError(
             f"{listing(old)}: the first release's firmware cannot survey, and holds the others "
             "back. Flash these boards once more with iwsn flash."

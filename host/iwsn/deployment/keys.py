@@ -10,6 +10,7 @@ import secrets
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
+from functools import cache
 from pathlib import Path
 
 from iwsn.deployment.inventory import INVENTORY_FILE, is_virtual, read_inventory
@@ -45,6 +46,7 @@ class Keyring:
     def __init__(self, folder: Path, *, in_memory: bool = False) -> None:
         self._folder, self._in_memory = folder, in_memory
         self._secret = open_secret(folder)
+        self._derive = cache(lambda purpose: derive(self._secret, purpose.encode()))
         self._read_at: tuple[int, int] | None = None
         self._issued = self._read()
         if in_memory:
@@ -52,10 +54,10 @@ class Keyring:
 
     @property
     def link_key(self) -> bytes:
-        return derive(self._secret, b"links " + self._issued.links.encode())[:16]
+        return self._derive(f"links {self._issued.links}")[:16]
 
     def node_key(self, address: int, key_id: str) -> bytes:
-        return derive(self._secret, f"node {address} {key_id}".encode())
+        return self._derive(f"node {address} {key_id}")
 
     def ids(self, node: str) -> list[str]:
         return self._issued.nodes.get(node, [])

@@ -3,6 +3,7 @@
 import math
 import struct
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from iwsn.events import Quantity, Value
 
@@ -34,8 +35,8 @@ class Batch(Record):
     behind: int
     quantities: tuple[Quantity, ...] = ()
     # The seconds before it was sent at which each reading was taken.
-    ages: tuple[float, ...] | None = None
-    # Without those: the age of the last reading in periods, and the period if the sensor says it.
+    ages: tuple[float, ...] = ()
+    # Version 1 gives the age of the last reading in periods instead. The period is seldom known.
     age: float = 0.0
     period: float | None = None
     # The ages or the delay are only a guess.
@@ -51,6 +52,22 @@ class Batch(Record):
     # From version 2 on: the number of its message, and whether it wants a confirmation.
     counter: int | None = None
     asking: bool = True
+
+
+class Arrival(NamedTuple):
+    """A batch, the head that took it from its sensor, and when it reached the host."""
+
+    batch: Batch
+    head: str | None
+    received: float
+
+    @property
+    def sent(self) -> float:
+        return self.received - self.batch.delay_ms / 1000
+
+    def time_of(self, place: int) -> float:
+        """When the reading at this place in the batch was taken."""
+        return self.sent - self.batch.ages[place]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -91,7 +108,7 @@ class Answer:
     """To the request with this number."""
 
     address: int
-    order: int
+    request_number: int
     data: bytes
     failed: bool
 

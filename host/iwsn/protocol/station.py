@@ -4,45 +4,41 @@ Call `hear` for each line from a port, then `take_events`. Once those are safe, 
 Call `tick` when it is due, and send what is in `lines`.
 """
 
-import contextlib
 import math
 from collections.abc import Iterable
 
 from iwsn.boards.state import State, parse_state
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import is_virtual
-from iwsn.deployment.keys import Keyring
+from iwsn.deployment.roster import FolderRoster
 from iwsn.errors import InputError
 from iwsn.events import Assignment, Event, Port, Refused, Status
 from iwsn.protocol import v1, v2
-from iwsn.protocol.expected import Expected
 from iwsn.protocol.gateways import Gateways
-from iwsn.protocol.intake import Arrival, Intake, is_out_of_turn
+from iwsn.protocol.intake import Intake, is_out_of_turn
 from iwsn.protocol.ledger import Boot, Ledger
 from iwsn.protocol.pace import BacklogPace
-from iwsn.protocol.parcels import BEAT_S
-from iwsn.protocol.records import Answer, Batch, Rejected, Reply, Report
+from iwsn.protocol.records import Answer, Arrival, Batch, Rejected, Reply, Report
+from iwsn.protocol.roster import Roster
+from iwsn.protocol.serial_frames import BEAT_S, FramedLine
 from iwsn.site.rhythm import is_crowded
-from iwsn_node import lines, messages, tuning
+from iwsn_node import lines, messages
 
 _MOST_TICKETS = 5000
 _REFUSAL_EVERY_S = 60
 
 
 class Station:
-    """The boards on `ports` are asked what they are. Those on `gateways` are known already.
-
-    The keys are the folder's, unless a simulation brings a `keyring` of its own.
-    """
+    """The boards on `ports` are asked what they are. Those on `gateways` are known already."""
 
     def __init__(
         self,
-        deployment: Deployment,
+        roster: Roster | Deployment,
         ledger: Ledger,
         ports: Iterable[str] = (),
         gateways: Iterable[str] = (),
-        keyring: Keyring | None = None,
     ) -> None:
+        roster = FolderRoster(roster) if isinstance(roster, Deployment) else roster
         self.lines: list[tuple[str, bytes]] = []  # each with the port that it is for
         self.replies: list[Reply] = []
         # What the board on each port last said of itself.
@@ -51,50 +47,41 @@ class Station:
         self.lab = False
         self._ports = list(ports)
         self._ledger = ledger
-        self._own_keyring = keyring
-        self._codec = v2.Codec()
-        self._intake = Intake(ledger, Expected(deployment))
+        self._codec = v2.Codec(roster)
+        self._v1 = v1.Version1(ledger, roster)
+        self._intake = Intake(ledger, roster.plan.site.network.period)
         self._events: list[Event] = []
-        self._confirmations: list[tuple[str, str, bytes, bool]] = []
+        self._confirmations: list[tuple[str, str, bytes, int]] = []
         # Each node's last status, and the port that it came from.
         self._reports: dict[str, tuple[Report, str]] = {}
         self._tickets: dict[tuple[str, int], int] = {}
         self._refused: dict[str, float] = {}
         self._looked = -math.inf
-        self.follow(deployment)
+        self.follow(roster)
         for port in gateways:
             self.gateways.add(port)
 
-    def follow(self, deployment: Deployment) -> None:
-        """Go on with the folder as it is now."""
-        self._deployment = deployment
-        self._names = {address: node for node, address in deployment.book.addresses.items()}
-        self._intake.expected = Expected(deployment)
-        self._pace = BacklogPace(deployment.plan.site.network.radio)
-        self.gateways.crowded = is_crowded(deployment.plan.site)
-        self._keyring = self._own_keyring
-        # The first release's boards can be monitored from a copy of the folder without keys.
-        with contextlib.suppress(InputError):
-            self._keyring = self._keyring or deployment.keyring
-        if self._keyring:
-            self._codec.follow(deployment, self._keyring)
+    def follow(self, roster: Roster | Deployment) -> None:
+        """Go on with the network as it is now."""
+        roster = FolderRoster(roster) if isinstance(roster, Deployment) else roster
+        site = roster.plan.site
+        self._roster = self._v1.roster = roster
+        self._codec.follow(roster)
+        self._names = {address: node for node, address in roster.addresses.items()}
+        self._intake.gaps.usual_period = site.network.period
+        self._pace = BacklogPace(site.network.radio)
+        self.gateways.crowded = is_crowded(site)
 
     def hear(self, port: str, line: bytes, now: float) -> None:
         word, text = lines.parse_line(line)
         if word == b"state" and (state := parse_state(text)):
             self._on_state(port, state, now)
-        elif port not in self.gateways:
-            return
-        elif word == b"up":
-            self._hear_version_1(lines.from_text(text), port, now)
-        elif parcel := lines.parse_parcel(line):
-            flags, number, payload = parcel
-            self.gateways.acknowledge(port, number)
-            if flags & lines.OLD:
-                self._hear_version_1(payload, port, now)
-            else:
-                for record in self._codec.decode(payload, port, now):
-                    self.take(record, now, port)
+        elif frame := self.gateways.read(port, line):
+            flags, payload = frame
+            is_old = flags & v1.FLAG
+            records = self._v1.decode(payload) if is_old else self._codec.decode(payload, port, now)
+            for record in records:
+                self.take(record, now, port)
 
     def take(self, record: Batch | Report | Answer | Rejected, now: float, port: str = "") -> None:
         # A node that is not in the address book yet keeps its readings until it is.
@@ -105,11 +92,13 @@ class Station:
                 self._refused[node] = now
                 self._events.append(Refused(node, record.reason, round(now, 3)))
         elif isinstance(record, Answer):
-            if ticket := self._tickets.pop((node, record.order), None):
+            if ticket := self._tickets.pop((node, record.request_number), None):
                 self.replies.append(Reply(ticket, record.data, record.failed))
         elif isinstance(record, Batch):
             boot = self._ledger.boot(node, record, lab=self.lab, ended=record.ended)
-            self._on_batch(port, boot, Arrival(record, self._names.get(record.head), now))
+            arrival = Arrival(record, self._names.get(record.head), now)
+            for dated in [arrival] if record.ages else self._v1.date(boot, arrival):
+                self._on_batch(port, boot, dated)
         else:
             self._on_report(port, self._ledger.boot(node, record, lab=self.lab), record, now)
 
@@ -128,8 +117,8 @@ class Station:
 
     def confirm(self) -> None:
         """Let the sensors drop the readings that have been taken."""
-        for port, node, message, old in self._confirmations:
-            self.gateways.confirm(port, node, message, old=old)
+        for port, node, message, flags in self._confirmations:
+            self.gateways.confirm(port, node, message, flags)
         self._confirmations.clear()
 
     def withhold(self) -> None:
@@ -140,9 +129,9 @@ class Station:
     def ask(self, ticket: int, node: str, service: int, data: bytes = b"") -> None:
         """Send a request once, if the node has been heard. Its reply bears the ticket, unless 0."""
         if peer := self._codec.peers.get(node):
-            order, message = self._codec.request(node, service, data)
+            number, message = self._codec.request(node, service, data)
             self.gateways.request(peer.port, message)
-            self._tickets[node, order] = ticket
+            self._tickets[node, number] = ticket
             if len(self._tickets) > _MOST_TICKETS:
                 del self._tickets[next(iter(self._tickets))]
 
@@ -150,7 +139,7 @@ class Station:
         """Send the command once, if the head or gateway has been heard."""
         report, port = self._reports.get(head, (None, ""))
         if report and report.number is not None:
-            self.gateways.request(port, v1.silence(report, seconds), old=True)
+            self.gateways.request(port, self._v1.silence(report, seconds), v1.FLAG)
         elif report:
             self.ask(
                 0, head, messages.SILENCE, messages.DRILL.pack(drill=report.drills, seconds=seconds)
@@ -169,44 +158,29 @@ class Station:
     def leave(self, now: float) -> None:
         self.lines += self.gateways.farewell(now)
 
-    def _has_old_boards(self) -> bool:
-        planned = self._deployment.plan.roles
-        return not self._keyring or self._keyring.version_1_nodes(planned) != []
-
-    def _hear_version_1(self, payload: bytes, port: str, now: float) -> None:
-        welcome = self._has_old_boards()
-        for record in v1.decode(payload):
-            self.take(record if welcome else Rejected(record.address, "version 1"), now, port)
-
     def _retire_version_1(self) -> None:
-        """Once the last board is new the gateways switch, and the other nodes follow them."""
-        if self._keyring:
-            with contextlib.suppress(InputError):  # What was last read still holds.
-                self._keyring.refresh()
-        if self._has_old_boards():
-            return
-        order = bytes([tuning.SWITCH]) + tuning.MOMENT.pack(fingerprint=tuning.LATEST, in_ms=0)
-        for gateway in self._deployment.plan.site.gateways:
-            if gateway.id in self._reports and self._reports[gateway.id][0].old_wire:
+        self._roster.refresh_keys()
+        for gateway in self._roster.plan.site.gateways:
+            report, _ = self._reports.get(gateway.id, (None, ""))
+            if report and (order := self._v1.order_to_retire(report)):
                 self.ask(0, gateway.id, messages.TUNING, order)
 
     def _on_state(self, port: str, state: State, now: float) -> None:
         before = self.boards.pop(port, None)
-        if state["role"] != "gateway" or state["network"] != self._deployment.book.network:
+        if state["role"] != "gateway" or state["network"] != self._roster.network:
             self.gateways.remove(port)
-        if state["network"] != self._deployment.book.network:
+        if state["network"] != self._roster.network:
             raise InputError(
                 f"{port}: this board is {state['node']} of another deployment than "
-                f"{self._deployment.path}. Name that one, or flash the board."
+                f"{self._roster.title}. Name that one, or flash the board."
             )
         self.boards[port] = state
         if not before:
             self._events.append(Port(port, True, round(now, 3), state["node"]))
         if state["role"] == "gateway":
-            if "key_id" in state and not self._keyring:  # This says what is wrong with the keys.
-                self._keyring = self._deployment.keyring
-                self._codec.follow(self._deployment, self._keyring)
-            self.gateways.add(port, old="key_id" not in state)
+            if "key_id" in state:
+                self._roster.require_keys()
+            self.gateways.add(port, FramedLine if "key_id" in state else v1.TextLine)
             self.lab = is_virtual(state["mac"])
         # A queue's length changes with every reading, and is no news.
         if {**(before or {}), "queue": 0} != {**state, "queue": 0}:
@@ -215,34 +189,30 @@ class Station:
     def _on_batch(self, port: str, boot: Boot, arrival: Arrival) -> None:
         batch = arrival.batch
         again = is_out_of_turn(boot, batch) and not batch.ahead
-        if (events := self._intake.batch(boot, arrival)) is None:
-            return
-        self._events += events
+        self._events += self._intake.batch(boot, arrival)
         if batch.counter is None:
             if boot.next_seq is not None:
-                self._confirmations.append(
-                    (port, boot.node, v1.confirm(batch, boot.next_seq), True)
-                )
+                message = self._v1.confirm(batch, boot.next_seq)
+                self._confirmations.append((port, boot.node, message, v1.FLAG))
         elif batch.asking or again:
             pause = self._pace.pause(batch, arrival.received)
             message = self._codec.confirm(
                 boot.node, batch, boot.next_seq, sent=arrival.sent, again=again, pause=pause
             )
-            self._confirmations.append((port, boot.node, message, False))
+            self._confirmations.append((port, boot.node, message, 0))
 
     def _on_report(self, port: str, boot: Boot, report: Report, now: float) -> None:
-        if boot.node in self._reports and v1.is_overtaken(report, self._reports[boot.node][0]):
-            return
         self._reports[boot.node] = report, port
         self._events.append(self._status(boot, report, now))
-        self._intake.report(boot, report, now)
         if report.unproven:
             self.ask(0, boot.node, messages.PING)
-        if arrival := self._intake.waiting(boot):
-            self._on_batch(port, boot, arrival)
+        if boot.stamp != report.stamp:
+            self._intake.first_report(boot, report, now)
+            for arrival in [] if report.period else self._v1.on_new_stamp(boot):
+                self._on_batch(port, boot, arrival)
 
     def _status(self, boot: Boot, report: Report, now: float) -> Status:
-        plan, release = self._deployment.plan, self._intake.expected.release(boot.node)
+        plan = self._roster.plan
         fields = {name: getattr(report, name) for name in _AS_REPORTED}
         if choices := plan.choices.get(boot.node):
             live = [choice for rank, choice in enumerate(choices) if report.live >> rank & 1]
@@ -254,7 +224,7 @@ class Station:
             fields |= {name: getattr(report, name) for name in _OF_A_HEAD}
         elif report.going_silent:
             fields["going_silent"] = True
-        stale = release is not None and release.stamp != report.stamp
+        stale = self._roster.stamp(boot.node) not in (None, report.stamp)
         return Status(boot.node, boot.number, stale, received=round(now, 3), lab=boot.lab, **fields)
 
 

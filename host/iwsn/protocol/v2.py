@@ -1,21 +1,16 @@
 """The host's side of the wire format: messages under each node's key, to records and back."""
 
-import contextlib
 import secrets
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
-from iwsn.deployment.folder import Deployment
-from iwsn.deployment.keys import Keyring
-from iwsn.deployment.quantities import read_quantities
-from iwsn.errors import InputError
 from iwsn.events import Quantity, Value
 from iwsn.protocol.records import RESET_CAUSES, Answer, Batch, Rejected, Report, shortest_float
+from iwsn.protocol.roster import Roster
 from iwsn_node import messages
 from iwsn_node.sealing import Seal
 
@@ -49,7 +44,7 @@ class Peer:
     head: int = 0
     port: str = ""
     heard: float = 0.0
-    order: int = 0
+    request_number: int = 0
     sends_often: bool = False
     last_status: int = 0
     newest: int = 0
@@ -72,29 +67,28 @@ class Peer:
 
 
 class Codec:
-    def __init__(self) -> None:
+    def __init__(self, roster: Roster) -> None:
         self.peers: dict[str, Peer] = {}
         self.salt = secrets.token_bytes(5)
-        self._names: dict[int, str] = {}
+        self.follow(roster)
 
-    def follow(self, deployment: Deployment, keyring: Keyring) -> None:
-        self._folder, self._keyring = deployment.path, keyring
-        self._names = {address: node for node, address in deployment.book.addresses.items()}
-        self._seal = cache(lambda address, key_id: Seal(keyring.node_key(address, key_id), Aes))
+    def follow(self, roster: Roster) -> None:
+        self._roster = roster
+        self._names = {address: node for node, address in roster.addresses.items()}
+        self._seals: dict[bytes, Seal] = {}  # by key
         self._quantities: dict[int, tuple[Quantity, ...]] = {0: ()}
 
     def decode(
         self, payload: bytes, port: str, now: float
     ) -> Iterator[Batch | Report | Answer | Rejected]:
-        """The records in a parcel, but for any that have come before."""
+        """The records in a serial frame, but for any that have come before."""
         for message in messages.split(payload, True):
             envelope = messages.UP.unpack(message)
             # A node that is not in the address book yet keeps its readings until it is.
             if (node := self._names.get(envelope["node"])) is None:
                 continue
             if not (opened := self._open(node, message)):
-                with contextlib.suppress(InputError):  # A board may just have been flashed.
-                    self._keyring.refresh()
+                self._roster.refresh_keys()  # A board may just have been flashed.
                 opened = self._open(node, message)
             if not opened:
                 yield Rejected(envelope["node"], "unknown key")
@@ -109,7 +103,7 @@ class Codec:
         self, node: str, batch: Batch, wanted: int | None, *, sent: float, again: bool, pause: float
     ) -> bytes:
         """With nothing `wanted` it names another boot, and so only tells the time."""
-        receipt = messages.RECEIPT.pack(
+        ack = messages.RECEIPT.pack(
             boot=batch.boots ^ (messages.U24_MASK if wanted is None else 0),
             wanted=(wanted or 0) & messages.U24_MASK,
             counter=batch.counter,
@@ -120,29 +114,37 @@ class Codec:
         peer = self.peers[node]
         in_passing = peer.sends_often and not (again or batch.behind)
         kind = messages.CONFIRM_IN_PASSING if in_passing else messages.CONFIRM
-        return self._down(peer, kind, receipt)
+        return self._down(peer, kind, ack)
 
     def request(self, node: str, service: int, data: bytes) -> tuple[int, bytes]:
-        """The order's number, and the message."""
+        """The request's number, and the message."""
         peer = self.peers[node]
-        peer.order = peer.order + 1 & messages.U24_MASK
-        order = messages.ORDER.pack(order=peer.order, salt=self.salt)
-        return peer.order, self._down(peer, messages.REQUEST, order + bytes([service]) + data)
+        peer.request_number = peer.request_number + 1 & messages.U24_MASK
+        order = messages.ORDER.pack(order=peer.request_number, salt=self.salt)
+        return peer.request_number, self._down(
+            peer, messages.REQUEST, order + bytes([service]) + data
+        )
 
     def _down(self, peer: Peer, kind: int, body: bytes) -> bytes:
         return peer.seal.down(peer.address, peer.head, peer.session, kind, body)
 
     def _open(self, node: str, message: bytes) -> tuple[str, bytes] | None:
-        for key_id in self._keyring.ids(node):
-            if body := self._seal(messages.node_of(message), key_id).open_up(message):
+        for key_id, key in self._roster.node_keys(node).items():
+            if body := self._seal(key).open_up(message):
                 return key_id, body
         return None
+
+    def _seal(self, key: bytes) -> Seal:
+        if key not in self._seals:
+            self._seals[key] = Seal(key, Aes)
+        return self._seals[key]
 
     def _peer(self, node: str, key_id: str, envelope: dict[str, Any], now: float) -> Peer | None:
         """None for a message that is a repeat, or is from a boot that has ended."""
         peer, address = self.peers.get(node), envelope["node"]
         if not peer or (peer.key_id, peer.session) != (key_id, envelope["session"]):
-            new = Peer(address, key_id, self._seal(address, key_id), envelope["session"])
+            seal = self._seal(self._roster.node_keys(node)[key_id])
+            new = Peer(address, key_id, seal, envelope["session"])
             older = peer and peer.key_id == key_id and new.boots < peer.boots < messages.UNCOUNTED
             if peer and older and now - peer.heard < _OLDER_BOOTS_REFUSED_S:
                 return None
@@ -161,7 +163,7 @@ class Codec:
         kind = body[0] & messages.KIND
         if kind == messages.REPLY:
             answer = messages.ANSWER.unpack(body)
-            peer.order = max(peer.order, answer["order"])
+            peer.request_number = max(peer.request_number, answer["order"])
             if answer["salt"] == self.salt[:3] and not answer["flags"] & messages.STALE:
                 data, failed = body[messages.ANSWER.size :], bool(answer["flags"] & messages.FAILED)
                 yield Answer(peer.address, answer["order"], data, failed)
@@ -171,7 +173,7 @@ class Codec:
         elif envelope["counter"] > peer.last_status:
             peer.last_status = envelope["counter"]
             fields = messages.NODE.unpack(body)
-            peer.order = max(peer.order, fields["order"])
+            peer.request_number = max(peer.request_number, fields["order"])
             peer.sends_often = fields["period_ms"] <= messages.OFTEN_MS
             yield _report(body, **common, **_boot(peer, peer.boots))
 
@@ -207,7 +209,7 @@ class Codec:
 
     def _named(self, number: int) -> tuple[Quantity, ...]:
         if number not in self._quantities:
-            units = read_quantities(self._folder).get(number, {})
+            units = self._roster.units(number)
             self._quantities[number] = tuple(Quantity(*each) for each in units.items())
         return self._quantities[number]
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Protocol, runtime_checkable
 
+from iwsn.deployment.first_release import old_boards
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import changing_inventory
 from iwsn.deployment.locks import locked
@@ -88,7 +89,7 @@ class _Fleet:
         self._progress = progress
 
     def require_own_keys(self) -> None:
-        if old := self._old_boards():
+        if old := old_boards(self._deployment):
             raise IwsnError(f"{listing(old)} still hold the one shared key. Flash them first.")
 
     def update(self, named: Collection[str]) -> list[UpdateResult]:
@@ -124,14 +125,8 @@ class _Fleet:
             return set(self._plan.roles)
         return {record.node for record in self._deployment.boards().values() if record.stamp}
 
-    def _old_boards(self) -> list[str]:
-        flashed, keyring = self._flashed(), self._deployment.keyring
-        planned = self._plan.roles
-        old = keyring.version_1_nodes(planned)
-        return [node for node in planned if node in flashed] if old is None else old
-
     def _out_of_reach(self) -> dict[str, UpdateResult]:
-        flashed, old, current = self._flashed(), self._old_boards(), self._by_record()
+        flashed, old, current = self._flashed(), old_boards(self._deployment), self._by_record()
         air = tuning.fingerprint(self._deployment.board_config(self._plan.site.gateways[0].id))
 
         def trouble(node: str) -> tuple[str, str] | None:

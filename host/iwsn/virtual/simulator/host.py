@@ -2,6 +2,7 @@
 
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.keys import Keyring
+from iwsn.deployment.roster import FolderRoster
 from iwsn.events import Plain, to_plain
 from iwsn.monitor.view import View
 from iwsn.protocol.ledger import Ledger
@@ -13,7 +14,7 @@ class SimulatedHost:
 
     def __init__(self, deployment: Deployment, keyring: Keyring) -> None:
         self.view = View(deployment.plan, 0.0)
-        self.station = Station(deployment, Ledger(), keyring=keyring)
+        self.station = Station(FolderRoster(deployment), Ledger())
         self.lines = self.station.lines  # each with the gateway that it is for
         self._events: list[Plain] = []
 

@@ -9,9 +9,6 @@ from iwsn.protocol.records import RESET_CAUSES, SEQ_MODULUS, Batch, Report, shor
 from iwsn_node.messages import MAX_DELAY_MS, REROUTED
 from iwsn_v1 import messages
 
-# A board keeps 200 characters of a line.
-MESSAGES_PER_LINE = 8
-
 
 def decode(payload: bytes) -> Iterator[Batch | Report]:
     """The records in an `up` line, as far as they are well formed."""
