@@ -1,18 +1,11 @@
 """iwsn update"""
 
-from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from iwsn.cli.output import console, progress, say, show_json, table
 from iwsn.cli.site_options import PATH, SECONDS
-from iwsn.errors import IwsnError
-from iwsn.text import counted, listing
-
-if TYPE_CHECKING:
-    from iwsn.operations.update.rollout import UpdateResult
 
 
 @click.command()
@@ -62,26 +55,18 @@ def update(
     A node goes back to its old release unless the new one works. It can be stopped and run again
     at any moment, and works while a monitor holds the port.
     """
-    from iwsn.deployment.folder import Deployment
     from iwsn.monitor.sharing import attach
     from iwsn.operations.update.fleet import update_nodes
-    from iwsn.plan.check import check_plan
+    from iwsn.operations.update.results import require_success, tally
+    from iwsn.workflows.update import prepare_update
 
     if rekey and nodes:
         raise click.UsageError("--rekey is for all nodes at once. Leave out --node.")
-    deployment = Deployment(folder)
-    deployment.require_network()
-    for node in nodes:
-        deployment.require_node(node, "sensor" if measurement else None)
-    for node in without:
-        deployment.require_node(node)
-    if measurement:
-        deployment.set_measurement(measurement, nodes or None)
-    if faults := check_plan(deployment.plan):
-        say(
-            f"warning: the plan has {counted(len(faults), 'fault')}, such as {faults[0]}. "
-            "See iwsn check."
-        )
+
+    def warn(text: str) -> None:
+        say(f"warning: {text}")
+
+    deployment = prepare_update(folder, nodes, without, measurement, warn)
     done: dict[str, float] = {}
     with attach(deployment, ports) as network, progress() as show_progress:
 
@@ -106,25 +91,7 @@ def update(
             fields = {"node": r.node, "outcome": r.outcome, "reason": r.reason, "files": r.files}
             show_json({"event": "update", **fields})
     else:
-        rows = [(r.node, deployment.plan.roles[r.node], r.outcome, _detail(r)) for r in results]
+        rows = [(r.node, deployment.plan.roles[r.node], r.outcome, r.detail) for r in results]
         console().print(table(("Node", "Role", "Result", ""), rows))
-    _conclude(results)
-
-
-def _detail(result: "UpdateResult") -> str:
-    modules = sum("/" in name for name in result.files)
-    names = [name for name in result.files if "/" not in name]
-    return result.reason or ", ".join(names + [counted(modules, "firmware module")] * bool(modules))
-
-
-def _conclude(results: "list[UpdateResult]") -> None:
-    say(
-        "; ".join(f"{outcome}: {n:,}" for outcome, n in Counter(r.outcome for r in results).items())
-    )
-    advice = []
-    if failed := [r.node for r in results if r.outcome == "failed"]:
-        advice.append(f"{listing(failed)}: not updated. A rerun skips the others.")
-    if cabled := [r.node for r in results if r.outcome == "needs a cable"]:
-        advice.append(f"Use iwsn flash for {listing(cabled)}.")
-    if advice:
-        raise IwsnError(" ".join(advice))
+    say(tally(results))
+    require_success(results)

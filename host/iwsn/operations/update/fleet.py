@@ -14,12 +14,12 @@ from iwsn.errors import InputError, IwsnError
 from iwsn.monitor.source import Network
 from iwsn.operations.calls import run_tasks
 from iwsn.operations.update.remote import Remote
+from iwsn.operations.update.results import UpdateResult
 from iwsn.operations.update.retune import Retuning
 from iwsn.operations.update.rollout import (
     CableError,
     Progress,
     Rollout,
-    UpdateResult,
     require_updatable,
 )
 from iwsn.site.rhythm import rhythm_of
@@ -127,7 +127,7 @@ class _Fleet:
 
     def _out_of_reach(self) -> dict[str, UpdateResult]:
         flashed, old, current = self._flashed(), old_boards(self._deployment), self._by_record()
-        air = tuning.fingerprint(self._deployment.board_config(self._plan.site.gateways[0].id))
+        settings = tuning.fingerprint(self._deployment.board_config(self._plan.site.gateways[0].id))
 
         def trouble(node: str) -> tuple[str, str] | None:
             if node in old:
@@ -136,7 +136,7 @@ class _Fleet:
                 return "needs a cable", "it has never been flashed"
             if node in self._without:
                 return "skipped", "it was left out"
-            if tuning.fingerprint(self._deployment.board_config(node)) != air:
+            if tuning.fingerprint(self._deployment.board_config(node)) != settings:
                 return "failed", "its edited config has another channel than the gateway's"
             if old and node not in current:
                 return "failed", f"no update can travel until {listing(old, 3)} has been flashed"
@@ -148,7 +148,7 @@ class _Fleet:
         gateways = [gateway.id for gateway in self._plan.site.gateways if gateway.id in remotes]
         if not gateways:
             raise IwsnError("no gateway is left to update through. Flash one, or leave it in.")
-        air = self._deployment.board_config(gateways[0])
+        config = self._deployment.board_config(gateways[0])
         # A head that has left the plan may still carry nodes. Unless shut out, it comes along.
         keyring, planned = self._deployment.keyring, self._plan.roles
         departed = [
@@ -159,13 +159,13 @@ class _Fleet:
         moving |= {node: self._remote(node) for node in departed}
         moving |= {node: remotes[node] for node in gateways}
         optional = [*departed, *current]
-        retuning = Retuning(self._network, air, moving, gateways, optional, self._progress)
+        retuning = Retuning(self._network, config, moving, gateways, optional, self._progress)
         if not (old := retuning.find_old()):
             return
-        told = run_tasks(self._network, {g: remotes[g].order(update.TELL) for g in gateways})
-        for standing in told.values():
-            if not isinstance(standing, IwsnError):
-                require_updatable(standing, self._plan.site.network.radio)
+        told = run_tasks(self._network, {g: remotes[g].command(update.TELL) for g in gateways})
+        for state in told.values():
+            if not isinstance(state, IwsnError):
+                require_updatable(state, self._plan.site.network.radio)
         if not whole:
             raise InputError("the channel or the key changes for all nodes at once. Name none.")
         retuning.run(old)

@@ -14,7 +14,7 @@ _CHANCES = 4
 
 
 @dataclass(frozen=True)
-class Standing:
+class UpdateState:
     """`iwsn_node.update.STATE`."""
 
     flags: int
@@ -34,15 +34,15 @@ class Remote:
 
     def __init__(self, network: Network, node: str, rhythm: Rhythm, wait_s: float) -> None:
         self.node = node
-        self.standing: Standing | None = None  # as it last said
+        self.state: UpdateState | None = None  # as it last said
         self._network, self._rhythm, self._wait_s = network, rhythm, wait_s
 
     @property
     def patience_s(self) -> float:
         """A request finds its way only once the node has spoken, and a sleeper only as it wakes."""
         usual = _PATIENCE_S + self._rhythm.status_s
-        if self.standing:
-            return usual + 3 * self.standing.contact_s
+        if self.state:
+            return usual + 3 * self.state.contact_s
         return usual + self._rhythm.backed_off_s + self._wait_s
 
     def ask(
@@ -59,12 +59,12 @@ class Remote:
             yield 3.0  # Its queues drain meanwhile.
         return (yield ask)
 
-    def order(
+    def command(
         self, verb: int, number: int = 0, data: bytes = b"", longer_s: float = 0
-    ) -> Task[Standing]:
+    ) -> Task[UpdateState]:
         answer = yield from self.ask(verb, number, data, longer_s)
-        self.standing = Standing(**update.STATE.unpack(answer))
-        return self.standing
+        self.state = UpdateState(**update.STATE.unpack(answer))
+        return self.state
 
     def why(self) -> Task[str]:
         return (yield from self.ask(update.WHY)).decode(errors="ignore")
@@ -85,9 +85,9 @@ class Remote:
             answer = yield from self.ask(update.PUT, have, bundle[have : have + room])
             have = int.from_bytes(answer)
 
-    def leave_trial(self) -> Task[Standing]:
-        while (standing := (yield from self.order(update.GO_BACK))).has(
+    def leave_trial(self) -> Task[UpdateState]:
+        while (state := (yield from self.command(update.GO_BACK))).has(
             update.ON_TRIAL | update.RESTARTING
         ):
             yield 2.0
-        return standing
+        return state

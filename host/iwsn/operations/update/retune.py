@@ -17,27 +17,27 @@ Result = TypeVar("Result")
 # The time to tell everyone of the moment.
 _NOTICE_S, _NOTICE_PER_NODE_S = 8, 0.1
 # For a node that missed the moment to look for the others, and those behind it to do the same.
-_HUNTING_S = 90
+_SEARCH_S = 90
 # Within what a node's ticks can count.
 _LONGEST_S = 500_000
 _WHAT = "the new channel or key"
 
 
 class Retuning:
-    """`air` is any config with the new settings. Nothing waits for the `optional` nodes."""
+    """`config` is any config with the new settings. Nothing waits for the `optional` nodes."""
 
     def __init__(
         self,
         network: Network,
-        air: Config,
+        config: Config,
         remotes: Mapping[str, Remote],
         gateways: Collection[str],
         optional: Collection[str],
         progress: Progress,
     ) -> None:
-        self._network, self._air, self._remotes = network, air, remotes
+        self._network, self._config, self._remotes = network, config, remotes
         self._gateways, self._optional, self._progress = gateways, optional, progress
-        self._new = tuning.fingerprint(air)
+        self._new = tuning.fingerprint(config)
 
     def find_old(self) -> bytes | None:
         """The settings that the gateways have yet to leave for good, if there are any."""
@@ -57,20 +57,20 @@ class Retuning:
         ready = self._each(self._remotes, self._prepare)
         awake = [node for node, sleeps in ready.items() if not sleeps]
         if absent := self._missing(self._remotes, ready):
-            self._retreat(awake, old)
+            self._go_back(awake, old)
             raise IwsnError(
                 f"no answer from {listing(absent)}, which {_WHAT} would cut off. The network is as "
                 "it was. Repair them and run iwsn update again; or name each with --without, and "
                 "flash it by cable."
             )
-        patience_s = _HUNTING_S + max(self._remotes[node].patience_s for node in ready)
+        patience_s = _SEARCH_S + max(self._remotes[node].patience_s for node in ready)
         gateways = [node for node in self._gateways if node in ready]
         # Should this program end now, the gateways go back by themselves, and the rest follow.
         self._switch(gateways, old, 2 * self._notice_s + 4 * patience_s)
         self._move(awake, self._new)
         followed = self._each(ready, self._follow)
         if behind := self._missing(ready, followed):
-            self._retreat([node for node in awake if node in followed], old)
+            self._go_back([node for node in awake if node in followed], old)
             raise IwsnError(
                 f"{listing(behind)} did not come through on {_WHAT}, so all have gone back to the "
                 "old. Try another channel; or name each with --without, and flash it by cable."
@@ -79,7 +79,7 @@ class Retuning:
         if unsure := [node for node in gateways if settled.get(node) != [self._new]]:
             raise IwsnError(f"{listing(unsure)} did not settle on {_WHAT}. Run iwsn update again.")
 
-    def _retreat(self, nodes: Collection[str], old: bytes) -> None:
+    def _go_back(self, nodes: Collection[str], old: bytes) -> None:
         """Also from where an earlier run was broken off. The rest follow the gateways."""
         self._move(nodes, old)
 
@@ -112,17 +112,17 @@ class Retuning:
         """Whether it sleeps."""
         self._progress(node, "calling", 0.0)
         # A release on trial would take the new settings with it if it went back.
-        standing = yield from self._remotes[node].leave_trial()
-        radio, key = self._air["radio"], bytes.fromhex(self._air["key"])
+        state = yield from self._remotes[node].leave_trial()
+        radio, key = self._config["radio"], bytes.fromhex(self._config["key"])
         settings = tuning.SETTINGS.pack(
             channel=radio["channel"], pan_id=radio.get("pan_id", 0), key=key
         )
         yield from self._ask(node, tuning.PREPARE, settings)
         self._progress(node, "ready to change channel or key", 0.02)
-        return bool(standing.contact_s)
+        return bool(state.contact_s)
 
     def _follow(self, node: str) -> Task[None]:
-        if (yield from self._ask(node, tuning.TELL, longer_s=_HUNTING_S))[0] != self._new:
+        if (yield from self._ask(node, tuning.TELL, longer_s=_SEARCH_S))[0] != self._new:
             raise IwsnError("it is on the old settings")
         self._progress(node, f"on {_WHAT}", 0.04)
 
@@ -134,12 +134,12 @@ class Retuning:
     def _switch(self, nodes: Iterable[str], fingerprint: bytes, in_s: float) -> float:
         moment = self._network.now + in_s
 
-        def order() -> bytes:
+        def request() -> bytes:
             in_ms = round(1000 * min(max(0, moment - self._network.now), _LONGEST_S))
             return bytes([tuning.SWITCH]) + tuning.MOMENT.pack(fingerprint=fingerprint, in_ms=in_ms)
 
         def tell(node: str) -> Task[None]:
-            yield Ask(node, messages.TUNING, order, self._notice_s)
+            yield Ask(node, messages.TUNING, request, self._notice_s)
 
         self._each(nodes, tell)
         return moment

@@ -2,14 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import IwsnError
 from iwsn.monitor.source import Network
 from iwsn.operations.calls import NoAnswerError, RefusedError, Task, run_tasks
 from iwsn.operations.update.bundle import bundle_for
-from iwsn.operations.update.remote import Remote, Standing
+from iwsn.operations.update.remote import Remote, UpdateState
+from iwsn.operations.update.results import UpdateResult
 from iwsn.site.rhythm import rhythm_of
 from iwsn_node import update
 from iwsn_node.sleeper import AWAKE_MS
@@ -38,27 +38,14 @@ _RESETS = {
 }
 
 
-@dataclass(frozen=True)
-class UpdateResult:
-    """`outcome` is 'updated', 'current', 'needs a cable', 'skipped' or 'failed'.
-
-    `reason` says why it is not current. `files` are those that differed.
-    """
-
-    node: str
-    outcome: str
-    reason: str = ""
-    files: tuple[str, ...] = ()
-
-
 class CableError(IwsnError):
     """The node cannot be updated by radio."""
 
 
-def require_updatable(standing: Standing, radio: str) -> None:
-    if standing.has(update.XBEE) != (radio == "xbee"):
+def require_updatable(state: UpdateState, radio: str) -> None:
+    if state.has(update.XBEE) != (radio == "xbee"):
         raise CableError(f"the plan gives it another kind of radio, {radio}")
-    if not standing.has(update.GUARDED):
+    if not state.has(update.GUARDED):
         raise CableError("its main.py could not take it back from a bad release")
 
 
@@ -101,14 +88,14 @@ class Rollout:
     def _finish(self, remote: Remote) -> Task[UpdateResult]:
         node, reason = remote.node, ""
         try:
-            outcome = yield from self._bring(remote)
+            outcome = yield from self._update_node(remote)
         except CableError as error:
             outcome, reason = "needs a cable", str(error)
         except NoAnswerError:
             lapse = f"it fell silent while {self._steps[node]}"
-            outcome, reason = "failed", lapse if remote.standing else "it does not answer"
+            outcome, reason = "failed", lapse if remote.state else "it does not answer"
         except RefusedError as error:
-            outcome, reason = "failed" if remote.standing else "needs a cable", str(error)
+            outcome, reason = "failed" if remote.state else "needs a cable", str(error)
         except IwsnError as error:
             outcome, reason = "failed", str(error)
         self._restarting.discard(node)
@@ -116,33 +103,33 @@ class Rollout:
         del self._steps[node]
         return UpdateResult(node, outcome, reason, tuple(self._files.get(node, ())))
 
-    def _bring(self, remote: Remote) -> Task[str]:
+    def _update_node(self, remote: Remote) -> Task[str]:
         node, stamp = remote.node, self._releases[remote.node].digest[:4]
         self._step(node, "calling", 0.0)
-        standing = yield from remote.order(update.TELL)
-        while standing.has(update.RESTARTING):
+        state = yield from remote.command(update.TELL)
+        while state.has(update.RESTARTING):
             yield 2.0
-            standing = yield from remote.order(update.TELL)
-        if standing.has(update.ON_TRIAL):  # An update was broken off.
+            state = yield from remote.command(update.TELL)
+        if state.has(update.ON_TRIAL):  # An update was broken off.
             self._begin_restart(node)
-            if standing.stamp == stamp:
-                yield from self._judge(remote, update.ROUTED)
+            if state.stamp == stamp:
+                yield from self._judge_trial(remote, update.ROUTED)
                 return "updated"
-            standing = yield from remote.leave_trial()
+            state = yield from remote.leave_trial()
             self._restarting.discard(node)
-        self._note(node, standing.stamp.hex())
-        if standing.stamp == stamp:
+        self._note(node, state.stamp.hex())
+        if state.stamp == stamp:
             return "current"
-        require_updatable(standing, self._plan.site.network.radio)
-        yield from self._stage(remote, standing)
-        yield from self._await_turn(node, sleeps=bool(standing.contact_s))
+        require_updatable(state, self._plan.site.network.radio)
+        yield from self._send_and_build(remote, state)
+        yield from self._await_turn(node, sleeps=bool(state.contact_s))
         self._begin_restart(node)
-        standing = yield from remote.order(update.TRY, self._trial_s(node))
+        state = yield from remote.command(update.TRY, self._trial_s(node))
         yield 2.0
-        yield from self._judge(remote, standing.flags)
+        yield from self._judge_trial(remote, state.flags)
         return "updated"
 
-    def _stage(self, remote: Remote, standing: Standing) -> Task[None]:
+    def _send_and_build(self, remote: Remote, state: UpdateState) -> Task[None]:
         node = remote.node
         self._step(node, "waiting", 0.05)
         while self._busy["sending"] >= _MOST_SENDING:
@@ -150,20 +137,20 @@ class Rollout:
         self._step(node, "sending", 0.05)
         bundle, self._files[node] = bundle_for(self._releases[node], (yield from remote.digests()))
         for _ in range(_BUILDS):
-            ours = standing.bundle == bundle[:4]
-            if not (ours and standing.has(update.BUILT | update.BUILDING)):
+            ours = state.bundle == bundle[:4]
+            if not (ours and state.has(update.BUILT | update.BUILDING)):
                 yield from remote.send(
                     bundle,
-                    standing.have if ours else 0,
+                    state.have if ours else 0,
                     lambda done: self._step(node, "sending", 0.1 + 0.6 * done),
                 )
-                standing = yield from remote.order(update.BUILD)
+                state = yield from remote.command(update.BUILD)
             self._step(node, "building", 0.7)
             pause = 6.0
-            while standing.has(update.BUILDING):
+            while state.has(update.BUILDING):
                 yield pause
-                standing, pause = (yield from remote.order(update.TELL)), 1.5
-            if standing.has(update.BUILT):
+                state, pause = (yield from remote.command(update.TELL)), 1.5
+            if state.has(update.BUILT):
                 return
         fault = (yield from remote.why()) or "it keeps resetting"
         raise IwsnError(f"it cannot store the release: {fault}")
@@ -192,7 +179,7 @@ class Rollout:
         naps = rhythm.sleep and rhythm.send_s <= update.LONGEST_NAP_S
         return TRIAL_S + (round(3 * rhythm.send_s) if naps else 0)
 
-    def _judge(self, remote: Remote, before: int) -> Task[None]:
+    def _judge_trial(self, remote: Remote, before: int) -> Task[None]:
         """`before` has the old release's flags. A fault that it had too is not the new one's."""
         read_worked = not before & update.READ_FAILS
         needs_route = remote.node in self._plan.choices or before & update.ROUTED
@@ -201,22 +188,22 @@ class Rollout:
         readings = (
             1 + min(2, int(_READINGS_S // period)) if self._plan.roles[node] == "sensor" else 0
         )
-        standing = yield from remote.order(update.TELL, longer_s=trial_s)
+        state = yield from remote.command(update.TELL, longer_s=trial_s)
         self._joining.pop(node, None)
         settled = self._network.now + _SETTLE_S
-        while standing.has(update.ON_TRIAL | update.RESTARTING):
+        while state.has(update.ON_TRIAL | update.RESTARTING):
             complaint, verb = "", update.TELL
-            if standing.has(update.RESTARTING):
+            if state.has(update.RESTARTING):
                 yield 1.0
-            elif needs_route and not standing.has(update.ROUTED):
+            elif needs_route and not state.has(update.ROUTED):
                 if self._network.now > settled:
                     complaint = self._route_complaint(node)
                 yield 0.5
-            elif standing.has(update.UNSLEPT):
+            elif state.has(update.UNSLEPT):
                 yield 2 + AWAKE_MS / 1000  # Each request keeps it up.
-            elif standing.taken < readings:
-                yield (readings - standing.taken) * period if standing.taken else 2.0
-            elif read_worked and standing.has(update.READ_FAILS):
+            elif state.taken < readings:
+                yield (readings - state.taken) * period if state.taken else 2.0
+            elif read_worked and state.has(update.READ_FAILS):
                 complaint = f"its read() fails: {(yield from remote.why())}"
             else:
                 self._note(node, None)
@@ -224,9 +211,9 @@ class Rollout:
             if complaint:
                 yield from remote.leave_trial()
                 raise IwsnError(f"it went back, because {complaint}")
-            standing = yield from remote.order(verb, data=stamp, longer_s=trial_s)
-        self._note(node, standing.stamp.hex())
-        if standing.stamp != stamp:
+            state = yield from remote.command(verb, data=stamp, longer_s=trial_s)
+        self._note(node, state.stamp.hex())
+        if state.stamp != stamp:
             raise _failure((yield from remote.why()))
 
     def _route_complaint(self, node: str) -> str:

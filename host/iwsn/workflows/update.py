@@ -1,0 +1,29 @@
+"""What comes before an update: check what is asked, and store any new read()."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from iwsn.deployment.folder import Deployment
+from iwsn.plan.check import check_plan
+from iwsn.text import counted
+
+
+def prepare_update(
+    folder: Path,
+    nodes: Sequence[str],
+    without: Sequence[str],
+    measurement: Path | None,
+    warn: Callable[[str], None],
+) -> Deployment:
+    """Bad names are refused before the `measurement` is stored, and before any port is opened."""
+    deployment = Deployment(folder)
+    deployment.require_network()
+    for node in nodes:
+        deployment.require_node(node, "sensor" if measurement else None)
+    for node in without:
+        deployment.require_node(node)
+    if measurement:
+        deployment.set_measurement(measurement, nodes or None)
+    if faults := check_plan(deployment.plan):
+        warn(f"the plan has {counted(len(faults), 'fault')}, such as {faults[0]}. See iwsn check.")
+    return deployment
