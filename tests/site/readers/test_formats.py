@@ -144,7 +144,7 @@ NOT_READ = {
     "plant.pdf": (b"%PDF-1.7\n", "a PDF"),
     "wells.dbf": (b"\x03", "Give the .shp"),
     "wells.mdb": (b"\0\1\0\0Standard Jet DB\0", "Access database"),
-    "wells.csv.gz": (b"\x1f\x8b\x08", "Unpack it"),
+    "wells.csv.gz": (b"\x1f\x8b\x08", "cannot unpack it"),
     "net.inp": (b"[TITLE]\r\n\r\n[JUNCTIONS]\r\n", r"EPANET.*\[COORDINATES\]"),
     "survey.xml": (b'<?xml version="1.0"?><LandXML/>', "LandXML"),
     "list.xls": (b"<html><table>", "web page"),

@@ -3,11 +3,13 @@
 import io
 import zipfile
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from iwsn.errors import InputError
 
 MAX_UNPACKED_BYTES = 300_000_000
+_PIECE_BYTES = 4_000_000
 
 
 class Archive:
@@ -30,8 +32,14 @@ class Archive:
         return [name for name in self.names if name.lower().endswith(suffixes)]
 
     def read(self, name: str) -> bytes:
+        return b"".join(self.pieces(name))
+
+    def pieces(self, name: str) -> Iterator[bytes]:
+        """One of its files a little at a time, so that it can be counted without being held."""
         try:
-            return self._zip.read(name)
+            with self._zip.open(name) as packed:
+                while piece := packed.read(_PIECE_BYTES):
+                    yield piece
         except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError) as error:
             raise InputError(f"{self._path}: cannot unpack it ({error}). Save it again.") from error
 

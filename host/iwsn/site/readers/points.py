@@ -11,9 +11,10 @@ from iwsn.arrays import Floats
 from iwsn.errors import InputError
 from iwsn.fields import MAX_NAME, is_name
 from iwsn.files import read_bytes
-from iwsn.site.model import MAX_METRES, MAX_SENSORS
+from iwsn.site.model import MAX_METRES
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.maps.layers import (
+    NO_LINE,
     Feature,
     Layers,
     points_in_layers,
@@ -90,6 +91,9 @@ class Files:
         layers = source.layers if layer is None else source.named(layer)
         where = source.describe(layers)
         features = [feature for layer in layers for feature in layer.shapes()]
+        if broken := [feature.where for feature in features if feature.shape is NO_LINE]:
+            self._note(f"warning: {where}: left out, with too few corners: {listing(broken)}.")
+            features = [feature for feature in features if feature.shape is not NO_LINE]
         corners = shapely.get_coordinates([feature.shape for feature in features])
         if not len(corners) or not np.isfinite(corners).all():
             raise InputError(f"{where}: it holds no usable shapes. Draw areas or lines there.")
@@ -112,10 +116,6 @@ def _prj_beside(path: Path) -> str | None:
 
 
 def _check_names(table: PointTable) -> None:
-    if len(table.names) > MAX_SENSORS:
-        raise InputError(
-            f"{table.source}: over the limit of {MAX_SENSORS:,} points. Split the site."
-        )
     rows_of = defaultdict(list)
     for row, name in zip(table.rows, table.names, strict=True):
         rows_of[name].append(row)

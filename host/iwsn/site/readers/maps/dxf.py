@@ -1,8 +1,6 @@
 """A CAD drawing, through ezdxf: its symbols, outlines and texts, by layer."""
 
-import io
 import logging
-import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,16 +12,16 @@ import shapely
 from iwsn.arrays import Floats
 from iwsn.errors import InputError
 from iwsn.site.drawing import Label, Sketch
+from iwsn.site.readers.maps.dxf_file import MAX_ENTITIES, open_document
 from iwsn.site.readers.maps.dxf_shapes import Outline, as_features, label_of, outlines_of
 from iwsn.site.readers.maps.dxf_tags import Text, tagged
 from iwsn.site.readers.maps.gis import gis_library
 from iwsn.site.readers.maps.layers import Feature, Layer, Layers
+from iwsn.site.readers.source_file import SourceFile
 from iwsn.site.readers.system import Evidence
 from iwsn.site.readers.tables.sheets import tidy
 from iwsn.site.readers.units import units_in_title
 
-BINARY = b"AutoCAD Binary DXF"
-MAX_ENTITIES = 300_000
 _MAX_DEPTH = 20
 _LARGEST = 1e30
 # By their codes in $INSUNITS.
@@ -72,26 +70,16 @@ class DrawingLayers(Layers):
         return Sketch(self.lines, self.labels)
 
 
-def read_dxf(data: bytes, path: Path) -> DrawingLayers:
+def read_dxf(file: SourceFile) -> DrawingLayers:
+    path = file.path
     ezdxf = gis_library("ezdxf", path)
     logging.getLogger("ezdxf").setLevel(logging.CRITICAL)
     try:
         with np.errstate(all="ignore"):
-            return _Walk(_document(ezdxf, data, path), path).layers()
+            return _Walk(open_document(file), path).layers()
     # On a damaged file, ezdxf raises whatever the damage leads to.
     except (ezdxf.DXFError, ArithmeticError, LookupError, OSError, TypeError, ValueError) as error:
         raise InputError(f"{path}: cannot read the drawing ({error}). Save it again.") from error
-
-
-def _document(ezdxf: Any, data: bytes, path: Path) -> Any:
-    if data.startswith(BINARY):
-        with tempfile.TemporaryDirectory() as folder:
-            (copy := Path(folder, "copy.dxf")).write_bytes(data)
-            return ezdxf.readfile(copy)
-    if not data.rstrip(b"\0\x1a \t\r\n").endswith(b"EOF"):
-        raise InputError(f"{path}: the drawing is cut short. Copy or save it again.")
-    recover = gis_library("ezdxf.recover", path)
-    return recover.read(io.BytesIO(data.removeprefix(b"\xef\xbb\xbf")))[0]
 
 
 def _mark(x: float, y: float, z: float, name: str = "") -> Feature:

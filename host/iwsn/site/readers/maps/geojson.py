@@ -1,7 +1,6 @@
 """GeoJSON, and JSON that is a plain list of records."""
 
 import json
-from pathlib import Path
 from typing import Any
 
 import shapely
@@ -9,20 +8,33 @@ import shapely
 from iwsn.errors import InputError
 from iwsn.fields import Fields
 from iwsn.files import parse_json
-from iwsn.site.readers.maps.layers import FEATURE_ID, Feature, Layer, Layers
+from iwsn.site.readers.limits import MAX_CORNERS, MAX_FEATURES, Limit, over_limit, refuse_past
+from iwsn.site.readers.maps.layers import FEATURE_ID, NO_LINE, Feature, Layer, Layers
+from iwsn.site.readers.source_file import SourceFile
 from iwsn.site.readers.system import Evidence
 from iwsn.site.readers.tables.sheets import MAX_CELLS, Cell, Row, Sheet, as_cell, too_large
 
 _GEOMETRIES = "Point LineString Polygon MultiPoint MultiLineString MultiPolygon GeometryCollection"
+# A feature holds its geometry and its properties, and those may hold an object or two.
+_OBJECTS_PER_ROW = 5
 
 
-def read_json(text: str, path: Path) -> Layers | list[Sheet]:
+def read_json(file: SourceFile) -> Layers | list[Sheet]:
+    limits = [
+        Limit(MAX_FEATURES, "features", (b'"Feature"',)),
+        Limit(MAX_CORNERS, "corners", (b"[",)),
+        Limit(_OBJECTS_PER_ROW * file.most_rows, "objects", (b"{",)),
+    ]
+    refuse_past(limits, [file.data], file.path)
+    text, path = file.text(), file.path
     values = parse_json(f'{{"": {text}}}' if text.lstrip().startswith("[") else text, path)
     if values.get("type") in ("FeatureCollection", "Feature", *_GEOMETRIES.split()):
         return _geojson(Fields(values, str(path)))
     if "spatialReference" in values or values.get("type") == "Topology":
         kind = "TopoJSON" if "type" in values else "Esri JSON"
         raise InputError(f"{path}: {kind} is not read. Export it as GeoJSON.")
+    if any(isinstance(found, list) and len(found) > file.most_rows for found in values.values()):
+        raise over_limit(path, file.most_rows, "records")
     sheets = [
         _records(f"{path}, {key}" if key else str(path), key, records)
         for key, records in values.items()
@@ -59,7 +71,7 @@ def _geojson(top: Fields) -> Layers:
     features = []
     for number, record in enumerate(records, 1):
         try:
-            shape = shapely.from_geojson(json.dumps(record.table("geometry", required=True).values))
+            shape = _shape(record.table("geometry", required=True).values)
         except shapely.errors.ShapelyError as error:
             raise record.error(
                 "geometry",
@@ -71,6 +83,13 @@ def _geojson(top: Fields) -> Layers:
         features.append(Feature(f"feature {number}", shape, properties=properties))
     evidence = Evidence(crs=_crs(top), east_first=True, usually_degrees=True)
     return Layers(top.where, [Layer(str(top.values.get("name", "")), features, evidence)])
+
+
+def _shape(geometry: dict[str, Any]) -> shapely.Geometry:
+    corners = geometry.get("coordinates")
+    if geometry.get("type") == "LineString" and isinstance(corners, list) and len(corners) < 2:
+        return NO_LINE
+    return shapely.from_geojson(json.dumps(geometry))
 
 
 def _crs(top: Fields) -> str | None:

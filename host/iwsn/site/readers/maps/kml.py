@@ -1,24 +1,76 @@
-"""KML, with each folder as a layer."""
+"""KML and KMZ, with each folder as a layer."""
 
+import posixpath
 import re
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
+from itertools import chain
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element, ParseError
 
 import shapely
 from defusedxml import DefusedXmlException, ElementTree
 
 from iwsn.errors import InputError
-from iwsn.site.readers.maps.layers import Feature, Layer, Layers
+from iwsn.site.readers.limits import MAX_CORNERS, MAX_FEATURES, Limit, refuse_past
+from iwsn.site.readers.maps.layers import NO_LINE, Feature, Layer, Layers
+from iwsn.site.readers.source_file import SourceFile
 from iwsn.site.readers.system import Evidence
 from iwsn.site.readers.tables.sheets import Cell, tidy
+from iwsn.text import listing
+
+_LIMITS = (
+    Limit(MAX_FEATURES, "features", (b"</Placemark>", b"</kml:Placemark>")),
+    Limit(MAX_FEATURES, "points", (b"</Point>",)),
+    # A corner has one comma or two.
+    Limit(2 * MAX_CORNERS, "coordinates", (b",",)),
+    Limit(5_000_000, "XML elements", (b"</", b"/>")),
+)
 
 
-def read_kml(text: str, path: Path) -> Layers:
+def read_kml(file: SourceFile) -> Layers:
+    refuse_past(_LIMITS, [file.data], file.path)
+    root = _parsed(file)
+    return _layers([root], _links(root), file)
+
+
+def read_kmz(file: SourceFile) -> Layers:
+    """The main KML file, and those inside the same KMZ that it links to."""
+    documents = file.archive.ending(".kml")
+    refuse_past(_LIMITS, chain(*map(file.archive.pieces, documents)), file.path)
+    at_top = [name for name in documents if "/" not in name]
+    wanted = ["doc.kml" if "doc.kml" in documents else (at_top or documents)[0]]
+    roots, outside = [], []
+    for name in wanted:  # The list grows as links are found.
+        roots.append(_parsed(replace(file, data=file.archive.read(name))))
+        for link in _links(roots[-1]):
+            target = posixpath.normpath(posixpath.join(posixpath.dirname(name), unquote(link)))
+            if target not in documents:
+                outside.append(link)
+            elif target not in wanted:
+                wanted.append(target)
+    if unlinked := [name for name in documents if name not in wanted]:
+        file.note(f"{file.path}: left out, as {wanted[0]} has no link there: {listing(unlinked)}.")
+    return _layers(roots, outside, file)
+
+
+def _parsed(file: SourceFile) -> Element:
     try:
-        root = ElementTree.fromstring(_with_prefixes_bound(text.lstrip()))
+        root: Element = ElementTree.fromstring(_with_prefixes_bound(file.xml_text().lstrip()))
     except (ParseError, DefusedXmlException) as error:
-        raise InputError(f"{path}: not valid KML ({error}). Save it again.") from error
+        raise InputError(f"{file.path}: not valid KML ({error}). Save it again.") from error
+    return root
+
+
+def _links(root: Element) -> list[str]:
+    found = (link.findtext(".//{*}href") or "" for link in root.iterfind(".//{*}NetworkLink"))
+    return [link.strip().replace("\\", "/") for link in found]
+
+
+def _layers(roots: list[Element], unfollowed: list[str], file: SourceFile) -> Layers:
+    """`unfollowed` are the links to files elsewhere, which are never fetched."""
+    path, root = file.path, Element("all")
+    root.extend(roots)
     folder_of = {
         mark: (folder.findtext("{*}name") or "").strip()
         for folder in root.iterfind(".//{*}Folder")
@@ -40,8 +92,10 @@ def read_kml(text: str, path: Path) -> Layers:
             layers.append(Layer(folder_of.get(mark, ""), [], evidence))
         properties = {"name": name} | _properties(mark)
         layers[-1].features.append(Feature(f"feature {number}", shape, name, properties))
-    if not layers and root.find(".//{*}NetworkLink") is not None:
+    if unfollowed and not layers:
         raise InputError(f"{path}: it only links to another KML file. Save that one.")
+    if unfollowed:
+        file.note(f"warning: {path}: links to other files are left out: {listing(unfollowed)}.")
     return Layers(str(path), layers, together=True)
 
 
@@ -64,16 +118,21 @@ def _properties(mark: Element) -> dict[str, Cell]:
     found: dict[str, Cell] = {key: tidy(text or "") for key, text in (simple | plain).items()}
     # A point on the ground may still have an altitude written, which the user can ask for.
     corner = (mark.findtext("{*}Point/{*}coordinates") or "").split(",")
-    if len(corner) == 3 and float(corner[2]):
+    if len(corner) == 3 and corner[2].strip() and float(corner[2]):
         found.setdefault("altitude", float(corner[2]))
     return found
 
 
 def _shapes(mark: Element) -> Iterator[shapely.Geometry]:
     def corners(element: Element) -> list[list[float]]:
-        text = re.sub(r"\s*,\s*", ",", element.findtext(".//{*}coordinates") or "")
-        rows = [[float(value) for value in corner.split(",")] for corner in text.split()]
-        if not rows or not all(len(row) in (2, 3) for row in rows):
+        text = (element.findtext(".//{*}coordinates") or "").strip()
+        # A last comma stands for an altitude left blank, unless spaces follow every comma.
+        if not re.fullmatch(r"([^\s,]+,[^\s,]+,(\s+|$))+", text):
+            text = re.sub(r"\s*,\s*", ",", text)
+        rows = [
+            [float(value) for value in corner.rstrip(",").split(",")] for corner in text.split()
+        ]
+        if not all(len(row) in (2, 3) for row in rows):
             raise ValueError(text)
         return rows
 
@@ -86,11 +145,22 @@ def _shapes(mark: Element) -> Iterator[shapely.Geometry]:
         (corner,) = corners(point)
         yield shapely.Point(corner if aloft else corner[:2])
     for line in mark.iterfind(".//{*}LineString"):
-        yield shapely.LineString([corner[:2] for corner in corners(line)])
+        yield _line([corner[:2] for corner in corners(line)])
+    for track in mark.iterfind(".//{*}Track"):
+        steps = [(step.text or "").split()[:2] for step in track.iterfind("{*}coord")]
+        yield _line([[float(value) for value in step] for step in steps if step])
+    for ring in mark.iterfind("{*}LinearRing"):
+        yield _line([corner[:2] for corner in corners(ring)])
+    if mark.find("{*}Model") is not None:
+        yield NO_LINE
     for polygon in mark.iterfind(".//{*}Polygon"):
         rings = [
             *polygon.iterfind("{*}outerBoundaryIs"),
             *polygon.iterfind("{*}innerBoundaryIs/{*}LinearRing"),
         ]
         outer, *holes = ([corner[:2] for corner in corners(ring)] for ring in rings)
-        yield shapely.Polygon(outer, holes)
+        yield shapely.Polygon(outer, holes) if len(outer) > 2 else NO_LINE
+
+
+def _line(corners: list[list[float]]) -> shapely.Geometry:
+    return shapely.LineString(corners) if len(corners) > 1 else NO_LINE

@@ -12,6 +12,7 @@ from iwsn.errors import InputError
 from iwsn.fields import is_name, suggestion
 from iwsn.site.drawing import Sketch
 from iwsn.site.readers.decoding import Note
+from iwsn.site.readers.limits import MAX_FEATURES, over_limit
 from iwsn.site.readers.point_table import PointTable
 from iwsn.site.readers.system import Evidence, decide
 from iwsn.site.readers.table_format import TableFormat
@@ -25,6 +26,8 @@ from iwsn.site.readers.units import words
 from iwsn.text import listing
 
 FEATURE_ID = "the feature's own id"
+# Stands for a line or an area with too few corners to be one, such as a track of one point.
+NO_LINE = shapely.LineString()
 # For each key of [drawing]: the names that say outright what a layer is, and those that hint at it.
 ROLES = {
     "mounts_layer": (r"mounts?|mountingpoints?", r"mount|pole|mast"),
@@ -130,6 +133,8 @@ def points_in_layers(
     columns = _properties(source, features)
     names, named_by = feature_names(source, features, columns, told.id_column)
     parts = [_points_in(feature.shape) for feature in features]
+    if sum(map(len, parts)) > MAX_FEATURES:
+        raise over_limit(source, MAX_FEATURES, "points")
     owners = [n for n, points in enumerate(parts) for _ in points]
     values = shapely.get_coordinates([p for points in parts for p in points], include_z=True)
     columns.rows = [columns.rows[n] for n in owners]
@@ -211,7 +216,7 @@ def _points_in(shape: shapely.Geometry) -> list[shapely.Geometry]:
 
 def _with_points(source: str, features: list[Feature], note: Note) -> list[Feature]:
     for feature in features:
-        if feature.shape.is_empty:
+        if feature.shape.is_empty and feature.shape is not NO_LINE:
             raise InputError(
                 f"{source}, {feature.where}: it has no coordinates. Place it or delete it."
             )

@@ -1,20 +1,23 @@
 """A table of measured radio links, as a survey, a logger or a person writes it."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable
+from datetime import UTC, datetime
 from pathlib import Path
-from statistics import fmean
+from typing import TypeVar
 
 from iwsn.errors import InputError
 from iwsn.fields import MAX_NAME, is_name
-from iwsn.site.links_table import LinksTable, Measurement
+from iwsn.site.links_table import LinksTable, Sample, means
 from iwsn.site.readers.decoding import Note
-from iwsn.site.readers.numbers import parse_number
+from iwsn.site.readers.limits import over_limit
 from iwsn.site.readers.sources import open_source
 from iwsn.site.readers.table_format import TableFormat
+from iwsn.site.readers.tables.deliveries import Deliveries, small_number
+from iwsn.site.readers.tables.k7 import with_silences
 from iwsn.site.readers.tables.sheets import (
     ROWS_ABOVE_HEADINGS,
+    Cell,
     Row,
     Sheet,
     cell_text,
@@ -33,13 +36,22 @@ _HEADINGS = {
     "sent": "sent transmitted tx",
     "received": "received heard delivered rx",
     "rssi": "rssi rss rsl signal signalstrength signallevel receivedsignalstrength rxpower dbm",
-    "channel": "channel ch",
+    "channel": "channel ch chan kanal channelno channelnumber",
+    "time": "time datetime timestamp timeutc unixtime date epoch zeit",
 }
 _FILLER = re.compile(
     "node|id|name|tag|device|mote|mac|addr(ess)?|link|path|packets?|frames?|ratio|rate|share|"
     "probability|percent(age)?|pct|mean|avg|average|median|count|in|dbm"
 )
 _NOTHING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "none", "null"}
+# A loss in decibels is a loss of signal, and none of frames.
+_SIGNAL_LOSS = re.compile(r"(?i)path\W?_?loss|loss.*(?<![a-z])db(?![a-z])")
+# Surveys and k7 traces write these, and they need no mention.
+_OWN_COLUMNS = {"simulated", "transaction_id"}
+_WIFI_CHANNELS, _IEEE_802_15_4_CHANNELS = range(1, 15), range(11, 27)
+# A count of seconds above this, in the year 5138, is one of milliseconds.
+_MOST_UNIX_SECONDS = 1e11
+T = TypeVar("T")
 _ADVICE = "Give a first row such as from,to,delivery,rssi."
 
 
@@ -48,8 +60,8 @@ def read_links(
 ) -> LinksTable:
     """Read a links table from text or a workbook. `note` is told of anything assumed.
 
-    Repeats of a direction are averaged. A table that never gives a pair both ways is taken to mean
-    that each row holds for both.
+    Repeats of a direction are averaged, and `LinksTable.on_channel` keeps to one channel's. A table
+    that never gives a pair both ways is taken to mean that each row holds for both.
     """
     sheet, position, index = _find_table(Path(path), encoding, note)
     headings = sheet.rows[position]
@@ -60,45 +72,103 @@ def read_links(
     ]
     if rows and rows[0].cell(index["from"]) in _NOTHING and not re.search(r"\d", rows[0].text):
         del rows[0]  # A row of units.
-    if not 0 < len(rows) <= MAX_ROWS:
-        raise InputError(f"{sheet.name}: it has {len(rows):,} links. Give 1 to {MAX_ROWS:,}.")
+    if not rows:
+        raise InputError(f"{sheet.name}: it has 0 links. Give a row for each direction.")
+    if len(rows) > MAX_ROWS:
+        raise over_limit(sheet.name, MAX_ROWS, "rows")
     # Between spaces, a last cell that is blank is simply not there.
     refuse_shifted(sheet, rows, len(headings.cells), least=index.get("rssi", len(headings.cells)))
-    shares = _deliveries(sheet, headings, rows, index, note)
-    found: dict[tuple[str, str], list[tuple[float, float | None]]] = defaultdict(list)
-    for row, share in zip(rows, shares, strict=True):
-        sender, receiver = (_name(cell_text(row.cell(index[end]))) for end in ("from", "to"))
-        if not (is_name(sender) and is_name(receiver)):
+    samples = _samples(sheet, headings, rows, index, note)
+    if not samples:
+        raise InputError(f"{sheet.name}: every row links a place to itself. Check the columns.")
+    samples = _both_ways(with_silences(samples) if sheet.is_k7 else samples, sheet.name, note)
+    samples.sort(key=lambda sample: sample.time or 0.0)
+    if len({(sample.link, sample.channel) for sample in samples}) < len(samples):
+        note(f"{sheet.name}: the rows of one link and channel are averaged.")
+    is_wifi = False if sheet.is_k7 else _is_wifi(samples)
+    return LinksTable(str(path), means(samples), samples=tuple(samples), is_wifi=is_wifi)
+
+
+def _samples(
+    sheet: Sheet, headings: Row, rows: list[Row], index: dict[str, int], note: Note
+) -> list[Sample]:
+    def optional(role: str, reader: Callable[[Cell], T], wanted: str) -> list[T | None]:
+        """A column that cannot be read may hold something else, and stops nothing."""
+        if role not in index:
+            return [None] * len(rows)
+        cells = [row.cell(index[role]) for row in rows]
+        known = {}
+        for row, cell in zip(rows, cells, strict=True):
+            try:
+                if cell not in known and cell != "":
+                    known[cell] = reader(cell)
+            except (ValueError, OverflowError):
+                note(
+                    f"warning: {sheet.name}: {cell_text(headings.cells[index[role]])!r} is left "
+                    f"out, since {cell_text(cell)!r} in row {row.number} is not {wanted}."
+                )
+                return [None] * len(rows)
+        return [known.get(cell) for cell in cells]
+
+    shares = Deliveries(sheet, headings, rows, index, note).shares()
+    channels = optional("channel", _channel, "a channel's number")
+    times = optional("time", _time, "a time in ISO 8601 or Unix seconds")
+    names = {
+        cell: name
+        for cell in {row.cell(index[end]) for row in rows for end in ("from", "to")}
+        if is_name(name := _name(cell_text(cell)))
+    }
+    samples = []
+    for row, share, channel, time in zip(rows, shares, channels, times, strict=True):
+        sender, receiver = names.get(row.cell(index["from"])), names.get(row.cell(index["to"]))
+        if sender is None or receiver is None:
             raise InputError(
                 f"{sheet.name}, row {row.number}: name both ends, in 1 to {MAX_NAME} characters."
             )
         if sender != receiver:
             rssi = _rssi(sheet, row, index["rssi"]) if share and "rssi" in index else None
-            found[sender, receiver].append((share, rssi))
-    if not found:
-        raise InputError(f"{sheet.name}: every row links a place to itself. Check the columns.")
-    if repeated := sum(len(samples) > 1 for samples in found.values()):
-        channels = {row.cell(index["channel"]) for row in rows} if "channel" in index else set()
-        across = f", across {len(channels)} channels: keep only yours" if len(channels) > 1 else ""
-        note(f"{sheet.name}: the repeats of {counted(repeated, 'link')} are averaged{across}.")
-    measured = [Measurement(*pair, *_pooled(samples)) for pair, samples in found.items()]
-    return LinksTable(str(path), _both_ways(measured, sheet.name, note))
+            samples.append(Sample(sender, receiver, share, rssi, channel, time))
+    unused = [cell_text(c) for n, c in enumerate(headings.cells) if n not in index.values()]
+    if others := [repr(text) for text in unused if text and text not in _OWN_COLUMNS]:
+        note(f"{sheet.name}: left out, as nothing that a link has: {listing(others, 20)}.")
+    return samples
+
+
+def _channel(cell: Cell) -> int:
+    return int(re.sub(r"(?i)^ch\w*?\W*(?=\d)|\.0+$", "", cell_text(cell)))
+
+
+def _time(cell: Cell) -> float:
+    """Unix seconds. A time that names no zone is taken as UTC, which has no summer time."""
+    seconds = cell if isinstance(cell, float) else small_number(cell)
+    if seconds is not None:
+        return seconds / 1000 if seconds > _MOST_UNIX_SECONDS else seconds
+    moment = datetime.fromisoformat(cell_text(cell))
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _is_wifi(samples: list[Sample]) -> bool | None:
+    channels = {sample.channel for sample in samples} - {None}
+    could_be_wifi = channels.issubset(_WIFI_CHANNELS)
+    return None if could_be_wifi == channels.issubset(_IEEE_802_15_4_CHANNELS) else could_be_wifi
 
 
 def _find_table(path: Path, encoding: str | None, note: Note) -> tuple[Sheet, int, dict[str, int]]:
     """The sheet, the position of its headings, and the columns by role."""
     told = TableFormat(encoding=encoding)
-    source = open_source(path, told, lambda sheet: bool(_headings(sheet)), note)
+    source = open_source(path, told, lambda sheet: bool(_headings(sheet)), note, MAX_ROWS)
     sheets = source if isinstance(source, list) else []
     tables = [(sheet, *found) for sheet in sheets if (found := _headings(sheet))]
     if len(tables) > 1:
         names = listing([sheet.title for sheet, _, _ in tables])
         raise InputError(f"{path}: several sheets hold links ({names}). Save each as a file.")
     if not tables:
-        raise InputError(f"{path}: no headings name the two ends and the delivery. {_ADVICE}")
+        above = [row.text for sheet in sheets for row in sheet.rows[:ROWS_ABOVE_HEADINGS]]
+        why = " A loss in dB is no loss of frames." * any(map(_SIGNAL_LOSS.search, above))
+        raise InputError(f"{path}: no headings name the two ends and the delivery.{why} {_ADVICE}")
     sheet, position, index = tables[0]
     for row in sheet.rows[:position]:
-        if "delivery" in index and _number(row.cell(index["delivery"])) is not None:
+        if "delivery" in index and small_number(row.cell(index["delivery"])) is not None:
             raise InputError(
                 f"{sheet.name}, row {row.number}: a link above the headings. Move them to the top."
             )
@@ -107,12 +177,13 @@ def _find_table(path: Path, encoding: str | None, note: Note) -> tuple[Sheet, in
 
 def _headings(sheet: Sheet) -> tuple[int, dict[str, int]] | None:
     for position, row in enumerate(sheet.rows[:ROWS_ABOVE_HEADINGS]):
-        names = {column: _plain(cell_text(cell)) for column, cell in enumerate(row.cells)}
+        texts = enumerate(map(cell_text, row.cells))
+        names = {column: _plain(text) for column, text in texts if not _SIGNAL_LOSS.search(text)}
         index, twice = {}, []
         for role, known in _HEADINGS.items():
             for name in known.split():
                 if columns := [column for column, found in names.items() if found == name]:
-                    twice += [role] * (len(columns) > 1)
+                    twice += [role] * (len(columns) > 1 and role != "time")
                     index[role] = columns[0]
                     del names[columns[0]]
                     break
@@ -141,80 +212,16 @@ def _name(text: str) -> str:
 def _is_comment(row: Row, index: dict[str, int]) -> bool:
     """A place may be named #4, so a row that holds a figure is no comment."""
     figure = row.cell(next(index[role] for role in ("delivery", "loss", "sent") if role in index))
-    return row.cells[0] == "#" or (cell_text(row.cells[0])[:1] == "#" and _number(figure) is None)
-
-
-def _number(cell: str | float, unit: str = "%") -> float | None:
-    """No share or signal has thousands, so either mark is a decimal one."""
-    if isinstance(cell, float):
-        return cell
-    parsed = parse_number(cell.lower().removesuffix(unit).strip().replace(",", "."), ".")
-    return parsed.value if parsed and not (parsed.unit or parsed.letter) else None
-
-
-def _figures(sheet: Sheet, rows: list[Row], column: int, role: str) -> list[float]:
-    figures = []
-    for row in rows:
-        if (figure := _number(row.cell(column))) is None or figure < 0:
-            raise InputError(
-                f"{sheet.name}, row {row.number}: {role} is {row.cell(column) or 'blank'!r}. "
-                "Give a number, 0 or more, or delete the row."
-            )
-        figures.append(figure)
-    return figures
-
-
-def _deliveries(
-    sheet: Sheet, headings: Row, rows: list[Row], index: dict[str, int], note: Note
-) -> list[float]:
-    """Counts are preferred, since they leave no doubt of the scale."""
-    role = next((role for role in ("delivery", "loss") if role in index), "received")
-    if "sent" in index and "received" in index:
-        role = "received"
-    figures = _figures(sheet, rows, index[role], role)
-    heading = cell_text(headings.cells[index[role]])
-    if "sent" in index and (role == "received" or heading.lower().endswith(("delivered", "lost"))):
-        wholes = _figures(sheet, rows, index["sent"], "sent")
-    else:
-        signed = [cell_text(row.cell(index[role])).endswith("%") for row in rows]
-        bare = [figure for figure, sign in zip(figures, signed, strict=True) if not sign]
-        whole = _whole(bare, heading, sheet, note, some_signed=any(signed))
-        wholes = [100.0 if sign else whole for sign in signed]
-    for row, figure, whole in zip(rows, figures, wholes, strict=True):
-        if figure > whole or not whole:
-            raise InputError(
-                f"{sheet.name}, row {row.number}: {role} is {figure:g} out of {whole:g}. Correct "
-                "it. If the column holds percentages, put % in its heading."
-            )
-    shares = [figure / whole for figure, whole in zip(figures, wholes, strict=True)]
-    return [round(1 - share if role == "loss" else share, 9) for share in shares]
-
-
-def _whole(bare: list[float], heading: str, sheet: Sheet, note: Note, some_signed: bool) -> float:
-    """What a figure without a percent sign is out of: 1 or 100."""
-    stated = re.search(r"(?i)%|percent|pct", heading)
-    if stated and 0 < max(bare, default=0) <= 1 and not some_signed:
-        # A spreadsheet shows 0.9 as 90%, and keeps 0.9.
-        if sheet.delimiter:
-            raise InputError(
-                f"{sheet.name}: {heading!r} says percent, but no figure is above 1. "
-                "Take that out of the heading if 1 means all, or write % after each figure."
-            )
-        return 1.0
-    if stated:
-        return 100.0
-    # One stray 90 among shares is a slip, and figures up to 10 or 20 may be counts of frames.
-    if max(bare, default=0) > 50 and 2 * sum(f > 1 for f in bare) > sum(f > 0 for f in bare):
-        note(f"{sheet.name}: {heading!r} is read as percentages.")
-        return 100.0
-    return 1.0
+    return row.cells[0] == "#" or (
+        cell_text(row.cells[0])[:1] == "#" and small_number(figure) is None
+    )
 
 
 def _rssi(sheet: Sheet, row: Row, column: int) -> float | None:
     cell = row.cell(column)
     if cell_text(cell).lower() in _NOTHING:
         return None
-    rssi = _number(cell, "dbm")
+    rssi = small_number(cell, "dbm")
     if rssi is None or not -150 <= rssi <= 0:
         raise InputError(
             f"{sheet.name}, row {row.number}: rssi is {cell_text(cell)!r}. "
@@ -223,24 +230,15 @@ def _rssi(sheet: Sheet, row: Row, column: int) -> float | None:
     return rssi
 
 
-def _pooled(samples: Sequence[tuple[float, float | None]]) -> tuple[float, float | None]:
-    """A signal was measured only on the frames that arrived, so each counts by its delivery."""
-    if len(samples) == 1:
-        return samples[0]
-    heard = [(rssi, share) for share, rssi in samples if rssi is not None]
-    mean = round(fmean(*zip(*heard, strict=True)), 6) if heard else None
-    return round(fmean(share for share, _ in samples), 9), mean
-
-
-def _both_ways(measured: list[Measurement], source: str, note: Note) -> tuple[Measurement, ...]:
-    pairs = {(row.sender, row.receiver) for row in measured}
-    lone = [row for row in measured if (row.receiver, row.sender) not in pairs]
-    if len(lone) == len(measured):
+def _both_ways(samples: list[Sample], source: str, note: Note) -> list[Sample]:
+    links = dict.fromkeys(sample.link for sample in samples)
+    lone = [(sender, receiver) for sender, receiver in links if (receiver, sender) not in links]
+    if len(lone) == len(links):
         note(f"{source} gives each link in one direction, which is taken to hold for both.")
-        return (*lone, *(Measurement(r.receiver, r.sender, r.delivery, r.rssi) for r in lone))
-    if 2 * len(lone) > len(measured):
+        return samples + [s._replace(sender=s.receiver, receiver=s.sender) for s in samples]
+    if 2 * len(lone) > len(links):
         note(
-            f"{source}: {counted(len(lone), 'link')}, such as {lone[0].sender} to "
-            f"{lone[0].receiver}, have no row for the way back, and so count as not heard that way."
+            f"{source}: {counted(len(lone), 'link')}, such as {' to '.join(lone[0])}, have no row "
+            "for the way back, and so count as not heard that way."
         )
-    return tuple(measured)
+    return samples

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from iwsn.errors import InputError
+from iwsn.site.model import MAX_SENSORS
 from iwsn.site.readers.decoding import Note
+from iwsn.site.readers.limits import over_limit
 from iwsn.site.readers.numbers import as_level, looks_numeric
 from iwsn.site.readers.point_table import PointTable
 from iwsn.site.readers.system import decide, looks_like_degrees
@@ -50,6 +52,8 @@ def points_in_sheet(
     columns = find_columns(sheet, told, note)
     if not columns.rows:
         raise InputError(f"{sheet.name}: there are headings but no rows. Add the points.")
+    if len(columns.rows) > MAX_SENSORS:
+        raise over_limit(sheet.name, MAX_SENSORS, "points")
     refuse_shifted(sheet, columns.rows, columns.width, least=columns.width)
 
     def read(columns: Columns, told: TableFormat, note: Note) -> PointTable:

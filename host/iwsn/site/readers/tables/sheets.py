@@ -11,6 +11,8 @@ from iwsn.text import counted
 MAX_COLUMNS = 2_000
 MAX_CELLS = 10_000_000
 ROWS_ABOVE_HEADINGS = 50
+# Titles, headings and comments are not counted against a limit of rows, up to so many.
+SPARE_ROWS = 2_000
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 
 Cell = str | float
@@ -49,6 +51,7 @@ class Sheet:
     rows: list[Row]
     delimiter: str | None = None
     title: str = ""
+    is_k7: bool = False
 
 
 def cell_text(cell: Cell) -> str:

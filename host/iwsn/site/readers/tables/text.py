@@ -4,15 +4,25 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 
 from iwsn.errors import InputError
+from iwsn.site.readers.limits import over_limit
 from iwsn.site.readers.numbers import looks_numeric
-from iwsn.site.readers.tables.sheets import MAX_CELLS, MAX_COLUMNS, Row, Sheet, tidy, too_large
+from iwsn.site.readers.source_file import SourceFile
+from iwsn.site.readers.tables.sheets import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    SPARE_ROWS,
+    Row,
+    Sheet,
+    tidy,
+    too_large,
+)
 
 _DELIMITERS = "\t;|, "
+_MOST_LINES = 2_000_000
 _SAMPLE_ROWS = 200
 _SAMPLE_WIDTH = 2_000
 _PART = r"\d{1,3}(?:[.,]\d+)?[°'\"\u2032\u2033]{0,2}"
@@ -27,8 +37,15 @@ _SPACED_DEGREES = [
 ]
 
 
-def text_sheet(text: str, path: Path, is_headed: Callable[[Sheet], bool]) -> Sheet:
+def read_text(file: SourceFile) -> list[Sheet]:
+    return [text_sheet(file.text(), file)]
+
+
+def text_sheet(text: str, file: SourceFile) -> Sheet:
     """Split text by the delimiter that gives it headings, or else the most rows of numbers."""
+    path = file.path
+    if text.count("\n") > _MOST_LINES:
+        raise over_limit(path, file.most_rows, "rows")
     if stated := re.match(r'"?sep=(.)"?\n', text):
         text = text[stated.end() - 1 :]
         delimiter = stated[1]
@@ -36,14 +53,17 @@ def text_sheet(text: str, path: Path, is_headed: Callable[[Sheet], bool]) -> She
         lines = islice(filter(str.strip, io.StringIO(text)), _SAMPLE_ROWS)
         sample = "\n".join(line[:_SAMPLE_WIDTH].rstrip("\n") for line in lines)
         trials = [_trial(sample, path, delimiter) for delimiter in _DELIMITERS]
-        headed = list(filter(is_headed, trials))
+        headed = list(filter(file.is_headed, trials))
         # Tabs, semicolons and bars seldom stand inside cells, as commas and spaces do.
         apt = [trial for trial in headed if trial.delimiter not in (",", " ")] or headed or trials
         delimiter = max(apt, key=lambda trial: _fit(trial, sample)).delimiter or ","
     gaps = re.sub(r"[^\S\n]+", " ", text) if delimiter == " " else text
-    widest = max(line.count(delimiter) for line in gaps.split("\n"))
+    lines_of_text = gaps.split("\n")
+    widest = max(line.count(delimiter) for line in lines_of_text)
     if widest >= MAX_COLUMNS or gaps.count(delimiter) > MAX_CELLS:
         raise too_large(path)
+    if _rows_among(lines_of_text, delimiter) > file.most_rows + SPARE_ROWS:
+        raise over_limit(path, file.most_rows, "rows")
     rows: list[Row] = []
     try:
         _split(text, delimiter, rows)
@@ -51,6 +71,18 @@ def text_sheet(text: str, path: Path, is_headed: Callable[[Sheet], bool]) -> She
         line = rows[-1].number + 1 if rows else 1
         raise InputError(f"{path}, from row {line}: {error}. Look for a stray quote.") from error
     return Sheet(str(path), rows, delimiter)
+
+
+def _rows_among(lines: list[str], delimiter: str) -> int:
+    """Those that hold something, and that neither are comments nor go on with a quoted cell."""
+    rows, is_in_quotes = 0, False
+    for line in lines:
+        if not is_in_quotes and line.strip(f' "{delimiter}') and not line.startswith("#"):
+            rows += 1
+        # A lone quote after a digit is inches or seconds.
+        if line.count('"') % 2 and (is_in_quotes or f'{delimiter}"' in delimiter + line):
+            is_in_quotes = not is_in_quotes
+    return rows
 
 
 def _split(text: str, delimiter: str, rows: list[Row]) -> None:

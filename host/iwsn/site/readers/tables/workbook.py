@@ -13,8 +13,18 @@ from typing import Any
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
 from iwsn.site.readers.archives import Archive, is_archive
+from iwsn.site.readers.limits import over_limit
+from iwsn.site.readers.source_file import SourceFile
 from iwsn.site.readers.tables import workbook_process
-from iwsn.site.readers.tables.sheets import MAX_CELLS, MAX_COLUMNS, Row, Sheet, as_cell, too_large
+from iwsn.site.readers.tables.sheets import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    SPARE_ROWS,
+    Row,
+    Sheet,
+    as_cell,
+    too_large,
+)
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _ADVICE = "Delete any stray cell far from the table, which Ctrl-End finds, or save it as CSV."
@@ -27,14 +37,18 @@ _CELL = re.compile(
 )
 
 
-def workbook_sheets(data: bytes, path: Path, wanted: str | None) -> list[Sheet]:
+def read_workbook(file: SourceFile) -> list[Sheet]:
     """The sheet named, or else every visible sheet that holds something."""
+    data, path, wanted = file.data, file.path, file.told.sheet
     numbers: list[int] = []
     if is_archive(data):
+        _refuse_past_limits(file)
         data, numbers = _without_gaps(data, path)
-    book = _cells(data, path, wanted)
+    book = _cells(data, file)
     if "error" in book and data.startswith(OLD_EXCEL):
-        book = _cells(_padded(data), path, wanted)
+        book = _cells(_padded(data), file)
+    if "too_large" in book:
+        raise too_large(f"{path}, sheet {book['too_large']}")
     if "error" in book:
         raise InputError(f"{path}: cannot read the workbook ({book['error']}). {_ADVICE}")
     if wanted is not None and wanted not in book["names"]:
@@ -42,8 +56,6 @@ def workbook_sheets(data: bytes, path: Path, wanted: str | None) -> list[Sheet]:
     sheets = []
     for title, grid in book["sheets"].items():
         name = f"{path}, sheet {title}"
-        if sum(len(cells) for _, cells in grid) > MAX_CELLS:
-            raise too_large(name)
         rows = [
             Row(numbers[n - 1] if n <= len(numbers) else n, [*map(as_cell, cells)])
             for n, cells in grid
@@ -51,13 +63,37 @@ def workbook_sheets(data: bytes, path: Path, wanted: str | None) -> list[Sheet]:
         rows = [Row(row.number, row.cells[: row.width]) for row in rows if row]
         if any(len(row.cells) > MAX_COLUMNS for row in rows):
             raise too_large(name)
+        if title in book["cut_short"]:
+            # It may be a sheet of other data, which is no reason to refuse the workbook.
+            if len(book["sheets"]) == 1 or file.is_headed(Sheet(name, rows, title=title)):
+                raise over_limit(name, file.most_rows, "rows")
+            file.note(f"{name} is left out, since it has over {file.most_rows:,} rows.")
+            continue
         sheets += [Sheet(name, rows, title=title)] if rows else []
     return sheets
 
 
-def _cells(data: bytes, path: Path, wanted: str | None) -> dict[str, Any]:
-    # -P, or this folder's numbers.py would hide Python's own.
-    command = [sys.executable, "-P", workbook_process.__file__, *([wanted] if wanted else [])]
+def _refuse_past_limits(file: SourceFile) -> None:
+    """Count an xlsx's or ods's cells and rows by their closing tags, which empty ones lack."""
+    cells, rows = 0, []
+    for name in file.archive.ending(".xml"):
+        if "worksheets/" in name.lower() or name == "content.xml":
+            rows.append(0)
+            for piece in file.archive.pieces(name):
+                cells += sum(map(piece.count, (b"</c>", b":c>", b"</table:table-cell>")))
+                rows[-1] += piece.count(b"</c></row>")
+                if cells > MAX_CELLS:
+                    raise too_large(file.path)
+    if min(filter(None, rows), default=0) > file.most_rows + SPARE_ROWS:
+        raise over_limit(file.path, file.most_rows, "rows")
+
+
+def _cells(data: bytes, file: SourceFile) -> dict[str, Any]:
+    path, wanted = file.path, file.told.sheet
+    limits = map(str, (MAX_CELLS, file.most_rows + SPARE_ROWS))
+    # -P, or this folder's text.py and the like could hide modules of Python's own.
+    command = [sys.executable, "-P", workbook_process.__file__, *limits]
+    command += [wanted] if wanted else []
     try:
         done = subprocess.run(
             command, input=data, capture_output=True, timeout=_SECONDS, check=True
