@@ -51,7 +51,7 @@ class Parent(Node):
     def is_watchful(self) -> bool:
         return not self.silent  # A tick of 10 ms at each hop would double a failover.
 
-    def standing(self, child: Child) -> "tuple[int, int]":
+    def advertisement(self, child: Child) -> "tuple[int, int]":
         """What to tell a child: a DOWN frame's flags, and its detail."""
         raise NotImplementedError
 
@@ -97,7 +97,7 @@ class Parent(Node):
         if frame.echo == child.sent & 0xFF:
             child.in_doubt = b""
         self.on_child(child, frame, now)
-        flags, detail = self.standing(child)
+        flags, detail = self.advertisement(child)
         # The same batch again means that our answer was lost.
         if child.taken != frame.batch:
             child.taken = -1
@@ -135,7 +135,7 @@ class Parent(Node):
             child.outbox += message
             full = len(child.outbox) + len(message) > self.wire.room
             linger = 0 if last_hop or full else LINGER_MS
-            if linger and self.crowded and not _is_request(message):
+            if linger and self.congested and not _is_request(message):
                 linger = packing_ms(self.probe_ms)
             if last_hop and self.wire.version > 1:
                 in_passing = messages.kind_of(message) == messages.CONFIRM_IN_PASSING
@@ -153,14 +153,14 @@ class Parent(Node):
             self.notify(child, after(now, place * self.reply_ms // 8))
 
     def tick_children(self, now: int) -> int:
-        if self.hushed:
+        if self.holding_traffic:
             return 1000
         wait = self._make_offer(self._offer[0], self._offer[1], now) if self._offer else 60000
         for address in list(self._due) if self._due else ():
             left = -since(now, self._due[address])
             if left <= 0:
                 child = self.children[address]
-                flags, detail = self.standing(child)
+                flags, detail = self.advertisement(child)
                 self._send(child, flags, detail, 0)
             if address in self._due:
                 wait = min(wait, max(0, left))
@@ -178,7 +178,7 @@ class Parent(Node):
         if since(now, due) < 0:
             return -since(now, due)
         self._offer = None
-        flags, detail = self.standing(caller)  # type: ignore[arg-type]
+        flags, detail = self.advertisement(caller)  # type: ignore[arg-type]
         if flags & wire.SERVING:
             offer = self.wire.seal(wire.BEACON | wire.OFFER, caller, 0, detail, b"")
             self.frames.append((caller.address, caller.handle, offer))

@@ -53,7 +53,7 @@ class Driver:
             from iwsn_node.hibernation import recall
 
             memory = recall(board)
-        self._make_radio(board.airs[0]["radio"])
+        self._make_radio(board.radio_settings[0]["radio"])
         if not memory:
             self._start_radio()  # Only with the radio on are the chip's random numbers good.
         board.entropy = hardware.entropy()
@@ -66,8 +66,8 @@ class Driver:
 
             thaw(node, memory, now)  # type: ignore[arg-type]
         else:
-            node.tune(board.airs[0], now)
-        if len(board.airs) > 1:
+            node.tune(board.radio_settings[0], now)
+        if len(board.radio_settings) > 1:
             node.service(messages.TUNING, now)
         if board.on_trial:
             node.service(messages.UPDATE, now)
@@ -80,7 +80,7 @@ class Driver:
         node, now = self.node, self._now()
         busy = self._receive()
         wait = min(self._read_serial(), node.tick(self._now()))
-        if node.air["radio"] is not self._settings or node.listening != self._listening:
+        if node.tuned_to["radio"] is not self._settings or node.listening != self._listening:
             self._follow_node()
             busy = True
         self._flush()
@@ -154,8 +154,8 @@ class Driver:
         if self._listening:
             self.radio.stop()
         self._listening = False
-        if node.air["radio"] is not self._settings:
-            self._make_radio(node.air["radio"])
+        if node.tuned_to["radio"] is not self._settings:
+            self._make_radio(node.tuned_to["radio"])
         if node.listening:
             self._start_radio()
 

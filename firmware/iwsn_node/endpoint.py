@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from typing import Any, Protocol
 
     class Listener(Protocol):
-        def on_receipt(self, receipt: dict[str, int], now: int) -> None: ...
+        def on_ack(self, ack: dict[str, int], now: int) -> None: ...
 
         def on_request(self, service: int, data: bytes, now: int) -> bytes: ...
 
@@ -23,11 +23,11 @@ class Endpoint:
         self._address = address
         self.session = session
         self.counter = 0
-        self.order = 0  # the last that was obeyed
+        self.request_number = 0  # the last that was obeyed
         self.forged = 0
 
     def status(self, fields: "dict[str, Any]", links: bytes) -> bytes:
-        fields.update(flags=fields["flags"] | messages.STATUS, order=self.order)
+        fields.update(flags=fields["flags"] | messages.STATUS, order=self.request_number)
         status = self._up(messages.NODE.pack(**fields) + links)
         is_news = fields["flags"] & (messages.GOING_SILENT | messages.UNPROVEN)
         return messages.urgent(status) if is_news else status
@@ -50,20 +50,20 @@ class Endpoint:
             self.forged += 1
             return None
         if messages.kind_of(message) != messages.REQUEST:
-            node.on_receipt(RECEIPT.unpack(body), now)
+            node.on_ack(RECEIPT.unpack(body), now)
             return None
         request = ORDER.unpack(body)
-        if request["order"] == self.order:
+        if request["order"] == self.request_number:
             return None  # A head has given it a second chance that it did not need.
         flags, answer = messages.STALE, b""
-        if request["order"] > self.order:
-            self.order, flags = request["order"], 0
+        if request["order"] > self.request_number:
+            self.request_number, flags = request["order"], 0
             try:
                 answer = node.on_request(body[ORDER.size], body[ORDER.size + 1 :], now)
             except Exception as error:  # A full flash, say. The host is told, and the node goes on.
                 flags, answer = messages.FAILED, repr(error).encode()[:40]
         start = ANSWER.pack(
-            flags=messages.REPLY | flags, order=self.order, salt=request["salt"][:3]
+            flags=messages.REPLY | flags, order=self.request_number, salt=request["salt"][:3]
         )
         return messages.urgent(self._up(start + answer))
 

@@ -36,9 +36,9 @@ class Gateway(Parent):
         self._taken = 0
         self._crowded_s = 0
 
-    def tune(self, air: "dict[str, Any]", now: int) -> None:
-        super().tune(air, now)
-        self.talk = self.endpoint  # Its own messages cross no radio link.
+    def tune(self, settings: "dict[str, Any]", now: int) -> None:
+        super().tune(settings, now)
+        self.host_session = self.endpoint  # Its own messages cross no radio link.
         self._radio_flags = lines.OLD if self.wire.version == 1 else 0
 
     def start_links(self, now: int) -> None:
@@ -61,7 +61,7 @@ class Gateway(Parent):
         flags, self._number, payload = parcel
         self._host_heard, self._owed = now, True
         if flags & lines.CROWDED and not self._radio_flags:
-            self.crowded, self._crowded_s = True, _CROWDED_S
+            self.congested, self._crowded_s = True, _CROWDED_S
         self._set_open(not flags & lines.BYE, now)
         for_radio = flags & lines.OLD == self._radio_flags
         for message in (self.wire.split if for_radio else messages.split)(payload, False):
@@ -81,9 +81,9 @@ class Gateway(Parent):
                 wait = min(wait, -since(now, self._line_free))
         return wait
 
-    def standing(self, child: Child) -> "tuple[int, int]":
+    def advertisement(self, child: Child) -> "tuple[int, int]":
         flags = wire.SERVING | (wire.OPEN if self._open else 0)
-        return flags | (wire.CROWDED if self.crowded else 0), 0
+        return flags | (wire.CONGESTED if self.congested else 0), 0
 
     def take(self, batch: "list[bytes]", now: int) -> bool:
         self._taken += 0 if self._radio_flags else len(batch)
@@ -92,7 +92,7 @@ class Gateway(Parent):
         waiting = self._waiting
         for message in batch:
             place = len(waiting)
-            if self.crowded and messages.is_rerouted(message):
+            if self.congested and messages.is_rerouted(message):
                 while place and not messages.is_rerouted(waiting[place - 1][0]):
                     place -= 1
             waiting.insert(place, (message, self._radio_flags, now))
@@ -132,9 +132,9 @@ class Gateway(Parent):
     def _each_second(self, now: int) -> None:
         if self._taken >= CROWDED_MESSAGES:
             self._crowded_s = _CROWDED_S
-        elif self.crowded and self._open:
+        elif self.congested and self._open:
             self._crowded_s -= 1
-        self.crowded = self._crowded_s > 0
+        self.congested = self._crowded_s > 0
         self._taken, self._counted = 0, now
         if since(now, self._line_free) > 0:
             self._line_free = now

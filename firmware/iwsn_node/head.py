@@ -74,7 +74,7 @@ class Head(Parent):
             if child.flags & (wire.USING | wire.SENSOR) == wire.USING:
                 self.notify(child, now)
 
-    def standing(self, child: Child) -> "tuple[int, int]":
+    def advertisement(self, child: Child) -> "tuple[int, int]":
         uplinks = self.uplinks
         parent = uplinks.current
         if not parent or not uplinks.proven or parent.address == child.address:
@@ -82,7 +82,7 @@ class Head(Parent):
         full = child.flags & wire.SENSOR and not child.seat and not self._has_room(child)
         if full or self.restart_due is not None:
             return 0, 0
-        flags = wire.SERVING | parent.flags & (wire.OPEN | wire.CROWDED)
+        flags = wire.SERVING | parent.flags & (wire.OPEN | wire.CONGESTED)
         return flags, uplinks.detours << 8 | parent.hops + 1
 
     def on_child(self, child: Child, frame: wire.Frame, now: int) -> None:

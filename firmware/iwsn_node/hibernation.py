@@ -22,7 +22,7 @@ _LINK = ">H4sB6s"
 # The attributes that are kept. Each is a whole number.
 _NODE = "draws statuses status_due retries read_due taken unsent gap"
 _BOARD = "free_kb"
-_ENDPOINT = "counter order forged"
+_ENDPOINT = "counter request_number forged"
 _WIRE = "forged foreign replayed"
 _CLOCK = "base known rated at time ppm from_at from_time span"
 _SENDER = (
@@ -58,7 +58,7 @@ def _parts(node: "Sleeper") -> "list[tuple[object, str, str]]":
 def freeze(node: "Sleeper") -> bytes:
     board, uplinks = node.board, node.uplinks
     current = uplinks.links.index(uplinks.current) if uplinks.current else -1
-    air = node.air is not board.airs[0]
+    air = node.tuned_to is not board.radio_settings[0]
     data = struct.pack(_SHAPE, bool(node.readings.backlog), air, len(uplinks.links), current)
     for link in uplinks.links:
         data += struct.pack(_LINK, link.address, link.token, bool(link.handle), link.handle or b"")
@@ -90,7 +90,7 @@ def thaw(node: "Sleeper", memory: bytes, now: int) -> None:
     place = struct.calcsize(_START)
     has_backlog, air, count, current = struct.unpack_from(_SHAPE, memory, place)
     place += struct.calcsize(_SHAPE)
-    node.tune(node.board.airs[air], now)
+    node.tune(node.board.radio_settings[air], now)
     uplinks = node.uplinks
     for rank in range(count):
         address, token, has_handle, handle = struct.unpack_from(_LINK, memory, place)

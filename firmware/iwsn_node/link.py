@@ -75,13 +75,13 @@ class Link(wire.End):
         usual = self.round_trip_ms or took
         # One jam must not slow the next failover. A second must count in full: longer waits are
         # what brings a full channel back.
-        if self._node.crowded and not self.wary and 3 * usual <= 2 * self._node.reply_ms:
+        if self._node.congested and not self.wary and 3 * usual <= 2 * self._node.reply_ms:
             took = min(took, 2 * usual)
         self.round_trip_ms = (3 * usual + took + 2) // 4
         lost = self.tries - 1 - overtaken
         self._count_losses(lost)
         self.wary = _WARY_EXCHANGES if self.tries > 2 and self.health else max(0, self.wary - 1)
-        if not (lost > 0 and self._node.crowded):
+        if not (lost > 0 and self._node.congested):
             self.loss -= self.loss // _LOSS_MEMORY
         if not serving:
             self.refused(now)
@@ -93,13 +93,13 @@ class Link(wire.End):
         self.exchange = RESTING if refused else IDLE
         self.tries = self.carrying = 0
         if refused:
-            least = self._node.rest_ms(self.round_trip_ms) if self._node.crowded else 0
+            least = self._node.rest_ms(self.round_trip_ms) if self._node.congested else 0
             self._back_off_ms = max(least, min(self._back_off_ms, _LONGEST_REST_MS))
             self._back_off(now)
             return
         self._back_off_ms = _FIRST_BACK_OFF_MS
         idle_ms = self._node.probe_ms
-        if self.flags & wire.CROWDED and rank > 0:
+        if self.flags & wire.CONGESTED and rank > 0:
             idle_ms = max(idle_ms, min(_CROWDED_PROBES_SKIPPED * idle_ms, _LONGEST_IDLE_MS))
         self.due = after(
             now, _STEADY_GAP_MS if rank < 0 else idle_ms - self._node.jitter(idle_ms // 8)
@@ -128,7 +128,7 @@ class Link(wire.End):
 
     def _count_losses(self, count: int) -> None:
         # In a crowd only first tries count. A jam takes several in a row, and a weak link does not.
-        count = min(count, 1) if self._node.crowded else count
+        count = min(count, 1) if self._node.congested else count
         for _ in range(count if self.health != DEAD else 0):
             self.loss += (10_000 - self.loss) // _LOSS_MEMORY
 

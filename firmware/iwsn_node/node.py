@@ -40,8 +40,8 @@ class Node:
     sleep_ms = 0  # for how long the board may sleep now
     writing = False  # to its flash, in a service
     silent = False  # in a drill
-    crowded = False  # whether its gateway has asked for fewer frames
-    hushed = False  # for a moment, while a survey's frames are on the air
+    congested = False  # whether its gateway has asked for fewer frames
+    holding_traffic = False  # for a moment, while a survey's frames are on the air
     restart_due: "int | None" = None
     retries = 0
     status_flags = 0
@@ -69,19 +69,21 @@ class Node:
         self.status_due = self._status_sent = now
         self._news_due: int | None = None
 
-    def tune(self, air: "dict[str, Any]", now: int) -> None:
+    def tune(self, settings: "dict[str, Any]", now: int) -> None:
         """Start all links afresh, with one of the board's settings for the radio and its key."""
-        self.air = air
-        self.reply_ms = reply_ms(air["radio"])
-        key = binascii.unhexlify(air["key"])
-        self.talk: Endpoint | OldEndpoint = self.endpoint  # whatever the wire's version needs
-        if air.get("wire") == 1:
+        self.tuned_to = settings
+        self.reply_ms = reply_ms(settings["radio"])
+        key = binascii.unhexlify(settings["key"])
+        self.host_session: Endpoint | OldEndpoint = (
+            self.endpoint
+        )  # whatever the wire's version needs
+        if settings.get("wire") == 1:
             from iwsn_v1 import bridge
 
             self.wire: wire.Wire = bridge.OldWire(key, self.address)
-            self.talk = bridge.OldEndpoint(self.address, self.board, self.period_ms)
+            self.host_session = bridge.OldEndpoint(self.address, self.board, self.period_ms)
         else:
-            self.wire = wire.Wire(key, self.address, max_frame(air["radio"]))
+            self.wire = wire.Wire(key, self.address, max_frame(settings["radio"]))
         self.start_links(now)
         self.news(now)
 
@@ -135,10 +137,10 @@ class Node:
 
     def on_message(self, message: bytes, now: int) -> None:
         """Called with each message that comes down."""
-        if reply := self.talk.hear(message, self, now):
+        if reply := self.host_session.hear(message, self, now):
             self.send_up(reply, now)
 
-    def on_receipt(self, receipt: "dict[str, int]", now: int) -> None:
+    def on_ack(self, ack: "dict[str, int]", now: int) -> None:
         """Only a sensor has anything confirmed."""
 
     def on_request(self, service: int, data: bytes, now: int) -> bytes:
@@ -217,7 +219,7 @@ class Node:
             if wait <= 0:
                 self.print_state()
                 self._news_due, wait = None, 60000
-                self.status_soon(now, self.jitter(self.probe_ms // 3) if self.crowded else 0)
+                self.status_soon(now, self.jitter(self.probe_ms // 3) if self.congested else 0)
         left = -since(now, self.status_due)
         if left > 0:
             return min(wait, left)
@@ -251,7 +253,7 @@ class Node:
             foreign=wire.foreign & 0xFFFF,
         )
         self.status_flags = 0
-        return self.talk.status(fields, self.fill_status(fields))
+        return self.host_session.status(fields, self.fill_status(fields))
 
     def print_state(self) -> None:
         board = self.board

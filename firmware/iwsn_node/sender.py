@@ -58,24 +58,24 @@ class Sender:
     def start_again(self) -> None:
         self.sent = 0
         self.awaiting = self.paced = False
-        self.rewound = self._node.talk.counter
+        self.rewound = self._node.host_session.counter
 
     def on_reading(self, moved: bool, now: int) -> None:
         self.fresh = True
-        if moved or not (self._node.talk.runs_ahead or self.paced or self.resends):
+        if moved or not (self._node.host_session.runs_ahead or self.paced or self.resends):
             self.start_again()
-        if len(self._readings) == 1 and self.cautious and not self._node.crowded:
+        if len(self._readings) == 1 and self.cautious and not self._node.congested:
             self.due = now
 
-    def on_receipt(self, receipt: "dict[str, int]", now: int) -> bool:
+    def on_ack(self, ack: "dict[str, int]", now: int) -> bool:
         """Returns whether it was news."""
-        counter = receipt["counter"]
-        if "time" in receipt and counter in (self.asked, self.asked_before):
+        counter = ack["counter"]
+        if "time" in ack and counter in (self.asked, self.asked_before):
             at = self.asked_at if counter == self.asked else self.asked_before_at
-            self._clock.set(at, receipt["time"])
-        dropped = self._readings.confirm(receipt["boot"], receipt["wanted"])
+            self._clock.set(at, ack["time"])
+        dropped = self._readings.confirm(ack["boot"], ack["wanted"])
         self.sent = max(0, self.sent - dropped)
-        if receipt["again"] and counter > self.rewound:
+        if ack["again"] and counter > self.rewound:
             self.start_again()
         elif not dropped and not (self.awaiting and counter == self.asked):
             return False
@@ -84,8 +84,8 @@ class Sender:
         else:
             self.overdue = after(now, self._timeout_ms())
         self.resends, self.cautious = 0, False
-        if receipt["pause"] or not self.sent:
-            self.due = after(now, messages.PAUSE_MS * receipt["pause"])
+        if ack["pause"] or not self.sent:
+            self.due = after(now, messages.PAUSE_MS * ack["pause"])
         return True
 
     def has_more(self) -> bool:
@@ -104,14 +104,14 @@ class Sender:
         has_more = self.has_more()
         if can_send and has_more and left <= 0:
             self._send_in_order(now)
-        elif can_send and self.fresh and self._is_behind() and self._node.talk.runs_ahead:
+        elif can_send and self.fresh and self._is_behind() and self._node.host_session.runs_ahead:
             self._send_ahead(now)
         wait = left if has_more and left > 0 else 60000
         return min(wait, -since(now, self.overdue)) if self.awaiting else wait
 
     def _is_behind(self) -> bool:
         readings = self._readings
-        few = _FEW_RECORDS if self._node.crowded else 0
+        few = _FEW_RECORDS if self._node.congested else 0
         return len(readings) - self.sent > few or self._too_rough(readings.oldest())
 
     def _too_rough(self, run: "Run") -> bool:
@@ -124,7 +124,9 @@ class Sender:
     def _send_in_order(self, now: int) -> None:
         node, readings = self._node, self._readings
         run = readings.oldest()
-        count = min(run.count - self.sent, node.talk.room_for_records(node.wire.room) // run.size)
+        count = min(
+            run.count - self.sent, node.host_session.room_for_records(node.wire.room) // run.size
+        )
         count = min(count, _CAUTIOUS_RECORDS) if self.cautious else count
         behind = len(readings) - self.sent - count
         # Flash is read no further until the host has what is left of the file.
@@ -135,16 +137,16 @@ class Sender:
         self.paced = bool(behind)
         self.fresh = self.fresh and self.paced
         link = self._uplinks.current
-        if link and node.crowded and not node.sleeps:
+        if link and node.congested and not node.sleeps:
             # The slower the answers, the fuller the channel, and the more readings share a frame.
             self.due = after(now, min(_PACKING_ROUND_TRIPS * link.round_trip_ms, _MOST_PACKING_MS))
 
     def _should_ask(self) -> bool:
         node, readings = self._node, self._readings
-        if self.cautious or not (node.talk.runs_ahead and self._clock.rated):
+        if self.cautious or not (node.host_session.runs_ahead and self._clock.rated):
             return True
         quiet = 10 * (self._clock.now() - self.asked_at & TIME_MASK) + node.period_ms // 2
-        patience = CROWDED_ASK_EVERY_MS if node.crowded else ASK_EVERY_MS
+        patience = CROWDED_ASK_EVERY_MS if node.congested else ASK_EVERY_MS
         return quiet >= patience or 2 * len(readings) >= readings.capacity
 
     def _send_ahead(self, now: int) -> None:
@@ -181,10 +183,10 @@ class Sender:
             "boot": run.boot,
             "behind": min(behind, 0xFFFF),
         }
-        node.send_up(node.talk.readings(fields, bytes(records)), now)
+        node.send_up(node.host_session.readings(fields, bytes(records)), now)
         if flags & messages.ASKING:
             self.asked_before, self.asked_before_at = self.asked, self.asked_at
-            self.asked, self.asked_at = node.talk.counter, moment
+            self.asked, self.asked_at = node.host_session.counter, moment
             if not self.awaiting:
                 self.awaiting, self.overdue = True, after(now, self._timeout_ms())
 
@@ -192,7 +194,7 @@ class Sender:
         link = self._uplinks.current
         hops = link.hops if link else 0
         wait = _RESEND_MS + hops * _RESEND_PER_HOP_MS
-        if self._node.crowded:
+        if self._node.congested:
             wait = 3 * wait + hops * packing_ms(self._node.probe_ms)
         wait <<= self.resends
         return wait + self._node.jitter(wait // 2) + self.patience_ms

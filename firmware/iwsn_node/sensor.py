@@ -57,7 +57,7 @@ class Sensor(Node):
 
     def is_heard_anyway(self) -> bool:
         flowing = not self.sender.cautious and self.period_ms < self.status_ms
-        return self.crowded and flowing and not self.sleeps
+        return self.congested and flowing and not self.sleeps
 
     def rest_ms(self, round_trip_ms: int) -> int:
         """What the heads already have must drain first."""
@@ -79,11 +79,11 @@ class Sensor(Node):
         can_send = self.uplinks.open and not self.uplinks.queue
         wait = self.sender.tick(now, can_send)
         # Where readings go often, a status shares a frame with one.
-        often_ms = _OFTEN_IN_A_CROWD_MS if self.crowded else messages.OFTEN_MS
+        often_ms = _OFTEN_IN_A_CROWD_MS if self.congested else messages.OFTEN_MS
         can_wait = self.period_ms <= often_ms and self.statuses and not self.sleeps
         if self._readings_first is not None and since(now, self._readings_first) >= 0:
             self._readings_first = None
-        if self.crowded and self._readings_first is not None:
+        if self.congested and self._readings_first is not None:
             can_send = False
         return min(wait, self.report(now, can_send and (not can_wait or bool(self.uplinks.queue))))
 
@@ -98,12 +98,12 @@ class Sensor(Node):
             self.was_open = self.uplinks.open
             sender.start_again()
             sender.cautious, sender.resends, sender.fresh = True, 0, False
-            sender.due = after(now, self.jitter(self.probe_ms // (2 if self.crowded else 3)))
+            sender.due = after(now, self.jitter(self.probe_ms // (2 if self.congested else 3)))
             if not (self.sleeps or self.board.on_trial):
                 self._readings_first = after(now, self.jitter(self.status_ms * 3 // 4))
 
-    def on_receipt(self, receipt: "dict[str, int]", now: int) -> None:
-        self.sender.on_receipt(receipt, now)
+    def on_ack(self, ack: "dict[str, int]", now: int) -> None:
+        self.sender.on_ack(ack, now)
 
     def close(self) -> None:
         if self.readings.save() and (self.taken or self.board.closed):

@@ -72,8 +72,8 @@ class Sleeper(Sensor):
         self.status_due = self.sender.due = now
         self.sender.fresh = self.sender.cautious and not self.sender.has_more()
 
-    def on_receipt(self, receipt: "dict[str, int]", now: int) -> None:
-        if self.sender.on_receipt(receipt, now):
+    def on_ack(self, ack: "dict[str, int]", now: int) -> None:
+        if self.sender.on_ack(ack, now):
             self._gives_up = after(now, _CONTACT_MS)
 
     def on_request(self, service: int, data: bytes, now: int) -> bytes:
@@ -135,7 +135,7 @@ class Sleeper(Sensor):
         return True
 
     def _end_contact(self) -> None:
-        uplinks, airs = self.uplinks, self.board.airs
+        uplinks, airs = self.uplinks, self.board.radio_settings
         self.listening, self.unsent = False, 0
         self.gap = self._every if uplinks.open else self._next_gap()
         if not self.taken:
@@ -149,7 +149,7 @@ class Sleeper(Sensor):
             uplinks.rescue = None
             del uplinks.links[uplinks.planned :]
             if len(airs) > 1:
-                self.tune(airs[self.air is airs[0]], self._gives_up)
+                self.tune(airs[self.tuned_to is airs[0]], self._gives_up)
 
     def _prepare_to_sleep(self, now: int) -> int:
         ms = max(1, -since(now, self.read_due))

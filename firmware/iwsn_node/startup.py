@@ -48,9 +48,9 @@ class Board:
         self.key_id: str = key["id"]
         self.key = binascii.unhexlify(key["key"])
         # The settings of the radio and its key. While the network is changing them there are two.
-        self.airs: list[dict[str, Any]] = [self.config]
+        self.radio_settings: list[dict[str, Any]] = [self.config]
         if hardware.files.size(folder + "/" + AIRS_FILE) > 0:
-            self.airs = self._json(AIRS_FILE)["airs"]
+            self.radio_settings = self._json(AIRS_FILE)["airs"]
 
     def count_boot(self) -> None:
         """The one write to flash that a healthy node makes. Nonces rest on it."""

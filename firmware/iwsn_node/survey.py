@@ -103,7 +103,7 @@ class Service:
 
     def _leave_round(self, now: int) -> None:
         node, self._round = self._node, None
-        node.hushed = False
+        node.holding_traffic = False
         if self._free - node.board.hardware.collect() > _MOST_GROWTH:
             node.restart(now)
 
@@ -139,7 +139,7 @@ class Round:
         return since(now, self._start)
 
     def count(self, frame: wire.Frame, rssi: int, now: int) -> None:
-        clock = int.from_bytes(frame.payload[:4], "big") + 2 * uart_ms(self._node.air["radio"])
+        clock = int.from_bytes(frame.payload[:4], "big") + 2 * uart_ms(self._node.tuned_to["radio"])
         self._attend(self.set_clock(clock, now), now)
         slot, number = frame.batch, frame.counter
         if slot >= self._slots:
@@ -163,11 +163,11 @@ class Round:
         node, turn_ms = self._node, self._turn_ms
         clock = self.length_ms if self._start is None else since(now, self._start)
         if clock >= self.length_ms:
-            node.hushed = False
+            node.holding_traffic = False
             return LEASE_MS
         self._attend(clock, now)
         cycle, phase = divmod(clock, _CYCLE * turn_ms)
-        node.hushed = cycle >= _WARM_UP_CYCLES and phase < self._hush_ms
+        node.holding_traffic = cycle >= _WARM_UP_CYCLES and phase < self._hush_ms
         wait = (self._hush_ms - phase - 1) % (_CYCLE * turn_ms) + 1
         if self._tellings < _TELLINGS and self._tellers < _ENOUGH_TELLERS:
             wait = min(wait, self._tell_clock(clock, now))

@@ -34,9 +34,9 @@ LATEST = bytes(4)  # in place of a fingerprint
 _DWELL_MS = 9000
 
 
-def fingerprint(air: "dict[str, Any]") -> bytes:
-    radio = air["radio"]
-    text = air["key"] + " " + str(radio["channel"]) + " " + str(radio.get("pan_id", 0))
+def fingerprint(settings: "dict[str, Any]") -> bytes:
+    radio = settings["radio"]
+    text = settings["key"] + " " + str(radio["channel"]) + " " + str(radio.get("pan_id", 0))
     return hashlib.sha256(text.encode()).digest()[:4]
 
 
@@ -52,43 +52,43 @@ class Service:
         node = self._node
         if data[0] == PREPARE:
             given = SETTINGS.unpack(data, 1)
-            radio = dict(node.air["radio"], channel=given["channel"])
+            radio = dict(node.tuned_to["radio"], channel=given["channel"])
             if "pan_id" in radio:
                 radio["pan_id"] = given["pan_id"]
-            air = {"radio": radio, "key": binascii.hexlify(given["key"]).decode()}
-            if fingerprint(air) not in self._fingerprints():
-                self._keep([node.air, air])
+            settings = {"radio": radio, "key": binascii.hexlify(given["key"]).decode()}
+            if fingerprint(settings) not in self._fingerprints():
+                self._keep([node.tuned_to, settings])
                 self._moments = {}
         elif data[0] == SWITCH:
             moment = MOMENT.unpack(data, 1)
             wanted = moment["fingerprint"]
-            wanted = fingerprint(node.board.airs[-1]) if wanted == LATEST else wanted
+            wanted = fingerprint(node.board.radio_settings[-1]) if wanted == LATEST else wanted
             self._moments[wanted] = after(now, moment["in_ms"])
-        elif data[0] == FORGET and len(node.board.airs) > 1:
-            self._keep([node.air])
+        elif data[0] == FORGET and len(node.board.radio_settings) > 1:
+            self._keep([node.tuned_to])
         return b"".join(self._fingerprints())
 
     def tick(self, now: int) -> int:
-        node, airs = self._node, self._node.board.airs
+        node, held = self._node, self._node.board.radio_settings
         wait = 1000
         for wanted, due in list(self._moments.items()):
             if since(now, due) < 0:
                 wait = min(wait, -since(now, due))
                 continue
             del self._moments[wanted]
-            for air in airs:
-                if fingerprint(air) == wanted and air is not node.air:
-                    node.tune(air, now)
+            for settings in held:
+                if fingerprint(settings) == wanted and settings is not node.tuned_to:
+                    node.tune(settings, now)
             self._stay(now)
         if node.has_route():
             self._stay(now)
-            if node.air is not airs[0] and self._leads_to_host():
+            if node.tuned_to is not held[0] and self._leads_to_host():
                 # Once version 2 leads to a host, version 1 is over.
-                self._keep([node.air] + ([] if airs[0].get("wire") == 1 else airs[:1]))
-        elif len(airs) > 1 and since(now, self._leave) >= 0 and not node.sleeps:
-            node.tune(airs[node.air is airs[0]], now)
+                self._keep([node.tuned_to] + ([] if held[0].get("wire") == 1 else held[:1]))
+        elif len(held) > 1 and since(now, self._leave) >= 0 and not node.sleeps:
+            node.tune(held[node.tuned_to is held[0]], now)
             self._stay(now)
-        return wait if len(airs) > 1 else -1
+        return wait if len(held) > 1 else -1
 
     def _leads_to_host(self) -> bool:
         uplinks = getattr(self._node, "uplinks", None)
@@ -100,13 +100,17 @@ class Service:
 
     def _fingerprints(self) -> "list[bytes]":
         node = self._node
-        others = [air for air in node.board.airs if air is not node.air]
-        return [fingerprint(air) for air in [node.air] + others]  # noqa: RUF005
+        others = [
+            settings for settings in node.board.radio_settings if settings is not node.tuned_to
+        ]
+        return [fingerprint(settings) for settings in [node.tuned_to] + others]  # noqa: RUF005
 
-    def _keep(self, airs: "list[dict[str, Any]]") -> None:
+    def _keep(self, held: "list[dict[str, Any]]") -> None:
         """The first is the one to boot with."""
         board = self._node.board
-        stored = [{k: air[k] for k in ("wire", "radio", "key") if k in air} for air in airs]
+        stored = [
+            {k: settings[k] for k in ("wire", "radio", "key") if k in settings} for settings in held
+        ]
         content = json.dumps({"format": 1, "airs": stored}).encode()
         board.hardware.files.write(board.folder + "/" + AIRS_FILE, content)
-        board.airs = airs
+        board.radio_settings = held

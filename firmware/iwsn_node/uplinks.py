@@ -93,7 +93,7 @@ class Uplinks:
             self._node.on_route(now)
 
     def tick(self, now: int) -> int:
-        if self._node.hushed:
+        if self._node.holding_traffic:
             return 1000
         wait = (
             self._watch_route(now) if self.rescue or not self.proven or not self.current else 60000
@@ -166,7 +166,7 @@ class Uplinks:
     def _packing_ms(self, link: Link, now: int) -> int:
         """For how much longer the queue should wait for more messages."""
         node = self._node
-        if self.role_flag or not node.crowded:
+        if self.role_flag or not node.congested:
             return 0
         room = node.wire.room - len(self.queue[-1][0])  # for one more like the last
         for message, _ in self.queue:
@@ -179,7 +179,7 @@ class Uplinks:
         """How many messages go, from the front of the queue."""
         count, room, queue = 0, self._node.wire.room, self.queue
         # In a crowd, rerouted ones go first and alone: a short frame seldom collides.
-        first = self._node.crowded and [each for each in queue if messages.is_rerouted(each[0])]
+        first = self._node.congested and [each for each in queue if messages.is_rerouted(each[0])]
         if first:
             queue[:] = first + [each for each in queue if each not in first]
         for message, _ in first or queue:
@@ -196,13 +196,13 @@ class Uplinks:
             return _TRIES_WHILE_WRITING
         node = self._node
         if link is self.current and sum([each.health != DEAD for each in self.links]) == 1:
-            return _LAST_TRIES if node.crowded and not node.sleeps else _PATIENT_TRIES
+            return _LAST_TRIES if node.congested and not node.sleeps else _PATIENT_TRIES
         # The channel is fullest around a gateway, and all the heads there would give up together.
-        if node.crowded and not link.hops:
+        if node.congested and not link.hops:
             return _PATIENT_TRIES
         if link.address == self._suspect:
             return 1
-        wary = link.wary and not node.crowded  # There, a narrow escape says little of the link.
+        wary = link.wary and not node.congested  # There, a narrow escape says little of the link.
         return _PATIENT_TRIES if wary or link.loss > _LOSSY else _TRIES
 
     def _transmit(self, link: Link, now: int) -> int:
@@ -215,7 +215,7 @@ class Uplinks:
         kind |= (wire.USING if in_use else 0) | (wire.SLEEPER if self.nap else 0)
         # Long frames from senders who cannot hear each other collide at every try, and repeats keep
         # that going. So in a crowd a repeat only asks whether the batch came.
-        link.only_asks = node.crowded and link.tries > 0 and link.carrying > 1
+        link.only_asks = node.congested and link.tries > 0 and link.carrying > 1
         payload = b""
         for message, queued in () if link.only_asks else self.queue[: link.carrying]:
             payload += messages.delayed(message, since(now, queued) + link.round_trip_ms // 2)
@@ -224,7 +224,7 @@ class Uplinks:
         # A dead head's board may have been replaced, so look for it without the old handle too.
         handle = None if link.tries and link.health == DEAD else link.handle
         # Behind frames that the radio cannot get rid of, a repeat would only make a jam last.
-        if not (node.crowded and link.tries and node.board.radio.is_sending()):
+        if not (node.congested and link.tries and node.board.radio.is_sending()):
             node.frames.append((link.address, handle, frame))
         link.tries, link.last_try = link.tries + 1, now
         least = node.reply_ms
@@ -260,7 +260,7 @@ class Uplinks:
         if self.rescue and link.detours & self.rescue.mark:  # Its route leads through this head.
             serving = False
         if link is self.current or not self.current:
-            self._node.crowded = bool(frame.flags & wire.CROWDED)
+            self._node.congested = bool(frame.flags & wire.CONGESTED)
         if link.address == self._suspect:
             self._suspect = 0
         # An answer counts even after the link was given up: on a full channel, all come late.

@@ -38,7 +38,7 @@ TAKEN = 2  # that frame's messages
 SERVING = 4  # the sender has a route, and room for the receiver
 OPEN = 8  # a host is listening at the end of that route
 WRITING = 0x40  # the sender is writing its flash, and may be slow to answer
-CROWDED = 0x80  # the gateway at the end of that route wants fewer and fuller frames
+CONGESTED = 0x80  # the gateway at the end of that route wants fewer and fuller frames
 
 # Flags on BEACON, with SENSOR.
 CALL = 1  # who has a route?

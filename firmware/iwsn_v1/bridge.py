@@ -80,9 +80,9 @@ class OldEndpoint:
             fields = old.CONFIRM_LAYOUT.unpack(message)
             boots_ago = self._boots - int.from_bytes(fields["session"][:2], "big") & 0xFFFF
             if fields["session"][2:] == self._key_id[:3]:
-                receipt = {"boot": self._boots - boots_ago, "wanted": fields["wanted"]}
-                receipt.update(counter=self.counter, again=0, pause=0)
-                node.on_receipt(receipt, now)
+                ack = {"boot": self._boots - boots_ago, "wanted": fields["wanted"]}
+                ack.update(counter=self.counter, again=0, pause=0)
+                node.on_ack(ack, now)
             return
         fields = old.SILENCE_LAYOUT.unpack(message)
         if fields["session"] == old.session_of(self._boots, self._key_id) and hasattr(

@@ -164,7 +164,7 @@ def test_ctrl_c_ends_it_on_the_nodes_and_so_does_a_host_that_vanishes(start, mon
     assert len(in_survey(network)) == 11
     network.poll(service.LEASE_MS / 1000 + 5)
     assert not in_survey(network)
-    assert not any(board.node.hushed for board in network.boards.values())
+    assert not any(board.node.holding_traffic for board in network.boards.values())
 
 
 def crowd(count):
