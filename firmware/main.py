@@ -1,7 +1,9 @@
+# iwsn main.py: guards trials
 """Start the node whose folder /iwsn.txt names, or give the one in /iwsn-trial.txt its one chance.
 
 A board has two folders, and holds the old node or the new one, never a mix. Only a cable replaces
-this file, so it has to suit every release, and it trusts none that is on trial.
+this file, so it has to suit every release, and it trusts none that is on trial. An update goes
+ahead only if it finds the first line above, which is `iwsn_node.update.MAIN_MARKER`.
 
 An update writes a folder and a number of seconds to the trial's file. This file adds the time at
 which the trial ends, and later why it failed. A release that the host confirms renames it to

@@ -32,7 +32,7 @@ from iwsn.site.network import NetworkSettings
 from iwsn.virtual.simulator.board import SimulatedBoard
 from iwsn.virtual.simulator.processor import COSTS_FILE
 from iwsn.virtual.simulator.simulator import Simulation
-from iwsn_node import xbee_frames
+from iwsn_node import booting, xbee_frames
 from iwsn_node.driver import Driver
 
 REPLAY = Path(__file__).parent / "on_board" / "replay.py"
@@ -137,13 +137,13 @@ def record(folder: Path) -> dict[str, Recording]:
     write_atomic(folder / PLAN_FILE, plan_to_json(sample_plan()))
     network = Simulation(Deployment(folder), loss=0.02)
     recordings = {role: Recording(network.boards[name]) for role, name in BOARDS.items()}
-    boot, turn = Driver.__init__, Driver.turn
+    boot, turn = booting.boot, Driver.turn
 
-    def recorded_boot(driver: Driver, hardware: Any, *arguments: Any) -> None:
+    def recorded_boot(hardware: Any, *arguments: Any) -> Driver:
         for recording in recordings.values():
             if recording.board.hardware is hardware:
                 recording.arguments = arguments
-        boot(driver, hardware, *arguments)
+        return boot(hardware, *arguments)
 
     def recorded_turn(driver: Driver) -> int:
         for recording in recordings.values():
@@ -151,7 +151,7 @@ def record(folder: Path) -> dict[str, Recording]:
                 recording.turns.append(Turn())
         return turn(driver)
 
-    with patch.multiple(Driver, __init__=recorded_boot, turn=recorded_turn):
+    with patch.object(booting, "boot", recorded_boot), patch.object(Driver, "turn", recorded_turn):
         for name in BOARDS.values():
             network.power_on(name)
         network.poll(30)

@@ -50,6 +50,8 @@ class _File(Run):
 
 
 class Backlog:
+    KEPT = "count:i first:i end:i confirmed:i room:i next_seq:i"
+
     count = 0
     # The oldest file, and the one after the newest.
     first = end = 0

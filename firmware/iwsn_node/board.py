@@ -9,33 +9,36 @@ import time
 import machine
 
 from iwsn_node.console import Console
-from iwsn_node.driver import DEEP, DOZE, LIGHT, NO_LIGHT_SLEEP, RESET, WATCH, WATCHDOG_MS, Driver
+from iwsn_node.driver import DEEP, DOZE, LIGHT, NO_LIGHT_SLEEP, RESET, WATCH, WATCHDOG_MS
 from iwsn_node.files import Files
-from iwsn_node.node import SERVICES, Node
-from iwsn_node.radio import Radio
-from iwsn_node.startup import Board
+from iwsn_node.node import SERVICES
 from iwsn_node.timing import since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from iwsn_node.driver import Driver
     from iwsn_node.hardware import Cipher
+    from iwsn_node.radio import Radio
 
 # A watchdog cannot be stopped. At the REPL it is lengthened, so that it does not break flashing,
 # and a board that is left there goes back to work by itself.
 _WATCHDOG_AT_REPL_MS = 1_800_000
+# A node restarts if it runs out of memory more than so many times in so long.
 _SHORTAGE_MS = 60_000
 _MOST_SHORTAGES = 30
-_RARE_MODULES = ("backlog", "chip", "rescue") + SERVICES  # noqa: RUF005
+# These modules take heap only while an object of theirs is in use. Import them inside a function.
+_ON_DEMAND = ("backlog", "booting", "building", "chip", "digests", "rescue")
 
 
 def run(folder: str) -> None:
     driver = None
     try:
         board = Esp32()
-        driver = Driver(board, folder)
-        _settle_in(board, driver)
+        driver = _boot(board, folder)
+        if driver.node.config.get("sleep") == "light" and board.model in NO_LIGHT_SLEEP:
+            raise ValueError("light sleep hangs on this chip")  # An update then goes back.
         short_since, shortages = board.now(), 0
         while True:
             try:
@@ -61,30 +64,26 @@ def run(folder: str) -> None:
             driver.node.close()
 
 
-def _settle_in(board: "Esp32", driver: Driver) -> None:
-    from iwsn_node.chip import model
+def _boot(board: "Esp32", folder: str) -> "Driver":
+    """A function of its own, so that no name in `run` keeps the module on the heap."""
+    from iwsn_node.booting import boot
 
-    node = driver.node
-    if node.config.get("sleep") == "light" and model() in NO_LIGHT_SLEEP:
-        raise ValueError("light sleep hangs on this chip")  # An update then goes back.
-    # Code that runs once in a boot would hold 4 kB of the heap for good.
-    for kind in (Esp32, Console, Driver, Board, Node, type(node), type(node.endpoint)):
-        del kind.__init__
-    del Board.count_boot, globals()["_settle_in"]
+    return boot(board, folder)
 
 
 class Esp32:
     def __init__(self) -> None:
-        from iwsn_node.chip import factory_mac
+        from iwsn_node.chip import factory_mac, model
 
         self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
         self.mac = factory_mac()
+        self.model = model()
         self.reset_cause = machine.reset_cause()
         self.console = Console()
         self.files = Files()
         self._polled: object = None
 
-    def rest(self, how: int, ms: int, radio: Radio) -> None:
+    def rest(self, how: int, ms: int, radio: "Radio") -> None:
         if how in (DOZE, WATCH):
             self._wait(how == WATCH, ms, None if radio.broken else radio.stream)
         elif how == LIGHT:
@@ -123,7 +122,7 @@ class Esp32:
     def aes(self, key: bytes) -> "Cipher":
         return __import__("cryptolib").aes(key, 1)
 
-    def make_radio(self, config: "dict[str, Any]") -> Radio:
+    def make_radio(self, config: "dict[str, Any]") -> "Radio":
         # A board imports only its own radio, to spare memory.
         if config["radio"]["kind"] == "xbee":
             from iwsn_node.radio_xbee import XBeeRadio
@@ -151,7 +150,7 @@ class Esp32:
 
     def collect(self) -> int:
         # Once it is no longer listed, a module goes with the last object that uses it.
-        for name in _RARE_MODULES:
+        for name in _ON_DEMAND + SERVICES:
             if sys.modules.pop("iwsn_node." + name, None):
                 delattr(sys.modules["iwsn_node"], name)
         gc.collect()

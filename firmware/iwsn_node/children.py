@@ -6,16 +6,17 @@ than the last. Tokens are never issued twice, so no recording is good after a re
 
 from iwsn_node import messages, wire
 from iwsn_node.node import Node
-from iwsn_node.timing import after, packing_ms, since
+from iwsn_node.timing import NOTHING_DUE_MS, OFTEN_MS, after, packing_ms, since
 
 # A message for a head waits this long for a ride on an answer, which nearly halves the airtime.
 LINGER_MS = 100
+# A child that has not been heard for this long is forgotten.
 _FORGET_MS = 600_000
 _FORGET_SLEEPER_MS = 172_800_000
 _OUTBOX_FRAMES = 2
 _MAX_ROUTES = 200
 _OFFER_WITHIN_MS = 200
-_ASLEEP = 0x100  # beside a child's flags
+_ASLEEP = 0x100  # This bit stands beside the flags of a child's last frame.
 
 
 class Child(wire.End):
@@ -23,28 +24,28 @@ class Child(wire.End):
 
     def __init__(self, address: int, heard: int) -> None:
         super().__init__(address, b"")
-        self.offered = b""  # the next token, until the child uses it
-        self.taken = -1  # the last batch, if its messages were taken
-        self.heard = heard  # or, of a sleeper, by when it will be
-        self.flags = 0  # of its last frame
-        self.seat = 0  # for a sensor working through this head: its right to be there
+        self.offered = b""  # This is the next token, until the child uses it.
+        self.taken = -1  # This is the last batch's number, if its messages were taken.
+        self.heard = heard  # For a sleeper, this is the time by which it will be heard again.
+        self.flags = 0  # They are those of its last frame.
+        self.slot = 0  # A sensor that works through this head has its right to do so here.
         self.outbox = b""
-        self.in_doubt = b""  # the last messages sent, until it shows that it is up to date
+        self.in_doubt = b""  # The last messages sent stay here until the child shows it has them.
 
 
 class Parent(Node):
     """The part that heads and gateways share."""
 
-    # Since when it has had a route. The planned children get time to find it before any other.
+    # It has had a route since then. Its planned children get time to find it before any other.
     routed_since = 0
-    drills = 0  # that it has obeyed
+    drills = 0  # It has obeyed so many.
     _offer: "tuple[int, wire.End] | None" = None
 
     def forget_children(self, limit: int) -> None:
         self.children: dict[int, Child] = {}
         self._limit = limit
-        self._due: dict[int, int] = {}  # when each child that has news must be told
-        # The child that leads to each head, in two generations so that memory stays bounded.
+        self._due: dict[int, int] = {}  # Each child that has news must be told by then.
+        # These give the child that leads to each head. Two generations keep the memory bounded.
         self._routes: dict[int, int] = {}
         self._old_routes: dict[int, int] = {}
 
@@ -77,7 +78,8 @@ class Parent(Node):
             child.start(child.offered)
             child.offered, child.taken = b"", -1
         if frame.token != child.token:
-            self.wire.replayed += not frame.flags & wire.NEW
+            if not frame.flags & wire.NEW:
+                self.wire.replayed += 1
             child.offered = child.offered or self.token()
             welcome = self.wire.seal(
                 wire.WELCOME, wire.End(child.address, frame.token), 0, 0, child.offered
@@ -92,8 +94,10 @@ class Parent(Node):
         child.heard = now
         child.flags = frame.flags
         if frame.flags & wire.SLEEPER:
-            child.heard = after(now, (frame.detail >> 1) * 4000)
-            child.flags |= 0 if frame.detail & 1 else _ASLEEP
+            sleep_ms, stays_awake = wire.unpack_sleep(frame.detail)
+            child.heard = after(now, sleep_ms)
+            if not stays_awake:
+                child.flags |= _ASLEEP
         if frame.echo == child.sent & 0xFF:
             child.in_doubt = b""
         self.on_child(child, frame, now)
@@ -119,11 +123,10 @@ class Parent(Node):
         """Pass a message toward its node. If it is lost, the sensor or the host will try again."""
         head = messages.head_of(message)
         last_hop = head == self.address
-        address = (
-            messages.node_of(message)
-            if last_hop
-            else self._routes.get(head) or self._old_routes.get(head, 0)
-        )
+        if last_hop:
+            address = messages.node_of(message)
+        else:
+            address = self._routes.get(head) or self._old_routes.get(head, 0)
         child = self.children.get(address)
         if not child:
             return
@@ -139,23 +142,25 @@ class Parent(Node):
                 linger = packing_ms(self.probe_ms)
             if last_hop and self.wire.version > 1:
                 in_passing = messages.kind_of(message) == messages.CONFIRM_IN_PASSING
-                linger = messages.OFTEN_MS if in_passing else 0
+                linger = OFTEN_MS if in_passing else 0
             self.notify(child, after(now, linger))
 
     def notify(self, child: Child, due: int) -> None:
-        """Send a child its standing and its messages by `due`, if no answer does so first."""
+        """Send a child the advertisement and its messages by `due`, if no answer does so first."""
         if not child.flags & _ASLEEP and since(due, self._due.get(child.address, due)) <= 0:
             self._due[child.address] = due
 
     def notify_all(self, now: int) -> None:
-        # Spaced out, or the burst would overrun the radio's buffers.
+        # The frames are spaced out, or the burst would overrun the radio's buffers.
         for place, child in enumerate(self.children.values()):
             self.notify(child, after(now, place * self.reply_ms // 8))
 
     def tick_children(self, now: int) -> int:
         if self.holding_traffic:
             return 1000
-        wait = self._make_offer(self._offer[0], self._offer[1], now) if self._offer else 60000
+        wait = (
+            self._make_offer(self._offer[0], self._offer[1], now) if self._offer else NOTHING_DUE_MS
+        )
         for address in list(self._due) if self._due else ():
             left = -since(now, self._due[address])
             if left <= 0:
@@ -182,7 +187,7 @@ class Parent(Node):
         if flags & wire.SERVING:
             offer = self.wire.seal(wire.BEACON | wire.OFFER, caller, 0, detail, b"")
             self.frames.append((caller.address, caller.handle, offer))
-        return 60000
+        return NOTHING_DUE_MS
 
     def _take_from(self, child: Child, frame: wire.Frame, now: int) -> bool:
         batch = self.wire.split(frame.payload, True)
@@ -220,7 +225,7 @@ class Parent(Node):
 
     def _new_child(self, address: int, now: int) -> Child:
         if len(self.children) >= self._limit:
-            # First whoever never finished the handshake, then strays, then whoever is only probing.
+            # Whoever never finished the handshake goes first, then strays, then mere probers.
             def dispensable(child: Child) -> "tuple[bool, int, bool, int]":
                 flags, quiet = child.flags, since(now, child.heard)
                 return not child.token, flags & wire.STRAY, not flags & wire.USING, quiet

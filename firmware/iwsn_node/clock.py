@@ -10,6 +10,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from iwsn_node.hardware import Hardware
 
+# A rate is measured over at least the first span. It replaces the one before if its span is as long
+# as that one's was, or ample.
 _SHORTEST_SPAN = 3000
 _AMPLE_SPAN = 60_000
 # The rate follows the temperature, so it is measured afresh this often.
@@ -36,7 +38,9 @@ class Dating:
 
 
 class Clock(Dating):
-    # Where the measurement of the rate began, and over what span the present one was made.
+    KEPT = "base:q known:B rated:B at:I time:I ppm:i from_at:I from_time:I span:i"
+
+    # The measurement of the rate began at these times, and the present rate was found over `span`.
     from_at = from_time = span = 0
 
     def __init__(self, hardware: "Hardware", drifts: bool) -> None:

@@ -5,27 +5,27 @@ waiting.
 """
 
 from iwsn_node import messages
-from iwsn_node.lines import BYTES_PER_MS, announced
-from iwsn_node.node import Node
-from iwsn_node.startup import Board
+from iwsn_node.lines import BYTES_PER_MS
 from iwsn_node.timing import TICKS_MASK, after, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from iwsn_node.hardware import Hardware
+    from iwsn_node.node import Node
     from iwsn_node.radio import Radio
+    from iwsn_node.startup import Board
 
 WATCHDOG_MS = 30_000
-# MicroPython 1.27 and 1.28 hang in it there.
+# On these chips, MicroPython 1.27 and 1.28 hang in light sleep.
 NO_LIGHT_SLEEP = ("ESP32C6",)
-# ESP-NOW has been known to go deaf without an error.
+# A radio that hears nothing for this long is started again: ESP-NOW can go deaf without an error.
 _DEAF_MS = 120_000
-# `iwsn ports` can then tell which node a board is without writing to it.
+# This often the watchdog is fed and the state is printed. `iwsn ports` can then tell which node a
+# board is without writing to it.
 _KEEP_HOUSE_MS = 3000
 _MAX_INPUT = 40
 _FRAMES_PER_TURN = 8
+# A node restarts at this count of messages, well before its nonces run out.
 _LAST_COUNTER = messages.U24_MASK - 10_000
-_DEEP_SLEEP_RESET = 4
 
 # How to spend the time that `turn` returns.
 DOZE = 0  # in poll(), which looks up only at the chip's 10 ms ticks
@@ -36,55 +36,38 @@ RESET = 4  # not at all: restart the board
 
 
 class Driver:
-    rest = DOZE
+    """`booting.boot` makes one, and gives it its node."""
+
+    node: "Node"
     radio: "Radio"
+    rest = DOZE
     _listening = False
     _input = b""
-    _awaited = 0  # bytes of a host's line that are on their way
+    _awaited = 0  # So many bytes of a host's line are on their way.
 
-    def __init__(self, hardware: "Hardware", folder: str) -> None:
-        self._hardware = hardware
-        board = self._board = Board(hardware, folder)
-        sleep = board.config.get("sleep")
+    def __init__(self, board: "Board") -> None:
+        self._board = board
+        self._hardware = hardware = board.hardware
         # Ticks start again after deep sleep, and a sleeper's must go on.
-        self._offset = after(hardware.clock_ms(), -hardware.now()) if sleep else 0
-        memory = b""
-        if sleep == "deep" and hardware.reset_cause == _DEEP_SLEEP_RESET:
-            from iwsn_node.hibernation import recall
-
-            memory = recall(board)
+        sleeps = board.config.get("sleep")
+        self._offset = after(hardware.clock_ms(), -hardware.now()) if sleeps else 0
         self._make_radio(board.radio_settings[0]["radio"])
-        if not memory:
-            self._start_radio()  # Only with the radio on are the chip's random numbers good.
-        board.entropy = hardware.entropy()
-        if not memory:
-            board.count_boot()
-        now = self._now()
-        self.node = node = _make_node(board, now)
-        if memory:
-            from iwsn_node.hibernation import thaw
 
-            thaw(node, memory, now)  # type: ignore[arg-type]
-        else:
-            node.tune(board.radio_settings[0], now)
-        if len(board.radio_settings) > 1:
-            node.service(messages.TUNING, now)
-        if board.on_trial:
-            node.service(messages.UPDATE, now)
+    def begin(self, now: int) -> None:
         self._heard = self._kept = self._arrives = now
-        if not memory:
+        if not self._board.woke:
             self._keep_house(now)
 
     def turn(self) -> int:
         """Do what is due. Returns for how many ms to `rest`, if no frame and no byte comes."""
-        node, now = self.node, self._now()
+        node, now = self.node, self.now()
         busy = self._receive()
-        wait = min(self._read_serial(), node.tick(self._now()))
-        if node.tuned_to["radio"] is not self._settings or node.listening != self._listening:
+        wait = min(self._read_serial(), node.tick(self.now()))
+        if node.tuned_to["radio"] is not self._settings or node.is_listening() != self._listening:
             self._follow_node()
             busy = True
         self._flush()
-        # Late, so that a node whose every turn runs out of memory starves its watchdog.
+        # This comes late, so that a node whose every turn runs out of memory starves its watchdog.
         if since(now, self._kept) >= _KEEP_HOUSE_MS:
             self._keep_house(now)
             busy = True
@@ -99,7 +82,7 @@ class Driver:
             self.rest = WATCH if self._awaited or node.is_watchful() else DOZE
         return 0 if busy else max(0, min(wait, _KEEP_HOUSE_MS - since(now, self._kept)))
 
-    def _now(self) -> int:
+    def now(self) -> int:
         return self._hardware.now() + self._offset & TICKS_MASK
 
     def _receive(self) -> bool:
@@ -108,7 +91,7 @@ class Driver:
             packet = None if self.radio.broken else self.radio.receive()
             if not packet:
                 return False
-            self._heard = self._now()
+            self._heard = self.now()
             self.node.receive(packet[0], packet[1], packet[2], self._heard)
             self._flush()
         return True
@@ -121,22 +104,21 @@ class Driver:
         console = self._hardware.console
         for _ in range(2 * _MAX_INPUT):
             if self._awaited:
-                if (left := -since(self._now(), self._arrives)) > 0:
+                if (left := -since(self.now(), self._arrives)) > 0:
                     return left
                 count, self._awaited = self._awaited, 0
                 line, self._input = self._input[-4:] + console.read(count), b""
-                self.node.hear(line, self._now())
+                self.node.hear(line, self.now())
             if not console.ready():
                 return _KEEP_HOUSE_MS
             byte = console.read(1)
             if byte in (b"\r", b"\n"):
                 line, self._input = self._input, b""
-                self.node.hear(line, self._now())
+                self.node.hear(line, self.now())
             else:
                 self._input = self._input[-_MAX_INPUT:] + byte
-                if self._board.config["role"] == "gateway":
-                    self._awaited = announced(self._input[-4:])
-                    self._arrives = after(self._now(), self._awaited // BYTES_PER_MS)
+                self._awaited = self.node.announced_bytes(self._input[-4:])
+                self._arrives = after(self.now(), self._awaited // BYTES_PER_MS)
         return 0
 
     def _flush(self) -> None:
@@ -156,8 +138,8 @@ class Driver:
         self._listening = False
         if node.tuned_to["radio"] is not self._settings:
             self._make_radio(node.tuned_to["radio"])
-        if node.listening:
-            self._start_radio()
+        if node.is_listening():
+            self.start_radio()
 
     def _sleep(self, ms: int) -> int:
         self.rest = LIGHT
@@ -177,9 +159,9 @@ class Driver:
         board.free_kb = self._hardware.collect() // 1024
         board.radio_errors = self.radio.errors
         node.print_state()
-        self._flush()  # First, since the search for a missing XBee takes 15 s.
+        self._flush()  # The state goes first, since the search for a missing XBee takes 15 s.
         if self.radio.broken or since(now, self._heard) > _DEAF_MS:
-            self._start_radio()
+            self.start_radio()
 
     def _make_radio(self, settings: "dict[str, object]") -> None:
         self._settings, self._listening = settings, False
@@ -187,7 +169,7 @@ class Driver:
         self.radio = self._hardware.make_radio({"radio": settings, "address": address})
         self._board.radio = self.radio
 
-    def _start_radio(self) -> None:
+    def start_radio(self) -> None:
         """If it fails the node runs on, and its readings wait."""
         self._board.radio_fault = ""
         try:
@@ -197,12 +179,4 @@ class Driver:
             self._board.radio_fault = str(error)
         self._hardware.feed_watchdog()
         self._listening = True
-        self._heard = self._kept = self._now()
-
-
-def _make_node(board: Board, now: int) -> Node:
-    """A board imports only its own role, to spare memory."""
-    role = "sleeper" if board.config.get("sleep") else board.config["role"]
-    kind = role[0].upper() + role[1:]
-    node: Node = getattr(__import__("iwsn_node." + role, None, None, (kind,)), kind)(board, now)
-    return node
+        self._heard = self._kept = self.now()

@@ -1,4 +1,4 @@
-"""A node's end of its talk with the host: it seals what goes up, and checks what comes down."""
+"""A node's end of its session with the host: it seals what goes up, and checks what comes down."""
 
 from iwsn_node import messages
 from iwsn_node.messages import ANSWER, ORDER, RECEIPT, TAG_SIZE, UP
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class Endpoint:
+    KEPT = "counter:i request_number:i forged:i"
+
     # Whether readings may be sent while older ones are still unconfirmed.
     runs_ahead = True
 
@@ -23,7 +25,7 @@ class Endpoint:
         self._address = address
         self.session = session
         self.counter = 0
-        self.request_number = 0  # the last that was obeyed
+        self.request_number = 0  # It is that of the last request obeyed.
         self.forged = 0
 
     def status(self, fields: "dict[str, Any]", links: bytes) -> bytes:

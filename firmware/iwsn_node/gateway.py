@@ -6,7 +6,13 @@ their sensors, and a reset of the gateway loses nothing.
 
 from iwsn_node import lines, messages, wire
 from iwsn_node.children import Child, Parent
-from iwsn_node.timing import HOST_TIMEOUT_MS, after, since
+from iwsn_node.timing import (
+    CONGESTED_MESSAGES_PER_S,
+    CONGESTION_HOLD_S,
+    HOST_TIMEOUT_MS,
+    after,
+    since,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,9 +24,6 @@ MAX_CHILDREN = 120
 _MAX_WAITING_BYTES = 1500
 # print() blocks once the UART's 128 bytes are full, and a parcel of so many fits in them.
 _PARCEL_BYTES = 84
-# From so many messages in a second, the nodes are asked for so many seconds to pack them.
-CROWDED_MESSAGES = 30
-_CROWDED_S = 60
 
 
 class Gateway(Parent):
@@ -28,13 +31,13 @@ class Gateway(Parent):
         super().__init__(board, now)
         self._open = False
         self._host_heard = self._swept = self._line_free = self._counted = now
-        # For the host: each message, its parcel's flags, and when it came.
+        # These wait for the host: each message, its parcel's flags, and when it came.
         self._waiting: list[tuple[bytes, int, int]] = []
         self._waiting_bytes = 0
-        self._number = 0  # of the host's last parcel
-        self._owed = False  # whether the host has yet to be told that number
-        self._taken = 0
-        self._crowded_s = 0
+        self._number = 0  # It is that of the host's last parcel.
+        self._owed = False  # The host has yet to be told that number.
+        self._taken = 0  # So many messages have come in this second.
+        self._congested_for_s = 0
 
     def tune(self, settings: "dict[str, Any]", now: int) -> None:
         super().tune(settings, now)
@@ -44,6 +47,12 @@ class Gateway(Parent):
     def start_links(self, now: int) -> None:
         self.forget_children(MAX_CHILDREN)
         self.routed_since = self._host_heard = self._line_free = now
+
+    def is_connected_as_planned(self) -> bool:
+        return bool(self.children)
+
+    def announced_bytes(self, start: bytes) -> int:
+        return lines.announced(start)
 
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
         if frame.kind == wire.UP:
@@ -61,7 +70,7 @@ class Gateway(Parent):
         flags, self._number, payload = parcel
         self._host_heard, self._owed = now, True
         if flags & lines.CROWDED and not self._radio_flags:
-            self.congested, self._crowded_s = True, _CROWDED_S
+            self.congested, self._congested_for_s = True, CONGESTION_HOLD_S
         self._set_open(not flags & lines.BYE, now)
         for_radio = flags & lines.OLD == self._radio_flags
         for message in (self.wire.split if for_radio else messages.split)(payload, False):
@@ -86,7 +95,8 @@ class Gateway(Parent):
         return flags | (wire.CONGESTED if self.congested else 0), 0
 
     def take(self, batch: "list[bytes]", now: int) -> bool:
-        self._taken += 0 if self._radio_flags else len(batch)
+        if not self._radio_flags:  # Version 1 has no way to ask for fuller frames.
+            self._taken += len(batch)
         if self._waiting_bytes > _MAX_WAITING_BYTES:
             return False
         waiting = self._waiting
@@ -130,11 +140,11 @@ class Gateway(Parent):
         self._line_free = after(now, len(line) // lines.BYTES_PER_MS)
 
     def _each_second(self, now: int) -> None:
-        if self._taken >= CROWDED_MESSAGES:
-            self._crowded_s = _CROWDED_S
+        if self._taken >= CONGESTED_MESSAGES_PER_S:
+            self._congested_for_s = CONGESTION_HOLD_S
         elif self.congested and self._open:
-            self._crowded_s -= 1
-        self.congested = self._crowded_s > 0
+            self._congested_for_s -= 1
+        self.congested = self._congested_for_s > 0
         self._taken, self._counted = 0, now
         if since(now, self._line_free) > 0:
             self._line_free = now

@@ -1,6 +1,6 @@
-"""A head seats sensors up to its load limit, and passes messages both ways."""
+"""A head gives sensors its slots, up to its load limit, and passes messages both ways."""
 
-from iwsn_node import messages, wire
+from iwsn_node import messages, timing, wire
 from iwsn_node.children import Child, Parent
 from iwsn_node.timing import after, since
 from iwsn_node.uplinks import Uplinks
@@ -9,11 +9,17 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from iwsn_node.link import Link
     from iwsn_node.startup import Board
 
 # More would only make messages wait here until their senders repeat them.
 _MAX_QUEUE_BYTES = 600
-# A sensor's right to a seat. It may take that of a sensor with a lesser one.
+# A head's own status waits while so many messages are queued.
+_MAX_QUEUE_FOR_STATUS = 50
+# A head remembers so many children for each slot, since backups probe it too, and so many more.
+_CHILDREN_PER_SLOT = 3
+_OTHER_CHILDREN = 40
+# These are a sensor's rights to a slot. It may take the slot of a sensor with a lesser right.
 _STRAY = 1
 _GUEST = 2
 _PLANNED = 3
@@ -28,12 +34,31 @@ class Head(Parent):
 
     def start_links(self, now: int) -> None:
         self.uplinks = Uplinks(self, now)
-        self.forget_children(3 * self.max_load + 40)
+        self.forget_children(_CHILDREN_PER_SLOT * self.max_load + _OTHER_CHILDREN)
         self._sweep_due = now
-        self._told = False, False, 0  # whether it serves, leads to a host, and by what detours
+        # Its children were last told whether it serves, leads to a host, and by what detours.
+        self._told = False, False, 0
 
     def has_route(self) -> bool:
-        return self.silent or bool(self.uplinks.current)
+        return self.silent or bool(self.uplinks.route.link)
+
+    def is_connected_as_planned(self) -> bool:
+        link = self.uplinks.route.link
+        return bool(link and link.name)
+
+    def rest_ms(self, round_trip_ms: int) -> int:
+        return timing.head_rest_ms(round_trip_ms, self.reply_ms)
+
+    def hold_back_ms(self, link: "Link", now: int) -> int:
+        if not self.congested:
+            return 0
+        queue = self.uplinks.queue
+        room = self.wire.room - len(queue[-1][0])  # That leaves room for one more like the last.
+        for message, _ in queue:
+            room -= len(message)
+            if room < 0 or messages.is_urgent(message):
+                return 0
+        return timing.packing_ms(self.probe_ms) - since(now, link.started)
 
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
         if frame.kind == wire.UP:
@@ -47,7 +72,8 @@ class Head(Parent):
         if since(now, self._sweep_due) >= 0:
             self._sweep(now)
         uplinks = self.uplinks
-        wait = self.report(now, uplinks.open and len(uplinks.queue) < 50)
+        can_send = uplinks.route.is_open() and len(uplinks.queue) < _MAX_QUEUE_FOR_STATUS
+        wait = self.report(now, can_send)
         wait = min(wait, uplinks.tick(now), -since(now, self._sweep_due))
         return min(wait, self.tick_children(now))
 
@@ -59,48 +85,50 @@ class Head(Parent):
         self.notify_all(now)  # They then fail over at once, and with nothing under way.
 
     def on_route(self, now: int) -> None:
-        uplinks = self.uplinks
-        serving = bool(uplinks.current and uplinks.proven)
+        route = self.uplinks.route
+        serving = bool(route.link) and not route.is_unproven()
         if serving and not self._told[0]:
             self.routed_since = now
-        self.status_soon(now, self.jitter(self.probe_ms // 6) if uplinks.proven else 0)
+        self.status_soon(now, 0 if route.is_unproven() else self.jitter(self.probe_ms // 6))
         # Children of a head that is cut off must fail over, although the head still answers.
-        if self._told != (serving, uplinks.open, uplinks.detours):
-            self._told = serving, uplinks.open, uplinks.detours
+        if self._told != (serving, route.is_open(), route.detours):
+            self._told = serving, route.is_open(), route.detours
             self.notify_all(now)
 
-    def on_hops(self, now: int) -> None:
+    def on_hops(self, link: "Link", now: int) -> bool:
         for child in self.children.values():
-            if child.flags & (wire.USING | wire.SENSOR) == wire.USING:
+            if child.flags & wire.USING and not child.flags & wire.SENSOR:
                 self.notify(child, now)
+        return not self.uplinks.route.is_ring(link.hops) or link.role == wire.PLANNED
 
     def advertisement(self, child: Child) -> "tuple[int, int]":
-        uplinks = self.uplinks
-        parent = uplinks.current
-        if not parent or not uplinks.proven or parent.address == child.address:
+        route = self.uplinks.route
+        parent = route.link
+        if not parent or route.is_unproven() or parent.address == child.address:
             return 0, 0
-        full = child.flags & wire.SENSOR and not child.seat and not self._has_room(child)
-        if full or self.restart_due is not None:
+        is_full = child.flags & wire.SENSOR and not child.slot and not self._has_room(child)
+        if is_full or self.restart_due is not None:
             return 0, 0
         flags = wire.SERVING | parent.flags & (wire.OPEN | wire.CONGESTED)
-        return flags, uplinks.detours << 8 | parent.hops + 1
+        return flags, wire.pack_route(parent.hops + 1, route.detours)
 
     def on_child(self, child: Child, frame: wire.Frame, now: int) -> None:
-        if frame.detail and not frame.flags & wire.SLEEPER:
-            self.uplinks.suspect(frame.detail)
-        using = frame.flags & wire.SENSOR and frame.flags & wire.USING
-        wanted = _right(child) if using else 0
-        if wanted == child.seat:
+        parent = self.uplinks.route.link
+        if parent and frame.detail == parent.address and not frame.flags & wire.SLEEPER:
+            self.uplinks.suspect = parent.address  # The child has just given up on it.
+        needs_slot = frame.flags & wire.SENSOR and frame.flags & wire.USING
+        right = _right(child) if needs_slot else 0
+        if right == child.slot:
             return
-        child.seat = 0
-        if wanted and self._has_room(child):
-            if len(self._seated()) >= self.max_load:
-                guest = min(self._seated(), key=lambda other: other.seat)
-                guest.seat = 0
+        child.slot = 0
+        if right and self._has_room(child):
+            if len(self._served()) >= self.max_load:
+                guest = min(self._served(), key=lambda other: other.slot)
+                guest.slot = 0
                 self.notify(guest, now)
-            child.seat = wanted
-            self._peak = max(self._peak, len(self._seated()))
-        elif wanted > _STRAY:
+            child.slot = right
+            self._peak = max(self._peak, len(self._served()))
+        elif right > _STRAY:
             self.status_flags |= messages.TURNED_AWAY
         self.news(now)
 
@@ -119,14 +147,15 @@ class Head(Parent):
             self.send_down(message, now)
 
     def on_request(self, service: int, data: bytes, now: int) -> bytes:
-        self.uplinks.prove(now)
+        if self.uplinks.route.prove():
+            self.on_route(now)
         return super().on_request(service, data, now)
 
     def holds(self, message: bytes) -> bool:
         return any(queued is message for queued, _ in self.uplinks.queue)
 
     def fill_status(self, fields: "dict[str, Any]") -> bytes:
-        load = len(self._seated())
+        load = len(self._served())
         peak, self._peak = max(self._peak, load), load
         fields.update(load=load, peak_load=peak, drills=self.drills)
         fields["queued"] = len(self.uplinks.queue)
@@ -134,27 +163,27 @@ class Head(Parent):
 
     def describe(self) -> "dict[str, Any]":
         state = self.uplinks.describe()
-        state.update(load=len(self._seated()), max_load=self.max_load, silenced=self.silent)
+        state.update(load=len(self._served()), max_load=self.max_load, silenced=self.silent)
         return state
 
-    def _seated(self) -> "list[Child]":
-        return [child for child in self.children.values() if child.seat]
+    def _served(self) -> "list[Child]":
+        return [child for child in self.children.values() if child.slot]
 
     def _has_room(self, child: Child) -> bool:
         least = _right(child)
-        return sum(other.seat >= least for other in self.children.values()) < self.max_load
+        return sum(other.slot >= least for other in self.children.values()) < self.max_load
 
     def _sweep(self, now: int) -> None:
-        """Free the seats of sensors that have gone without a word."""
+        """Free the slots of sensors that have gone without a word."""
         self._sweep_due = after(now, self.probe_ms)
-        for child in self._seated():
+        for child in self._served():
             if since(now, child.heard) > 2 * self.probe_ms:
-                child.seat = 0
+                child.slot = 0
                 self.news(now)
         self.forget_the_departed(now)
 
 
 def _right(child: Child) -> int:
-    return (
-        _STRAY if child.flags & wire.STRAY else _PLANNED if child.flags & wire.PLANNED else _GUEST
-    )
+    if child.flags & wire.STRAY:
+        return _STRAY
+    return _PLANNED if child.flags & wire.PLANNED else _GUEST

@@ -1,114 +1,100 @@
-"""What a sensor keeps in RTC memory through deep sleep, so that waking is not a new boot."""
+"""What a sensor keeps in RTC memory through deep sleep, so that waking is not a new boot.
+
+Each class lists what it keeps in `KEPT`, as `name:code` with a code of `struct`. After a wake any
+other attribute is as the constructor left it.
+"""
 
 import binascii
 import struct
 
-from iwsn_node import wire
-from iwsn_node.link import Link
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from iwsn_node.sleeper import Sleeper
     from iwsn_node.startup import Board
 
-_FORMAT = 1
-# The format, a CRC-32 of the rest, the stamp, the session, and whether the boot before was closed.
-_START = ">BI4s6sB"
-# Whether there is a backlog, which air is in use, how many links, and which of them is in use.
-_SHAPE = ">BBBb"
-# Each link's address, token, and whether it has a handle and which.
-_LINK = ">H4sB6s"
-
-# The attributes that are kept. Each is a whole number.
-_NODE = "draws statuses status_due retries read_due taken unsent gap"
-_BOARD = "free_kb"
-_ENDPOINT = "counter request_number forged"
-_WIRE = "forged foreign replayed"
-_CLOCK = "base known rated at time ppm from_at from_time span"
-_SENDER = (
-    "sent fresh awaiting paced cautious resends rewound due overdue "
-    "asked asked_at asked_before asked_before_at"
-)
-_UPLINKS = "open detours"
-_READINGS = "overflow"
-_RUN = "seq count"
-_BACKLOG = "count first end confirmed room next_seq"
-_LINKS = "sent seen health welcomed flags hops detours rssi loss round_trip_ms wary batch due"
+_FORMAT = 2
+# The memory starts with the format and a CRC-32 of the rest.
+_CHECK = ">BI"
+_CHECK_SIZE = 5
+# Then comes what makes the boot: the stamp, the session, and whether the boot before was closed.
+_BOOT = ">4s6sB"
+# The shape says which objects to make: whether there is a backlog, which of the radio's settings
+# are in use, the address of any rescuer, and which link the route takes.
+_SHAPE = ">BBHb"
+_SHAPE_AT = 16
+_PARTS_AT = 21
+# A link's handle is a MAC, and this stands for none.
+_NO_HANDLE = bytes(6)
 
 
-def _parts(node: "Sleeper") -> "list[tuple[object, str, str]]":
-    """Each object, its attributes, and the code that packs them."""
-    readings = node.readings
-    parts: list[tuple[object, str, str]] = [
-        (node, _NODE, "q"),
-        (node.board, _BOARD, "i"),
-        (node.endpoint, _ENDPOINT, "i"),
-        (node.wire, _WIRE, "i"),
-        (node.clock, _CLOCK, "q"),
-        (node.sender, _SENDER, "q"),
-        (node.uplinks, _UPLINKS, "i"),
-        (readings, _READINGS, "i"),
-        (readings.ram, _RUN, "i"),
-    ]
+def _parts(node: "Sleeper") -> "list[Any]":
+    """The objects that keep something."""
+    readings, uplinks = node.readings, node.uplinks
+    parts = [node, node.board, node.endpoint, node.wire, node.clock, node.sender, uplinks.route]
+    parts += [readings, readings.ram]
     if readings.backlog:
-        parts.append((readings.backlog, _BACKLOG, "i"))
-    return parts + [(link, _LINKS, "i") for link in node.uplinks.links]
+        parts.append(readings.backlog)
+    return parts + uplinks.links
+
+
+def _fields(part: "Any") -> "tuple[list[str], str]":
+    """The names of what an object keeps, and the format that packs them."""
+    words = part.KEPT.replace(":", " ").split()
+    return words[::2], ">" + "".join(words[1::2])
 
 
 def freeze(node: "Sleeper") -> bytes:
-    board, uplinks = node.board, node.uplinks
-    current = uplinks.links.index(uplinks.current) if uplinks.current else -1
-    air = node.tuned_to is not board.radio_settings[0]
-    data = struct.pack(_SHAPE, bool(node.readings.backlog), air, len(uplinks.links), current)
-    for link in uplinks.links:
-        data += struct.pack(_LINK, link.address, link.token, bool(link.handle), link.handle or b"")
-    for part, names, code in _parts(node):
-        numbers = [int(getattr(part, name)) for name in names.split()]
-        data += struct.pack(">" + code * len(numbers), *numbers)
+    board, links, in_use = node.board, node.uplinks.links, node.uplinks.route.link
+    data = struct.pack(_BOOT, board.stamp, node.endpoint.session, board.closed)
+    data += struct.pack(
+        _SHAPE,
+        bool(node.readings.backlog),
+        node.tuned_to is not board.radio_settings[0],
+        links[-1].address if len(links) > node.uplinks.planned else 0,
+        links.index(in_use) if in_use else -1,
+    )
+    for part in _parts(node):
+        names, layout = _fields(part)
+        data += struct.pack(layout, *[getattr(part, name) for name in names])
+    for link in links:
+        data += link.handle or _NO_HANDLE
     data += bytes([bool(node.read_error)]) + node.readings.ram.data
-    start = struct.pack(_START, _FORMAT, 0, board.stamp, node.endpoint.session, board.closed)
-    checked = start[5:] + data
-    return struct.pack(">BI", _FORMAT, binascii.crc32(checked)) + checked
+    return struct.pack(_CHECK, _FORMAT, binascii.crc32(data)) + data
 
 
 def recall(board: "Board") -> bytes:
-    """What was frozen, if it is whole; and then the board has its boot and its stamp again."""
+    """What was frozen, if it is whole. The board then has its boot and its stamp again."""
     memory = board.hardware.recall()
     board.hardware.remember(b"")  # Thawed twice, it would repeat nonces.
-    if len(memory) < struct.calcsize(_START):
+    if memory[:_CHECK_SIZE] != struct.pack(_CHECK, _FORMAT, binascii.crc32(memory[_CHECK_SIZE:])):
         return b""
-    version, check, stamp, session, closed = struct.unpack_from(_START, memory)
-    if version != _FORMAT or check != binascii.crc32(memory[5:]):
-        return b""
+    stamp, session, closed = struct.unpack_from(_BOOT, memory, _CHECK_SIZE)
     board.stamp, board.boots = stamp, int.from_bytes(session[:3], "big")
     board.closed, board.woke = bool(closed), True
     return memory
 
 
 def thaw(node: "Sleeper", memory: bytes, now: int) -> None:
-    node.endpoint.session = struct.unpack_from(_START, memory)[3]
-    place = struct.calcsize(_START)
-    has_backlog, air, count, current = struct.unpack_from(_SHAPE, memory, place)
-    place += struct.calcsize(_SHAPE)
-    node.tune(node.board.radio_settings[air], now)
+    node.endpoint.session = struct.unpack_from(_BOOT, memory, _CHECK_SIZE)[1]
+    has_backlog, settings, rescuer, in_use = struct.unpack_from(_SHAPE, memory, _SHAPE_AT)
+    node.tune(node.board.radio_settings[settings], now)
     uplinks = node.uplinks
-    for rank in range(count):
-        address, token, has_handle, handle = struct.unpack_from(_LINK, memory, place)
-        place += struct.calcsize(_LINK)
-        if rank == uplinks.planned:
-            uplinks.call_for_rescue(now)
-            uplinks.links.append(Link(node, "", address, now))
-            uplinks.links[rank].role = wire.STRAY
-        uplinks.links[rank].token = token
-        uplinks.links[rank].handle = handle if has_handle else None
-    uplinks.current = uplinks.links[current] if current >= 0 else None
+    if rescuer and (rescue := uplinks.call_for_rescue(now)):
+        rescue.add_link(rescuer, now)
+    uplinks.route.link = uplinks.links[in_use] if in_use >= 0 else None
     if has_backlog:
         node.readings.open_backlog()
-    for part, names, code in _parts(node):
-        layout = ">" + code * len(names.split())
-        for name, number in zip(names.split(), struct.unpack_from(layout, memory, place)):  # noqa: B905
-            setattr(part, name, number)
+    place = _PARTS_AT
+    for part in _parts(node):
+        names, layout = _fields(part)
+        for name, value in zip(names, struct.unpack_from(layout, memory, place)):  # noqa: B905
+            setattr(part, name, value)
         place += struct.calcsize(layout)
-    node.was_open = uplinks.open = bool(uplinks.open)
+    for link in uplinks.links:
+        handle = memory[place : place + len(_NO_HANDLE)]
+        link.handle = None if handle == _NO_HANDLE else handle
+        place += len(handle)
     node.read_error = "read() failed before the last sleep" if memory[place] else ""
     node.readings.ram.data = bytearray(memory[place + 1 :])

@@ -1,61 +1,65 @@
 """One link toward a parent: its states, what moves it between them, and when it is next used."""
 
-from iwsn_node import wire
-from iwsn_node.node import Node
+from iwsn_node import timing, wire
 from iwsn_node.timing import after, since
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from iwsn_node.node import Node
+
 # A link's health.
-DEAD = 0  # unheard, or its far end has no route or no room
-RISING = 1  # good enough to fail over to
-STEADY = 2  # good enough to leave a live link for
+DEAD = 0  # It is unheard, or its far end has no route or no room.
+RISING = 1  # It is good enough to fail over to.
+STEADY = 2  # It is good enough to leave a live link for.
 
-# What can happen to it.
-_SERVED = 0  # an answer that offers service
-_PROVED = 1  # the last of several such in a row
-_LOST = 2  # a refusal, or no answer to any try
-
-# The next health, by the present one and then by what happened.
-_HEALTH_AFTER = (
-    (RISING, STEADY, DEAD),
-    (RISING, STEADY, DEAD),
-    (STEADY, STEADY, DEAD),
-)
-
-# Its exchange. `begin` leads to WAITING, and each of its outcomes leads out of it.
+# Its exchange. `begin` leads to WAITING, and each of the outcomes leads out of it.
 IDLE = 0
 WAITING = 1
-RESTING = 2  # the far end was too busy to take the batch
+RESTING = 2  # The far end was too busy to take the batch.
 
+# A link is steady after so many answers in a row, which are asked for so far apart.
 _STEADY_ANSWERS = 4
 _STEADY_GAP_MS = 500
-_CROWDED_PROBES_SKIPPED = 4
-_LONGEST_IDLE_MS = 120_000
+# A link that has needed a third try gets more tries in so many exchanges after that.
 _WARY_EXCHANGES = 3
+# A link's loss is an average over about so many tries, in parts of this whole.
 _LOSS_MEMORY = 32
+_ALL_LOST = 10_000
+# An exchange that gets no answer counts as so many lost tries: one outage makes no weak link.
+_LOSSES_PER_OUTAGE = 2
 _FIRST_BACK_OFF_MS = 250
+_GENTLE_BACK_OFF_MS = 500
 _LONGEST_REST_MS = 1000
 
 
 class Link(wire.End):
-    only_asks = False  # the last try left the batch's messages out
+    KEPT = (
+        "token:4s sent:H seen:H health:B welcomed:B flags:B hops:B detours:B rssi:b loss:H "
+        "round_trip_ms:i wary:B batch:B due:i"
+    )
 
-    def __init__(self, node: Node, name: str, address: int, due: int) -> None:
+    only_asks = False  # The last try left the batch's messages out.
+
+    def __init__(self, node: "Node", name: str, address: int, due: int) -> None:
         super().__init__(address, node.token())
         self._node = node
-        self.name = name  # empty for a parent that is not in the plan
+        self.name = name  # It is empty for a parent that is not in the plan.
         self.health = DEAD
         self.exchange = IDLE
-        self.welcomed = False  # the far end has issued this token
-        self.role = wire.PLANNED if name == node.config["working"] else 0  # or STRAY
-        # Of its last frame.
+        self.welcomed = False  # The far end has issued this token.
+        if not name:
+            self.role = wire.STRAY
+        else:
+            self.role = wire.PLANNED if name == node.config["working"] else 0
+        # These four are as the far end's last frame had them.
         self.flags = self.hops = self.detours = self.rssi = 0
-        self.loss = 0  # of recent tries, in ten thousand
+        self.loss = 0
         self.round_trip_ms = 0
-        self.wary = 0  # exchanges until a narrow escape is forgotten
-        self.due = due  # of the next try, or the next probe
-        self._answers = 0  # in a row
+        self.wary = 0  # So many more exchanges get extra tries.
+        self.due = due  # The next try or the next probe goes then.
+        self._answers = 0  # So many have come in a row.
         self._back_off_ms = _FIRST_BACK_OFF_MS
-        # Of the exchange under way.
+        # These describe the exchange under way, which is carrying so many messages.
         self.tries = 0
         self.batch = 0
         self.carrying = 0
@@ -70,43 +74,36 @@ class Link(wire.End):
 
     def answered(self, frame: wire.Frame, serving: bool, rank: int, now: int) -> None:
         """`rank` is 0 for the link in use, and less for one that the node would rather use."""
-        overtaken = self.sent - frame.echo & 0xFF  # by so many later tries, which were not needed
-        took = since(now, self.started if overtaken else self.last_try)
-        usual = self.round_trip_ms or took
-        # One jam must not slow the next failover. A second must count in full: longer waits are
-        # what brings a full channel back.
-        if self._node.congested and not self.wary and 3 * usual <= 2 * self._node.reply_ms:
-            took = min(took, 2 * usual)
-        self.round_trip_ms = (3 * usual + took + 2) // 4
-        lost = self.tries - 1 - overtaken
-        self._count_losses(lost)
-        self.wary = _WARY_EXCHANGES if self.tries > 2 and self.health else max(0, self.wary - 1)
-        if not (lost > 0 and self._node.congested):
-            self.loss -= self.loss // _LOSS_MEMORY
+        node = self._node
+        self._measure(frame, now)
         if not serving:
             self.refused(now)
             return
-        self._answers += self._answers < _STEADY_ANSWERS
+        self._answers = min(self._answers + 1, _STEADY_ANSWERS)
         # A sleeper cannot stay up to see whether a head stays.
-        self._move(_PROVED if self._answers == _STEADY_ANSWERS or self._node.sleeps else _SERVED)
-        refused = self.carrying and not frame.flags & wire.TAKEN and not self.only_asks
-        self.exchange = RESTING if refused else IDLE
+        if self._answers == _STEADY_ANSWERS or node.sleeps:
+            self.health = STEADY
+        elif self.health == DEAD:
+            self.health = RISING
+        too_busy = self.carrying and not frame.flags & wire.TAKEN and not self.only_asks
+        self.exchange = RESTING if too_busy else IDLE
         self.tries = self.carrying = 0
-        if refused:
-            least = self._node.rest_ms(self.round_trip_ms) if self._node.congested else 0
-            self._back_off_ms = max(least, min(self._back_off_ms, _LONGEST_REST_MS))
+        if too_busy:
+            least_ms = node.rest_ms(self.round_trip_ms) if node.congested else 0
+            self._back_off_ms = max(least_ms, min(self._back_off_ms, _LONGEST_REST_MS))
             self._back_off(now)
             return
         self._back_off_ms = _FIRST_BACK_OFF_MS
-        idle_ms = self._node.probe_ms
-        if self.flags & wire.CONGESTED and rank > 0:
-            idle_ms = max(idle_ms, min(_CROWDED_PROBES_SKIPPED * idle_ms, _LONGEST_IDLE_MS))
-        self.due = after(
-            now, _STEADY_GAP_MS if rank < 0 else idle_ms - self._node.jitter(idle_ms // 8)
-        )
+        if rank < 0:
+            self.due = after(now, _STEADY_GAP_MS)
+            return
+        idle_ms = node.probe_ms
+        if rank > 0 and self.flags & wire.CONGESTED:
+            idle_ms = timing.backup_probe_ms(idle_ms)
+        self.due = after(now, idle_ms - node.jitter(idle_ms // 8))
 
     def unanswered(self, now: int) -> None:
-        self._count_losses(2)  # Not every try: one outage is no weak link.
+        self._count_losses(_LOSSES_PER_OUTAGE)
         self._lose(now)
 
     def refused(self, now: int) -> None:
@@ -114,33 +111,51 @@ class Link(wire.End):
         self._back_off_ms = max(self._back_off_ms, self._node.probe_ms // 2)
         self._lose(now)
 
+    def hurry(self, due: int) -> None:
+        """Drop any exchange under way, and begin another then."""
+        self.exchange = IDLE
+        self.tries = self.carrying = 0
+        self.due = due
+
+    def _measure(self, answer: wire.Frame, now: int) -> None:
+        """Take an answer into the link's round trip and its loss."""
+        node = self._node
+        needless_tries = self.sent - answer.echo & 0xFF  # They left before this answer came.
+        took = since(now, self.started if needless_tries else self.last_try)
+        usual = self.round_trip_ms or took
+        # One jam must not slow the next failover. A second one counts in full, because longer
+        # waits are what brings a full channel back.
+        if node.congested and not self.wary and 3 * usual <= 2 * node.reply_ms:
+            took = min(took, 2 * usual)
+        self.round_trip_ms = (3 * usual + took + 2) // 4
+        lost = self.tries - 1 - needless_tries
+        self._count_losses(lost)
+        if self.tries > 2 and self.health != DEAD:
+            self.wary = _WARY_EXCHANGES
+        elif self.wary:
+            self.wary -= 1
+        if lost <= 0 or not node.congested:
+            self.loss -= self.loss // _LOSS_MEMORY
+
+    def _count_losses(self, count: int) -> None:
+        if self.health == DEAD:
+            return
+        # Under congestion only first tries count: a jam takes several in a row, a weak link not.
+        for _ in range(min(count, 1) if self._node.congested else count):
+            self.loss += (_ALL_LOST - self.loss) // _LOSS_MEMORY
+
     def _lose(self, now: int) -> None:
-        self._move(_LOST)
+        self.health = DEAD
         self.exchange = IDLE
         self._answers = self.tries = self.carrying = 0
         self._back_off(now)
 
-    def hurry(self, now: int) -> None:
-        """Drop any exchange under way, and begin another at once."""
-        self.exchange = IDLE
-        self.tries = self.carrying = 0
-        self.due = now
-
-    def _count_losses(self, count: int) -> None:
-        # In a crowd only first tries count. A jam takes several in a row, and a weak link does not.
-        count = min(count, 1) if self._node.congested else count
-        for _ in range(count if self.health != DEAD else 0):
-            self.loss += (10_000 - self.loss) // _LOSS_MEMORY
-
-    def _move(self, event: int) -> None:
-        self.health = _HEALTH_AFTER[self.health][event]
-
     def _back_off(self, now: int) -> None:
-        pause = self._back_off_ms
-        if self._node.sleeps and self.health == DEAD:
-            pause = self._node.status_ms // 2
-        self.due = after(now, pause // 2 + self._node.jitter(pause))
-        # Doubling at first, to get out of a storm; then gently, so that a head's return is seen
-        # soon.
-        step = min(pause, max(500, pause // 4))
-        self._back_off_ms = min(pause + step, self._node.probe_ms // 2)
+        node, pause = self._node, self._back_off_ms
+        if node.sleeps and self.health == DEAD:
+            pause = node.status_ms // 2
+        self.due = after(now, pause // 2 + node.jitter(pause))
+        # The pause doubles at first, to get out of a storm. Then it grows gently, so that a head's
+        # return is seen soon.
+        step = min(pause, max(_GENTLE_BACK_OFF_MS, pause // 4))
+        self._back_off_ms = min(pause + step, node.probe_ms // 2)

@@ -71,7 +71,6 @@ CONFIRM = 0
 REQUEST = 1
 # A confirmation for a sensor that sends so often that it can wait for a ride on the next answer.
 CONFIRM_IN_PASSING = 2
-OFTEN_MS = 2000
 # The next reading that the host wants of a boot, in answer to message `counter`, which by the
 # host's clock was made at `time`. With `again` it starts from its oldest; and first it pauses.
 RECEIPT = Layout("boot:T wanted:T counter:T time:I again:B pause:B")

@@ -9,59 +9,67 @@ import hashlib
 import json
 import struct
 
-from iwsn_node import messages, wire
+from iwsn_node import messages, timing, wire
 from iwsn_node.endpoint import Endpoint
 from iwsn_node.lines import make_line, parse_line
 from iwsn_node.radio import max_frame, reply_ms
 from iwsn_node.sealing import Seal
-from iwsn_node.timing import after, probe_interval_ms, since, status_interval_ms
+from iwsn_node.timing import NOTHING_DUE_MS, after, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from iwsn_node.hardware import Service
+    from iwsn_node.link import Link
     from iwsn_node.startup import Board
     from iwsn_v1.bridge import OldEndpoint
 
 # News waits this long for more news, so that a failover makes one report and not six.
 _NEWS_MS = 150
-# In a crowd, a sensor whose readings flow sends one in so many of its statuses without news.
-CROWDED_STATUS_EVERY = 4
-# Before a restart, for the last messages to leave.
+# A node waits this long before a restart, for its last messages to leave.
 _LEAVING_MS = 600
-# The modules of the services from messages.SILENCE on. Each is loaded only while it is in use.
+_RESTART_TICK_MS = 50
+# A node's first few statuses are spread widely, or nodes that started together stay in step.
+_FIRST_STATUSES = 4
+# News goes in so many statuses, since one can be lost.
+_STATUSES_WITH_NEWS = 2
+# These are the modules of the services from messages.SILENCE on. Each is loaded on demand.
 SERVICES = ("drill", "tuning", "update", "survey")
 
 
 class Node:
+    KEPT = "_draws:i statuses:i status_due:i retries:i"
+
     sleeps = False
-    listening = True  # whether the radio should be on
-    sleep_ms = 0  # for how long the board may sleep now
-    writing = False  # to its flash, in a service
-    silent = False  # in a drill
-    congested = False  # whether its gateway has asked for fewer frames
-    holding_traffic = False  # for a moment, while a survey's frames are on the air
+    sleep_ms = 0  # The board may sleep for this long now.
+    sleep_notice = 0  # A sleeper's frames bear this, from `wire.pack_sleep`.
+    writing = False  # A service is at work on the flash, so answers may be slow.
+    silent = False  # It is playing dead in a drill.
+    congested = False  # Its gateway has asked for fewer and fuller frames.
+    holding_traffic = (
+        False  # It sends nothing while a survey's frames are on the air.
+    )
     restart_due: "int | None" = None
     retries = 0
     status_flags = 0
-    _turns = 0  # for a status, since the last news
+    _statuses_since_news = 0  # It counts those that were due, whether or not they were sent.
 
     def __init__(self, board: "Board", now: int) -> None:
         self.board = board
         self.config = config = board.config
         self.address: int = config["address"]
         self.period_ms = int(config["period"] * 1000 + 0.5)
-        self.probe_ms = probe_interval_ms(
+        self.probe_ms = timing.probe_interval_ms(
             int(config.get("network_period", 0) * 1000) or self.period_ms
         )
-        self.status_ms = status_interval_ms(self.period_ms)
+        self.status_ms = timing.status_interval_ms(self.period_ms)
         # Each frame is its receiver's address, the handle that the radio last gave for that
         # receiver if any, and the bytes.
         self.frames: list[tuple[int, bytes | None, bytes]] = []
         self.lines: list[bytes] = []
         self.services: dict[int, Service] = {}
-        self.draws = 0
+        self._draws = 0
         self._jitter = struct.unpack(">H", self.token()[:2])[0]
         session = board.boots.to_bytes(3, "big") + self.token()[:3]
         self.endpoint = Endpoint(Seal(board.key, board.hardware.aes), self.address, session)
@@ -87,6 +95,11 @@ class Node:
         self.start_links(now)
         self.news(now)
 
+    def other_settings(self) -> "dict[str, Any]":
+        """Of the two that a board holds while its network changes them, those not in use."""
+        first, second = self.board.radio_settings
+        return second if self.tuned_to is first else first
+
     def receive(self, data: bytes, handle: "bytes | None", rssi: int, now: int) -> None:
         frame = None if self.silent else self.wire.open(data)
         if not frame:
@@ -100,8 +113,12 @@ class Node:
         if parse_line(line)[0] == b"ask":
             self.print_state()
 
+    def announced_bytes(self, start: bytes) -> int:
+        """How many more bytes follow these four on the serial line, if they say so."""
+        return 0
+
     def tick(self, now: int) -> int:
-        wait = 60000
+        wait = NOTHING_DUE_MS
         for number in list(self.services) if self.services else ():
             left = self.services[number].tick(now)
             if left < 0:
@@ -109,7 +126,7 @@ class Node:
             else:
                 wait = min(wait, left)
         if self.restart_due is not None:
-            wait = min(wait, 50)
+            wait = min(wait, _RESTART_TICK_MS)
         return wait if self.silent else min(wait, self.work(now))
 
     def start_links(self, now: int) -> None:
@@ -122,6 +139,10 @@ class Node:
     def send_up(self, message: bytes, now: int) -> None:
         raise NotImplementedError
 
+    def is_listening(self) -> bool:
+        """Whether the radio should be on."""
+        return True
+
     def is_watchful(self) -> bool:
         """Whether a frame must be noticed at once."""
         raise NotImplementedError
@@ -132,8 +153,9 @@ class Node:
     def on_route(self, now: int) -> None:
         """Called when the node gains, loses or changes its route, or a host comes or goes."""
 
-    def on_hops(self, now: int) -> None:
-        """Called when a head's route has become longer or shorter, further up."""
+    def on_hops(self, link: "Link", now: int) -> bool:
+        """Called when the route has become longer or shorter. Returns whether to stay on it."""
+        return True
 
     def on_message(self, message: bytes, now: int) -> None:
         """Called with each message that comes down."""
@@ -158,7 +180,9 @@ class Node:
 
     def restart(self, now: int) -> None:
         """Restart the board in a moment, and lose nothing by it."""
-        if self.restart_due is None:
+        if not self.is_listening():  # Nothing has to leave, and it would fall asleep first.
+            self.restart_due = now
+        elif self.restart_due is None:
             self.restart_due = after(now, _LEAVING_MS)
 
     def close(self) -> None:
@@ -168,15 +192,20 @@ class Node:
     def has_route(self) -> bool:
         return True
 
-    def rest_ms(self, round_trip_ms: int) -> int:
-        """In a crowd, the least time for which to leave a parent alone that has refused a batch.
+    def is_connected_as_planned(self) -> bool:
+        """What a new release must achieve to be kept."""
+        raise NotImplementedError
 
-        Only slow answers call for long rests, which choke a long chain of heads.
-        """
-        return min(60 * (round_trip_ms - self.reply_ms // 3), 2000)
+    def hold_back_ms(self, link: "Link", now: int) -> int:
+        """For how much longer the queue should wait for more messages."""
+        return 0
+
+    def rest_ms(self, round_trip_ms: int) -> int:
+        """Under congestion, the least time for which to leave alone a parent that is too busy."""
+        raise NotImplementedError
 
     def is_heard_anyway(self) -> bool:
-        """Whether a crowded network can do without a status that has no news."""
+        """Whether a congested network can do without a status that has no news."""
         return False
 
     def fill_status(self, fields: "dict[str, Any]") -> bytes:
@@ -189,13 +218,14 @@ class Node:
 
     def token(self) -> bytes:
         """Four bytes never drawn before, even where the board's random numbers are poor."""
-        self.draws += 1
+        self._draws += 1
         board = self.board
-        seed = board.entropy + board.hardware.mac + struct.pack(">II", board.boots, self.draws)
+        seed = board.entropy + board.hardware.mac + struct.pack(">II", board.boots, self._draws)
         return hashlib.sha256(seed).digest()[:4]
 
     def jitter(self, ms: int) -> int:
         """A delay below `ms`, to keep nodes that started together from staying in step."""
+        # This is a linear congruential generator whose numbers stay small enough to need no heap.
         self._jitter = (self._jitter * 75 + 74) % 65537
         return int(self._jitter * (ms / 65537))
 
@@ -204,21 +234,24 @@ class Node:
         if self._news_due is None:
             self._news_due = after(now, _NEWS_MS)
 
+    def send_status(self, now: int) -> None:
+        """Have the next status go as soon as it can."""
+        self.status_due = now
+
     def status_soon(self, now: int, ms: int) -> None:
         """But not too soon after the last: a flapping link must not fill the channel with news."""
-        self._turns = 0
-        self.status_due = after(
-            now, max(ms, self.probe_ms // 12 - abs(since(now, self._status_sent)))
-        )
+        self._statuses_since_news = 0
+        pause_ms = self.probe_ms // 12 - abs(since(now, self._status_sent))
+        self.status_due = after(now, max(ms, pause_ms))
 
     def report(self, now: int, can_send: bool) -> int:
         """Print any news, and send a status if one is due. Returns the time to the next."""
-        wait = 60000
+        wait = NOTHING_DUE_MS
         if self._news_due is not None:
             wait = -since(now, self._news_due)
             if wait <= 0:
                 self.print_state()
-                self._news_due, wait = None, 60000
+                self._news_due, wait = None, NOTHING_DUE_MS
                 self.status_soon(now, self.jitter(self.probe_ms // 3) if self.congested else 0)
         left = -since(now, self.status_due)
         if left > 0:
@@ -226,12 +259,12 @@ class Node:
         if not can_send:
             self.status_due = now  # Left alone for six days, it would seem to lie ahead.
             return wait
-        # The first few are spread widely, or nodes that started together would report in waves.
-        left = self.status_ms - self.jitter(self.status_ms // (2 if self.statuses < 4 else 8))
+        spread_ms = self.status_ms // (2 if self.statuses < _FIRST_STATUSES else 8)
+        left = self.status_ms - self.jitter(spread_ms)
         self.status_due = after(now, left)
-        self._turns += 1
-        # News is told twice, since a status can be lost.
-        if self._turns < 3 or self._turns % CROWDED_STATUS_EVERY == 2 or not self.is_heard_anyway():
+        self._statuses_since_news += 1
+        plain = self._statuses_since_news - _STATUSES_WITH_NEWS
+        if plain <= 0 or plain % timing.CONGESTED_STATUS_EVERY == 0 or not self.is_heard_anyway():
             self._status_sent = now
             self.send_up(self.status(), now)
         return min(wait, left)
@@ -242,7 +275,7 @@ class Node:
         fields: dict[str, Any] = dict.fromkeys(messages.NODE.names(), 0)
         fields.update(
             flags=self.status_flags,
-            reset_cause=board.reset_cause,
+            reset_cause=board.hardware.reset_cause,
             stamp=board.stamp,
             period_ms=self.period_ms,
             free_kb=min(board.free_kb, 0xFFFF),

@@ -33,6 +33,8 @@ def pack_record(time: int, values: "list[object]") -> "tuple[bytes, str]":
 class Run:
     """`count` readings of one boot, numbered from `seq`."""
 
+    KEPT = "seq:i count:i"
+
     seq = count = 0
 
     def __init__(self, boot: int, values: int, whole: bool, dating: Dating) -> None:
@@ -46,6 +48,10 @@ class Run:
     def fetch(self, skip: int, count: int) -> bytes:
         return bytes(self.data[skip * self.size : (skip + count) * self.size])
 
+    def oldest_time(self) -> int:
+        """When the first was taken, by the sensor's clock."""
+        return int.from_bytes(self.fetch(0, 1)[:4], "big")
+
     def drop(self, count: int) -> None:
         self.data[: count * self.size] = b""
         self.seq = self.seq + count & U24_MASK
@@ -53,8 +59,10 @@ class Run:
 
 
 class Readings:
+    KEPT = "overflow:i"
+
     backlog: "Backlog | None" = None
-    overflow = 0  # readings that there was no room for
+    overflow = 0  # There was no room for so many readings.
 
     def __init__(self, board: "Board", dating: Dating, most_bytes: int) -> None:
         self._files = board.hardware.files

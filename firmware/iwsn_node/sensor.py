@@ -1,6 +1,6 @@
 """A sensor takes readings on time, and keeps each until the host has confirmed it."""
 
-from iwsn_node import messages, wire
+from iwsn_node import messages, timing, wire
 from iwsn_node.clock import Clock
 from iwsn_node.link import WAITING
 from iwsn_node.node import Node
@@ -15,30 +15,35 @@ if TYPE_CHECKING:
 
     from iwsn_node.startup import Board
 
+# A sensor's first reading comes within this long. After an update it comes sooner, because the host
+# is waiting to see read() work.
 _FIRST_READING_MS = 120_000
+_FIRST_READING_AFTER_RESTART_MS = 2000
 _RAM_BYTES = 4096
 # No reading stays in RAM alone for five minutes.
 SAVE_AFTER_MS = 285_000
-_OFTEN_IN_A_CROWD_MS = 15_000
 _SLOW_READ_MS = 20
-# The least time that the radio gets between two calls of a read() that is slower than the period.
-_BREATH_MS = 250
+# The radio gets at least this long between two calls of a read() that is slower than the period.
+_BETWEEN_READS_MS = 250
+_SHORTEST_WAIT_MS = 10
 
 
 class Sensor(Node):
+    KEPT = Node.KEPT + " read_due:i taken:i _had_host:B"
+
+    contact_ms = 0  # A sleeper's contacts are this far apart.
     read_error = ""
-    _slow = False  # whether read() is
+    _read_is_slow = False
     _just_read = False
-    # Until when the first status to a host waits, if the network turns out to be crowded.
+    # The first status to a new host waits until then, if the network turns out to be congested.
     _readings_first: "int | None" = None
 
     def __init__(self, board: "Board", now: int, ram_bytes: int = _RAM_BYTES) -> None:
         super().__init__(board, now)
         self.clock = Clock(board.hardware, self.sleeps)
         self.readings = Readings(board, self.clock, ram_bytes)
-        self.taken = 0  # readings in this boot
-        # After an update the host waits to see read() work.
-        spread = 2000 if board.closed else _FIRST_READING_MS
+        self.taken = 0  # It counts the readings of this boot.
+        spread = _FIRST_READING_AFTER_RESTART_MS if board.closed else _FIRST_READING_MS
         self.read_due = after(now, self.jitter(min(self.period_ms, spread)))
         self._save_due = now
         if not board.woke:
@@ -46,22 +51,25 @@ class Sensor(Node):
 
     def start_links(self, now: int) -> None:
         self.uplinks = Uplinks(self, now)
-        self.sender = Sender(self, self.uplinks, self.readings, self.clock, now)
-        self.was_open = False
+        self.sender = Sender(self, now)
+        self._had_host = False
 
     def is_watchful(self) -> bool:
-        return self.uplinks.waiting
+        return self.uplinks.awaits_answer
 
     def has_route(self) -> bool:
-        return bool(self.uplinks.current)
+        return bool(self.uplinks.route.link)
+
+    def is_connected_as_planned(self) -> bool:
+        link = self.uplinks.route.link
+        return bool(link and link.name)
 
     def is_heard_anyway(self) -> bool:
         flowing = not self.sender.cautious and self.period_ms < self.status_ms
         return self.congested and flowing and not self.sleeps
 
     def rest_ms(self, round_trip_ms: int) -> int:
-        """What the heads already have must drain first."""
-        return 0 if self.sleeps else max(self.probe_ms // 6, 2000)
+        return timing.sensor_rest_ms(self.probe_ms)
 
     def on_frame(self, frame: wire.Frame, handle: "bytes | None", rssi: int, now: int) -> None:
         self.uplinks.receive(frame, handle, rssi, now)
@@ -72,33 +80,31 @@ class Sensor(Node):
         if self.readings.ram.count and not self.sleeps and since(now, self._save_due) >= 0:
             self._save_due = after(now, self.save_if_old(0))
         wait = self.send(now)
-        return min(wait, max(10, -since(now, self.read_due)), self.uplinks.tick(now))
+        return min(wait, max(_SHORTEST_WAIT_MS, -since(now, self.read_due)), self.uplinks.tick(now))
 
     def send(self, now: int) -> int:
         """Queue the readings and the status that are due. Returns the time until more will be."""
-        can_send = self.uplinks.open and not self.uplinks.queue
+        uplinks = self.uplinks
+        can_send = uplinks.route.is_open() and not uplinks.queue
         wait = self.sender.tick(now, can_send)
-        # Where readings go often, a status shares a frame with one.
-        often_ms = _OFTEN_IN_A_CROWD_MS if self.congested else messages.OFTEN_MS
-        can_wait = self.period_ms <= often_ms and self.statuses and not self.sleeps
         if self._readings_first is not None and since(now, self._readings_first) >= 0:
             self._readings_first = None
         if self.congested and self._readings_first is not None:
             can_send = False
-        return min(wait, self.report(now, can_send and (not can_wait or bool(self.uplinks.queue))))
+        is_routine = self.statuses and not self.sleeps
+        if is_routine and not uplinks.queue:
+            can_send = can_send and not timing.status_shares_frame(self.period_ms, self.congested)
+        return min(wait, self.report(now, can_send))
 
     def send_up(self, message: bytes, now: int) -> None:
         self.uplinks.queue.append((message, now))
 
     def on_route(self, now: int) -> None:
-        # When a host comes, every sensor has news and a backlog. They must not all start at once.
+        # When a host comes, every sensor has news. They must not all start at once.
         self.status_soon(now, self.jitter(self.probe_ms // 2))
-        sender = self.sender
-        if self.uplinks.open != self.was_open:
-            self.was_open = self.uplinks.open
-            sender.start_again()
-            sender.cautious, sender.resends, sender.fresh = True, 0, False
-            sender.due = after(now, self.jitter(self.probe_ms // (2 if self.congested else 3)))
+        if self.uplinks.route.is_open() != self._had_host:
+            self._had_host = not self._had_host
+            self.sender.on_host_changed(now)
             if not (self.sleeps or self.board.on_trial):
                 self._readings_first = after(now, self.jitter(self.status_ms * 3 // 4))
 
@@ -132,23 +138,29 @@ class Sensor(Node):
 
         Returns the time until that is next worth asking.
         """
-        taken = int.from_bytes(self.readings.ram.fetch(0, 1)[:4], "big")
-        left = SAVE_AFTER_MS - ahead_ms - 10 * (self.clock.now() - taken & messages.TIME_MASK)
+        age_ms = 10 * (self.clock.now() - self.readings.ram.oldest_time() & messages.TIME_MASK)
+        left = SAVE_AFTER_MS - ahead_ms - age_ms
         if left > 0:
             return left
+        self.save_readings()
+        return SAVE_AFTER_MS
+
+    def save_readings(self) -> None:
         self.readings.save()
         self.sender.start_again()
-        return SAVE_AFTER_MS
+
+    def read_at(self, due: int) -> None:
+        self.read_due = due
 
     def read_if_due(self, now: int) -> bool:
         late, just_read, self._just_read = since(now, self.read_due), self._just_read, False
         if late < 0:
             return False
         if just_read:
-            self.read_due = after(now, _BREATH_MS)
+            self.read_due = after(now, _BETWEEN_READS_MS)
             return False
         # A slow read() would spoil an exchange under way, and with it a failover.
-        if self._slow and late < 2 * _BREATH_MS and self.is_exchanging():
+        if self._read_is_slow and late < 2 * _BETWEEN_READS_MS and self.is_exchanging():
             return False
         self.read_due = after(now if late >= self.period_ms else self.read_due, self.period_ms)
         self._just_read = True
@@ -175,7 +187,7 @@ class Sensor(Node):
         except (Exception, SystemExit) as raised:  # All but Ctrl-C, which must reach the REPL.
             error = repr(raised)[:120]
         ended = self.clock.now()
-        self._slow = 10 * (ended - began) > _SLOW_READ_MS
+        self._read_is_slow = 10 * (ended - began) > _SLOW_READ_MS
         record, fault = pack_record(ended, values)
         if bool(error or fault) != bool(self.read_error):
             self.news(now)

@@ -1,8 +1,8 @@
 """Changing what all nodes must share: the channel, the links' key, or the version of the wire.
 
 The host first gives each node the new settings beside the old, and then names a moment to switch.
-A node that holds both and has no route tries each in turn. So one that missed the order follows by
-itself, and all come back if the gateways do. The second goes when a new release takes over, or
+A node that holds both and has no route tries each in turn. So one that missed the request follows
+by itself, and all come back if the gateways do. The second goes when a new release takes over, or
 when the host says that there will be no going back.
 """
 
@@ -30,7 +30,7 @@ SETTINGS = Layout("channel:B pan_id:H key:16s")
 MOMENT = Layout("fingerprint:4s in_ms:I")
 LATEST = bytes(4)  # in place of a fingerprint
 
-# Long enough for a rescue.
+# A node with no route stays on each of its settings for this long, which is enough for a rescue.
 _DWELL_MS = 9000
 
 
@@ -86,13 +86,13 @@ class Service:
                 # Once version 2 leads to a host, version 1 is over.
                 self._keep([node.tuned_to] + ([] if held[0].get("wire") == 1 else held[:1]))
         elif len(held) > 1 and since(now, self._leave) >= 0 and not node.sleeps:
-            node.tune(held[node.tuned_to is held[0]], now)
+            node.tune(node.other_settings(), now)
             self._stay(now)
         return wait if len(held) > 1 else -1
 
     def _leads_to_host(self) -> bool:
         uplinks = getattr(self._node, "uplinks", None)
-        return not uplinks or uplinks.open
+        return not uplinks or uplinks.route.is_open()
 
     def _stay(self, now: int) -> None:
         dwell = _DWELL_MS + self._node.probe_ms // 2

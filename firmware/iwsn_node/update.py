@@ -1,14 +1,12 @@
-"""Taking in a new release, building it in the other folder, and standing trial in it.
+"""Taking in a new release, having it built in the other folder, and standing trial in it.
 
 The host sends one bundle, which waits in a file so that a transfer can go on after any reset.
 main.py ends a trial whatever this code does. This code ends one first, to lose no reading by it.
 """
 
-import hashlib
-
 from iwsn_node.layout import Layout
-from iwsn_node.startup import KEY_FILE, TRIAL_FILE, digest, release_names
-from iwsn_node.timing import after, since
+from iwsn_node.startup import TRIAL_FILE
+from iwsn_node.timing import LONGEST_TRIAL_SLEEP_S, after, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,111 +15,107 @@ if TYPE_CHECKING:
 
 POINTER_FILE = "/iwsn.txt"
 FAILED_FILE = "/iwsn-failed.txt"
-# Once its release is built, all that is left in it is the first four bytes.
+# Once its release is built, all that is left in this file is its first four bytes.
 BUNDLE_FILE = "/iwsn-bundle"
+_BUILT_SIZE = 4
 FOLDERS = ("/iwsn-a", "/iwsn-b")
 
-# A request is one of these, a number of three bytes, and any data. The first three have answers of
-# their own, and the others are answered with STATE.
-LIST = 0  # four bytes of the digest of each of PAGE files, from this one on
-PUT = 1  # the bundle's data at this offset; the answer is how much has come
-WHY = 2  # what last went wrong, as text
+# A main.py that takes a board back from a failed trial starts with this marker. The first such
+# main.py had none, and is known by a line of its code.
+MAIN_MARKER = b"# iwsn main.py: guards trials"
+_UNMARKED_GUARD = b'TRIAL = "/iwsn-trial.txt"'
+_MAIN_START_BYTES = 640
+
+# A request is one of these verbs, a number of three bytes, and any data. The first three have
+# answers of their own, and the others are answered with STATE.
+LIST = 0  # Give four bytes of the digest of each of PAGE files, from this one on.
+PUT = 1  # Take the bundle's data at this offset, and say how much has come.
+WHY = 2  # Say what last went wrong, as text.
 TELL = 3
 BUILD = 4
-TRY = 5  # restart on trial, for so many seconds
-KEEP = 6  # the release with this stamp
+TRY = 5  # Restart on trial, for so many seconds.
+KEEP = 6  # Keep the release that has this stamp.
 GO_BACK = 7
 PAGE = 10
 # `bundle` is that file's first four bytes. A sleeper is heard every `contact_s`.
 STATE = Layout("flags:H stamp:4s bundle:4s have:T taken:B contact_s:T")
+
+# The service's states, which docs/firmware.md draws. The last three are flags of STATE as well.
+IDLE = 0
+RECEIVING = -1
 BUILDING = 1
 BUILT = 2
-RESTARTING = 4
 ON_TRIAL = 8
-ROUTED = 16  # through a planned parent; or, of a gateway, it has heard a child
+# STATE's other flags.
+RESTARTING = 4
+ROUTED = 16  # It has a route through a planned parent. A gateway has heard a child.
 READ_FAILS = 32
-UNSLEPT = 64  # a sleeper on trial that has yet to show that it wakes
+UNSLEPT = 64  # A sleeper on trial has yet to show that it wakes.
 XBEE = 128
-GUARDED = 256  # by a main.py that knows of trials
-
-# A bundle starts with the SHA-256 of its release's files' digests, and a bit for each of the
-# present files that stays. Each new file is then an ENTRY, its name and its content.
-HEADER = Layout("digest:32s kept:Q")
-ENTRY = Layout("size:T name_size:B")
+GUARDED = 256  # Its main.py knows of trials.
 
 # Each write erases a block, and the radio gets a pause after it.
 _PIECE = 1024
 _PAUSE_MS = 40
+_TICK_MS = 200
 _REMIND_MS = 12_000
-# How long it stays loaded with no request. A head that has a release waits for its turn.
+# The service stays loaded for this long with no request. A head that has a release stays longer,
+# because it is waiting for its turn.
 _IDLE_MS = 15_000
 _STAGED_MS = 120_000
-# For a node to end its own trial before main.py does.
+# A node ends its own trial this long before main.py would.
 GRACE_S = 10
-# A sleeper that is heard less often stays awake for its trial.
-LONGEST_NAP_S = 60
+_FIRST_TRIAL_READING_MS = 500
+_LONGEST_WHY = 120
 
 
 class Service:
     keeps_awake = True
-    _work: "Iterator[None] | None" = None
+    _steps: "Iterator[None] | None" = None
     _fault = ""
-    _ends_s = 0
+    _trial_ends_s = 0
 
     def __init__(self, node: "Any", now: int) -> None:
         self._node = node
         self._board = board = node.board
         self._files = files = board.hardware.files
-        self._sensor = node.config["role"] == "sensor"
+        self._is_sensor = node.config["role"] == "sensor"
         self._contact_s = (node.period_ms * node.config.get("send_every", 0) + 999) // 1000
         self._buffer = bytearray()
         self._stored = max(0, files.size(BUNDLE_FILE))
         self._asked = self._step_due = self._reminder_due = now
+        self.state = self._state_of_bundle()
         if board.on_trial:
             trial = files.read(TRIAL_FILE).decode().split()
-            board.on_trial = trial[0] == board.folder  # Not if main.py could not write.
+            # The file names another folder if main.py could not count this boot in it.
+            board.on_trial = trial[0] == board.folder
             if board.on_trial:
-                self._ends_s = int(trial[2]) - GRACE_S
-                self.keeps_awake = not 0 < self._contact_s <= LONGEST_NAP_S or board.woke
-                if self._sensor and not board.woke:
-                    node.read_due = after(now, 500)
+                self.state, self._trial_ends_s = ON_TRIAL, int(trial[2]) - GRACE_S
+                self.keeps_awake = board.woke or not 0 < self._contact_s <= LONGEST_TRIAL_SLEEP_S
+                if self._is_sensor and not board.woke:
+                    node.read_at(after(now, _FIRST_TRIAL_READING_MS))
 
     def handle(self, data: bytes, now: int) -> bytes:
         node, board, files = self._node, self._board, self._files
         verb, number = data[0], int.from_bytes(data[1:4], "big")
         self._asked, self._reminder_due = now, after(now, _REMIND_MS)
         if verb == LIST:
+            from iwsn_node.digests import digest, release_names
+
             names = release_names(files, board.folder)[number : number + PAGE]
             return b"".join([digest(files, board.folder, [name])[:4] for name in names])
         if verb == WHY:
-            return self._why()[: min(120, node.wire.room - 32)]
-        if node.restart_due is not None:
-            pass
-        elif board.on_trial:
-            if verb == KEEP and data[4:] == board.stamp:
-                files.rename(TRIAL_FILE, POINTER_FILE)
-                board.on_trial = False
-                self._asked = after(now, -_IDLE_MS)  # Its heap is free again at once.
-            elif verb == GO_BACK:
-                node.restart(now)
-        elif verb == PUT:
-            self._put(number, data[4:], now)
-        elif verb == BUILD and not self._work and self._have() > 4:
-            node.set_writing(True, now)
-            self._work, self._step_due = self._build(), after(now, 3 * _PAUSE_MS)
-        elif verb == TRY and self._is_built():
-            self._discard()
-            self._remove(FAILED_FILE)
-            files.write(TRIAL_FILE, f"{self._other()} {number + GRACE_S}".encode())
-            node.restart(now)
-        return self._have().to_bytes(3, "big") if verb == PUT else self._state()
+            return self._why()[: min(_LONGEST_WHY, node.wire.room - 32)]
+        if node.restart_due is None:
+            self._obey(verb, number, data[4:], now)
+        return self._have().to_bytes(3, "big") if verb == PUT else self._tell()
 
     def tick(self, now: int) -> int:
         node = self._node
-        if self._work:
+        if self.state == BUILDING:
             return self._step(now)
-        idle_ms = _STAGED_MS if self._have() and not self._sensor else _IDLE_MS
-        if self._board.on_trial:
+        idle_ms = _IDLE_MS if self.state == IDLE or self._is_sensor else _STAGED_MS
+        if self.state == ON_TRIAL:
             self._stand_trial(now)
         elif since(now, self._asked) > idle_ms:
             try:  # noqa: SIM105
@@ -130,77 +124,125 @@ class Service:
                 pass  # The host will send it again.
             node.set_writing(False, now)
             return -1
-        elif not self._have():
+        elif self.state == IDLE:
             return 1000
         # A restart wipes the routes down through a head, and only a message up makes them again.
+        # Such reminders grow rarer, or they would congest the air.
         if self.keeps_awake and since(now, self._reminder_due) >= 0 and node.has_route():
-            pause = _REMIND_MS // 3 + since(now, self._asked) // 2  # Or they would crowd the air.
-            node.status_due, self._reminder_due = now, after(now, pause + node.jitter(pause))
-        return 200
+            pause = _REMIND_MS // 3 + since(now, self._asked) // 2
+            node.send_status(now)
+            self._reminder_due = after(now, pause + node.jitter(pause))
+        return _TICK_MS
+
+    def _obey(self, verb: int, number: int, data: bytes, now: int) -> None:
+        """A verb that does not suit the state is ignored, since the host repeats itself."""
+        node, board, files = self._node, self._board, self._files
+        if self.state == ON_TRIAL:
+            if verb == KEEP and data == board.stamp:
+                files.rename(TRIAL_FILE, POINTER_FILE)
+                self.state, board.on_trial = IDLE, False
+                self._asked = after(now, -_IDLE_MS)  # Its heap is then free again at once.
+            elif verb == GO_BACK:
+                node.restart(now)
+        elif verb == PUT:
+            node.set_writing(True, now)
+            if not number:
+                self._discard()
+            if number == self._have() and self.state != BUILDING:
+                self._buffer.extend(data)
+                self.state = RECEIVING
+                if len(self._buffer) >= _PIECE:
+                    self._flush()
+        elif verb == BUILD and self.state == RECEIVING:
+            node.set_writing(True, now)
+            self.state, self._step_due = BUILDING, after(now, 3 * _PAUSE_MS)
+        elif verb == TRY and self.state == BUILT:
+            self._discard()
+            self._remove(FAILED_FILE)
+            files.write(TRIAL_FILE, f"{self._other_folder()} {number + GRACE_S}".encode())
+            node.restart(now)
+
+    def _step(self, now: int) -> int:
+        """Do one step of the building, and leave the radio as long again, up to a pause."""
+        if since(now, self._step_due) < 0:
+            return -since(now, self._step_due)
+        clock = self._board.hardware.clock_ms
+        began = clock()
+        try:
+            if not self._steps:
+                self._flush()
+                from iwsn_node.building import build
+
+                self._steps = build(
+                    self._files, BUNDLE_FILE, self._board.folder, self._other_folder()
+                )
+            next(self._steps)
+        except StopIteration:
+            self._stored, self._fault = _BUILT_SIZE, ""
+            self._end_building(now)
+        except Exception as error:
+            self._end_building(now)
+            if isinstance(error, ValueError):  # The bundle itself is bad.
+                self._discard()
+            self._fault = repr(error)
+        took = clock() - began
+        self._asked, self._step_due = now, after(now, took + min(took, _PAUSE_MS))
+        return 0
+
+    def _end_building(self, now: int) -> None:
+        self.state, self._steps = self._state_of_bundle(), None
+        self._node.set_writing(False, now)
 
     def _stand_trial(self, now: int) -> None:
         node = self._node
-        self.keeps_awake = self.keeps_awake or not node.listening
-        if self._sensor and node.readings.ram.count:  # The next reset may come without warning.
-            node.readings.save()
-            node.sender.start_again()
-        if self._board.hardware.clock_ms() // 1000 >= self._ends_s:
+        if not node.is_listening():  # It is falling asleep, which is what it had to show.
+            self.keeps_awake = True
+        if self._is_sensor and node.readings.ram.count:  # The next reset may come without warning.
+            node.save_readings()
+        if self._board.hardware.clock_ms() // 1000 >= self._trial_ends_s:
             node.restart(now)
-            if not node.listening:  # It would fall asleep first.
-                node.restart_due = now
 
-    def _state(self) -> bytes:
+    def _tell(self) -> bytes:
         node, board, files = self._node, self._board, self._files
-        if uplinks := getattr(node, "uplinks", None):
-            routed = uplinks.current and uplinks.current.name
-        else:
-            routed = node.children
-        flags = 0
+        main = files.read("/main.py", 0, _MAIN_START_BYTES)
+        flags = 0 if self.state == RECEIVING else self.state
         for flag, raised in (
-            (BUILDING, self._work),
-            (BUILT, self._is_built()),
             (RESTARTING, node.restart_due is not None),
-            (ON_TRIAL, board.on_trial),
-            (ROUTED, routed),
-            (READ_FAILS, self._sensor and node.read_error),
+            (ROUTED, node.is_connected_as_planned()),
+            (READ_FAILS, self._is_sensor and node.read_error),
             (UNSLEPT, not self.keeps_awake),
             (XBEE, node.config["radio"]["kind"] == "xbee"),
-            (GUARDED, TRIAL_FILE.encode() in files.read("/main.py", 0, 200)),
+            (GUARDED, main.startswith(MAIN_MARKER) or _UNMARKED_GUARD in main),
         ):
-            flags |= flag if raised else 0
+            if raised:
+                flags |= flag
         return STATE.pack(
             flags=flags,
             stamp=board.stamp,
             bundle=files.read(BUNDLE_FILE, 0, 4) if self._stored else bytes(self._buffer[:4]),
             have=self._have(),
-            taken=min(node.taken, 0xFF) if self._sensor else 0,
+            taken=min(node.taken, 0xFF) if self._is_sensor else 0,
             contact_s=self._contact_s,
         )
 
     def _why(self) -> bytes:
-        if self._board.on_trial or self._fault:
+        if self.state == ON_TRIAL or self._fault:
             return (self._fault or self._node.read_error).encode()
         if self._files.size(FAILED_FILE) > 0:
+            # main.py's note follows the folder, the trial's length and its end.
             return b"".join(self._files.read(FAILED_FILE).split(b" ", 3)[3:])
         return b""
+
+    def _state_of_bundle(self) -> int:
+        if self._stored == _BUILT_SIZE:
+            return BUILT
+        return RECEIVING if self._have() else IDLE
 
     def _have(self) -> int:
         return self._stored + len(self._buffer)
 
-    def _is_built(self) -> bool:
-        return self._stored == 4
-
-    def _other(self) -> str:
-        return FOLDERS[self._board.folder == FOLDERS[0]]
-
-    def _put(self, offset: int, data: bytes, now: int) -> None:
-        self._node.set_writing(True, now)
-        if not offset:
-            self._discard()
-        if offset == self._have() and not self._work:
-            self._buffer.extend(data)
-            if len(self._buffer) >= _PIECE:
-                self._flush()
+    def _other_folder(self) -> str:
+        return FOLDERS[1] if self._board.folder == FOLDERS[0] else FOLDERS[0]
 
     def _flush(self) -> None:
         data, self._buffer = self._buffer, bytearray()
@@ -210,64 +252,9 @@ class Service:
 
     def _discard(self) -> None:
         self._remove(BUNDLE_FILE)
-        self._work, self._buffer, self._stored, self._fault = None, bytearray(), 0, ""
+        self.state, self._steps, self._fault = IDLE, None, ""
+        self._buffer, self._stored = bytearray(), 0
 
     def _remove(self, path: str) -> None:
         if self._files.size(path) >= 0:
             self._files.remove(path)
-
-    def _step(self, now: int) -> int:
-        if since(now, self._step_due) < 0:
-            return -since(now, self._step_due)
-        clock = self._board.hardware.clock_ms
-        began = clock()
-        try:
-            next(self._work)  # type: ignore[arg-type]
-        except Exception as error:
-            self._work = None
-            self._node.set_writing(False, now)
-            self._fault = "" if isinstance(error, StopIteration) else repr(error)
-        took = clock() - began
-        self._asked, self._step_due = now, after(now, took + min(took, _PAUSE_MS))
-        return 0
-
-    def _build(self) -> "Iterator[None]":
-        files, old, new = self._files, self._board.folder, self._other()
-        self._flush()
-        header = HEADER.unpack(files.read(BUNDLE_FILE, 0, HEADER.size))
-        yield from self._empty(new)
-        files.make_folder(new)
-        files.make_folder(new + "/iwsn_node")
-        names = release_names(files, old)
-        kept = [name for place, name in enumerate(names) if header["kept"] >> place & 1]
-        for name in kept + [KEY_FILE]:  # noqa: RUF005
-            yield from self._copy(old + "/" + name, 0, files.size(old + "/" + name), name)
-        offset = HEADER.size
-        while offset < self._stored:
-            entry = ENTRY.unpack(files.read(BUNDLE_FILE, offset, ENTRY.size))
-            name = files.read(BUNDLE_FILE, offset + ENTRY.size, entry["name_size"]).decode()
-            offset += ENTRY.size + entry["name_size"]
-            yield from self._copy(BUNDLE_FILE, offset, entry["size"], name)
-            offset += entry["size"]
-        whole = hashlib.sha256()
-        for name in release_names(files, new):
-            yield
-            whole.update(digest(files, new, [name]))
-        if whole.digest() != header["digest"]:
-            self._discard()
-            raise ValueError("the files do not match their SHA-256")
-        files.write(BUNDLE_FILE, header["digest"][:4])
-        self._stored = 4
-
-    def _empty(self, folder: str) -> "Iterator[None]":
-        for name in self._files.names(folder):
-            if "." not in name:
-                yield from self._empty(folder + "/" + name)
-            yield
-            self._files.remove(folder + "/" + name)
-
-    def _copy(self, source: str, start: int, size: int, name: str) -> "Iterator[None]":
-        for done in range(0, size or 1, _PIECE):
-            yield
-            piece = self._files.read(source, start + done, min(_PIECE, size - done))
-            self._files.write(self._other() + "/" + name, piece, done > 0)

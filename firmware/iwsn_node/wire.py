@@ -11,6 +11,7 @@ _HEADER_SIZE = 17
 # As on WirelessHART's links. It guards the routing: each message has a longer tag of its own.
 _TAG_SIZE = 4
 OVERHEAD = _HEADER_SIZE + _TAG_SIZE
+TOKEN_SIZE = 4
 MAX_COUNTER = 0xFFFF
 EVERYONE = 0xFFFF
 
@@ -26,13 +27,10 @@ NEW = 1  # the sender knows that the receiver has not issued this token
 SENSOR = 2
 PLANNED = 4  # the receiver is the sender's working head
 USING = 8  # the sender works through the receiver now; otherwise it is only probing
-# Its detail is then the longest that it may sleep, in units of 4 s, times two; plus one if it is
-# staying awake.
-SLEEPER = 0x40
+SLEEPER = 0x40  # the sender sleeps, and its detail is then made by `pack_sleep`
 STRAY = 0x80  # the receiver is not among the sender's planned parents
 
-# Flags on DOWN. The low byte of its detail is the sender's hops to a gateway. The high byte has a
-# bit for each rescued head on that route.
+# Flags on DOWN. Its detail is made by `pack_route`.
 ANSWER = 1  # to the UP frame with the same batch number
 TAKEN = 2  # that frame's messages
 SERVING = 4  # the sender has a route, and room for the receiver
@@ -44,6 +42,27 @@ CONGESTED = 0x80  # the gateway at the end of that route wants fewer and fuller 
 CALL = 1  # who has a route?
 OFFER = 4  # with a DOWN frame's detail, and the call's token
 COUNT = 8  # for a survey
+
+_SLEEP_UNIT_MS = 4000
+_MOST_SLEEP_UNITS = 0x7FFF
+
+
+def pack_route(hops: int, detours: int) -> int:
+    """The sender's hops to a gateway, and a bit for each rescued head on that route."""
+    return detours << 8 | hops
+
+
+def unpack_route(detail: int) -> "tuple[int, int]":
+    return detail & 0xFF, detail >> 8
+
+
+def pack_sleep(longest_ms: int, stays_awake: bool) -> int:
+    """The longest that the sender may sleep, rounded up, and whether it stays awake for now."""
+    return min(longest_ms // _SLEEP_UNIT_MS + 1, _MOST_SLEEP_UNITS) << 1 | stays_awake
+
+
+def unpack_sleep(detail: int) -> "tuple[int, bool]":
+    return (detail >> 1) * _SLEEP_UNIT_MS, bool(detail & 1)
 
 
 class Frame:
@@ -78,6 +97,8 @@ class End:
 
 class Wire:
     """One node's end of every link: it seals frames, opens them, and counts those it drops."""
+
+    KEPT = "forged:i foreign:i replayed:i"
 
     version = VERSION
     tag_size = _TAG_SIZE

@@ -23,7 +23,7 @@ def start(tmp_path):
 
 
 def using(network, node):
-    link = network.boards[node].node.uplinks.current
+    link = network.boards[node].node.uplinks.route.link
     return link and link.name
 
 

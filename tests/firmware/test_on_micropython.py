@@ -95,12 +95,12 @@ def test_a_corrupt_receive_buffer_restarts_the_radio(repl):
 
 
 def test_a_deaf_radio_is_started_again(repl):
-    repl.soft_reset()  # A running node has let go of the code that made it.
+    repl.soft_reset()
     repl.exec(
-        "import sys\nsys.path.insert(0, '/iwsn-a')\nfrom iwsn_node import board\n"
-        "driver = board.Driver(board.Esp32(), '/iwsn-a')\n"
+        "import sys\nsys.path.insert(0, '/iwsn-a')\nfrom iwsn_node import board, booting\n"
+        "driver = booting.boot(board.Esp32(), '/iwsn-a')\n"
         "starts = []\ndriver.radio.start = lambda: starts.append(1)\n"
-        "for seconds in (60, 121): driver._keep_house(driver._now() + 1000 * seconds)"
+        "for seconds in (60, 121): driver._keep_house(driver.now() + 1000 * seconds)"
     )
     assert repl.value("starts") == [1]
 
@@ -123,8 +123,8 @@ def test_a_node_that_keeps_running_out_of_memory_restarts_in_good_order(lab, rep
     boot = int(repl.fs_readfile("/iwsn-boots.txt").split()[0])
     repl.soft_reset()
     repl.exec_raw_no_follow(
-        "import sys\nsys.path.insert(0, '/iwsn-a')\nfrom iwsn_node import board\n"
-        "board.Driver.turn = lambda self: bytearray(10**7)\nboard.run('/iwsn-a')"
+        "import sys\nsys.path.insert(0, '/iwsn-a')\nfrom iwsn_node import board, driver\n"
+        "driver.Driver.turn = lambda self: bytearray(10**7)\nboard.run('/iwsn-a')"
     )
     repl.serial.close()
     eventually(lambda: (identify(lab.ports["H2"], ask=False) or {}).get("boot") == boot + 2)

@@ -65,8 +65,12 @@ def heard_within(network, seconds):
 def rings(network):
     """The rings round which heads would pass a message now: each is a list of their links."""
     heads = [network.boards[head.id].node for head in network.view.plan.heads]
-    serving = [head for head in heads if head and head.uplinks.current and head.uplinks.proven]
-    links = {head.address: head.uplinks.current for head in serving}
+    serving = [
+        head
+        for head in heads
+        if head and head.uplinks.route.link and not head.uplinks.route.is_unproven()
+    ]
+    links = {head.address: head.uplinks.route.link for head in serving}
     found = []
     for first in links:
         path = [first]

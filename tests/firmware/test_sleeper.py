@@ -145,7 +145,7 @@ def test_a_request_waits_for_it_and_keeps_it_awake_for_the_next(tmp_path, sleep)
     assert answered[0] < 100 + 31
     assert np.diff(answered).max() < 0.5
     network.poll(7)
-    assert not network.boards["A1"].driver or not network.boards["A1"].node.listening
+    assert not network.boards["A1"].driver or not network.boards["A1"].node.is_listening()
 
 
 def test_a_low_battery_is_flagged(tmp_path, sleep):

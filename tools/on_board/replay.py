@@ -157,12 +157,12 @@ def main(tape: "Any", root: str) -> None:
     vfs.mount(vfs.VfsPosix(root), "/")  # type: ignore[attr-defined]  # No ESP32 has it.
     mac, arguments, calls = eval(tape.readline())
     sys.path.insert(0, arguments[0])
-    from iwsn_node.driver import Driver
+    from iwsn_node.booting import boot
     from iwsn_node.files import Files
 
     hardware: Any = Replay(mac, Files())
     hardware.tape = calls
-    driver = Driver(hardware, *arguments)
+    driver = boot(hardware, *arguments)
     while batch := [eval(line) for line in [tape.readline() for _ in range(BATCH)] if line]:
         time_turns(driver, hardware, batch)
     for _ in range(9):

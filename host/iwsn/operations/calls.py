@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 
 from iwsn.errors import IwsnError
 from iwsn.monitor.source import Network
-from iwsn_node.sleeper import AWAKE_MS
+from iwsn_node.timing import AWAKE_MS
 
 _log = logging.getLogger(__name__)
 

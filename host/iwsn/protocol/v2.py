@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from iwsn.events import Quantity, Value
 from iwsn.protocol.records import RESET_CAUSES, Answer, Batch, Rejected, Report, shortest_float
 from iwsn.protocol.roster import Roster
-from iwsn_node import messages
+from iwsn_node import messages, timing
 from iwsn_node.sealing import Seal
 
 # So many messages may overtake one on another route.
@@ -174,7 +174,7 @@ class Codec:
             peer.last_status = envelope["counter"]
             fields = messages.NODE.unpack(body)
             peer.request_number = max(peer.request_number, fields["order"])
-            peer.sends_often = fields["period_ms"] <= messages.OFTEN_MS
+            peer.sends_often = fields["period_ms"] <= timing.OFTEN_MS
             yield _report(body, **common, **_boot(peer, peer.boots))
 
     def _batch(self, peer: Peer, body: bytes, now: float, **common: Any) -> Batch:

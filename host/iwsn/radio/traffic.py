@@ -7,10 +7,8 @@ import math
 from dataclasses import dataclass
 
 from iwsn.site.network import NetworkSettings
-from iwsn_node import messages, sender, timing, wire
+from iwsn_node import messages, timing, wire
 from iwsn_node.children import LINGER_MS
-from iwsn_node.gateway import CROWDED_MESSAGES
-from iwsn_node.node import CROWDED_STATUS_EVERY
 from iwsn_node.radio import max_frame
 
 # Sizes in bytes. A reading has one value, and a node has two links.
@@ -56,13 +54,15 @@ class Traffic:
         probe_ms = timing.probe_interval_ms(period_ms)
         self._probes = 1000 / probe_ms
         self._statuses = 1000 / timing.status_interval_ms(period_ms)
-        self._often = period_ms <= messages.OFTEN_MS
-        self._crowded = sensors * (1 / network.period + self._statuses) >= CROWDED_MESSAGES
+        self._often = period_ms <= timing.OFTEN_MS
+        self._crowded = (
+            sensors * (1 / network.period + self._statuses) >= timing.CONGESTED_MESSAGES_PER_S
+        )
         skips = self._crowded and network.period * self._statuses < 1
-        self._sensor_statuses = self._statuses / (CROWDED_STATUS_EVERY if skips else 1)
+        self._sensor_statuses = self._statuses / (timing.CONGESTED_STATUS_EVERY if skips else 1)
         self._packing_s = timing.packing_ms(probe_ms) / 1000 if self._crowded else 0.0
         self._room = max_frame({"kind": network.radio}) - wire.OVERHEAD
-        ask_ms = sender.CROWDED_ASK_EVERY_MS if self._crowded else sender.ASK_EVERY_MS
+        ask_ms = timing.ask_interval_ms(self._crowded)
         self._confirmations = 1 / network.period / max(1, round(ask_ms / period_ms))
 
     def sensor_link(self) -> Flow:

@@ -17,7 +17,7 @@ from iwsn.release.slimming import slimmed
 
 PACKAGE = Path(iwsn_node.__file__).parent
 # A board gets only the modules that its role and its radio use, since updates travel by radio.
-_UPLINKS = ("link", "rescue", "uplinks")
+_UPLINKS = ("link", "rescue", "route", "uplinks")
 _PARENT = ("children", "drill")
 _MODULES = {
     "gateway": ("gateway", *_PARENT),

@@ -5,10 +5,9 @@ from networks import HEADS, SENSORS, plan_of, tiny_plan
 from rehearsal import Rehearsal
 
 from iwsn.operations.update.rollout import TRIAL_S
-from iwsn.virtual.simulator import main_py
 from iwsn.virtual.simulator.processor import Hang
-from iwsn_node import update
-from iwsn_node.driver import Driver
+from iwsn_node import booting, update
+from iwsn_node.booting import boot
 
 
 @pytest.fixture
@@ -64,9 +63,9 @@ def test_firmware_that_does_not_import(run, monkeypatch):
     def start(hardware, folder):
         if folder == "/iwsn-b":
             raise ImportError("no module named 'x'")
-        return Driver(hardware, folder)
+        return boot(hardware, folder)
 
-    monkeypatch.setattr(main_py, "Driver", start)
+    monkeypatch.setattr(booting, "boot", start)
     assert_went_back(run, "the new release raised ImportError(\"no module named 'x'\")")
     assert run.gaps() == []
 

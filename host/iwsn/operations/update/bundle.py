@@ -1,10 +1,10 @@
-"""What a node lacks of a release, packed as `iwsn_node.update` unpacks it."""
+"""What a node lacks of a release, packed as `iwsn_node.building` unpacks it."""
 
 import hashlib
 from collections.abc import Sequence
 
 from iwsn.release.build import Release
-from iwsn_node.update import ENTRY, HEADER
+from iwsn_node.building import ENTRY, HEADER
 
 _MOST_KEPT = 64
 

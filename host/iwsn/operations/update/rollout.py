@@ -12,7 +12,7 @@ from iwsn.operations.update.remote import Remote, UpdateState
 from iwsn.operations.update.results import UpdateResult
 from iwsn.site.rhythm import rhythm_of
 from iwsn_node import update
-from iwsn_node.sleeper import AWAKE_MS
+from iwsn_node.timing import AWAKE_MS, LONGEST_TRIAL_SLEEP_S
 
 Progress = Callable[[str, str, float], None]
 # Called with a node and its stamp, or with None while that is in doubt.
@@ -176,7 +176,7 @@ class Rollout:
 
     def _trial_s(self, node: str) -> int:
         rhythm = rhythm_of(self._plan.site, node)
-        naps = rhythm.sleep and rhythm.send_s <= update.LONGEST_NAP_S
+        naps = rhythm.sleep and rhythm.send_s <= LONGEST_TRIAL_SLEEP_S
         return TRIAL_S + (round(3 * rhythm.send_s) if naps else 0)
 
     def _judge_trial(self, remote: Remote, before: int) -> Task[None]:

@@ -10,6 +10,7 @@ from types import CodeType, SimpleNamespace
 from iwsn.release.build import firmware_file
 from iwsn.virtual.simulator.hardware import DEEP_SLEEP_RESET, SimulatedHardware
 from iwsn.virtual.simulator.processor import Reset
+from iwsn_node import booting
 from iwsn_node.driver import Driver
 
 
@@ -44,7 +45,7 @@ def boot(hardware: SimulatedHardware) -> Driver:
             Timer=type("Timer", (_Timer,), {"hardware": hardware}),
         ),
         "iwsn_node.board": SimpleNamespace(
-            run=lambda folder: started.append(Driver(hardware, folder))
+            run=lambda folder: started.append(booting.boot(hardware, folder))
         ),
     }
     own = {"open": open_text, "__import__": lambda name, *_: modules[name]}

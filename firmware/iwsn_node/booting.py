@@ -1,0 +1,91 @@
+"""From a folder on the flash to a running node. This code leaves the heap once it has run."""
+
+import binascii
+import json
+
+from iwsn_node import messages
+from iwsn_node.driver import Driver
+from iwsn_node.startup import (
+    AIRS_FILE,
+    BOOTS_FILE,
+    CLOSED,
+    CONFIG_FORMAT,
+    KEY_FILE,
+    TRIAL_FILE,
+    Board,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from iwsn_node.hardware import Hardware
+
+_DEEP_SLEEP_RESET = 4
+
+
+def boot(hardware: "Hardware", folder: str) -> Driver:
+    board = _read_board(hardware, folder)
+    driver = Driver(board)
+    memory = b""
+    if board.config.get("sleep") == "deep" and hardware.reset_cause == _DEEP_SLEEP_RESET:
+        from iwsn_node import hibernation
+
+        memory = hibernation.recall(board)
+    if not memory:
+        driver.start_radio()  # Only with the radio on are the chip's random numbers good.
+    board.entropy = hardware.entropy()
+    if not memory:
+        _count_boot(board)
+    now = driver.now()
+    driver.node = node = _make_node(board, now)
+    if memory:
+        hibernation.thaw(node, memory, now)
+    else:
+        node.tune(board.radio_settings[0], now)
+    if len(board.radio_settings) > 1:
+        node.service(messages.TUNING, now)
+    if board.on_trial:
+        node.service(messages.UPDATE, now)
+    driver.begin(now)
+    return driver
+
+
+def _read_board(hardware: "Hardware", folder: str) -> Board:
+    board, files = Board(hardware, folder), hardware.files
+    board.config = json.loads(files.read(folder + "/config.json"))
+    if board.config["format"] != CONFIG_FORMAT:
+        raise ValueError("config.json is for another release: flash this board again")
+    board.on_trial = files.size(TRIAL_FILE) > 0
+    key = json.loads(files.read(folder + "/" + KEY_FILE))
+    board.key_id, board.key = key["id"], binascii.unhexlify(key["key"])
+    board.radio_settings = [board.config]
+    if files.size(folder + "/" + AIRS_FILE) > 0:
+        board.radio_settings = json.loads(files.read(folder + "/" + AIRS_FILE))["airs"]
+    return board
+
+
+def _count_boot(board: Board) -> None:
+    """This is the one write to flash that a healthy node makes. Nonces rest on it."""
+    from iwsn_node.digests import digest, release_names
+
+    files = board.hardware.files
+    drawn = messages.UNCOUNTED | int.from_bytes(board.entropy[:3], "big")
+    try:
+        text = files.read(BOOTS_FILE)
+        board.closed = text.endswith(CLOSED)
+        board.boots = int(text.split()[0]) + 1 & messages.U24_MASK
+    except (OSError, ValueError, IndexError):
+        board.boots = drawn
+    try:
+        files.write(BOOTS_FILE, str(board.boots).encode())
+    except OSError:  # A full or worn flash must not stop the node.
+        board.boots = drawn
+    board.stamp = digest(files, board.folder, release_names(files, board.folder))[:4]
+
+
+def _make_node(board: Board, now: int) -> "Any":
+    """A board has only its own role's module, in which the class bears the role's name."""
+    role = "sleeper" if board.config.get("sleep") else board.config["role"]
+    name = role[0].upper() + role[1:]
+    return getattr(__import__("iwsn_node." + role, None, None, (name,)), name)(board, now)

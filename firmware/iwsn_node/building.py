@@ -1,0 +1,63 @@
+"""Building a release in the other folder, from a bundle and the files that stay.
+
+This code is loaded only for that. It yields before each step, to give the radio a turn.
+"""
+
+import hashlib
+
+from iwsn_node.digests import digest, release_names
+from iwsn_node.layout import Layout
+from iwsn_node.startup import KEY_FILE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from iwsn_node.hardware import Files
+
+# A bundle starts with the SHA-256 of its release's files' digests, and a bit for each of the
+# present files that stays. Each new file is then an ENTRY, its name and its content.
+HEADER = Layout("digest:32s kept:Q")
+ENTRY = Layout("size:T name_size:B")
+_PIECE = 1024
+
+
+def build(files: "Files", bundle: str, old: str, new: str) -> "Iterator[None]":
+    """Raises ValueError if the result is not the release that the bundle names."""
+    header, end = HEADER.unpack(files.read(bundle, 0, HEADER.size)), files.size(bundle)
+    yield from _empty(files, new)
+    files.make_folder(new)
+    files.make_folder(new + "/iwsn_node")
+    names = release_names(files, old)
+    names = [name for place, name in enumerate(names) if header["kept"] >> place & 1]
+    for name in names + [KEY_FILE]:  # noqa: RUF005
+        source = old + "/" + name
+        yield from _copy(files, source, 0, files.size(source), new + "/" + name)
+    offset = HEADER.size
+    while offset < end:
+        entry = ENTRY.unpack(files.read(bundle, offset, ENTRY.size))
+        name = files.read(bundle, offset + ENTRY.size, entry["name_size"]).decode()
+        offset += ENTRY.size + entry["name_size"]
+        yield from _copy(files, bundle, offset, entry["size"], new + "/" + name)
+        offset += entry["size"]
+    whole = hashlib.sha256()
+    for name in release_names(files, new):
+        yield
+        whole.update(digest(files, new, [name]))
+    if whole.digest() != header["digest"]:
+        raise ValueError("the files do not match their SHA-256")
+    files.write(bundle, header["digest"][:4])
+
+
+def _empty(files: "Files", folder: str) -> "Iterator[None]":
+    for name in files.names(folder):
+        if "." not in name:
+            yield from _empty(files, folder + "/" + name)
+        yield
+        files.remove(folder + "/" + name)
+
+
+def _copy(files: "Files", source: str, start: int, size: int, target: str) -> "Iterator[None]":
+    for done in range(0, size or 1, _PIECE):
+        yield
+        files.write(target, files.read(source, start + done, min(_PIECE, size - done)), done > 0)
