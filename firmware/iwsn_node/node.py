@@ -47,9 +47,7 @@ class Node:
     writing = False  # A service is at work on the flash, so answers may be slow.
     silent = False  # It is playing dead in a drill.
     congested = False  # Its gateway has asked for fewer and fuller frames.
-    holding_traffic = (
-        False  # It sends nothing while a survey's frames are on the air.
-    )
+    holding_traffic = False  # It sends nothing while a survey's frames are on the air.
     restart_due: "int | None" = None
     retries = 0
     status_flags = 0

@@ -12,7 +12,7 @@ from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import wait_until
 from iwsn.site.model import Rules
 from iwsn.virtual.lab.lab import Lab
-from iwsn_node import lines, xbee_frames
+from iwsn_node import layout, lines, xbee_frames
 
 RADIO = """
 import espnow, network
@@ -42,6 +42,13 @@ def test_the_mac_is_the_same_there(repl):
     repl.exec("from iwsn_node.sealing import Hmac")
     for key in (b"k" * 32, b"k" * 100):
         assert repl.value(f"Hmac({key}).digest(b'data')") == hmac.digest(key, b"data", "sha256")
+
+
+def test_a_traceback_has_the_line_of_the_source(repl):
+    source = Path(layout.__file__).read_text(encoding="utf-8").splitlines()
+    line = 1 + next(n for n, text in enumerate(source) if 'raise ValueError("too short")' in text)
+    _, traceback = repl.exec_raw("from iwsn_node.layout import Layout\nLayout('a:I').unpack(b'')")
+    assert f'File "iwsn_node.layout", line {line}, in unpack' in traceback.decode()
 
 
 def test_neither_parser_raises_there(repl):

@@ -12,8 +12,9 @@ from typing import Any
 
 import iwsn_node
 from iwsn.errors import InputError
+from iwsn.parts.radios import RADIOS
+from iwsn.release.inlining import inlined
 from iwsn.release.pruning import pruned
-from iwsn.release.slimming import slimmed
 
 PACKAGE = Path(iwsn_node.__file__).parent
 # A board gets only the modules that its role and its radio use, since updates travel by radio.
@@ -25,8 +26,7 @@ _MODULES = {
     "sensor": ("backlog", "clock", "readings", "sender", "sensor", *_UPLINKS),
     "light": ("sleeper",),
     "deep": ("hibernation", "sleeper"),
-    "espnow": ("radio_espnow",),
-    "xbee": ("radio_xbee", "xbee_frames"),
+    **{name: radio.firmware_modules for name, radio in RADIOS.items()},
     "type checkers": ("hardware",),
 }
 
@@ -37,7 +37,7 @@ def firmware_file(name: str) -> bytes:
     return ((installed if installed.is_dir() else PACKAGE.parent) / name).read_bytes()
 
 
-def compile_module(source: Path, content: bytes, *options: str) -> bytes:
+def compile_module(source: Path, content: bytes) -> bytes:
     """A module as .mpy bytecode, which any MicroPython from 1.19 runs on any chip."""
     import mpy_cross
 
@@ -45,7 +45,7 @@ def compile_module(source: Path, content: bytes, *options: str) -> bytes:
         copy = Path(scratch) / "module.py"
         output = Path(scratch) / "module.mpy"
         copy.write_bytes(content)
-        command = [mpy_cross.mpy_cross, *options, "-s", source.name, "-o", output, copy]
+        command = [mpy_cross.mpy_cross, "-s", source.name, "-o", output, copy]
         done = subprocess.run(
             command, capture_output=True, text=True, errors="replace", check=False
         )
@@ -57,14 +57,13 @@ def compile_module(source: Path, content: bytes, *options: str) -> bytes:
         return output.read_bytes()
 
 
-_slimmed = cache(slimmed)
+_inlined = cache(inlined)
 
 
 @cache
 def _compiled(source: Path, content: bytes) -> bytes:
-    # Line numbers would take 1.5 kB of heap, and files' names more. A traceback still names each
-    # module and function.
-    return compile_module(Path(f"{source.parent.name}.{source.stem}"), content, "-O3")
+    # A traceback names the file as its module, a name that the board has on its heap anyway.
+    return compile_module(Path(f"{source.parent.name}.{source.stem}"), content)
 
 
 @cache
@@ -74,13 +73,13 @@ def firmware(*needs: str | None) -> Mapping[str, bytes]:
     wanted = {module for need in needs for module in _MODULES.get(need or "", ())}
     own = [p for p in sorted(PACKAGE.glob("*.py")) if p.stem in wanted or p.stem not in optional]
     # A board may get the bridge as well, which uses some of them.
-    sources = pruned({path: _slimmed(path) for path in (*own, *_bridge_sources())})
+    sources = pruned({path: _inlined(path) for path in (*own, *_bridge_sources())})
     return {f"iwsn_node/{path.stem}.mpy": _compiled(path, sources[path]) for path in own}
 
 
 def bridge_files() -> dict[str, bytes]:
     """The modules that speak version 1."""
-    return {f"iwsn_v1/{p.stem}.mpy": _compiled(p, _slimmed(p)) for p in _bridge_sources()}
+    return {f"iwsn_v1/{p.stem}.mpy": _compiled(p, _inlined(p)) for p in _bridge_sources()}
 
 
 def _bridge_sources() -> list[Path]:

@@ -4,7 +4,7 @@ import ast
 from collections.abc import Iterable
 from itertools import accumulate
 
-Edit = tuple[ast.expr | ast.stmt | ast.arg, str]
+Edit = tuple[ast.expr | ast.stmt, str]
 
 
 def edited(source: bytes, edits: Iterable[Edit]) -> bytes:

@@ -5,6 +5,7 @@ import contextlib
 import importlib.util
 import json
 import os
+import re
 import signal
 import socket
 import struct
@@ -18,7 +19,6 @@ from typing import Any
 
 from iwsn.errors import InputError
 from iwsn.release.build import compile_module
-from iwsn.release.slimming import with_shared_names
 from iwsn.text import printable
 from iwsn.virtual.lab.pty_port import Pty
 from iwsn.virtual.lab.terminal import Terminal
@@ -43,12 +43,23 @@ def micropython_folder() -> str:
     return str(Path(found.origin).parent)
 
 
+def _with_shared_names(source: bytes) -> bytes:
+    """Give a stand-in's private names, but for functions and imports, the same few as any other."""
+    kept = set(re.findall(rb"(?:def|import) (\w+)", source))
+    shared: dict[bytes, bytes] = {}
+
+    def rename(name: re.Match[bytes]) -> bytes:
+        return name[0] if name[0] in kept else shared.setdefault(name[0], b"_p%d" % len(shared))
+
+    return re.sub(rb"\b_[A-Za-z]\w*", rename, source)
+
+
 @cache
 def _stand_ins() -> "tempfile.TemporaryDirectory[str]":
     """silicon/, compiled. As they are, its names would crowd the program's table of names."""
     folder = tempfile.TemporaryDirectory(prefix="iwsn-")
     for source in (_HERE / "silicon").glob("*.py"):
-        compiled = compile_module(Path(source.stem), with_shared_names(source.read_bytes()))
+        compiled = compile_module(Path(source.stem), _with_shared_names(source.read_bytes()))
         Path(folder.name, f"{source.stem}.mpy").write_bytes(compiled)
     return folder
 

@@ -1,12 +1,11 @@
 """What is done to the firmware's source before it is compiled."""
 
 import ast
-import re
 from pathlib import Path
 
 import iwsn_node
+from iwsn.release.inlining import inlined
 from iwsn.release.pruning import pruned
-from iwsn.release.slimming import slimmed
 
 FIRMWARE = Path(iwsn_node.__file__).parents[1]
 
@@ -20,7 +19,7 @@ def test_constants_become_their_values_and_lines_keep_their_numbers(tmp_path):
         "_OWN = 0x10\nx = 'é', a.LESS**2, ONE, SUM, a.SUM, _OWN\n",
         encoding="utf-8",
     )
-    lines = slimmed(tmp_path / "iwsn_node/b.py").decode().splitlines()
+    lines = inlined(tmp_path / "iwsn_node/b.py").decode().splitlines()
     assert lines[:2] == ["from iwsn_node import a", "from iwsn_node.a import SUM"]
     assert lines[2:] == [""] * 7 + ["x = 'é', (-2)**2, (1), SUM, a.SUM, (16)"]
 
@@ -29,7 +28,7 @@ def test_nothing_that_is_removed_is_still_needed():
     def defined(tree):
         return {t.id for line in tree.body if isinstance(line, ast.Assign) for t in line.targets}
 
-    trees = {path: ast.parse(slimmed(path)) for path in FIRMWARE.glob("iwsn_*/*.py")}
+    trees = {path: ast.parse(inlined(path)) for path in FIRMWARE.glob("iwsn_*/*.py")}
     removed = {p: defined(ast.parse(p.read_bytes())) - defined(tree) for p, tree in trees.items()}
     of_others = {f"{path.stem}.{name}" for path, names in removed.items() for name in names}
     assert len(of_others) > 100
@@ -65,35 +64,15 @@ class Thing(Base):
     assert [n.targets[0].id for n in nodes if isinstance(n, ast.Assign)] == ["SIZE"]
 
 
-def test_no_argument_that_loses_its_name_is_passed_by_it():
-    trees = [ast.parse(path.read_bytes()) for path in FIRMWARE.glob("iwsn_*/*.py")]
-    nodes = [node for tree in trees for node in ast.walk(tree)]
-    renamed = {}
-    for node in nodes:
-        if isinstance(node, ast.FunctionDef):
-            renamed.setdefault(node.name, set()).update(arg.arg for arg in node.args.args)
-        elif isinstance(node, ast.ClassDef):
-            start = [f for f in node.body if getattr(f, "name", "") == "__init__"]
-            renamed.setdefault(node.name, set()).update(a.arg for f in start for a in f.args.args)
-    for call in (node for node in nodes if isinstance(node, ast.Call)):
-        theirs = renamed.get(ast.unparse(call.func).rpartition(".")[2], set())
-        # A dict is unpacked only into `pack`, which takes any names.
-        by_name = {word.arg for word in call.keywords}
-        assert not by_name & theirs and (None not in by_name or theirs <= {"self"}), ast.unparse(
-            call
-        )
+def test_what_is_shipped_keeps_its_names_its_strings_and_its_line_numbers():
+    def outline(source):
+        nodes = list(ast.walk(ast.parse(source)))
+        names = {(n.lineno, n.arg) for n in nodes if isinstance(n, ast.arg)}
+        names |= {(n.lineno, n.attr) for n in nodes if isinstance(n, ast.Attribute)}
+        texts = [n for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)]
+        return names | {(n.lineno, n.value) for n in texts}
 
-
-def test_private_names_that_are_shared_meet_on_no_object():
-    """A base class with private attributes keeps their names, and no module uses another's."""
-    trees = {path: ast.parse(path.read_bytes()) for path in FIRMWARE.glob("iwsn_*/*.py")}
-    classes = [(p, n) for p, t in trees.items() for n in ast.walk(t) if isinstance(n, ast.ClassDef)]
-    bases = {(ast.unparse(b).rpartition(".")[2], path) for path, c in classes for b in c.bases}
-    for path, kind in classes:
-        elsewhere = any(name == kind.name and other != path for name, other in bases)
-        if elsewhere and re.search(r"self\._[a-z]\w* =", ast.unparse(kind)):
-            assert b"self._p0" not in slimmed(path) and b"._p1" not in slimmed(path), path
-    for path, tree in trees.items():
-        source = ast.unparse(tree)
-        for name in set(re.findall(r"\.(_[A-Za-z]\w*)", source)):
-            assert re.search(rf"def {name}\(|\b{name}\b[^\n(]* [|+-]?= ", source), (path, name)
+    paths = list(FIRMWARE.glob("iwsn_node/*.py"))
+    for path, shipped in pruned({path: inlined(path) for path in paths}).items():
+        assert outline(shipped) <= outline(path.read_bytes()), path
+        assert shipped.count(b"\n") == path.read_bytes().count(b"\n"), path
