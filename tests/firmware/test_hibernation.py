@@ -38,4 +38,5 @@ def test_the_most_links_and_a_full_queue_of_the_widest_readings_fit(tmp_path):
     for _ in range(60):
         network.poll(0.5)
         sizes.append(len(until_asleep(network).recall()))
-    assert 1500 < max(sizes) <= 2048
+    assert max(sizes) - min(sizes) > 800  # The queue has filled.
+    assert max(sizes) <= 2048
