@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from iwsn_node.startup import Board
 
 MAX_CHILDREN = 120
+CROWDED_MESSAGES = CONGESTED_MESSAGES_PER_S  # The host reads it by this name.
 _MAX_WAITING_BYTES = 1500
 # print() blocks once the UART's 128 bytes are full, and a parcel of so many fits in them.
 _PARCEL_BYTES = 84

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from iwsn.site.model import Site
-from iwsn_node.timing import CONGESTED_MESSAGES_PER_S, most_readings_unsent, status_interval_ms
+from iwsn_node.gateway import CROWDED_MESSAGES
+from iwsn_node.timing import most_readings_unsent, status_interval_ms
 
 _DAY_S = 86_400
 
@@ -52,12 +53,12 @@ def rhythm_of(site: Site, sensor: str | None = None) -> Rhythm:
 
 def is_crowded(site: Site) -> bool:
     """Whether the sensors send so much that the average gateway should ask for fuller frames."""
-    return _messages_per_s(site) >= CONGESTED_MESSAGES_PER_S * len(site.gateways)
+    return _messages_per_s(site) >= CROWDED_MESSAGES * len(site.gateways)
 
 
 def can_get_crowded(site: Site) -> bool:
     """Whether it could be so at one gateway, in a burst of three times the usual traffic."""
-    return 3 * _messages_per_s(site) >= CONGESTED_MESSAGES_PER_S
+    return 3 * _messages_per_s(site) >= CROWDED_MESSAGES
 
 
 def _messages_per_s(site: Site) -> float:
