@@ -203,8 +203,46 @@ class Verdict:
         return self.outage_s > 0
 
 
+# A node, a kind of alarm, and the name of the value or the output that it is about, or "".
+AlarmKey = tuple[str, str, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """An alarm starts or ends at `time`. Users get its `condition` under the name "kind"."""
+
+    kind: ClassVar[str] = "alarm"
+    node: str
+    condition: str
+    active: bool
+    time: float
+    received: float
+    priority: str
+    message: str
+    advice: str | None = None
+    # The nodes whose troubles it explains, and those of them that it leaves with no route.
+    affected: list[str] = field(default_factory=list)
+    cut_off: list[str] = field(default_factory=list)
+    name: str = ""
+    value: float | None = None
+    unit: str = ""
+    limit: float | None = None
+    # At its end, when it started.
+    began: float | None = None
+    # It was over before its readings arrived.
+    past: bool = False
+    shelved: bool = False
+    # It still stands, now that its time on the shelf is up.
+    reminder: bool = False
+    lab: bool = False
+
+    @property
+    def key(self) -> AlarmKey:
+        return self.node, self.condition, self.name
+
+
 # The store keeps these. The others only say how things are at the moment.
-Kept = Reading | Gap | Drift | Verdict
+Kept = Reading | Gap | Drift | Verdict | Alarm
 Event = Kept | Current | Status | Refused | Port | Assignment | StoreState | NewPlan
 _KINDS: dict[str, type[Event]] = {kind.kind: kind for kind in get_args(Event)}
 
@@ -237,6 +275,8 @@ def to_plain(event: Event) -> Plain:
             plain |= plain.pop("state")
         case Verdict():
             plain |= {"passed": event.passed, "drilled": event.drilled}
+        case Alarm():
+            plain = {"kind" if name == "condition" else name: plain[name] for name in plain}
     return plain
 
 
@@ -250,6 +290,8 @@ def from_plain(plain: Plain) -> Event:
             given["quantities"] = tuple(Quantity(name, units.get(name, "")) for name in named)
         elif kind is Assignment:
             given["state"] = {k: plain[k] for k in plain if k not in ("event", "port", "received")}
+        elif kind is Alarm:
+            given["condition"] = plain["kind"]
         found = {}
         for each in fields(kind):
             if each.name in given and _fits(given[each.name], each.type):

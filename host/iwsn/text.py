@@ -37,3 +37,11 @@ def listing(names: Collection[str], most: int = 8) -> str:
 def counted(count: int, noun: str) -> str:
     """'1 head', '2 heads'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """'90 s', '5 min', '36 h', '3 d': in the largest unit that it has two of."""
+    for size, unit in ((86_400, "d"), (3600, "h"), (60, "min")):
+        if seconds >= 2 * size:
+            return f"{int(seconds // size)} {unit}"
+    return f"{max(0, round(seconds))} s"

@@ -43,6 +43,8 @@ class Station:
         self.replies: list[Reply] = []
         # What the board on each port last said of itself.
         self.boards: dict[str, State] = {}
+        # The nodes that have shown life in ways that make no event, since this was last emptied.
+        self.alive: set[str] = set()
         self.gateways = Gateways()
         self.lab = False
         self._ports = list(ports)
@@ -78,6 +80,7 @@ class Station:
             self._on_state(port, state, now)
         elif frame := self.gateways.read(port, line):
             flags, payload = frame
+            self.alive.add(self.boards[port]["node"] if port in self.boards else port)
             is_old = flags & v1.FLAG
             records = self._v1.decode(payload) if is_old else self._codec.decode(payload, port, now)
             for record in records:
@@ -92,6 +95,7 @@ class Station:
                 self._refused[node] = now
                 self._events.append(Refused(node, record.reason, round(now, 3)))
         elif isinstance(record, Answer):
+            self.alive.add(node)
             if ticket := self._tickets.pop((node, record.request_number), None):
                 self.replies.append(Reply(ticket, record.data, record.failed))
         elif isinstance(record, Batch):
@@ -135,6 +139,14 @@ class Station:
             if len(self._tickets) > _MOST_TICKETS:
                 del self._tickets[next(iter(self._tickets))]
 
+    def ping(self, node: str) -> bool:
+        """Ask a node to show itself `alive`. False if it is unheard, or speaks version 1."""
+        report, _ = self._reports.get(node, (None, ""))
+        if node not in self._codec.peers or (report and report.number is not None):
+            return False
+        self.ask(0, node, messages.PING)
+        return True
+
     def silence(self, head: str, seconds: int) -> None:
         """Send the command once, if the head or gateway has been heard."""
         report, port = self._reports.get(head, (None, ""))
@@ -149,14 +161,22 @@ class Station:
         """Returns the time by which to call it again."""
         if not 0 <= now - self._looked < BEAT_S:
             self._looked = now
-            unknown = (port for port in self._ports if port not in self.boards)
-            self.lines += [(port, lines.make_line(b"ask")) for port in unknown]
+            self.lines += [(port, lines.make_line(b"ask")) for port in self._ports_to_ask()]
             self._retire_version_1()
         self.lines += self.gateways.take_lines(now)
         return min(self._looked + BEAT_S, self.gateways.due(now))
 
     def leave(self, now: float) -> None:
         self.lines += self.gateways.farewell(now)
+
+    def _ports_to_ask(self) -> list[str]:
+        """Those of unknown boards; and of the first release's gateways, which answer no beat."""
+        return [
+            port
+            for port in self._ports
+            if port not in self.boards
+            or (port in self.gateways and "key_id" not in self.boards[port])
+        ]
 
     def _retire_version_1(self) -> None:
         self._roster.refresh_keys()
@@ -182,6 +202,7 @@ class Station:
                 self._roster.require_keys()
             self.gateways.add(port, FramedLine if "key_id" in state else v1.TextLine)
             self.lab = is_virtual(state["mac"])
+            self.alive.add(state["node"])
         # A queue's length changes with every reading, and is no news.
         if {**(before or {}), "queue": 0} != {**state, "queue": 0}:
             self._events.append(Assignment(state, port, round(now, 3)))
