@@ -24,6 +24,7 @@ def node_configs(plan: Plan) -> dict[str, Config]:
 
     configs = {}
     for node, role in plan.roles.items():
+        own = plan.site.settings_of(node).network
         config: Config = {"format": FORMAT, "id": node, "role": role}
         if role != "gateway":
             working, *redundant = plan.choices[node]
@@ -31,8 +32,8 @@ def node_configs(plan: Plan) -> dict[str, Config]:
         if role == "head":
             config["max_load"] = plan.site.rules.max_load
         if role == "sensor":
-            config["queue"] = network.queue
-        if role != "gateway" and not network.rescue:
+            config["queue"] = own.queue
+        if role != "gateway" and not own.rescue:
             config["rescue"] = False
         config |= {"period": float(network.period), "radio": radio}
         configs[node] = config | (_of_sensor(plan, node, radio) if role == "sensor" else {})
@@ -49,8 +50,9 @@ def _of_sensor(plan: Plan, sensor: str, radio: Config) -> Config:
         config |= {"sleep": rhythm.sleep, "send_every": rhythm.send_every}
         if "sleep_pin" in network.radio_kind.pin_keys and network.sleep_pin is not None:
             config["radio"] = radio | {"sleep_pin": network.sleep_pin}
-    if network.battery_pin is not None:
-        config["battery"] = {"pin": network.battery_pin, "divider": network.battery_divider}
+    own = plan.site.settings_of(sensor).network
+    if own.battery_pin is not None:
+        config["battery"] = {"pin": own.battery_pin, "divider": own.battery_divider}
     return config
 
 

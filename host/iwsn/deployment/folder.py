@@ -139,7 +139,7 @@ class Deployment:
     def measurement(self, sensor: str) -> Measurement:
         instrument = self.plan.site.instruments.get(sensor, Instrument())
         found = measurement_of(self._measurement_path(sensor), instrument, self._measurement_path())
-        network = self.plan.site.network
+        network = self.plan.site.settings_of(sensor).network
         for use in ("battery_pin", *network.radio_kind.pin_keys):
             if (pin := getattr(network, use)) in found.pins:
                 raise InputError(

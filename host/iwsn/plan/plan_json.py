@@ -19,7 +19,8 @@ from iwsn.site.drawing import Drawing
 from iwsn.site.instruments import Instrument
 from iwsn.site.layout import Layout, Obstacle, Zone
 from iwsn.site.model import FloorPlan, Point, Rules, Site
-from iwsn.site.network import NetworkSettings
+from iwsn.site.network import NetworkSettings, read_node_tables
+from iwsn.site.settings.sources import read_sources
 from iwsn.text import listing
 
 FORMAT = 1
@@ -79,6 +80,8 @@ def _site(site: Site) -> dict[str, Any]:
     layout, picture = site.layout, site.floor_plan
     return _given(
         {
+            "nodes": {node: dict(own) for node, own in site.nodes.items()} or None,
+            "sources": dict(site.sources) or None,
             "grid": site.grid,
             "area": site.area,
             "crs": site.crs,
@@ -184,6 +187,8 @@ def _read_site(site: Fields, folder: Path) -> dict[str, Any]:
         given |= {"surveyed": True, "least_chance": chance}
     return given | {
         "layout": layout,
+        "nodes": read_node_tables(site.table("nodes")),
+        "sources": read_sources(site),
         "area": site.area("area") if site.has("area") else None,
         "crs": site.text("crs") if site.has("crs") else None,
         "floors": site.numbers("floors") if site.has("floors") else (),

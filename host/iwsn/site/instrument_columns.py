@@ -15,7 +15,7 @@ from iwsn.site.readers.point_table import PointTable
 from iwsn.site.readers.tables.sheets import Cell
 from iwsn.site.readers.units import words
 from iwsn.site.settings import spellings
-from iwsn.site.settings.declaration import declared
+from iwsn.site.settings.declaration import Rows, declared
 from iwsn.text import listing
 
 _COLUMNS = {key: each.column for key, each in declared(Instrument).items() if each.column}
@@ -41,6 +41,9 @@ _NUMERIC = ("low", "high", *(key for key, column in _COLUMNS.items() if column.n
 _BARE_ENDS = 3
 # Such as U100 or 2300: the part of the plant that an instrument is in.
 _PLANT_UNIT = re.compile(r"(?i)([a-z]|unit)?[- ]?\d{2,}")
+_ALONG_A_LINE = re.compile(r"(station(ing)?|sta|stn|chainage|ch)(no|number|m|km|ft)?")
+# Beside a HiHi or a LoLo, these are the other two alarm limits.
+_BARE_LIMITS = {"alarm_low": "l|low?", "alarm_high": "h|hi(gh)?"}
 _BLANK = {"", "-", "--", "n/a", "na", "\u2013", "\u2014"}
 # Stands for a cell that says something, but nothing that can be used.
 UNREAD = object()
@@ -54,6 +57,16 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
     return ("".join(words(split[1])), split[2] or split[3] or "") if split else ("", "")
 
 
+def _headings_among(names: list[str]) -> dict[str, list[str]]:
+    """Each setting's patterns, for a table with these headings."""
+    if not any(re.fullmatch("hh|ll|hi(gh)?hi(gh)?|low?low?", name) for name in names):
+        return _HEADINGS
+    limits = {key: [*_HEADINGS[key], bare] for key, bare in _BARE_LIMITS.items()}
+    ends = {"low": [*_HEADINGS["low"][:_BARE_ENDS], "min"]}
+    ends["high"] = [*_HEADINGS["high"][:_BARE_ENDS], "max"]
+    return _HEADINGS | limits | ends
+
+
 class InstrumentColumns:
     """The columns of a table that hold the sensors' own settings."""
 
@@ -62,13 +75,18 @@ class InstrumentColumns:
         self._columns: dict[str, int] = {}
         self._units: dict[str, str] = {}
         self._ranks: dict[str, int] = {}
+        headed = {
+            column: _name_and_unit(table.columns.heading(column).text)
+            for column in table.columns.spare()
+            if any(table.columns.texts(column))
+        }
+        headings = _headings_among([name for name, _ in headed.values()])
         found = sorted(
             (rank, column, key, unit)
-            for column in table.columns.spare()
-            for name, unit in [_name_and_unit(table.columns.heading(column).text)]
-            for key, patterns in _HEADINGS.items()
+            for column, (name, unit) in headed.items()
+            for key, patterns in headings.items()
             for rank, pattern in enumerate(patterns)
-            if re.fullmatch(pattern, name) and any(table.columns.texts(column))
+            if re.fullmatch(pattern, name)
         )
         for rank, column, key, unit in found:
             if key in self._columns:
@@ -94,17 +112,36 @@ class InstrumentColumns:
     def __bool__(self) -> bool:
         return bool(self._columns)
 
-    def values(self, key: str, measurements: Sequence[object]) -> list[Any]:
-        """A setting for each sensor, or None, or UNREAD. Some depend on its measurement."""
+    def measurements(self) -> list[Any]:
+        """The measurement that each row names, or None, or UNREAD."""
+        return self.values("measurement", [], [])
+
+    def values(self, key: str, in_force: Sequence[object], named: Sequence[object]) -> list[Any]:
+        """A setting for each sensor, or None, or UNREAD.
+
+        Some columns go by the measurement that is `in_force` for a sensor, or `named` in its row.
+        """
         if key == "range":
-            return self._ranges([is_scaled(measurement) for measurement in measurements])
+            return self._ranges([is_scaled(measurement) for measurement in in_force])
         if key == "period":
             return self._periods()
         if key not in self._columns:
-            return [None] * len(measurements)
-        needs_one = _COLUMNS[key].needs_measurement
-        wanted = [measurement is not None or not needs_one for measurement in measurements]
-        return self._judged(key, self._read(key), wanted, "have no measurement")
+            return [None] * len(self._table.names)
+        rows = _COLUMNS[key].rows
+        wanted, otherwise = [True] * len(self._table.names), rows.value
+        if rows is Rows.MEASURING:
+            wanted = [measurement is not None for measurement in in_force]
+        elif rows is Rows.NAMING_A_MEASUREMENT and self._is_along_a_line():
+            wanted, otherwise = [False] * len(wanted), "are placed by station or chainage"
+        elif rows is Rows.NAMING_A_MEASUREMENT:
+            wanted = [measurement not in (None, UNREAD) for measurement in named]
+        return self._judged(key, self._read(key, any(wanted)), wanted, otherwise)
+
+    def _is_along_a_line(self) -> bool:
+        """Whether the table gives places as a road's surveyor does, with an offset to one side."""
+        columns = self._table.columns
+        headings = (columns.heading(column).text for column in range(len(columns.headings)))
+        return any(_ALONG_A_LINE.fullmatch(_name_and_unit(text)[0]) for text in headings)
 
     def _periods(self) -> list[Any]:
         unit = self._units.get("period", "").lower()
@@ -183,14 +220,15 @@ class InstrumentColumns:
         texts = self._table.columns.texts(self._columns[key])
         return ["" if text.lower() in _BLANK else text for text in texts]
 
-    def _read(self, key: str) -> list[Any]:
+    def _read(self, key: str, is_wanted: bool = True) -> list[Any]:
         column = _COLUMNS[key]
         if not column.numeric:
             texts = self._texts(key)
             known = {text: column.read(text) for text in set(texts) - {""}}
             return [known.get(text) for text in texts]
         notation, unit = self.notation(key), self._units.get(key, "")
-        self._mention_doubt(notation, key)
+        if is_wanted:
+            self._mention_doubt(notation, key)
         return [column.read(cell, unit, notation) for cell in self._cells(key)]
 
     def _judged(self, key: str, found: list[Any], wanted: list[bool], otherwise: str) -> list[Any]:

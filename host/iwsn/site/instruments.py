@@ -1,22 +1,49 @@
-"""[instruments] in site.toml: what a sensor measures, how it is wired, and how often it reads."""
+"""[instruments] in site.toml: a sensor's own settings."""
 
 import reprlib
-from dataclasses import asdict, dataclass, is_dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from iwsn.errors import InputError
 from iwsn.fields import Fields, suggestion
+from iwsn.site.calibration import MAX_PAIRS, Calibration, calibration_from, calibration_in
 from iwsn.site.network import PERIOD, SLEEPS
 from iwsn.site.settings import spellings
-from iwsn.site.settings.declaration import Column, check_settings, declared, setting
-from iwsn.site.settings.kinds import MAX_PIN, Kind, choice
+from iwsn.site.settings.by_value import FIRST, ByValue, by_value, for_each_value, for_first_value
+from iwsn.site.settings.declaration import Column, Rows, check_settings, declared, setting
+from iwsn.site.settings.kinds import MAX_PIN, PIN, Kind, choice
+from iwsn.site.settings.sources import Source, read_sources
 from iwsn.site.settings.spellings import LOOP as LOOP
 from iwsn.site.settings.spellings import MAX_UNIT as MAX_UNIT
+from iwsn.site.settings.spellings import NO_PIN as NO_PIN
 from iwsn.site.settings.spellings import Range as Range
 
 # The measurements that iwsn ships, and what each one's pins are for, in order.
 PINS_OF = {"ds18b20": ("data",), "sht3x": ("SDA", "SCL"), LOOP: ("ADC",)}
+# In the order in which they must rise.
+ALARM_LIMITS = ("alarm_low_low", "alarm_low", "alarm_high", "alarm_high_high")
+
+
+def _limit(about: str, example: int, headings: str, level: str, letters: str) -> Any:
+    """An alarm limit. Lists name it by its `level` with "alarm" or "limit", or by ISA's letters."""
+    patterns = (
+        f"(alarm|alm)({level}|{letters})(limit|setpoint|sp)?",
+        f"({level}|{letters})(alarm|alm)(limit|setpoint|sp)?",
+        f"({level}|{letters})limit|limit({level}|{letters})|[fltp]?a{letters}",
+        *([f"{level}|{letters}"] if len(letters) == 2 else []),
+    )
+    return setting(
+        None,
+        by_value("a number"),
+        about,
+        example=str(example),
+        read=for_each_value(spellings.number_from),
+        column=Column(headings, patterns, spellings.quantity_in, numeric=True),
+    )
 
 
 def _are_pins(pins: Any) -> bool:
@@ -50,7 +77,7 @@ class Instrument:
         example="[34]",
         read=spellings.pins_from,
         column=Column(
-            "Pin, Pins, GPIO", ("(gpio)?pins?|gpios?",), spellings.pins_in, needs_measurement=True
+            "Pin, Pins, GPIO", ("(gpio)?pins?|gpios?",), spellings.pins_in, rows=Rows.MEASURING
         ),
     )
     range: Range | None = setting(
@@ -96,9 +123,116 @@ class Instrument:
         read=spellings.of_text(spellings.sleep_in),
         column=Column("Sleep", ("sleep(mode)?",), spellings.sleep_in),
     )
+    battery_pin: int | str | None = setting(
+        None,
+        Kind(f'a GPIO number, or "{NO_PIN}"', lambda pin: pin == NO_PIN or PIN.accepts(pin)),
+        f'The pin that sees its battery. A sensor on mains has "{NO_PIN}".',
+        otherwise="the network's",
+        example=f'"{NO_PIN}"',
+        read=lambda written: spellings.battery_pin_in(str(written)),
+        column=Column("Battery pin", ("batt(ery)?(pin|gpio)",), spellings.battery_pin_in),
+    )
+
+    # The host applies the settings from here on, so that changing one needs no update.
+    description: str | None = setting(
+        None,
+        Kind("text in quotes", lambda value: isinstance(value, str)),
+        "What it is for, as the pages and the outputs show it.",
+        example='"Boiler feed pressure"',
+        read=spellings.of_text(spellings.description_in),
+        column=Column(
+            "Service, Description",
+            (r"service(desc\w*)?", r"(tag|instrument)?desc(r|ription)?|beschreibung"),
+            spellings.description_in,
+        ),
+    )
+    offset: ByValue[float] | None = setting(
+        None,
+        by_value("a number"),
+        "What is added to the value, in its own unit.",
+        example="-0.02",
+        read=for_each_value(spellings.number_from),
+        column=Column(
+            "Offset",
+            (r"(cal\w*|zero)offset", "offset"),
+            spellings.quantity_in,
+            numeric=True,
+            rows=Rows.NAMING_A_MEASUREMENT,
+        ),
+    )
+    calibration: ByValue[Calibration] | None = setting(
+        None,
+        by_value(f"1 to {MAX_PAIRS} pairs that rise or fall together, as [[4.1, 4], [19.8, 20]]"),
+        "Pairs of what was read and what is true. For 4-20ma, they are in mA.",
+        example="[[4.1, 4], [19.8, 20]]",
+        read=for_each_value(calibration_from),
+        column=Column(
+            "Calibration",
+            ("calibration(points|pairs)?",),
+            for_first_value(calibration_in),
+            numeric=True,
+            rows=Rows.NAMING_A_MEASUREMENT,
+        ),
+    )
+    calibrated_at: datetime | None = setting(
+        None,
+        Kind("a date or a time, as 2025-03-14T09:30:00", lambda at: isinstance(at, datetime)),
+        "From when its offset and calibration apply.",
+        otherwise="from when they are saved",
+        example="2025-03-14T09:30:00",
+        read=spellings.moment_from,
+        column=Column(
+            "Calibrated at, Calibration date",
+            ("calibrated(at|on)", "cal(ibration)?date|lastcalibrat(ed|ion)"),
+            spellings.moment_from,
+            rows=Rows.NAMING_A_MEASUREMENT,
+        ),
+    )
+    alarm_low: ByValue[float] | None = _limit(
+        "An alarm starts below this.", 2, "Alarm low, Low alarm, Low limit, AL", "low?", "l"
+    )
+    alarm_high: ByValue[float] | None = _limit(
+        "An alarm starts above this.", 8, "Alarm high, High alarm, High limit, AH", "hi(gh)?", "h"
+    )
+    alarm_low_low: ByValue[float] | None = _limit(
+        "A graver alarm starts below this.", 1, "Alarm low low, LoLo, LL", "low?low?", "ll"
+    )
+    alarm_high_high: ByValue[float] | None = _limit(
+        "A graver alarm starts above this.", 9, "Alarm high high, HiHi, HH", "hi(gh)?hi(gh)?", "hh"
+    )
+    deadband: ByValue[float] | None = setting(
+        None,
+        by_value("a number, 0 or more"),
+        "How far the value must come back inside a limit for its alarm to end.",
+        example="0.2",
+        read=for_each_value(spellings.size_from),
+        column=Column(
+            "Deadband, Hysteresis",
+            ("(alarm)?(deadband|hysteresis)",),
+            spellings.size_in,
+            numeric=True,
+        ),
+    )
+    alarm_delay: ByValue[float] | None = setting(
+        None,
+        by_value(f'0 to {spellings.MAX_DELAY_S} seconds, or such as "2 min"'),
+        "How long the value must stay beyond a limit for its alarm to start.",
+        example='"30 s"',
+        read=for_each_value(spellings.delay_from),
+        column=Column(
+            "Alarm delay, On delay",
+            ("alarm(on)?delay", "ondelay"),
+            for_first_value(spellings.delay_in),
+            numeric=True,
+        ),
+    )
+
+    # Where each setting came from, by key.
+    sources: Mapping[str, Source] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         check_settings(self)
+        self._check_limits()
         if isinstance(self.measurement, str):
             if self.measurement not in PINS_OF:
                 advice = suggestion(self.measurement, PINS_OF)
@@ -108,6 +242,17 @@ class Instrument:
                     f"pins is {list(self.pins)}. For {self.measurement}, give {' and '.join(uses)}."
                 )
 
+    def _check_limits(self) -> None:
+        limits = {key: dict(each.items) for key in ALARM_LIMITS if (each := getattr(self, key))}
+        for name in {name for each in limits.values() for name in each}:
+            rising = [(key, each[name]) for key, each in limits.items() if name in each]
+            for (lower, low), (higher, high) in pairwise(rising):
+                if low > high:
+                    of_what = "" if name == FIRST else f" of {name}"
+                    raise InputError(
+                        f"{lower}{of_what} is {low:g}, above {higher} at {high:g}. Correct one."
+                    )
+
     @property
     def given(self) -> dict[str, Any]:
         """The declared settings that this sensor has, by key."""
@@ -116,15 +261,17 @@ class Instrument:
 
     def to_json(self) -> dict[str, Any]:
         """For plan.json, beside which a measurement's file is kept."""
-        return {key: _as_json(value) for key, value in self.given.items()}
+        record = {key: _as_json(value) for key, value in self.given.items()}
+        sources = {key: source for key, source in self.sources.items() if key in record}
+        return record | ({"sources": sources} if sources else {})
 
     @classmethod
     def from_json(cls, record: Fields, folder: Path) -> "Instrument":
-        record.only(declared(Instrument))
+        record.only((*declared(Instrument), "sources"))
         given = read_settings(record)
         if (name := given.get("measurement", "")).endswith(".py"):
             given["measurement"] = folder / Path(name).name
-        return record.build(cls, **given)
+        return record.build(cls, sources=read_sources(record), **given)
 
 
 def is_scaled(measurement: object) -> bool:
@@ -147,4 +294,8 @@ def read_settings(record: Fields) -> dict[str, Any]:
 def _as_json(value: Any) -> Any:
     if isinstance(value, Path):
         return value.name
-    return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value
+    if isinstance(value, ByValue):
+        return value.to_json()
+    if isinstance(value, datetime):
+        return value.isoformat()
+    return asdict(value) if isinstance(value, Range) else value

@@ -17,7 +17,7 @@ from iwsn.site.frame import Frame
 from iwsn.site.ground import Ground, layers_by_name
 from iwsn.site.instrument_list import read_instruments
 from iwsn.site.model import Area, FloorPlan, Point, Rules, Site, unused_ids
-from iwsn.site.network import NetworkSettings
+from iwsn.site.network import NetworkSettings, read_node_tables
 from iwsn.site.pictures import picture_type
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.point_table import PointTable
@@ -95,6 +95,8 @@ def load_site(
         instruments=read_instruments(
             top.table("instruments"), settings.folder, table, path.parent, note
         ),
+        nodes=read_node_tables(top.table("nodes")),
+        sources=settings.sources(),
         **_placement(settings, table, frame, told, note),
     )
 

@@ -4,7 +4,9 @@ import itertools
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +17,12 @@ from iwsn.site.instruments import Instrument
 from iwsn.site.layout import Layout
 from iwsn.site.links_table import LinksTable
 from iwsn.site.network import NetworkSettings
+from iwsn.site.resolved import NodeSettings
 from iwsn.site.rules import MAX_GATEWAYS as MAX_GATEWAYS
 from iwsn.site.rules import Rules as Rules
 from iwsn.site.settings.sections import MAX_METRES as MAX_METRES
 from iwsn.site.settings.sections import SETTINGS
+from iwsn.site.settings.sources import Source
 from iwsn.text import listing
 
 MAX_SENSORS = 200_000
@@ -91,6 +95,10 @@ class Site:
     # By sensor id, for the sensors that have settings of their own.
     instruments: Mapping[str, Instrument] = field(default_factory=dict, hash=False)
     drawing: Drawing | None = None
+    # By id, for the nodes that override settings of the network.
+    nodes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
+    # Where the settings of the plain tables came from, by key.
+    sources: Mapping[str, Source] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not 0 < len(self.sensors) <= MAX_SENSORS:
@@ -110,6 +118,23 @@ class Site:
         ids = Counter(p.id for p in (*self.sensors, *self.gateways, *self.fixed_heads))
         if repeated := [name for name, count in ids.items() if count > 1]:
             raise InputError(f"more than one node is named {listing(repeated)}. Rename them.")
+
+    def settings_of(self, node: str) -> NodeSettings:
+        """All that is set for a sensor, a head or a gateway, and where each setting came from."""
+        has_its_own = node in self.instruments or node in self.nodes
+        key = node if has_its_own else None
+        if key not in self._resolved:
+            instrument = self.instruments.get(node) or Instrument()
+            own_table = self.nodes.get(node, {})
+            self._resolved[key] = NodeSettings.resolve(
+                self.network, self.sources, instrument, own_table
+            )
+        return self._resolved[key]
+
+    @cached_property
+    def _resolved(self) -> dict[str | None, NodeSettings]:
+        """Nodes with no settings of their own share the record under None."""
+        return {}
 
     def in_area(self, places: Floats) -> Flags:
         """For each row of x, y: whether it lies in the area. No area means anywhere."""

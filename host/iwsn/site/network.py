@@ -1,10 +1,12 @@
 """[network] in site.toml: the settings that every node of one network shares."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from iwsn.errors import InputError
+from iwsn.fields import Fields
 from iwsn.parts.radios import DEFAULT_RADIO, RADIOS, RadioKind
-from iwsn.site.settings.declaration import Topic, check_settings, setting
+from iwsn.site.settings.declaration import Topic, check_settings, declared, setting
 from iwsn.site.settings.kinds import PIN, POSITIVE, SWITCH, Kind, choice, number, whole
 
 PERIOD_LIMITS_S = (0.1, 86_400.0)
@@ -40,7 +42,10 @@ class NetworkSettings:
         10.0, PERIOD, "Seconds between readings.", flag=Topic.EVERYDAY, in_force=True
     )
     queue: int = setting(
-        256, whole(1, MAX_QUEUE), "Readings that a sensor keeps until they are confirmed."
+        256,
+        whole(1, MAX_QUEUE),
+        "Readings that a sensor keeps until they are confirmed.",
+        per_node=True,
     )
     channel: int | None = setting(
         None,
@@ -67,6 +72,7 @@ class NetworkSettings:
         SWITCH,
         "Whether a node with no live planned parent joins any that it hears.",
         example="false",
+        per_node=True,
     )
     sleep: str | None = setting(
         None,
@@ -125,3 +131,14 @@ class NetworkSettings:
     def radio_channel(self) -> int:
         """The channel in force: the one chosen, or the radio's default."""
         return self.radio_kind.default_channel if self.channel is None else self.channel
+
+
+def read_node_tables(nodes: Fields) -> dict[str, dict[str, Any]]:
+    """[nodes]: for each node in it, the settings of the network that it overrides."""
+    allowed = {key: each for key, each in declared(NetworkSettings).items() if each.per_node}
+    tables = {node: nodes.table(node) for node in nodes.values}
+    for table in tables.values():
+        table.only(allowed)
+        for key, value in table.values.items():
+            table.build(allowed[key].check, value=value)
+    return {node: table.values for node, table in tables.items() if table.values}

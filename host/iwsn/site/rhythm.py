@@ -40,12 +40,10 @@ class Rhythm:
 
 def rhythm_of(site: Site, sensor: str | None = None) -> Rhythm:
     """Of a sensor; or, with none, of heads and gateways."""
-    network = site.network
     if sensor is None:
-        return Rhythm(float(network.period))
-    own = site.instruments.get(sensor)
-    period = float((own and own.period) or network.period)
-    sleep = (own and own.sleep) or network.sleep
+        return Rhythm(float(site.network.period))
+    network = site.settings_of(sensor).network
+    period, sleep = float(network.period), network.sleep
     if sleep in (None, "none"):
         return Rhythm(period)
     return Rhythm(period, sleep, max(1, min(network.send_every, int(_DAY_S // period))))

@@ -13,9 +13,19 @@ from iwsn.site.frame import Frame
 from iwsn.site.model import Point, unused_ids
 from iwsn.site.readers.decoding import Note, decode
 from iwsn.site.settings.sections import SECTIONS, SETTINGS
+from iwsn.site.settings.sources import Source
 
 FORMAT = 1
-_OTHERS = ("format", "gateways", "fixed_heads", "boundary", "keep_out", "obstacles", "instruments")
+_OTHERS = (
+    "format",
+    "gateways",
+    "fixed_heads",
+    "boundary",
+    "keep_out",
+    "obstacles",
+    "instruments",
+    "nodes",
+)
 
 
 class Settings:
@@ -40,6 +50,11 @@ class Settings:
         kept = {key: value for key, value in stored.values.items() if key not in replaced}
         both = f"{stored.where} and the options" if kept else "options"
         return Fields(kept | given, both if given else stored.where)
+
+    def sources(self) -> dict[str, Source]:
+        """Where each key of the plain tables that is given at all is given."""
+        in_file = [key for name in SECTIONS for key in self.top.table(name).values]
+        return dict.fromkeys(in_file, Source.FILE) | dict.fromkeys(self._flags.values, Source.FLAG)
 
     def files(self, section: Fields, key: str) -> list[Path]:
         """One path or a list. A flag's are from the working folder, the file's from its own."""

@@ -25,6 +25,15 @@ class Topic(Enum):
     PAPER = "The paper's model and its tuning"
 
 
+class Rows(Enum):
+    """The rows in which a column counts. Each value says why it does not count in the others."""
+
+    ALL = ""
+    MEASURING = "have no measurement"
+    # For headings that a surveyor uses too. These never count beside a Station or a Chainage.
+    NAMING_A_MEASUREMENT = "name no measurement in the table"
+
+
 @dataclass(frozen=True)
 class Column:
     """How a sensor table gives a setting.
@@ -39,8 +48,7 @@ class Column:
     patterns: tuple[str, ...]
     read: Callable[..., Any]
     numeric: bool = False
-    # Whether it counts only in rows of sensors that have a measurement.
-    needs_measurement: bool = False
+    rows: Rows = Rows.ALL
 
 
 @dataclass(frozen=True)
@@ -60,6 +68,8 @@ class Setting:
     # With a topic, `iwsn plan` has a flag for it, which is named after the key.
     flag: Topic | None = None
     flag_name: str = ""
+    # For a setting of the network: whether a node's table under [nodes] may override it.
+    per_node: bool = False
     # For a sensor's own settings: the value for what site.toml holds, or None if that is no value.
     read: Callable[[Any], Any] = lambda written: written
     column: Column | None = None

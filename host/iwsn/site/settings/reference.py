@@ -20,6 +20,8 @@ _INSTRUMENTS = """
 
 A sensor takes each of these from its own table, such as `[instruments."TT-101"]`; else from its row
 in the sensor table, under one of the headings given; else from `[instruments]`.
+A plain offset, calibration or alarm setting is for the first value. A table by name, such as
+`alarm_high = {humidity = 80}`, is for any.
 
 """
 
@@ -29,6 +31,10 @@ def reference() -> str:
     for name, settings in SECTIONS.items():
         rows = [_row(s, f"`{s.option}`" if s.flag else "") for s in settings.values()]
         page += f"\n## `[{name}]`\n\n" + _table("Flag", rows)
+    own = ", ".join(f"`{key}`" for key, each in SECTIONS["network"].items() if each.per_node)
+    page += (
+        f'\nOne node can have its own value for these, in a table such as `[nodes."H1"]`: {own}.\n'
+    )
     rows = [_row(s, s.column.headings if s.column else "") for s in declared(Instrument).values()]
     return page + _INSTRUMENTS + _table("Headings", rows)
 

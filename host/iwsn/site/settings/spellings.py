@@ -5,9 +5,11 @@ A reader named `..._in` takes a table's cell. One named `..._from` takes whateve
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from datetime import date, datetime, time
+from typing import Any, NamedTuple
 
 from iwsn.errors import InputError
 from iwsn.fields import is_number
@@ -17,6 +19,10 @@ from iwsn.site.settings.kinds import MAX_PIN
 
 LOOP = "4-20ma"
 MAX_UNIT = 16
+MAX_DESCRIPTION = 200
+MAX_DELAY_S = 86_400
+# A sensor's `battery_pin`, if it has no battery on the network's.
+NO_PIN = "none"
 
 _MEASUREMENTS = {
     "ds18b20": r"ds18b20",
@@ -55,6 +61,23 @@ class Range:
         return f"{self.low:g} to {self.high:g} {self.unit}".strip()
 
 
+class Quantity(NamedTuple):
+    """A figure in a table, with the unit in its cell or its heading, if there is one."""
+
+    figure: float
+    unit: str
+
+    def is_in(self, unit: str) -> bool:
+        """Whether it can be taken to be in this unit. Where either is unknown, it can."""
+        return not (unit and self.unit) or _bare_unit(self.unit) == _bare_unit(unit)
+
+
+def _bare_unit(unit: str) -> str:
+    """The same for °C and deg C, for m³/h and m3/h, and for bar and barg."""
+    bare = re.sub(r"[\s°º()]|deg(rees?)?", "", unicodedata.normalize("NFKC", unit).lower())
+    return re.sub(r"(?<=bar|psi|kpa)g$", "", bare)
+
+
 def of_text(reader: Callable[[str], Any]) -> Callable[[Any], Any]:
     """A reader of text, as one of whatever site.toml holds."""
     return lambda written: reader(written) if isinstance(written, str) else None
@@ -88,6 +111,52 @@ def pins_from(written: Any) -> tuple[int, ...] | None:
     return pins_in(" ".join(map(str, written)) if isinstance(written, list) else str(written))
 
 
+def battery_pin_in(text: str) -> int | str | None:
+    if re.fullmatch(r"none|no|off|false|mains", text.lower()):
+        return NO_PIN
+    pins = pins_in(text) or ()
+    return pins[0] if len(pins) == 1 else None
+
+
+def description_in(text: str) -> str | None:
+    """On one line, and cut short if it is longer than any page has room for."""
+    line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return line if len(line) <= MAX_DESCRIPTION else f"{line[: MAX_DESCRIPTION - 1]}\u2026"
+
+
+def number_from(written: Any) -> float | None:
+    return float(written) if is_number(written) else None
+
+
+def size_from(written: Any) -> float | None:
+    return float(written) if is_number(written) and written >= 0 else None
+
+
+def quantity_in(cell: str | float, unit: str, notation: Notation) -> Quantity | None:
+    """As in 8.5 or "8.5 bar"."""
+    found = notation.quantity(cell)
+    if not found or not is_number(found[0]) or _NO_UNIT.match(found[1]):
+        return None
+    return Quantity(found[0], found[1].strip() or unit)
+
+
+def size_in(cell: str | float, unit: str, notation: Notation) -> Quantity | None:
+    found = quantity_in(cell, unit, notation)
+    return found if found and found.figure >= 0 else None
+
+
+def moment_from(written: Any) -> datetime | None:
+    """A date or a time as in ISO 8601. With no zone, it is this computer's local time."""
+    try:
+        if isinstance(written, str) and re.match(r"\d{4}-\d\d-\d\d", written):
+            written = datetime.fromisoformat(written)
+        if isinstance(written, datetime):
+            return written if written.tzinfo else written.astimezone()
+        return datetime.combine(written, time()).astimezone() if isinstance(written, date) else None
+    except (ValueError, OverflowError, OSError):
+        return None
+
+
 def seconds_per(unit: str) -> float | None:
     return next((size for names, size in _SECONDS.items() if re.fullmatch(names, unit)), None)
 
@@ -106,6 +175,15 @@ def period_in(cell: str | float, unit: str = "", notation: Notation = _AS_IN_TOM
 
 def period_from(written: Any) -> float | None:
     return period_in(float(written) if is_number(written) else str(written))
+
+
+def delay_in(cell: str | float, unit: str = "", notation: Notation = _AS_IN_TOML) -> float | None:
+    seconds = seconds_in(cell, unit, notation)
+    return seconds if seconds is not None and 0 <= seconds <= MAX_DELAY_S else None
+
+
+def delay_from(written: Any) -> float | None:
+    return delay_in(float(written) if is_number(written) else str(written))
 
 
 def range_from(written: Any) -> Range | None:
