@@ -27,7 +27,7 @@ def test_the_log_goes_to_standard_error_and_holds_no_key(iwsn, tmp_path):
     deployment = deploy(tmp_path, tiny_plan(period=2))
     done = iwsn("drill", tmp_path, "--simulate", "--head", "H1", "--json", "--verbose")
     assert json.loads(done.stdout)["passed"]
-    assert "iwsn.operations.drill: H1: silent by command" in done.stderr
+    assert "iwsn.operations.outage: H1: silent by command" in done.stderr
     assert f"iwsn.files: reading {tmp_path / 'secret.key'}" in done.stderr
     secret = json.loads((tmp_path / "secret.key").read_text())["key"]
     assert secret[:16] not in done.stderr

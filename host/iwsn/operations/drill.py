@@ -1,24 +1,14 @@
-"""Take a head away, and judge from the traffic alone whether the network does without it."""
+"""Drilling heads one after another, so that only one is out at a time."""
 
-import logging
-import math
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 from iwsn.deployment.drill_record import DrillRecord
-from iwsn.events import Event, Gap, Reading, Status, Verdict, sent_at
-from iwsn.monitor.source import LiveNetwork, Network, wait_until
-from iwsn.plan.model import Plan
+from iwsn.events import Verdict
+from iwsn.monitor.source import LiveNetwork, Network
+from iwsn.operations.outage import Drill
+from iwsn.operations.readiness import settle
 from iwsn.site.rhythm import can_get_crowded
-from iwsn.text import counted, listing
-from iwsn_node.timing import MAX_SILENCE_S, packing_ms, probe_interval_ms
-
-_log = logging.getLogger(__name__)
-
-# Beyond a sensor's longest quiet spell: time to fail over, and to send again what died in the head.
-_MARGIN_S = 4
-_COMMAND_TRIES = 15
-_MANUAL_WAIT_S = 900
+from iwsn.text import listing
 
 
 def run_drills(
@@ -38,9 +28,9 @@ def run_drills(
     crowded = can_get_crowded(network.view.plan.site)
     failed: set[str] = set()
     note("Waiting for the network to settle.")
-    _settle(network)
+    settle(network)
     for head in heads:
-        verdict = _Drill(network, head, note, crowded=crowded).run(manual)
+        verdict = Drill(network, head, note, crowded=crowded).run(manual)
         if not verdict.passed and (links := blame(head)):
             verdict.links_at_fault = links
             verdict.reasons.append(f"links at fault: {listing(links)}")
@@ -54,221 +44,3 @@ def run_drills(
                 failed.add(head)
             record.add({head: head not in failed})
         yield verdict
-
-
-def _is_ready(network: Network, node: str) -> bool:
-    """Whether a node is on its working head, with no backlog."""
-    view = network.view
-    state = view.nodes[node]
-    choices = view.plan.choices.get(node)
-    if view.plan.roles[node] == "sensor" and state.queued > 1:
-        return False
-    return (
-        bool(state.status)
-        and not view.is_silent(node, network.now)
-        and (not choices or state.head == choices[0])
-    )
-
-
-def _settle(network: Network) -> None:
-    """Wait for every node, for as long as more are getting ready or the backlog is shrinking."""
-    view, best = network.view, (math.inf, math.inf)
-
-    longest = max(r.status_s + r.backed_off_s for r in map(view.rhythm, view.plan.roles))
-
-    def unready() -> list[str]:
-        return [node for node in view.plan.roles if not _is_ready(network, node)]
-
-    while not wait_until(network, lambda: not unready(), longest + _MARGIN_S):
-        waiting = unready()
-        left = (len(waiting), sum(view.nodes[node].queued for node in waiting))
-        if left >= best:
-            return
-        best = left
-
-
-def _packing_s(plan: Plan, sensors: list[str]) -> float:
-    """How long heads may hold these sensors' readings back in a crowded network."""
-    period = plan.site.network.period
-    hops = max((plan.hops.get(plan.choices[sensor][0], 0) for sensor in sensors), default=0)
-    return hops * packing_ms(probe_interval_ms(round(1000 * period))) / 1000
-
-
-class _Drill:
-    def __init__(
-        self, network: Network, head: str, note: Callable[[str], None], *, crowded: bool
-    ) -> None:
-        self._network = network
-        self._view = network.view
-        self._head = head
-        self._note = note
-        self._plan = plan = network.view.plan
-        behind = plan.behind.get(head, [])
-        self._behind = set(behind)
-        self._sensors = [node for node in behind if plan.roles[node] == "sensor"]
-        self._children = [node for node in behind if plan.choices[node][0] == head]
-        self._verdict = Verdict(head, affected=len(self._sensors))
-        rhythms = [self._view.rhythm(node) for node in self._sensors or [head]]
-        quiet_s = max(rhythm.quiet_s for rhythm in rhythms)
-        packing_s = _packing_s(plan, self._sensors) if crowded else 0.0
-        self._outage_s = math.ceil(quiet_s + packing_s) + _MARGIN_S
-        status_s = max(rhythm.status_s for rhythm in (*rhythms, self._view.rhythm(head)))
-        self._patience_s = 2 * status_s + 2 * _MARGIN_S
-        self._first_delay_ms = 0
-        self._rescued: set[str] = set()
-        self._start = self._end = math.inf
-        self._obeyed = self._head_heard = False
-        self._delivered: set[str] = set()
-        self._caught_up: set[str] = set()
-        self._restarted: set[str] = set()
-        self._boots: dict[str, int] = {}
-
-    def run(self, manual: bool) -> Verdict:
-        verdict = self._verdict
-        network = self._network
-        if self._outage_s > MAX_SILENCE_S and not manual:
-            verdict.reasons.append(
-                f"not drilled: its sensors sleep for longer than the {MAX_SILENCE_S} s that a "
-                "command can silence it. Use --manual"
-            )
-            return verdict
-        nodes = [self._head, *sorted(self._behind)]
-        if not wait_until(
-            network, lambda: all(_is_ready(network, n) for n in nodes), self._patience_s
-        ):
-            unready = [node for node in nodes if not _is_ready(network, node)]
-            verdict.reasons.append(
-                f"not drilled: {listing(unready)} not heard, not on the planned head, or behind"
-            )
-            return verdict
-        latest = (self._view.nodes[node].latest for node in self._sensors)
-        self._boots = {event.node: event.boot for event in latest if event}
-        if not (self._cut_by_hand() if manual else self._cut_by_command()):
-            cause = "was never seen to stop" if manual else "did not obey the command"
-            verdict.reasons.append(f"not drilled: {self._head} {cause}")
-            return verdict
-        # Where probes found the head dead before any reading did, no reading was held up by it.
-        verdict.failover_ms = verdict.failover_ms or self._first_delay_ms
-        verdict.outage_s = round(self._end - self._start, 1)
-        verdict.stranded = [node for node in self._sensors if node not in self._delivered]
-        # A guest that a lossy link sent elsewhere for a moment is in the heads' own counts already.
-        carried = Counter(self._view.nodes[sensor.id].head for sensor in self._plan.site.sensors)
-        verdict.peak_load = max(
-            [verdict.peak_load, *(carried[head] for head in verdict.moved.values())]
-        )
-        if manual:
-            self._note(f"Now restore the power to {self._head}.")
-            self._wait(self._head_is_back, _MANUAL_WAIT_S)
-            self._end = network.now
-        self._watch_the_return()
-        self._judge()
-        return verdict
-
-    def _wait(self, condition: Callable[[], object], seconds: float) -> bool:
-        self._view.watchers.append(self._observe)
-        try:
-            return wait_until(self._network, condition, seconds)
-        finally:
-            self._view.watchers.remove(self._observe)
-
-    def _cut_by_command(self) -> bool:
-        for _ in range(_COMMAND_TRIES):
-            self._network.silence(self._head, self._outage_s)
-            if self._wait(lambda: self._obeyed, 1):
-                _log.debug("%s: silent by command, for %d s", self._head, self._outage_s)
-                self._wait(lambda: False, self._end - self._network.now)
-                return True
-        return False
-
-    def _cut_by_hand(self) -> bool:
-        """The head is out once a child has left it or it has fallen silent, and stays unheard."""
-        self._note(f"Now cut the power to {self._head}.")
-        network = self._network
-        deadline = network.now + _MANUAL_WAIT_S
-
-        def gone() -> bool:
-            left = any(self._view.nodes[child].head != self._head for child in self._children)
-            return left or self._view.is_silent(self._head, network.now)
-
-        while self._wait(gone, deadline - network.now):
-            self._start = network.now
-            self._end = network.now + self._outage_s
-            self._head_heard = False
-            self._delivered.clear()
-            if not self._wait(lambda: self._head_heard, self._outage_s):
-                return True
-            self._start = self._end = math.inf
-            self._verdict.moved.clear()
-        return False
-
-    def _head_is_back(self) -> bool:
-        status = self._view.nodes[self._head].status
-        return status is not None and sent_at(status) > self._start and not status.going_silent
-
-    def _watch_the_return(self) -> None:
-        nodes, verdict = self._view.nodes, self._verdict
-        self._caught_up.clear()
-
-        def away() -> list[str]:
-            head = [] if self._head_is_back() else [self._head]
-            return head + [child for child in self._children if nodes[child].head != self._head]
-
-        if self._wait(lambda: not away(), self._patience_s):
-            verdict.return_s = round(max(0.0, self._network.now - self._end), 1)
-        else:
-            verdict.reasons.append(f"{listing(away())} did not return")
-        if not self._wait(lambda: self._caught_up >= set(self._sensors), self._patience_s):
-            verdict.reasons.append(
-                f"readings of {listing(sorted(set(self._sensors) - self._caught_up))} never came"
-            )
-
-    def _observe(self, event: Event) -> None:
-        verdict = self._verdict
-        if isinstance(event, Gap):
-            verdict.lost += event.lost
-        if not isinstance(event, Reading | Status):
-            return
-        node, sent = event.node, sent_at(event)
-        if isinstance(event, Status):
-            verdict.peak_load = max(verdict.peak_load, event.peak_load or 0)
-            if node == self._head and event.going_silent and not self._obeyed:
-                self._obeyed = True
-                self._start = sent
-                self._end = sent + self._outage_s
-        # What the head passed on just as it stopped may still come in, and proves nothing.
-        during = self._start + 0.05 < sent and event.received < self._end
-        # A status names the head that its node was using before it found that head dead.
-        crossed = node == self._head or (isinstance(event, Reading) and event.head == self._head)
-        if crossed and self._start + 1 < sent < self._end - 1:
-            self._head_heard = True
-        if node not in self._behind:
-            return
-        if self._boots.get(node, event.boot) != event.boot:
-            self._restarted.add(node)
-        if event.received < self._end and event.rerouted and isinstance(event, Reading):
-            verdict.failover_ms = max(verdict.failover_ms, event.delay_ms)
-        if during and event.rescued:  # That saves the readings, but proves nothing of the plan.
-            self._rescued.add(node)
-        elif during and not crossed:
-            if node not in self._delivered and node in self._boots:
-                self._first_delay_ms = max(self._first_delay_ms, event.delay_ms)
-            self._delivered.add(node)
-            if node in self._children and event.head and event.head != self._head:
-                verdict.moved[node] = event.head
-        if sent > self._end and event.queued == 0:
-            self._caught_up.add(node)
-
-    def _judge(self) -> None:
-        verdict, limit = self._verdict, self._plan.site.rules.max_load
-        stranded = [node for node in verdict.stranded if node not in self._rescued]
-        peak = verdict.peak_load
-        restarted, rescued = sorted(self._restarted), sorted(self._rescued)
-        failures = (
-            (stranded, f"{listing(stranded)} reached no gateway without {self._head}"),
-            (rescued, f"{listing(rescued)} got through only by a rescue, outside the plan"),
-            (verdict.lost, f"{counted(verdict.lost, 'reading')} lost"),
-            (peak > limit, f"a head carried {peak} sensors, over the limit of {limit}"),
-            (restarted, f"{listing(restarted)} restarted, and may have lost readings"),
-            (self._head_heard, f"{self._head} was still heard during the outage"),
-        )
-        verdict.reasons[:0] = [reason for failed, reason in failures if failed]
