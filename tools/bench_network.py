@@ -5,49 +5,71 @@ Each part takes a deployment folder, and reads from it only the plan.
 
 import argparse
 import math
+import os
 import random
+import shutil
+import tempfile
 import time
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import print_row, print_table, variant
+from measure import print_row, print_table, run_iwsn, variant
 
-from iwsn.deployment.folder import Deployment
+from iwsn.deployment.folder import PLAN_FILE, Deployment
+from iwsn.events import Verdict
 from iwsn.monitor.source import wait_until
-from iwsn.operations.drill import run_drills
 from iwsn.plan.capacity import busiest
-from iwsn.virtual.air import Air
+from iwsn.virtual.simulator.rehearsal import Conditions, rehearse
 from iwsn.virtual.simulator.simulator import Simulation
 
 
-def drill(
-    deployment: Deployment, seed: int, count: int | None, read_ms: float, table: Path | None
-) -> None:
-    """Silence each head in turn."""
-    started = time.process_time()
-    air = Air(deployment.plan, table)
-    network = Simulation(deployment, seed=seed, read_ms=read_ms, air=air)
-    heads = [head.id for head in deployment.plan.heads]
-    if count and count < len(heads):
-        heads = random.Random(seed).sample(heads, count)
-    verdicts = list(run_drills(network, heads))
+def drill(deployment: Deployment, first: Conditions, seeds: int, count: int | None) -> None:
+    """Silence each head in turn, or some drawn at random, and each gateway if there are several."""
+    plan = deployment.plan
+    gateways = [gateway.id for gateway in plan.site.gateways] if len(plan.site.gateways) > 1 else []
+    verdicts = []
+    for seed in range(first.seed, first.seed + seeds):
+        heads = [head.id for head in plan.heads]
+        if count is not None and count < len(heads):
+            heads = random.Random(seed).sample(heads, count)
+        verdicts += rehearse(deployment, [*heads, *gateways], replace(first, seed=seed))
+    for role in ("head", "gateway"):
+        if of_role := [verdict for verdict in verdicts if plan.roles[verdict.head] == role]:
+            _print_failover(role, of_role)
+
+
+def _print_failover(role: str, verdicts: list[Verdict]) -> None:
     failover = [verdict.failover_ms for verdict in verdicts]
     row = {
-        "Heads passed": f"{sum(v.passed for v in verdicts)} of {len(verdicts)}",
+        f"Drills of a {role} passed": f"{sum(v.passed for v in verdicts)} of {len(verdicts)}",
         "Lost": sum(v.lost for v in verdicts),
         "Peak load": max(v.peak_load for v in verdicts),
         "Failover median (ms)": f"{np.median(failover):.0f}",
         "99th percentile": f"{np.percentile(failover, 99):.0f}",
         "Worst": max(failover),
-        "Virtual time (s)": f"{network.now:.0f}",
-        "Processor time (s)": f"{time.process_time() - started:.0f}",
     }
     print_row(row)
     for verdict in verdicts:
         if not verdict.passed:
-            print(verdict.head, verdict.reasons, air.links_at_fault(verdict.head))
+            print(verdict.head, verdict.reasons)
+
+
+def speed(folder: Path, earlier_tree: Path | None) -> None:
+    """The time of `iwsn drill --simulate --all`, also in a checkout of another commit."""
+    trees = {"this checkout": Path(__file__).parents[1]}
+    if earlier_tree:
+        trees[earlier_tree.name] = earlier_tree
+    rows = []
+    for name, tree in trees.items():
+        os.environ["PYTHONPATH"] = os.pathsep.join([str(tree / "host"), str(tree / "firmware")])
+        with tempfile.TemporaryDirectory() as scratch:
+            shutil.copy(folder / PLAN_FILE, scratch)
+            used = run_iwsn("drill", scratch, "--simulate", "--all")
+        rows.append((name, f"{used['seconds']:.0f}", f"{used['processor_seconds']:.0f}"))
+    print_table(("Code", "Seconds", "Processor time (s)"), rows)
 
 
 def soak(deployment: Deployment, seed: int, loss: float, readings: int, host_leaves: bool) -> None:
@@ -126,7 +148,7 @@ def capacity(folder: Path, radio: str | None, periods: list[float], seconds: flo
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("drill", "soak", "capacity"))
+    parser.add_argument("part", choices=("drill", "speed", "soak", "capacity"))
     parser.add_argument("folder", type=Path)
     parser.add_argument("--radio", choices=("espnow", "xbee"))
     parser.add_argument("--period", type=float, action="append", help="capacity takes several")
@@ -140,7 +162,12 @@ def main() -> None:
     parser.add_argument("--send-every", type=int)
     parser.add_argument("--seconds", type=float, default=60, help="for capacity: the time measured")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seeds", type=int, default=1, help="for drill: so many, from --seed")
+    parser.add_argument("--beside", type=Path, help="for speed: a checkout of another commit")
     args = parser.parse_args()
+    if args.part == "speed":
+        speed(args.folder, args.beside)
+        return
     if args.part == "capacity":
         capacity(args.folder, args.radio, args.period or [5, 10, 30], args.seconds)
         return
@@ -149,7 +176,8 @@ def main() -> None:
         args.folder, **settings, sleep=args.sleep, send_every=args.send_every
     ) as deployment:
         if args.part == "drill":
-            drill(deployment, args.seed, args.heads, args.read_ms, args.air)
+            conditions = Conditions(seed=args.seed, read_ms=args.read_ms, air_file=args.air)
+            drill(deployment, conditions, args.seeds, args.heads)
         else:
             soak(deployment, args.seed, args.loss, args.readings, args.host_leaves)
 

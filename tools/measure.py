@@ -20,7 +20,7 @@ IWSN = (sys.executable, "-m", "iwsn")
 
 
 def run_iwsn(*arguments: object) -> dict[str, float]:
-    """Run a command that must succeed. Returns its seconds and its peak memory in MB."""
+    """Run a command that must succeed. Returns its seconds, its processor's, and its peak MB."""
     started = time.monotonic()
     command = [*IWSN, *map(str, arguments)]
     with subprocess.Popen(
@@ -32,7 +32,11 @@ def run_iwsn(*arguments: object) -> dict[str, float]:
     if status:
         raise SystemExit(f"{' '.join(command)} failed:\n{errors}")
     kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-    return {"seconds": time.monotonic() - started, "mb": kilobytes / 1024}
+    return {
+        "seconds": time.monotonic() - started,
+        "processor_seconds": usage.ru_utime + usage.ru_stime,
+        "mb": kilobytes / 1024,
+    }
 
 
 @contextmanager

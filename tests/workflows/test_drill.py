@@ -57,7 +57,7 @@ def test_every_condition_is_stated_and_a_rehearsal_is_called_one(deployment):
 
 @pytest.mark.slow
 def test_a_seed_gives_the_same_verdicts_on_one_core_and_on_two(deployment, monkeypatch):
-    monkeypatch.setattr(rehearsal, "_MOST_DRILLS_PER_RUN", 2)
+    monkeypatch.setattr(rehearsal, "_SETTLING_IN_DRILLS", 1)
     verdicts = {}
     for cores in (1, 2):
         monkeypatch.setattr(rehearsal, "_cores", lambda cores=cores: cores)

@@ -102,7 +102,7 @@ class DrillRecord:
             _write(self._path, self._tables)
 
     def _entry(self, node: str, passed: bool, rehearsal: bool) -> _Entry:
-        involved = [] if rehearsal else self._involved(node)
+        involved = [] if rehearsal else sorted(self._plan.involved(node))
         return _Entry(
             passed,
             datetime.now().astimezone().isoformat(timespec="seconds"),
@@ -140,16 +140,9 @@ class DrillRecord:
             return f"the update of {listing(updated, 3)}"
         return None
 
-    def _involved(self, node: str) -> list[str]:
-        """The node, those whose readings cross it, and all that carry them with or without it."""
-        plan, behind = self._plan, self._plan.behind[node]
-        usual = plan.route(node) or []
-        detours = [step for each in behind for step in plan.route(each, dead=node) or []]
-        return sorted({node, *usual, *behind, *detours})
-
     def _routes(self, node: str) -> str:
         plan, network = self._plan, self._plan.site.network
-        involved = [plan.points[each] for each in self._involved(node)]
+        involved = [plan.points[each] for each in sorted(self._plan.involved(node))]
         facts = [
             [network.radio, network.radio_channel, plan.site.rules.max_load],
             [[p.id, _millimetres([p.x, p.y, p.z or 0]), plan.choices.get(p.id)] for p in involved],

@@ -4,6 +4,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable
+from typing import Self
 
 from iwsn.events import Event, Gap, Reading, Status, Verdict, sent_at
 from iwsn.monitor.source import Network, wait_until
@@ -28,7 +29,7 @@ def _packing_s(plan: Plan, sensors: list[str]) -> float:
 
 
 class Drill:
-    """One head or gateway, taken out once."""
+    """One head or gateway, taken out once. Call `take_out`, and then `see_return`."""
 
     def __init__(
         self, network: Network, head: str, note: Callable[[str], None], *, crowded: bool
@@ -57,8 +58,17 @@ class Drill:
         self._caught_up: set[str] = set()
         self._restarted: set[str] = set()
         self._boots: dict[str, int] = {}
+        self._is_over = False  # the outage
 
-    def run(self, manual: bool) -> Verdict:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._observe in self._view.watchers:
+            self._view.watchers.remove(self._observe)
+
+    def take_out(self, *, manual: bool = False) -> None:
+        """Return when the outage is over, or when it is clear that there can be none."""
         verdict = self._verdict
         network = self._network
         if self._outage_s > MAX_SILENCE_S and not manual:
@@ -66,7 +76,7 @@ class Drill:
                 f"not drilled: its sensors sleep for longer than the {MAX_SILENCE_S} s that a "
                 "command can silence it. Use --manual"
             )
-            return verdict
+            return
         nodes = [self._head, *sorted(self._behind)]
         if not wait_until(
             network, lambda: all(is_ready(network, n) for n in nodes), self._patience_s
@@ -75,13 +85,14 @@ class Drill:
             verdict.reasons.append(
                 f"not drilled: {listing(unready)} not heard, not on the planned head, or behind"
             )
-            return verdict
+            return
         latest = (self._view.nodes[node].latest for node in self._sensors)
         self._boots = {event.node: event.boot for event in latest if event}
+        self._view.watchers.append(self._observe)
         if not (self._cut_by_hand() if manual else self._cut_by_command()):
             cause = "was never seen to stop" if manual else "did not obey the command"
             verdict.reasons.append(f"not drilled: {self._head} {cause}")
-            return verdict
+            return
         # Where probes found the head dead before any reading did, no reading was held up by it.
         verdict.failover_ms = verdict.failover_ms or self._first_delay_ms
         verdict.outage_s = round(self._end - self._start, 1)
@@ -95,16 +106,19 @@ class Drill:
             self._note(f"Now restore the power to {self._head}.")
             self._wait(self._head_is_back, _MANUAL_WAIT_S)
             self._end = network.now
-        self._watch_the_return()
-        self._judge()
-        return verdict
+        self._caught_up.clear()
+        self._is_over = True
+
+    def see_return(self) -> Verdict:
+        """Wait for every node to come back and catch up, and judge the whole."""
+        if self._is_over:
+            self._watch_the_return()
+            self._judge()
+        self._verdict.received = round(self._network.now, 3)
+        return self._verdict
 
     def _wait(self, condition: Callable[[], object], seconds: float) -> bool:
-        self._view.watchers.append(self._observe)
-        try:
-            return wait_until(self._network, condition, seconds)
-        finally:
-            self._view.watchers.remove(self._observe)
+        return wait_until(self._network, condition, seconds)
 
     def _cut_by_command(self) -> bool:
         for _ in range(_COMMAND_TRIES):
@@ -140,18 +154,21 @@ class Drill:
         status = self._view.nodes[self._head].status
         return status is not None and sent_at(status) > self._start and not status.going_silent
 
+    def _away(self) -> list[str]:
+        nodes = self._view.nodes
+        head = [] if self._head_is_back() else [self._head]
+        return head + [child for child in self._children if nodes[child].head != self._head]
+
+    def _have_returned(self) -> bool:
+        """Whether all have been back at once. The first time, that goes into the verdict."""
+        if self._verdict.return_s is None and not self._away():
+            self._verdict.return_s = round(max(0.0, self._network.now - self._end), 1)
+        return self._verdict.return_s is not None
+
     def _watch_the_return(self) -> None:
-        nodes, verdict = self._view.nodes, self._verdict
-        self._caught_up.clear()
-
-        def away() -> list[str]:
-            head = [] if self._head_is_back() else [self._head]
-            return head + [child for child in self._children if nodes[child].head != self._head]
-
-        if self._wait(lambda: not away(), self._patience_s):
-            verdict.return_s = round(max(0.0, self._network.now - self._end), 1)
-        else:
-            verdict.reasons.append(f"{listing(away())} did not return")
+        verdict = self._verdict
+        if not self._wait(self._have_returned, self._patience_s):
+            verdict.reasons.append(f"{listing(self._away())} did not return")
         if not self._wait(lambda: self._caught_up >= set(self._sensors), self._patience_s):
             verdict.reasons.append(
                 f"readings of {listing(sorted(set(self._sensors) - self._caught_up))} never came"
@@ -164,6 +181,8 @@ class Drill:
         if not isinstance(event, Reading | Status):
             return
         node, sent = event.node, sent_at(event)
+        if self._is_over and (node == self._head or node in self._children):
+            self._have_returned()
         if isinstance(event, Status):
             verdict.peak_load = max(verdict.peak_load, event.peak_load or 0)
             if node == self._head and event.going_silent and not self._obeyed:

@@ -82,6 +82,12 @@ class Plan:
                 behind.setdefault(step, []).append(node)
         return behind
 
+    def involved(self, node: str) -> set[str]:
+        """The node, those behind it, and all that carry their messages with or without it."""
+        behind = self.behind[node]
+        detours = [step for each in behind for step in self.route(each, dead=node) or []]
+        return {node, *(self.route(node) or []), *behind, *detours}
+
     @cached_property
     def hops(self) -> dict[str, int]:
         """For each head whose working route reaches a gateway, the number of links on it."""

@@ -16,14 +16,14 @@ from pathlib import Path
 
 from iwsn.deployment.folder import Deployment
 from iwsn.events import Verdict
-from iwsn.operations.drill import run_drills
+from iwsn.operations.drill import run_drills_back_to_back
 from iwsn.virtual.air import Air
 from iwsn.virtual.simulator.simulator import Simulation
 
 _log = logging.getLogger(__name__)
 
-# A run first waits for its network to settle, which takes about as long as one or two drills.
-_MOST_DRILLS_PER_RUN = 16
+# A run first waits for its network to settle, which takes as long as this many drills.
+_SETTLING_IN_DRILLS = 3
 
 
 @dataclass(frozen=True)
@@ -84,15 +84,18 @@ def rehearse(
 
 
 def _runs(heads: Sequence[str]) -> list[Sequence[str]]:
-    """Runs of equal length. Their number is a power of two, as that of most computers' cores is."""
-    count = 2 ** math.ceil(math.log2(max(1, len(heads) / _MOST_DRILLS_PER_RUN)))
+    """Runs of equal length: enough to keep the cores busy, and few enough to waste little.
+
+    Their number is a power of two, as that of most computers' cores is.
+    """
+    count = 2 ** math.ceil(math.log2(max(1, math.sqrt(len(heads)) / _SETTLING_IN_DRILLS)))
     ends = [round(len(heads) * each / count) for each in range(count + 1)]
     return [heads[ends[each] : ends[each + 1]] for each in range(count)]
 
 
 def _drill(deployment: Deployment, conditions: Conditions, run: Sequence[str]) -> Iterator[Verdict]:
     network = conditions.simulation(deployment)
-    return run_drills(network, run, blame=network.air.links_at_fault)
+    return run_drills_back_to_back(network, run, network.air.links_at_fault)
 
 
 def _drill_in_worker(folder: Path, conditions: Conditions, run: Sequence[str]) -> list[Verdict]:
