@@ -163,6 +163,29 @@ class StoreState:
 
 
 @dataclass(frozen=True, slots=True)
+class ClockState:
+    """The computer's clock is doubted because of `error`, or is believed again.
+
+    From this event on, times are `step` seconds later than they would have been.
+    """
+
+    kind: ClassVar[str] = "clock"
+    error: str | None
+    received: float
+    step: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class OutputState:
+    """An output takes no events because of `error`, or takes them again."""
+
+    kind: ClassVar[str] = "output"
+    output: str
+    error: str | None
+    received: float
+
+
+@dataclass(frozen=True, slots=True)
 class NewPlan:
     """The folder has changed. The monitor follows it, unless there is an `error`."""
 
@@ -243,7 +266,9 @@ class Alarm:
 
 # The store keeps these. The others only say how things are at the moment.
 Kept = Reading | Gap | Drift | Verdict | Alarm
-Event = Kept | Current | Status | Refused | Port | Assignment | StoreState | NewPlan
+# These are about the monitor itself.
+HostState = StoreState | ClockState | OutputState | NewPlan
+Event = Kept | Current | Status | Refused | Port | Assignment | HostState
 _KINDS: dict[str, type[Event]] = {kind.kind: kind for kind in get_args(Event)}
 
 

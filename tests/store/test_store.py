@@ -3,6 +3,7 @@
 import contextlib
 import json
 import sqlite3
+import time
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -17,6 +18,7 @@ from iwsn.monitor.delivery import Output
 from iwsn.monitor.feed import Feed
 from iwsn.protocol.records import Batch
 from iwsn.protocol.station import Station
+from iwsn.store.clock import Clock
 from iwsn.store.history import History, read_readings
 from iwsn.store.recorder import Recorder
 from iwsn.store.subscription import Subscription
@@ -30,9 +32,12 @@ CLIMATE = (Quantity("temperature", "°C"), Quantity("=humidity", "%"))
 class Host:
     """A monitor without its ports. Its sensors read 1.5 times their seq, once a second."""
 
-    def __init__(self, deployment, **options):
+    def __init__(self, deployment, now=START + 20_000, **options):
+        offset = now - time.monotonic()
         self.deployment = deployment
-        self.recorder = Recorder(deployment.path, **options)
+        self.recorder = Recorder(
+            deployment.path, clock=Clock(lambda: time.monotonic() + offset), **options
+        )
         self.station = Station(deployment, self.recorder.ledger)
 
     def send(self, node, first, count, *, session=b"\0\1abc", start=START, owed_to=(), **fields):
@@ -220,12 +225,14 @@ def test_a_newer_or_foreign_database_is_refused(deployment, host, change, words)
 
 
 def test_only_a_retention_deletes_and_what_it_deleted_is_not_taken_again(deployment, host):
-    now = round(datetime.now().timestamp())
+    now = START + 20_000
     host.send("A1", 0, 10, start=now - 3 * 86_400)
     host.send("B1", 0, 4, start=now - 86_400)
     host.recorder.prune()
     assert len(seqs(read_readings(deployment))) == 14
-    Host(deployment, keep_days=2).recorder.prune()
+    keeping = Host(deployment, keep_days=2).recorder
+    keeping.record(list)
+    keeping.prune()
     assert host.send("A1", 0, 10) == []
     assert [event["node"] for event in read_readings(deployment)] == ["B1"] * 4
 

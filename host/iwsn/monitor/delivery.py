@@ -26,6 +26,8 @@ class Output:
     name = ""
     # Whether it gets what every monitor of the folder stores, and not only those that have it.
     takes_everything = False
+    # Why a `write` would have to wait at the moment, if the output knows.
+    fault: str | None = None
 
     def write(self, events: Sequence[Event]) -> None:
         """Return once they are safe; or raise IwsnError, to get them again in a moment.

@@ -35,7 +35,7 @@ class Feed:
         self._delivery = Delivery(output, folder)
         self.subscribers = self._delivery.subscribers
         self._news, self._closing = threading.Event(), threading.Event()
-        # Why the output takes nothing at the moment.
+        # What its last `write` raised.
         self.trouble: str | None = None
         self._crash: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -63,6 +63,15 @@ class Feed:
             raise IwsnError(self.trouble)
         if self._crash:
             raise self._crash
+
+    @property
+    def name(self) -> str:
+        return self._output.name
+
+    @property
+    def fault(self) -> str | None:
+        """Why the output takes nothing at the moment."""
+        return self._output.fault or self.trouble
 
     def put(self, events: Sequence[Event]) -> None:
         """A listener for the monitor. It raises whatever has ended the output for good."""

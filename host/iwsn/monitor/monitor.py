@@ -1,21 +1,20 @@
 """A live network, through the serial ports of its gateways."""
 
 import contextlib
-import math
 import queue
-import time
-from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Self
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
-from iwsn.events import Event, Gap, NewPlan, Plain, Verdict, to_plain
+from iwsn.events import Event, NewPlan, OutputState, Plain, Verdict, to_plain
 from iwsn.monitor.delivery import Delivery, Output
 from iwsn.monitor.feed import Feed
 from iwsn.monitor.flags import as_text
 from iwsn.monitor.folder_watch import FolderWatch
+from iwsn.monitor.host import Host, Onlooker, Recording
 from iwsn.monitor.serial_line import Arrival, SerialLine
 from iwsn.monitor.view import View
 from iwsn.plan.plan_json import plan_to_json
@@ -24,6 +23,7 @@ from iwsn.protocol.parcels import BEAT_S
 from iwsn.protocol.records import Reply
 from iwsn.protocol.station import Station
 from iwsn.store.boots import StoredBoots
+from iwsn.store.clock import Clock
 from iwsn.store.database import Database
 from iwsn.store.recorder import Recorder
 from iwsn.store.subscription import CALLER
@@ -71,6 +71,7 @@ class Monitor:
         confirm: bool = True,
         keep_days: float | None = None,
         catch_up: bool = True,
+        clock: Clock | None = None,
     ) -> None:
         deployment.require_network()
         self.deployment = deployment
@@ -79,36 +80,32 @@ class Monitor:
         self.listeners: list[Listener] = []
         # If set, it gets the replies to `ask`, in place of `take_replies`.
         self.on_replies: Callable[[list[Reply]], None] | None = None
-        # The names of the subscriptions to what this monitor stores.
-        self.subscribers: list[str] = []
+        self._clock = clock or Clock()
         self.view = View(deployment.plan, self.now, confirming=confirm)
-        # Whether any of the ports has turned out to be a gateway's.
-        self.on_gateway = False
         self._arrivals: queue.Queue[Arrival] = queue.Queue(_MOST_ARRIVALS)
-        self._unheard: deque[tuple[str, bytes | None, float]] = deque()
-        self._requests: queue.SimpleQueue[Callable[[Station], None]] = queue.SimpleQueue()
         self._folder = FolderWatch(deployment.path)
-        self._looked = self._due = -math.inf
-        self._recorder: Recorder | None = None
+        self._feeds: list[Feed] = []
         self._caller = _Caller(self)
         with contextlib.ExitStack() as stack:
+            enter = stack.enter_context
             self._lines = {
-                port: stack.enter_context(contextlib.closing(SerialLine(port, self._arrivals)))
-                for port in self.ports
+                port: enter(closing(SerialLine(port, self._arrivals))) for port in self.ports
             }
+            recording: Recording = Onlooker()
             if confirm:
-                self._recorder = Recorder(deployment.path, keep_days)
-                stack.callback(self._recorder.close)
-                ledger = self._recorder.ledger
+                recorder = enter(closing(Recorder(deployment.path, keep_days, self._clock)))
+                recording, ledger = recorder, recorder.ledger
             else:
-                database = stack.enter_context(contextlib.closing(Database(deployment.path)))
-                ledger = Ledger(StoredBoots(database))
+                ledger = Ledger(StoredBoots(enter(closing(Database(deployment.path)))))
             folder = deployment.path if confirm and catch_up else None
-            self._delivery = Delivery(self._caller, folder)
-            stack.callback(self._delivery.close)
-            self.subscribers += self._delivery.subscribers
+            self._delivery = enter(closing(Delivery(self._caller, folder)))
             self._station = Station(deployment, ledger, self._lines)
             self._resources = stack.pop_all()
+        self._host = Host(self._station, self.view, recording, self._clock)
+        self._host.lookouts += [self._follow_the_folder, self._host.drift_events, self._mind_feeds]
+        # The names of the subscriptions to what this monitor stores.
+        self.subscribers = self._host.subscribers
+        self.subscribers += self._delivery.subscribers
         # What the board on each port last said of itself.
         self.boards = self._station.boards
 
@@ -125,7 +122,13 @@ class Monitor:
 
     @property
     def now(self) -> float:
-        return time.time()
+        """Unix seconds. It jumps only with a `clock` event."""
+        return self._clock.now
+
+    @property
+    def on_gateway(self) -> bool:
+        """Whether any of the ports has turned out to be a gateway's."""
+        return self._host.on_gateway
 
     def flags(self) -> dict[str, list[str]]:
         """Each node that differs from the plan, and how."""
@@ -133,14 +136,15 @@ class Monitor:
 
     def add_feed(self, feed: Feed) -> None:
         """Send all later events to an output that takes them at its own pace."""
+        self._feeds.append(feed)
         self.listeners.append(feed.put)
         self.subscribers += feed.subscribers
 
     def request(self, action: Callable[[Station], None]) -> None:
         """Have the next poll do something with the station. Safe to call from any thread."""
-        self._requests.put(action)
+        self._host.request(action)
         with contextlib.suppress(queue.Full):  # It is about to wake anyway.
-            self._arrivals.put_nowait(("", [b""], 0.0))
+            self._arrivals.put_nowait(("", [], 0.0))
 
     def silence(self, head: str, seconds: int) -> None:
         self.request(lambda station: station.silence(head, seconds))
@@ -158,70 +162,34 @@ class Monitor:
 
     def poll(self, seconds: float) -> list[Plain]:
         """Wait up to this long for events. Store them, pass them to the outputs and return them."""
-        self._wait(min(seconds, BEAT_S / 2, self._due - self.now))
-        try:
-            events = self._record(self._hear)
-            # Also while a fault stands: a sensor sends nothing new until its repeats are confirmed.
-            are_safe = self._recorder and self._recorder.committed
-            if time.monotonic() - self._looked >= BEAT_S:
-                self._looked = time.monotonic()
-                events += self._look_around()
-            for listener in self.listeners if events else ():
-                listener(events)
-            shown = self._hand_over(events)
-            if are_safe:
-                self._station.confirm()
-        finally:
-            self._station.withhold()
-        self._due = self._station.tick(self.now)
+        self._wait(min(seconds, BEAT_S / 2, self._host.due - self._clock.monotonic()))
+        self._caller.taken = []
+        self._host.turn(self._hand_over)
+        self._host.tick()
         if self.on_replies and self._station.replies:
             self.on_replies(self.take_replies())
         self._send()
-        return shown
+        return self._caller.taken
 
     def _wait(self, seconds: float) -> None:
         with contextlib.suppress(queue.Empty):
             for _ in range(_MOST_ARRIVALS):
-                port, lines, received = self._arrivals.get(timeout=max(0.0, seconds))
-                heard: Sequence[bytes | None] = lines or (None,)
-                self._unheard += ((port, line, received) for line in heard)
+                port, lines, arrived = self._arrivals.get(timeout=max(0.0, seconds))
+                for line in [None] if lines is None else lines:
+                    self._host.hear(port, line, arrived)
                 seconds = 0
 
-    def _hear(self) -> list[Event]:
-        station = self._station
-        while self._unheard:
-            port, line, received = self._unheard.popleft()
-            if line is None:
-                station.lose(port, received)
-            else:
-                station.hear(port, line, received)
-        while not self._requests.empty():
-            self._requests.get()(station)
-        self.on_gateway |= bool(station.gateways)
-        return station.take_events()
+    def _hand_over(self, events: list[Event]) -> None:
+        """The caller gets all of these now. Older ones that it is owed come a few at a time."""
+        for listener in self.listeners if events else ():
+            listener(events)
+        self._delivery.put(events)
+        while self._delivery.deliver() is not None and len(self._caller.taken) < len(events):
+            pass
 
-    def _record(self, produce: Callable[[], list[Event]]) -> list[Event]:
-        if self._recorder:
-            events = self._recorder.record(produce, self.subscribers)
-        else:  # Each look would estimate the same reset again, until a monitor has stored it.
-            events = [e for e in produce() if not (isinstance(e, Gap) and e.cause == "reset")]
-        for event in events:
-            self.view.update(event)
-        return events
-
-    def _look_around(self) -> list[Event]:
-        news: list[Event] = []
-        if self._recorder:
-            self._recorder.prune()
-        if self._folder.has_changed():
-            news += self._follow_the_folder()
-        if self.on_gateway:
-            news += self.view.drift_events(self.now, lab=self._station.lab)
-        for event in news:
-            self._station.announce(event)
-        return self._record(self._station.take_events) if news else []
-
-    def _follow_the_folder(self) -> list[NewPlan]:
+    def _follow_the_folder(self) -> list[Event]:
+        if not self._folder.has_changed():
+            return []
         try:
             deployment = Deployment(self.deployment.path)
             deployment.require_network()
@@ -234,13 +202,13 @@ class Monitor:
         self.view.follow(deployment.plan, self.now)
         return [NewPlan(None, round(self.now, 3))]
 
-    def _hand_over(self, events: list[Event]) -> list[Plain]:
-        """Give the caller these events. Older ones that it is owed come first, a few at a time."""
-        self._caller.taken = []
-        self._delivery.put(events)
-        while self._delivery.deliver() is not None and len(self._caller.taken) <= len(events):
-            pass
-        return self._caller.taken
+    def _mind_feeds(self) -> list[Event]:
+        faults = {feed.name: feed.fault for feed in self._feeds if feed.name}
+        return [
+            OutputState(name, fault, round(self.now, 3))
+            for name, fault in faults.items()
+            if fault != self.view.output_faults.get(name)
+        ]
 
     def _send(self) -> None:
         for port, line in self._lines.items():

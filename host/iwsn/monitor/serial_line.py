@@ -3,13 +3,13 @@
 import contextlib
 import queue
 import threading
-import time
 
 from iwsn.boards.ports import close_port, open_port
 from iwsn.errors import IwsnError
+from iwsn.store.clock import monotonic
 from iwsn_node.lines import MAX_LINE
 
-# A port, its lines or None if it is lost, and when they came.
+# A port, its lines or None if it is lost, and when they came by the monotonic clock.
 Arrival = tuple[str, list[bytes] | None, float]
 
 _REOPEN_S = 0.5
@@ -56,7 +56,7 @@ class SerialLine:
 
     def _put(self, lines: list[bytes] | None) -> None:
         # The queue is bounded. While the outputs are stuck, readings wait in their sensors.
-        arrival = self.port, lines, time.time()
+        arrival = self.port, lines, monotonic()
         while not self._closing.is_set():
             with contextlib.suppress(queue.Full):
                 return self._arrivals.put(arrival, timeout=_REOPEN_S)

@@ -13,7 +13,6 @@ import secrets
 import socket
 import socketserver
 import threading
-import time
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
@@ -22,13 +21,23 @@ from pathlib import Path
 from iwsn.boards.ports import is_held
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError, IwsnError
-from iwsn.events import Assignment, Event, Plain, StoreState, Verdict, from_plain, to_plain
+from iwsn.events import (
+    Assignment,
+    ClockState,
+    Event,
+    Plain,
+    StoreState,
+    Verdict,
+    from_plain,
+    to_plain,
+)
 from iwsn.files import read_versioned, write_atomic
 from iwsn.monitor.monitor import Listener, Monitor
 from iwsn.monitor.source import Network, wait_until
 from iwsn.monitor.view import View
 from iwsn.protocol.records import Reply
 from iwsn.protocol.room import request_room
+from iwsn.store.clock import Clock, monotonic
 from iwsn.store.subscription import MONITORS_FOLDER
 from iwsn_node.timing import MAX_SILENCE_S
 
@@ -67,7 +76,8 @@ def _greeting(monitor: Monitor) -> bytes:
     view = monitor.view
     known: list[Event] = [e for s in list(view.nodes.values()) for e in (s.status, s.reading) if e]
     known.append(StoreState(view.store_fault, monitor.now))
-    return _encode([*map(to_plain, known), {"event": "attached", "gateway": monitor.on_gateway}])
+    attached = {"event": "attached", "gateway": monitor.on_gateway, "now": monitor.now}
+    return _encode([*map(to_plain, known), attached])
 
 
 @contextlib.contextmanager
@@ -138,6 +148,8 @@ class SharedNetwork:
 
     def __init__(self, deployment: Deployment, connection: socket.socket) -> None:
         self.deployment = deployment
+        # The monitor's own time takes the place of this computer's, once it has greeted.
+        self._offset = Clock().offset
         self.view = View(deployment.plan, self.now)
         self.on_gateway: bool | None = None
         self.listeners: list[Listener] = []
@@ -147,7 +159,7 @@ class SharedNetwork:
 
     @property
     def now(self) -> float:
-        return time.time()
+        return monotonic() + self._offset
 
     def silence(self, head: str, seconds: int) -> None:
         self._command({"silence": head, "seconds": seconds})
@@ -183,12 +195,16 @@ class SharedNetwork:
         for message in map(json.loads, lines):
             if message["event"] == "attached":
                 self.on_gateway = message["gateway"]
+                step = message.get("now", self.now) - self.now
+                self._offset, self.view.started = self._offset + step, self.view.started + step
                 continue
             if message["event"] == "reply":
                 data = bytes.fromhex(message["data"])
                 self._replies.append(Reply(message["ticket"], data, message["failed"]))
                 continue
             event = from_plain(message)
+            if isinstance(event, ClockState):
+                self._offset += event.step
             self.view.update(event)
             if self.on_gateway is not None:
                 events.append(event)

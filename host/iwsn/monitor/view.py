@@ -1,13 +1,16 @@
 """What the events so far say of the network, and how that differs from the plan."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from iwsn.events import (
+    ClockState,
     Current,
     Drift,
     Event,
     Gap,
+    Measurement,
+    OutputState,
     Reading,
     Refused,
     Status,
@@ -41,6 +44,24 @@ class NodeState:
     def queued(self) -> int:
         return self.latest.queued if self.latest else 0
 
+    def shift(self, step: float) -> None:
+        if self.heard is not None:
+            self.heard += step
+        if reading := self.reading:
+            time, received = reading.time + step, reading.received + step
+            self.reading = replace(reading, time=time, received=received)
+        if self.status:
+            self.status = replace(self.status, received=self.status.received + step)
+        if self.latest:
+            self.latest = replace(self.latest, received=self.latest.received + step)
+
+
+def is_newer(reading: Measurement, than: Measurement) -> bool:
+    """By time: a boot that ended unheard gets its number late, so numbers do not order boots."""
+    if reading.boot == than.boot:
+        return reading.seq >= than.seq
+    return reading.time >= than.time
+
 
 class View:
     """Each of the `watchers` is called with every event, once the view has taken it in."""
@@ -49,6 +70,8 @@ class View:
         self.nodes: dict[str, NodeState] = {}
         self.readings = 0
         self.store_fault: str | None = None
+        self.clock_doubt: str | None = None
+        self.output_faults: dict[str, str] = {}
         self.watchers: list[Callable[[Event], None]] = []
         self._confirming = confirming
         self.follow(plan, now)
@@ -73,6 +96,13 @@ class View:
     def update(self, event: Event) -> None:
         if isinstance(event, StoreState):
             self.store_fault = event.error
+        elif isinstance(event, ClockState):
+            self.clock_doubt = event.error
+            self._shift(event.step)
+        elif isinstance(event, OutputState) and event.error:
+            self.output_faults[event.output] = event.error
+        elif isinstance(event, OutputState):
+            self.output_faults.pop(event.output, None)
         elif isinstance(event, Refused):
             self._state(event.node).refused = flag_of_refusal(event.reason)
         elif isinstance(event, Gap):
@@ -81,6 +111,12 @@ class View:
             self._hear(self._state(event.node), event)
         for watcher in self.watchers:
             watcher(event)
+
+    def _shift(self, step: float) -> None:
+        """Keep every age as it is, now that the time has stepped."""
+        self.started += step
+        for state in self.nodes.values():
+            state.shift(step)
 
     def _state(self, node: str) -> NodeState:
         return self.nodes.get(node) or self.nodes.setdefault(node, NodeState())
@@ -91,8 +127,7 @@ class View:
             self._weak.hear(event)
         else:
             self.readings += isinstance(event, Reading)
-            last = state.reading
-            if not last or (event.boot, event.seq) >= (last.boot, last.seq):
+            if not state.reading or is_newer(event, state.reading):
                 state.reading = event
         state.heard, state.refused = max(state.heard or 0.0, event.received), None
         if not state.latest or sent_at(event) >= sent_at(state.latest):

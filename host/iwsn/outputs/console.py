@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Sequence
 
 from iwsn.errors import IwsnError
-from iwsn.events import Event, NewPlan, Port, StoreState, to_plain
+from iwsn.events import ClockState, Event, NewPlan, Port, StoreState, to_plain
 from iwsn.monitor.delivery import Output
 from iwsn.store.subscription import CALLER
 
@@ -38,7 +38,7 @@ class JsonLines(Output):
 
 
 class Notices(Output):
-    """Says what a person should know of the store, the plan and, if asked, the ports."""
+    """Says what a person should know of the store, the clock, the plan and, if asked, the ports."""
 
     def __init__(self, say: Callable[[str], None], *, ports: bool) -> None:
         self._say, self._ports = say, ports
@@ -50,6 +50,13 @@ class Notices(Output):
                     self._say("The store works again, and readings are confirmed.")
                 case StoreState():
                     self._say(f"{event.error} Until then, readings wait in their sensors.")
+                case ClockState(error=None):
+                    self._say("The computer's clock is believed again, and dates the readings.")
+                case ClockState():
+                    self._say(
+                        f"{event.error} Check it. Meanwhile, readings are stored as "
+                        "time_estimated, and none is deleted."
+                    )
                 case NewPlan(error=None):
                     self._say("The plan has changed. The monitor follows the new one.")
                 case NewPlan():

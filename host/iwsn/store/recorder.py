@@ -2,97 +2,123 @@
 
 import contextlib
 import math
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from iwsn.errors import InputError
-from iwsn.events import Drift, Event, Kept, Reading, StoreState, Verdict
+from iwsn.events import Drift, Event, Kept, Measurement, Reading, StoreState, Verdict
 from iwsn.protocol.ledger import Ledger
+from iwsn.store.clock import Clock
 from iwsn.store.database import StoreError
+from iwsn.store.dating import Dating
+from iwsn.store.retention import Retention
 from iwsn.store.writer import Store
 
 _RETRY_S = 2.0
-_PRUNE_S = 2.0
 _MOST_HELD = 10_000
 
 
 class Recorder:
     """`fault` says why the store took nothing, until it has been seen to take readings again."""
 
-    def __init__(self, folder: Path, keep_days: float | None = None) -> None:
-        if keep_days is not None and not 0 < keep_days < 100_000:
-            raise InputError(f"the retention is {keep_days!r} days. Give more than 0, or none.")
+    def __init__(
+        self, folder: Path, keep_days: float | None = None, clock: Clock | None = None
+    ) -> None:
+        self._retention = None if keep_days is None else Retention(keep_days)
+        self._clock = clock or Clock()
         self._store = Store(folder)
         self.ledger = Ledger(self._store.boots)
         self.fault: str | None = None
         # Whether the last `record` reached the disk, so that its readings may be confirmed.
         self.committed = False
-        # Of the last event that was stored.
-        self.position = 0
-        self._keep_days = keep_days
+        # There is none until the store has opened, since it checks the clock against the store.
+        self._dating: Dating | None = None
         self._told: str | None = None
-        self._failed = self._pruned = -math.inf
-        self._refused = False
+        self._failed = -math.inf
+        self._turned_readings_away = False
         # No sensor will send these again, so they wait here for the store.
         self._held: deque[Event] = deque(maxlen=_MOST_HELD)
         try:
-            self._store.open()
+            self._open()
         except StoreError as error:
-            self.fault = str(error)
+            self.fault, self._failed = str(error), self._clock.monotonic()
 
     def close(self) -> None:
         self._store.close()
 
-    def record(self, produce: Callable[[], list[Event]], owed_to: Sequence[str]) -> list[Event]:
+    def record(
+        self, produce: Callable[[], list[Event]], owed_to: Sequence[str] = ()
+    ) -> list[Event]:
         """Store the events that `produce` makes with the ledger, and return them.
 
         Unless they are `committed`, those that should have been stored are left out. `produce` may
         be called again, to go on where it was stopped.
         """
-        events: list[Event] = []
         self.committed = False
+        may_try = not self.fault or self._clock.monotonic() - self._failed >= _RETRY_S
+        if self._dating:
+            self._dating.check_clock()
+        events: list[Event] = []
         try:
-            if not self.fault or time.monotonic() - self._failed >= _RETRY_S:
-                try:
-                    return self._tell(self._commit(events, produce, owed_to))
-                except StoreError as error:
-                    self.fault, self._failed = str(error), time.monotonic()
-            self.ledger.archive = None
-            events += produce()
+            if may_try:
+                self._try_to_commit(events, produce, owed_to)
+            if not self.committed:
+                self.ledger.archive = None
+                events += produce()
         finally:
             self.ledger.archive = self._store.boots
             self.ledger.take()
-        self._refused |= any(isinstance(event, Reading) for event in events)
-        self._held += (event for event in events if isinstance(event, Drift | Verdict))
-        return self._tell([event for event in events if not isinstance(event, Kept)])
+        if self.committed:
+            events, self._held = [*self._held, *events], deque(maxlen=_MOST_HELD)
+        else:
+            self._turned_readings_away |= any(isinstance(event, Reading) for event in events)
+            self._held += (event for event in events if isinstance(event, Drift | Verdict))
+            events = [event for event in events if not isinstance(event, Kept)]
+        if self._clock.doubt:
+            events = [_as_estimated(event) for event in events]
+        clock_news = self._dating.take_news() if self._dating else []
+        return [*clock_news, *self._store_news(), *events]
 
     def prune(self) -> None:
         """Call it as often as you like."""
-        if self._keep_days and time.monotonic() - self._pruned >= _PRUNE_S:
-            self._pruned = time.monotonic()
+        # A commit has checked the clock against the store, and has noted any break.
+        if self._retention and self.committed:
             with contextlib.suppress(StoreError):  # If it matters, `record` meets it too.
-                self._store.prune(time.time() - 86_400 * self._keep_days)
+                self._retention.apply(self._store.database, self._clock)
 
-    def _commit(
+    def _open(self) -> Dating:
+        self._store.open()
+        self._dating = self._dating or Dating(self._store.database, self._clock)
+        return self._dating
+
+    def _try_to_commit(
         self, events: list[Event], produce: Callable[[], list[Event]], owed_to: Sequence[str]
-    ) -> list[Event]:
-        if self.fault:
-            self._store.open()
-        with self._store.writing() as writing:
-            events += produce()
-            stored = [*self._held, *events]
-            position = writing.add(stored, self.ledger.take(), owed_to)
-        self.position, self.committed = position, True
-        self._held.clear()
+    ) -> None:
+        """What `produce` makes is added to `events`, whether the commit then succeeds or not."""
+        try:
+            dating = self._dating if self._dating and not self.fault else self._open()
+            with self._store.writing() as writing:
+                dating.correct(writing.connection)
+                first = self._store.database.end() + 1
+                events += produce()
+                last = writing.add([*self._held, *events], self.ledger.take(), owed_to)
+                dating.mark(writing.connection, first, last)
+        except StoreError as error:
+            self.fault, self._failed = str(error), self._clock.monotonic()
+            return
+        dating.committed(first, last)
+        self.committed = True
         # A full disk takes an empty transaction, so only a reading shows that there is room again.
-        if not self._refused or any(isinstance(event, Reading) for event in events):
-            self.fault, self._refused = None, False
-        return stored
+        if not self._turned_readings_away or any(isinstance(event, Reading) for event in events):
+            self.fault, self._turned_readings_away = None, False
 
-    def _tell(self, events: list[Event]) -> list[Event]:
+    def _store_news(self) -> list[Event]:
         if self.fault == self._told:
-            return events
+            return []
         self._told = self.fault
-        return [StoreState(self.fault, round(time.time(), 3)), *events]
+        return [StoreState(self.fault, round(self._clock.now, 3))]
+
+
+def _as_estimated(event: Event) -> Event:
+    return replace(event, time_estimated=True) if isinstance(event, Measurement) else event

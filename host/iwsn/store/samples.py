@@ -16,9 +16,14 @@ _WRITTEN = ("position", "node", "boot", "head", "time_ms", "age_ms", *_PLAIN, *_
 INSERT_SAMPLE = (
     f"INSERT INTO samples ({', '.join(_WRITTEN)}) VALUES ({', '.join('?' * len(_WRITTEN))})"
 )
+# Users get one mark for a time in doubt, whether the sensor's clock or the host's is the cause.
+_SELECTED = [
+    "s.time_estimated OR s.clock_doubted" if column == "time_estimated" else f"s.{column}"
+    for column in (*_PLAIN, *_BOOLEAN, *_VALUES)
+]
 SELECT_SAMPLES = (
     "SELECT position, time_ms, s.boot, n.name, b.number, h.name, age_ms, lab, "
-    f"{', '.join(f's.{column}' for column in (*_PLAIN, *_BOOLEAN, *_VALUES))} "
+    f"{', '.join(_SELECTED)} "
     "FROM samples s JOIN nodes n ON n.id = s.node JOIN boots b ON b.id = s.boot "
     "LEFT JOIN nodes h ON h.id = s.head"
 )

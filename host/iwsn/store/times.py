@@ -18,6 +18,14 @@ def milliseconds(seconds: float) -> int:
     return round(seconds * 1000)
 
 
+def parse_duration(text: str) -> float:
+    """Seconds, from text such as 90s, 15m, 2h or 7d."""
+    found = re.fullmatch(rf"({_NUMBER}) ?({'|'.join(_SECONDS)})", text.strip())
+    if not found or not float(found[1]):
+        raise InputError(f"{text!r} is not a length of time. Give one such as 90s, 15m, 2h or 7d.")
+    return float(found[1]) * _SECONDS[found[2]]
+
+
 def parse_span(since: Moment | None, until: Moment | None) -> tuple[float | None, float | None]:
     start, stop = (None if given is None else parse_time(given) for given in (since, until))
     if start is not None and stop is not None and start > stop:

@@ -18,7 +18,6 @@ from iwsn.store.times import milliseconds
 # A link is sampled this often; or, if its use or its quality has changed, that often.
 _LINK_STEADY_MS, _LINK_CHANGED_MS = 600_000, 60_000
 _LINK_STEP_DB, _LINK_STEP_LOSS = 6, 0.1
-_PRUNED_AT_ONCE = 5000
 
 
 class Store:
@@ -57,33 +56,17 @@ class Store:
         with self.database.transaction() as connection:
             yield Writing(self.database, connection)
 
-    def prune(self, before: float) -> None:
-        """Delete some of what was received before a time. Call it again for more."""
-        cutoff, end = milliseconds(before), self.database.end()
-        with self.database.transaction(durable=False) as connection:
-            # The last position stays, so that none is used twice.
-            for table, received in (("samples", "time_ms + age_ms"), ("events", "until_ms")):
-                connection.execute(
-                    f"DELETE FROM {table} WHERE {received} < ? AND position < ? AND position IN "
-                    f"(SELECT position FROM {table} ORDER BY position LIMIT {_PRUNED_AT_ONCE})",
-                    (cutoff, end),
-                )
-            connection.execute(
-                "DELETE FROM link_samples WHERE node IN (SELECT id FROM nodes) AND time_ms < ?",
-                (cutoff,),
-            )
-
 
 class Writing:
     def __init__(self, database: Database, connection: sqlite3.Connection) -> None:
-        self._database, self._connection = database, connection
+        self._database, self.connection = database, connection
         self._node = cache(self._node_id)
 
     def add(
         self, events: Sequence[Event], boots: Sequence[Boot] = (), owed_to: Sequence[str] = ()
     ) -> int:
         """`boots` must hold those of the readings. Returns the last position."""
-        connection = self._connection
+        connection = self.connection
         ids = {(b.node, b.number): save_boot(connection, self._node(b.node), b) for b in boots}
         start = position = self._database.end()
         samples = []
@@ -106,10 +89,10 @@ class Writing:
         return position
 
     def _node_id(self, name: str) -> int:
-        found = self._connection.execute("SELECT id FROM nodes WHERE name = ?", (name,)).fetchone()
+        found = self.connection.execute("SELECT id FROM nodes WHERE name = ?", (name,)).fetchone()
         if found:
             return int(found[0])
-        self._connection.execute("INSERT INTO nodes (name) VALUES (?)", (name,))
+        self.connection.execute("INSERT INTO nodes (name) VALUES (?)", (name,))
         return self._node_id(name)
 
     def _sample(self, position: int, boot: int, reading: Reading) -> tuple[object, ...]:
@@ -121,7 +104,7 @@ class Writing:
         span = event.received, event.received
         if isinstance(event, Gap) and event.time is not None and event.until is not None:
             span = event.time, event.until
-        self._connection.execute(
+        self.connection.execute(
             "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?)",
             (position, event.kind, node, *map(milliseconds, span), json.dumps(to_plain(event))),
         )
@@ -142,7 +125,7 @@ class Writing:
                 link["rssi"],
                 link.get("loss"),
             )
-            last = self._connection.execute(
+            last = self.connection.execute(
                 "SELECT time_ms, in_use != ? OR abs(rssi - ?) >= ? OR abs(loss - ?) >= ? "
                 "FROM link_samples WHERE node = ? AND head = ? AND time_ms BETWEEN ? AND ? "
                 "ORDER BY time_ms DESC LIMIT 1",
@@ -159,7 +142,7 @@ class Writing:
                 ),
             ).fetchone()
             if not last or (last[1] and now - last[0] >= _LINK_CHANGED_MS):
-                self._connection.execute(
+                self.connection.execute(
                     "INSERT INTO link_samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
                     (node, now, head, used, rssi, loss, status.battery, status.lab),
                 )

@@ -11,6 +11,7 @@ from iwsn.deployment.keys import Keyring
 from iwsn.deployment.outfit import outfit
 from iwsn.errors import InputError
 from iwsn.monitor.flags import as_text
+from iwsn.monitor.view import View
 from iwsn.protocol.records import Reply
 from iwsn.virtual.air import Air
 from iwsn.virtual.simulator.agenda import Agenda
@@ -28,7 +29,8 @@ class Simulation:
 
     After the radio's own retries, each frame is lost with probability `loss`, and is up to twice
     `delay_ms` late. Each read() takes `read_ms`. Asleep, each board's clock is off by a share of
-    its own, up to `sleep_drift`. By default the `air` is as the plan believes.
+    its own, up to `sleep_drift`. By default the `air` is as the plan believes. The
+    default `host` stores nothing.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class Simulation:
         read_ms: float = 0.0,
         sleep_drift: float = 0.02,
         air: Air | None = None,
+        host: Callable[[Deployment], SimulatedHost] = SimulatedHost,
     ) -> None:
         deployment.require_network()
         plan = deployment.plan
@@ -57,8 +60,7 @@ class Simulation:
         self.host_present = True
         self._keyring = Keyring(deployment.path, in_memory=True)
         self.deployment = self._with_own_keys(deployment)
-        self.host = SimulatedHost(self.deployment, self._keyring)
-        self.view = self.host.view
+        self.host = host(self.deployment)
         self.air = air or Air(plan)
         self._agenda = Agenda()
         self._host_due = math.inf
@@ -77,14 +79,23 @@ class Simulation:
         deployment.require_network()
         self.deployment = self._with_own_keys(deployment)
         self.air.follow(deployment.plan)
-        self.host.station.follow(self.deployment)
-        self.view.follow(deployment.plan, self.now)
+        self.host.follow(self.deployment, self.elapsed)
         self._put_up_boards()
         return self.deployment
 
     @property
-    def now(self) -> float:
+    def elapsed(self) -> float:
+        """Seconds since the network was switched on."""
         return self._agenda.ms / 1000
+
+    @property
+    def now(self) -> float:
+        """The host's time, which is `elapsed` unless the host keeps dates."""
+        return self.host.time_at(self.elapsed)
+
+    @property
+    def view(self) -> View:
+        return self.host.view
 
     @property
     def loss(self) -> float:
@@ -181,11 +192,11 @@ class Simulation:
 
     def _host_hears(self, gateway: str, line: bytes) -> None:
         if self.host_present and self.boards[gateway].powered:
-            self.host.hear(gateway, line, self.now)
+            self.host.hear(gateway, line, self.elapsed)
             self._step_host()
 
     def _step_host(self) -> None:
-        due = max(1000 * self.host.tick(self.now), self._agenda.ms + 1)
+        due = max(1000 * self.host.tick(self.elapsed), self._agenda.ms + 1)
         if due < self._host_due:
             self._host_due = due
             self._agenda.at(due, self._wake_host)
