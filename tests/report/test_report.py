@@ -98,8 +98,10 @@ def test_a_broken_plan_shows_who_is_cut_off(page):
 
 def test_the_install_sheet_lists_every_node_and_prints(page, folder):
     page.goto((folder / "install.html").as_uri())
-    assert page.locator("td:first-child").all_inner_texts() == list(Deployment(folder).plan.roles)
-    assert "H3\tx 120, y 20\tH1\tH2\tC1, Δp-7" in page.inner_text("body")
+    listed = page.locator(".nodes td:first-child").all_inner_texts()
+    assert listed == list(Deployment(folder).plan.roles)
+    assert page.locator("img").evaluate("picture => picture.naturalWidth") > 1000
+    assert "H3\t120\t20\tH1\tH2\tC1, Δp-7" in page.inner_text("body")
     assert page.pdf().startswith(b"%PDF")
 
 
@@ -108,3 +110,53 @@ def test_the_report_can_be_made_again_from_the_folder_alone(iwsn, folder):
     (folder / "report.html").unlink()
     iwsn("report", folder)
     assert (folder / "report.html").read_bytes() == before
+
+
+def find(page, text):
+    page.fill("#find", text)
+    page.press("#find", "Enter")
+    return page.locator("#selection h2").all_inner_texts()[:1]
+
+
+def test_a_whole_name_wins_and_a_miss_is_said(page):
+    names = ("TT-10", "TT-1", "1", "Température O'B")
+    page.set_content(
+        report_page(
+            plan_of(sensors={name: (30 + n, 5, "H1", "H2") for n, name in enumerate(names)})
+        )
+    )
+    assert find(page, "tt-1") == ["TT-1"]
+    assert find(page, "1 ") == ["1"]
+    assert find(page, "temperature o\u2019b") == ["Température O'B"]
+    assert (find(page, "nobody"), page.inner_text("#found")) == ([], "No such node")
+    find(page, "H3")
+    page.click("#map", position={"x": 5, "y": 400})
+    page.press("#find", "Enter")
+    assert page.locator("#selection h2").first.inner_text() == "H3"
+
+
+def test_a_name_far_down_the_panel_opens_its_details_in_view(page, folder):
+    page.set_viewport_size({"width": 1280, "height": 500})
+    page.goto((folder / "report.html").as_uri())
+    page.locator("aside button.node").last.click()
+    assert 0 <= page.locator("#selection h2").first.bounding_box()["y"] < 500
+
+
+def test_the_keyboard_moves_the_map_and_picks(page, folder):
+    page.goto((folder / "report.html").as_uri())
+    page.evaluate("map.show({ ...map.view(), x: named.get('H3').x, y: named.get('H3').y })")
+    for key in ("ArrowLeft", "ArrowRight", "+", "Enter"):
+        page.press("#map", key)
+    assert "If H3 dies" in page.inner_text("#selection")
+
+
+def test_on_a_phone_a_swipe_on_the_map_scrolls_the_page(browser, folder):
+    phone = browser.new_page(viewport={"width": 390, "height": 700}, has_touch=True, is_mobile=True)
+    phone.goto((folder / "report.html").as_uri())
+    session = phone.context.new_cdp_session(phone)
+    for kind, y in [("touchStart", 380), *(("touchMove", y) for y in range(360, 150, -30))]:
+        session.send(
+            "Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": 200, "y": y}]}
+        )
+    phone.wait_for_function("scrollY > 50")
+    phone.close()

@@ -170,6 +170,7 @@ def _as_json(found: "Survey", path: Path) -> dict[str, object]:
         "event": "survey",
         "passed": found.passed,
         "seconds": found.seconds,
+        "simulated": found.simulated,
         "file": str(path),
         "bad_links": [vars(link) for link in found.bad_links],
         "unmeasured": sorted(found.unmeasured),

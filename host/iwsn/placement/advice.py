@@ -12,6 +12,7 @@ from iwsn.placement.problem import Problem
 from iwsn.placement.routing.relays import usable_spots
 from iwsn.radio.links import Links
 from iwsn.site.model import Site
+from iwsn.site.places import whereabouts_of
 from iwsn.text import counted, listing
 
 
@@ -109,7 +110,7 @@ def _where(problem: Problem, sensors: Ints) -> str:
     """The place of the most central of these sensors."""
     places = problem.sensors[sensors]
     central = np.linalg.norm(places - np.median(places, axis=0), axis=1).argmin()
-    return problem.site.sensors[int(sensors[central])].whereabouts
+    return whereabouts_of(problem.site, problem.site.sensors[int(sensors[central])])
 
 
 def _lower_thresholds(problem: Problem) -> str:

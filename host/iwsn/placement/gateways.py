@@ -19,6 +19,7 @@ from iwsn.radio.links import Links
 from iwsn.radio.neighbours import Neighbours
 from iwsn.site.earth import with_degrees
 from iwsn.site.model import MAX_GATEWAYS, Point, Site, positions, unused_ids
+from iwsn.site.places import whereabouts_of
 from iwsn.site.terrain import Terrain
 from iwsn.text import counted, listing
 
@@ -97,7 +98,7 @@ def with_gateways(site: Site, listener: Listener) -> Site:
         return site
     places, reason = _places(site)
     added = gateways_near(site, Terrain(site), places)
-    where = listing([f"{gateway.id} ({gateway.whereabouts})" for gateway in added])
+    where = listing([f"{gateway.id} ({whereabouts_of(site, gateway)})" for gateway in added])
     listener.note(
         f"{'More gateways are needed' if given else 'No gateway was given'}, so {where} "
         f"{'is' if len(added) == 1 else 'are'} proposed: {reason}. "

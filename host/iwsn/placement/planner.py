@@ -22,6 +22,7 @@ from iwsn.placement.search.warming import compile_in_background, compile_search,
 from iwsn.placement.steady import account, in_frame_of
 from iwsn.plan.model import Plan
 from iwsn.site.model import Site, positions
+from iwsn.site.places import whereabouts_of
 from iwsn.site.terrain import Terrain
 from iwsn.text import listing
 
@@ -139,7 +140,7 @@ def _solve_with_more_gateways(job: Job) -> Plan:
         central = places[np.linalg.norm(places - np.median(places, axis=0), axis=1).argmin()]
         added = gateways_near(site, Terrain(site), [central])
         job.listener.note(
-            f"{added[0].id} is proposed too, at {added[0].whereabouts}: "
+            f"{added[0].id} is proposed too, at {whereabouts_of(site, added[0])}: "
             f"{listing(stuck)} could reach no other."
         )
         job = replace(job, site=replace(site, gateways=site.gateways + added))

@@ -27,7 +27,7 @@ class BadLink:
     sensors: tuple[str, ...]
 
     def __str__(self) -> str:
-        return f"{self.node} to {self.choice} {_measurement(self.delivery, self.rssi)}"
+        return f"{self.node} to {self.choice} {measurement_in_words(self.delivery, self.rssi)}"
 
 
 def bad_links(plan: Plan, table: LinksTable) -> list[BadLink]:
@@ -50,7 +50,7 @@ def bad_links(plan: Plan, table: LinksTable) -> list[BadLink]:
     return sorted(found, key=lambda link: (not link.working, -len(link.sensors)))
 
 
-def _measurement(delivery: float, rssi: float | None) -> str:
+def measurement_in_words(delivery: float, rssi: float | None) -> str:
     if not delivery:
         return "is not heard both ways"
     signal = "" if rssi is None or math.isnan(rssi) else f" at {rssi:g} dBm"
@@ -63,7 +63,7 @@ def quality_faults(plan: Plan) -> Iterator[Fault]:
         node, choice = plan.planned_links[row]
         length, limit = verdicts.length[row], verdicts.reach[row]
         if verdicts.measured[row]:
-            found = _measurement(verdicts.delivery[row], verdicts.rssi[row])
+            found = measurement_in_words(verdicts.delivery[row], verdicts.rssi[row])
             yield Fault("bad link", node, f"{choice} {found}, short of {plan.links.thresholds}")
         elif length == np.inf:
             yield Fault("link blocked", node, f"an obstacle stands between it and {choice}")

@@ -16,14 +16,16 @@ def table_to_json(table: LinksTable) -> dict[str, Any]:
             named.update((row.sender, row.receiver))
             heard.append(row)
     rows = [[row.sender, row.receiver, row.delivery, row.rssi] for row in heard]
-    return {"source": table.source, "age": table.age, "rows": rows}
+    simulated = {"simulated": True} if table.simulated else {}
+    return {"source": table.source, "age": table.age, **simulated, "rows": rows}
 
 
 def read_table(record: Fields, known: Container[str]) -> LinksTable:
     """The table, less any node that has been taken out of the plan by hand."""
     rows = record.items("rows", _is_row, 'rows such as ["TT-101", "H1", 0.98, -71]')
     measurements = tuple(Measurement(*row) for row in rows)
-    return LinksTable(record.text("source"), measurements, int(record.number("age"))).among(known)
+    age, simulated = int(record.number("age")), record.values.get("simulated") is True
+    return LinksTable(record.text("source"), measurements, age, simulated=simulated).among(known)
 
 
 def _is_row(row: Any) -> bool:

@@ -126,3 +126,12 @@ class Plan:
     def mount_names(self) -> dict[tuple[float, float, float], str]:
         """The site's mounting points, by their x, y and z."""
         return {(mount.x, mount.y, mount.z or 0.0): mount.id for mount in self.site.mounts}
+
+    def mount_of(self, node: str) -> str | None:
+        """The mounting point that a head stands on."""
+        point = self.points[node]
+        is_head = self.roles[node] == "head"
+        return self.mount_names.get((point.x, point.y, point.z or 0.0)) if is_head else None
+
+    def description_of(self, node: str) -> str:
+        return self.site.settings_of(node).description or ""

@@ -21,6 +21,7 @@ from iwsn.site.layout import Layout, Obstacle, Zone
 from iwsn.site.model import FloorPlan, Point, Rules, Site
 from iwsn.site.network import NetworkSettings, read_node_tables
 from iwsn.site.settings.sources import read_sources
+from iwsn.site.user_grid import UserGrid
 from iwsn.text import listing
 
 FORMAT = 1
@@ -85,6 +86,7 @@ def _site(site: Site) -> dict[str, Any]:
             "grid": site.grid,
             "area": site.area,
             "crs": site.crs,
+            "user_grid": site.user_grid.to_json(),
             "head_height": site.head_height,
             "floors": list(site.floors),
             "boundary": None if layout.boundary is None else mapping(layout.boundary),
@@ -187,6 +189,7 @@ def _read_site(site: Fields, folder: Path) -> dict[str, Any]:
         given |= {"surveyed": True, "least_chance": chance}
     return given | {
         "layout": layout,
+        "user_grid": UserGrid.from_json(site.table("user_grid")),
         "nodes": read_node_tables(site.table("nodes")),
         "sources": read_sources(site),
         "area": site.area("area") if site.has("area") else None,

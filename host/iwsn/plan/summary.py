@@ -1,12 +1,13 @@
 """A plan's figures in words, the same on the terminal and in the report."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from iwsn.plan.battery import battery_summary
 from iwsn.plan.capacity import busiest
 from iwsn.plan.check import gateway_losses
 from iwsn.plan.model import Plan
+from iwsn.site.places import Places
 from iwsn.text import counted, listing
 
 
@@ -48,7 +49,9 @@ def summary(plan: Plan) -> list[tuple[str, str]]:
 def _links(plan: Plan) -> str:
     verdicts = plan.links.judge(plan.planned_links)
     measured = int(verdicts.measured.sum())
-    text = f"{measured:,} measured, to {plan.links.thresholds}"
+    simulated = [table.simulated for table in plan.site.links]
+    known = "simulated" if all(simulated) else "measured" + " or simulated" * any(simulated)
+    text = f"{measured:,} {known}, to {plan.links.thresholds}"
     if assumed := len(plan.planned_links) - measured:
         text += f"; {assumed:,} assumed, from {'the survey' if plan.links.infers else 'distance'}"
     return text
@@ -76,7 +79,7 @@ def _saving(plan: Plan) -> str | None:
             "most_hops": [most, new_most],
         } if head in plan.points:
             return (
-                f"beside {head} ({plan.points[head].whereabouts}), would save "
+                f"beside {head} ({whereabouts(plan, head)}), would save "
                 f"{'about ' + counted(heads, 'head') if heads else 'no heads'}; the fewest hops "
                 f"would go from mean {mean}, most {most} to mean {new_mean}, most {new_most}"
             )
@@ -92,11 +95,13 @@ def _tally(values: Iterable[int]) -> str:
 
 def whereabouts(plan: Plan, node: str) -> str:
     """Where a node goes, for the person who mounts it."""
-    point = plan.points[node]
-    place = point.whereabouts
-    mount = (
-        plan.mount_names.get((point.x, point.y, point.z or 0.0))
-        if plan.roles[node] == "head"
-        else None
-    )
-    return f"{mount} ({place})" if mount else place
+    return all_whereabouts(plan, [node])[node]
+
+
+def all_whereabouts(plan: Plan, nodes: Collection[str] | None = None) -> dict[str, str]:
+    nodes = plan.points if nodes is None else nodes
+    places = Places.of(plan.site).in_words([plan.points[node] for node in nodes])
+    return {
+        node: f"{mount} ({place})" if (mount := plan.mount_of(node)) else place
+        for node, place in zip(nodes, places, strict=True)
+    }

@@ -14,8 +14,11 @@ from iwsn.interrupts import stop_request
 from iwsn.plan.model import Plan
 from iwsn.report import exports
 from iwsn.report.heads_dxf import can_write_dxf, heads_dxf
+from iwsn.report.install_sheet import install_sheet, nodes_csv, parts_csv
 from iwsn.report.link_quality import SURVEY_FILE, LinkQuality
-from iwsn.report.report import install_sheet, report_page
+from iwsn.report.mounted import MOUNTED_FILE, Mounted
+from iwsn.report.report import report_page
+from iwsn.report.work import work_to_do
 from iwsn.site.drawing import DRAWING_FILE
 from iwsn.text import file_stem
 
@@ -25,11 +28,14 @@ DOCUMENTS = (
     "signal.png",
     "report.html",
     "install.html",
+    "install.csv",
+    "parts.csv",
     "heads.csv",
     "heads.geojson",
     "heads.kml",
     "heads.dxf",
     DRAWING_FILE,
+    MOUNTED_FILE,
 )
 
 
@@ -56,11 +62,15 @@ def replace_files(
     replanned = PLAN_FILE in last or (survey.exists() and _modified(stored) > _modified(survey))
     quality = LinkQuality.in_folder(plan, path, plan_is_newer=replanned)
     svg, png = draw_map(plan, quality)
+    mounted = Mounted.in_folder(path, plan)
+    tasks = work_to_do(mounted, plan)
     files: dict[str, str | bytes] = {
         "map.svg": svg,
         "map.png": png,
-        "report.html": report_page(plan, quality),
-        "install.html": install_sheet(plan),
+        "report.html": report_page(plan, quality, tasks),
+        "install.html": install_sheet(plan, quality, tasks, png),
+        "install.csv": nodes_csv(plan),
+        "parts.csv": parts_csv(plan),
         "heads.csv": exports.heads_csv(plan),
         "heads.geojson": exports.heads_geojson(plan),
     }
@@ -72,6 +82,8 @@ def replace_files(
         files["heads.dxf"] = heads_dxf(plan)
     if quality.plot:
         files["signal.png"] = quality.plot
+    if mounted and tasks:
+        files[MOUNTED_FILE] = mounted.to_json()
     # If a document is held open and cannot be replaced, the old plan is still whole.
     files |= last
     try:

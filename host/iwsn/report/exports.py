@@ -3,15 +3,25 @@
 import csv
 import io
 import json
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from iwsn.plan.model import Plan
 from iwsn.site.earth import with_degrees
+from iwsn.site.places import Places
+from iwsn.site.user_grid import UserGrid
 from iwsn.text import printable, spreadsheet_cell
+
+# A spreadsheet takes it for a number, and no formula, even with a minus sign.
+_FIGURE = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
 
 def _records(plan: Plan) -> list[dict[str, Any]]:
+    """x, y and z are the plan's metres. A site in another unit or grid has its own figures too."""
+    own = {} if plan.site.user_grid == UserGrid() else Places.of(plan.site).columns(plan.heads)
+    own = {heading: column for heading, column in own.items() if heading not in ("lat", "lon")}
     return [
         {
             "id": head.id,
@@ -20,31 +30,35 @@ def _records(plan: Plan) -> list[dict[str, Any]]:
             "z": head.z,
             "lat": head.lat,
             "lon": head.lon,
-            "mount": plan.mount_names.get((head.x, head.y, head.z or 0.0)),
+            "mount": plan.mount_of(head.id),
             "load": plan.loads[head.id],
             "hops": plan.hops.get(head.id),
             "working": plan.choices[head.id][0],
             "redundant": ", ".join(plan.choices[head.id][1:]),
+            **{heading: float(column[n]) if column[n] else None for heading, column in own.items()},
         }
-        for head in with_degrees(plan.site.crs, plan.heads)
+        for n, head in enumerate(with_degrees(plan.site.crs, plan.heads))
     ]
 
 
-def heads_csv(plan: Plan) -> str:
+def csv_text(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """With a byte-order mark, without which Excel misreads UTF-8."""
-    records, text = _records(plan), io.StringIO()
-    columns = (
-        list(dict.fromkeys(key for key in records[0] if any(r[key] is not None for r in records)))
-        if records
-        else []
-    )
+    text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(columns)
-    for record in records:
+    writer.writerow(headings)
+    for row in rows:
         writer.writerow(
-            spreadsheet_cell(v) if isinstance(v := record[c], str) else v for c in columns
+            spreadsheet_cell(v) if isinstance(v, str) and not _FIGURE.fullmatch(v) else v
+            for v in row
         )
     return "\ufeff" + text.getvalue()
+
+
+def heads_csv(plan: Plan) -> str:
+    records = _records(plan)
+    keys = records[0] if records else ()
+    columns = [key for key in keys if any(record[key] is not None for record in records)]
+    return csv_text(columns, ([record[key] for key in columns] for record in records))
 
 
 def heads_geojson(plan: Plan) -> str:

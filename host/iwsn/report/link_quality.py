@@ -28,6 +28,8 @@ class LinkQuality:
     survey: Links | None = None
     # What the reader should know of the survey.
     caveat: str = ""
+    # Whether a simulation made the survey, and no boards.
+    survey_is_simulated: bool = False
 
     @classmethod
     def in_folder(cls, plan: Plan, folder: Path, *, plan_is_newer: bool) -> "LinkQuality":
@@ -43,7 +45,22 @@ class LinkQuality:
         except InputError as error:
             return cls(plan, caveat=f"The survey is not shown. {error}")
         older = f"{SURVEY_FILE} is older than this plan. If heads have moved since, survey again."
-        return cls(plan, survey, older * plan_is_newer)
+        return cls(plan, survey, older * plan_is_newer, table.simulated)
+
+    @property
+    def simulated(self) -> list[str]:
+        """The files whose figures are shown, but were never measured."""
+        sources = [*self.plan.site.simulated_links, *[SURVEY_FILE] * self.survey_is_simulated]
+        return list(dict.fromkeys(Path(source).name for source in sources))
+
+    @property
+    def measured_word(self) -> str:
+        """What to call the links that have figures."""
+        if not self.simulated:
+            return "measured"
+        real = [table for table in self.plan.site.links if not table.simulated]
+        is_mixed = real or (self.survey and not self.survey_is_simulated)
+        return "measured or simulated" if is_mixed else "simulated"
 
     @cached_property
     def _surveyed(self) -> Verdicts | None:
@@ -88,7 +105,7 @@ class LinkQuality:
             return None
         from iwsn.report.signal_plot import draw_signals  # matplotlib is slow to import.
 
-        return draw_signals(self.measurements)
+        return draw_signals(self.measurements, simulated=bool(self.simulated))
 
     def worst_first(self) -> list[int]:
         verdicts = self.verdicts

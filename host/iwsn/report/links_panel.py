@@ -2,6 +2,7 @@
 
 import base64
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
@@ -9,20 +10,30 @@ from iwsn.radio.links import Links
 from iwsn.report.colours import GRADES
 from iwsn.report.html import Markup, table, tag
 from iwsn.report.link_quality import LinkQuality
-from iwsn.text import counted
+from iwsn.site.places import Places
+from iwsn.text import counted, listing
 
 _WEAKEST_LINKS = 10
 _MOST_BAD_LINKS = 500
 _NAMES = list(GRADES)
 
 
+def simulation_notice(quality: LinkQuality) -> list[Markup]:
+    text = (
+        f"The link figures from {listing(quality.simulated)} are simulated: no board measured "
+        "them. Survey the mounted boards before you rely on them."
+    )
+    return [tag("p", text, class_="caution")] if quality.simulated else []
+
+
 def survey_section(quality: LinkQuality) -> list[Markup]:
     caveat = [tag("p", quality.caveat, class_="fine")] if quality.caveat else []
     if quality.survey is None:
-        return caveat
+        return _planned_from(quality) + caveat
+    survey = "simulated survey" if quality.survey_is_simulated else "survey"
     thresholds, bad = quality.survey.thresholds, set(quality.found_bad)
     if bad:
-        text = f"The survey finds {counted(len(bad), 'planned link')} short of {thresholds}."
+        text = f"The {survey} finds {counted(len(bad), 'planned link')} short of {thresholds}."
         worst = [link for link in quality.worst_first() if link in bad][:_MOST_BAD_LINKS]
         found = [
             tag("p", f"{text} They are crossed on the map.", class_="alert"),
@@ -31,10 +42,24 @@ def survey_section(quality: LinkQuality) -> list[Markup]:
         if rest := worst[_WEAKEST_LINKS:]:
             found.append(tag("details", tag("summary", f"{len(rest)} more"), _table(quality, rest)))
     else:
-        found = [
-            tag("p", f"Every planned link that was surveyed reaches {thresholds}.", class_="good")
-        ]
-    return [tag("h2", "Survey"), *found, *caveat]
+        text = f"Every planned link that was surveyed reaches {thresholds}."
+        found = [tag("p", text, class_="good")]
+    return [tag("h2", survey.capitalize()), *found, *caveat]
+
+
+def _planned_from(quality: LinkQuality) -> list[Markup]:
+    """For a plan that has taken its survey in."""
+    site, measured = quality.plan.site, quality.verdicts.measured
+    if not site.surveyed:
+        return []
+    sources = listing(dict.fromkeys(Path(table.source).name for table in site.links))
+    text = (
+        f"This plan was made from {sources}. Of its {counted(len(measured), 'link')}, "
+        f"{measured.sum():,} are {quality.measured_word} there."
+    )
+    if not measured.all():
+        text += " Survey again once the changes are made, to measure the others."
+    return [tag("h2", "Simulated survey" if quality.simulated else "Survey"), tag("p", text)]
 
 
 def links_sections(quality: LinkQuality) -> list[Markup]:
@@ -46,14 +71,14 @@ def links_sections(quality: LinkQuality) -> list[Markup]:
     ]
     bad = set(quality.found_bad)
     weakest = [link for link in quality.worst_first() if link not in bad][:_WEAKEST_LINKS]
-    fine = "Lengths are effective distances. "
+    fine, known = "Lengths are effective distances. ", quality.measured_word.capitalize()
     if quality.verdicts.measured.any():
-        fine += "Measured links show the delivery and signal of their worse direction."
+        fine += f"{known} links show the delivery and signal of their worse direction."
     else:
         fine += "Ranges are planning figures, and no link has been measured: survey the site."
     sections = [
         tag("h2", "Links"),
-        table(("Quality", "Measured", "Assumed"), rows),
+        table(("Quality", known, "Assumed"), rows),
         tag("h2", "Weakest good links" if bad else "Weakest links"),
         _table(quality, weakest),
         tag("p", fine, class_="fine"),
@@ -67,28 +92,28 @@ def links_sections(quality: LinkQuality) -> list[Markup]:
         picture = Markup(f'<img id="signals" alt="Signal against distance" src="{source}">')
         sections[2:2] = [
             tag("h2", "The range of this site"),
-            *_range(quality.measurements, by_distance),
+            *_range(quality.measurements, by_distance, quality.measured_word),
             picture,
         ]
     return sections
 
 
 def _table(quality: LinkQuality, links: list[int]) -> Markup:
-    plan, rows = quality.plan, []
+    plan, places, rows = quality.plan, Places.of(quality.plan.site), []
     for link in links:
         node, choice = plan.planned_links[link]
         use = "working" if plan.choices[node][0] == choice else "redundant"
         buttons = (tag("button", name, class_="node", data_node=name) for name in (node, choice))
         length = quality.verdicts.length[link]
         figures = tag("span", quality.figures(link), class_=f"key {_NAMES[quality.grades[link]]}")
-        rows.append((*buttons, use, f"{length:.1f} m" if np.isfinite(length) else "", figures))
+        rows.append((*buttons, use, places.length(length) if np.isfinite(length) else "", figures))
     return table(("From", "To", "Use", "Length", "Quality"), rows)
 
 
-def _range(links: Links, by_distance: bool) -> list[Markup]:
+def _range(links: Links, by_distance: bool, known: str) -> list[Markup]:
     """`by_distance` says that the plan trusts its ranges for some of its links."""
     evidence, rules = links.evidence, links.site.rules
-    text = f"Of {counted(len(evidence.length), 'measured pair')}, "
+    text = f"Of {counted(len(evidence.length), f'{known} pair')}, "
     text += f"{evidence.good.sum():,} reach {links.thresholds} both ways. "
     if sure := evidence.supported_range(0.9):
         text += f"Nine in ten are good up to {sure:.3g} m"

@@ -11,23 +11,27 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D
+from PIL import Image, ImageOps
 
 from iwsn.plan.model import Plan
 from iwsn.report.colours import DRAWING, GATEWAY, GRADES, HEAD, INK, KEEP_OUT, OBSTACLE, SENSOR
 from iwsn.report.link_quality import BAD, LinkQuality
 from iwsn.site.drawing import Sketch
 from iwsn.site.layout import outlines
-from iwsn.site.model import Point, positions
+from iwsn.site.model import FloorPlan, Point, positions
+from iwsn.site.places import Places
 from iwsn.text import counted, printable
 
 _MOST_HEAD_LABELS = 150
 _MOST_SENSOR_LABELS = 30
 _MOST_VECTORS = 12_000
 _MOST_WITH_REDUNDANT = 2000
+_PICTURE_PIXELS = 1800
 _DASHED = (0, (3, 3))
 
 Pairs = list[tuple[str, str]]
@@ -51,11 +55,12 @@ def draw_map(plan: Plan, quality: LinkQuality) -> tuple[bytes, bytes]:
         inches = figure.get_figheight()
         axes = figure.add_axes((0.08, 0.95 / inches, 0.9, 1 - 1.4 / inches))
         _draw(axes, plan, quality)
+        if site.floor_plan:
+            _draw_picture(axes, site.floor_plan)
         if site.drawing:
             _draw_sketch(axes, site.drawing.sketch(), plan)
-        axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.set_aspect("equal", adjustable="datalim")
-        axes.ticklabel_format(useOffset=False, style="plain")
+        _label_axes(axes, Places.of(site))
         axes.set_title(
             f"{counted(len(plan.heads), 'head')} for {counted(len(site.sensors), 'sensor')}",
             loc="left",
@@ -65,6 +70,33 @@ def draw_map(plan: Plan, quality: LinkQuality) -> tuple[bytes, bytes]:
         figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
         figure.savefig(png, format="png", dpi=150)
     return svg.getvalue(), png.getvalue()
+
+
+def _label_axes(axes: Axes, places: Places) -> None:
+    """In the user's unit, unless the site has no x and y of the user's that run along the axes."""
+    is_own = places.has_xy and places.is_planned_on_its_grid
+    metres, unit = (places.grid.metres_per_unit, places.unit) if is_own else (1.0, "m")
+    scales = (lambda value: value / metres, lambda value: value * metres)
+    axes.set(xticks=[], yticks=[])
+    bottom, left = axes.secondary_xaxis("bottom", scales), axes.secondary_yaxis("left", scales)
+    bottom.set_xlabel(f"x ({unit})")
+    left.set_ylabel(f"y ({unit})")
+    for scale in (bottom, left):
+        scale.ticklabel_format(useOffset=False, style="plain")
+
+
+def _draw_picture(axes: Axes, picture: FloorPlan) -> None:
+    """Under everything, and with no say in what the map covers. matplotlib cannot draw an SVG."""
+    try:
+        with Image.open(picture.image) as opened:
+            upright = ImageOps.exif_transpose(opened).convert("RGBA")
+    except (OSError, Image.DecompressionBombError):
+        return
+    upright.thumbnail((_PICTURE_PIXELS, _PICTURE_PIXELS))
+    x0, y0, x1, y1 = picture.bounds
+    image = AxesImage(axes, extent=(x0, x1, y0, y1), alpha=0.5, zorder=0)
+    image.set_data(np.asarray(upright))
+    axes.add_image(image)
 
 
 def _draw_sketch(axes: Axes, sketch: Sketch, plan: Plan) -> None:
@@ -181,6 +213,6 @@ def _links_by_quality(axes: Axes, quality: LinkQuality, links: Callable[..., Non
     for grade, (name, colour) in enumerate(GRADES.items()):
         if grade in quality.grades:
             axes.plot([], [], color=colour, marker="x" if grade == BAD else "", label=name)
-    for known, style, name in ((True, "-", "measured"), (False, _DASHED, "assumed")):
+    for known, style, name in ((True, "-", quality.measured_word), (False, _DASHED, "assumed")):
         if known in measured:
             axes.plot([], [], color=INK, lw=0.9, ls=style, label=name)

@@ -15,7 +15,7 @@ _MOST_DOTS = 6000
 _BINS = 14
 
 
-def draw_signals(links: Links) -> bytes:
+def draw_signals(links: Links, *, simulated: bool = False) -> bytes:
     """A PNG of the measured pairs: their signals if the tables have those, and the share good."""
     evidence, rules = links.evidence, links.site.rules
     has_signals = bool(np.isfinite(evidence.rssi).any())
@@ -45,6 +45,8 @@ def draw_signals(links: Links) -> bytes:
     axis.set_major_formatter(FuncFormatter(lambda length, _: f"{length:g}"))
     axis.set_minor_formatter(NullFormatter())
     axis.set_label_text("effective distance (m)" if links.site.layout.obstacles else "distance (m)")
+    if simulated:
+        figure.suptitle("Simulated: no board measured these", size=10)
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=170)
     return png.getvalue()

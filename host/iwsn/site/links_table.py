@@ -68,6 +68,8 @@ class LinksTable:
     samples: tuple[Sample, ...] = field(default=(), compare=False, repr=False)
     # Whether its channels are Wi-Fi's or 802.15.4's. Both have an 11 to 14, so it may not be known.
     is_wifi: bool | None = field(default=None, compare=False)
+    # Whether a simulation or the lab made it, and no real boards.
+    simulated: bool = field(default=False, compare=False)
 
     @cached_property
     def channels(self) -> tuple[int, ...]:

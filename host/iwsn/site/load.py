@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from iwsn.site.instrument_list import read_instruments
 from iwsn.site.model import Area, FloorPlan, Point, Rules, Site, unused_ids
 from iwsn.site.network import NetworkSettings, read_node_tables
 from iwsn.site.pictures import picture_type
+from iwsn.site.places import user_grid_of
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.point_table import PointTable
 from iwsn.site.readers.points import Files
@@ -30,6 +31,20 @@ from iwsn.site.site_file import Settings, read_places
 from iwsn.text import counted
 
 _TALLEST_STAND_M = 5.0
+
+
+@dataclass(frozen=True)
+class LoadedSite:
+    """A site, with what its files said. The editor needs that to write changes back."""
+
+    site: Site
+    frame: Frame
+    sensors: PointTable
+    sensors_file: Path
+    mounts: PointTable | None
+    # The file whose layers describe the plant, and [drawing] with the layers that were taken.
+    layered_file: Path | None
+    layers: Fields
 
 
 def load_site(
@@ -46,6 +61,16 @@ def load_site(
     degrees takes over the local metres of the `installed` one. `note` is told what was read, and
     of anything assumed.
     """
+    return read_site_files(path, gateways, installed, note, overrides).site
+
+
+def read_site_files(
+    path: Path | str,
+    gateways: Sequence[Sequence[float]],
+    installed: Site | None,
+    note: Note,
+    overrides: dict[str, Any],
+) -> LoadedSite:
     note = cache(note)  # One file may serve several ends, and say the same for each.
     settings = Settings(Path(path), overrides, note)
     top, source = settings.top, settings.section("sensors")
@@ -80,16 +105,19 @@ def load_site(
     ground = Ground(files, frame, xy, settings.folder, drawing, units, note)
     layers = _with_named_layers(layers, settings, ground)
     network = settings.section("network")
-    return top.build(
+    layout = ground.layout(top, layers)
+    mounts, mounts_table = _mounts(settings, layers, ground, told)
+    site = top.build(
         Site,
         sensors=frame.points(table, xy),
         gateways=placed,
         rules=rules,
         network=network.build(NetworkSettings, **network.values),
-        layout=ground.layout(top, layers),
-        mounts=_mounts(settings, layers, ground, told),
+        layout=layout,
+        mounts=mounts,
         fixed_heads=fixed_heads,
         crs=frame.crs,
+        user_grid=user_grid_of(table.system, crs),
         floor_plan=floor_plan,
         drawing=ground.backdrop(margin=2 * rules.head_range),
         instruments=read_instruments(
@@ -99,6 +127,7 @@ def load_site(
         sources=settings.sources(),
         **_placement(settings, table, frame, told, note),
     )
+    return LoadedSite(site, frame, table, path, mounts_table, drawing, layers)
 
 
 def _placement(
@@ -156,7 +185,7 @@ def _with_named_layers(layers: Fields, settings: Settings, ground: Ground) -> Fi
 
 def _mounts(
     settings: Settings, layers: Fields, ground: Ground, told: TableFormat
-) -> tuple[Point, ...]:
+) -> tuple[tuple[Point, ...], PointTable | None]:
     placement = settings.section("placement")
     layer = _texts(layers, ["mounts_layer"]).get("mounts_layer", "none")
     if placement.has("mounts"):
@@ -164,7 +193,7 @@ def _mounts(
     elif layer != "none":
         path = ground.require_drawing(layers.where)
     else:
-        return ()
+        return (), None
     like_sensors = TableFormat(
         encoding=told.encoding,
         decimal=told.decimal,
@@ -178,7 +207,8 @@ def _mounts(
     units = ground.units_of(path) if own else told.units
     table = ground.files.points(path, replace(like_sensors, units=units), "M", "--mounts-layer")
     ground.note(f"{table.source}: {counted(len(table.xy), 'mounting point')}; {table.account()}.")
-    return ground.frame.points(table, ground.frame.place(table.xy, table.system, table.source))
+    xy = ground.frame.place(table.xy, table.system, table.source)
+    return ground.frame.points(table, xy), table
 
 
 def _is_on(section: Fields, key: str) -> bool:

@@ -23,6 +23,7 @@ from iwsn.site.rules import Rules as Rules
 from iwsn.site.settings.sections import MAX_METRES as MAX_METRES
 from iwsn.site.settings.sections import SETTINGS
 from iwsn.site.settings.sources import Source
+from iwsn.site.user_grid import UserGrid
 from iwsn.text import listing
 
 MAX_SENSORS = 200_000
@@ -95,6 +96,7 @@ class Site:
     # By sensor id, for the sensors that have settings of their own.
     instruments: Mapping[str, Instrument] = field(default_factory=dict, hash=False)
     drawing: Drawing | None = None
+    user_grid: UserGrid = field(default_factory=UserGrid)
     # By id, for the nodes that override settings of the network.
     nodes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
     # Where the settings of the plain tables came from, by key.
@@ -135,6 +137,11 @@ class Site:
     def _resolved(self) -> dict[str | None, NodeSettings]:
         """Nodes with no settings of their own share the record under None."""
         return {}
+
+    @property
+    def simulated_links(self) -> list[str]:
+        """The sources of those of its tables that no real boards measured."""
+        return [table.source for table in self.links if table.simulated]
 
     def in_area(self, places: Floats) -> Flags:
         """For each row of x, y: whether it lies in the area. No area means anywhere."""

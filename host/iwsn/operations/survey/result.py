@@ -37,6 +37,8 @@ class Survey:
     counts: Mapping[tuple[str, str], Count]
     absent: Mapping[str, str]
     seconds: float
+    # Whether it was of the simulator or the lab, and not of real boards.
+    simulated: bool = False
 
     @cached_property
     def table(self) -> LinksTable:
@@ -52,7 +54,7 @@ class Survey:
             count = self.counts.get((a, b))
             found = (round(count.received / count.sent, 3), count.rssi) if count else (0.0, None)
             rows.append(Measurement(a, b, *found))
-        return LinksTable(SURVEY_FILE, tuple(rows))
+        return LinksTable(SURVEY_FILE, tuple(rows), simulated=self.simulated)
 
     @cached_property
     def unmeasured(self) -> set[tuple[str, str]]:
@@ -77,10 +79,12 @@ class Survey:
             write_atomic(kept, read_bytes(path))
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(("from", "to", "delivery", "rssi"))
+        # Every row says so, which then holds also for rows that are copied into another table.
+        mark = {"simulated": "yes"} if self.simulated else {}
+        writer.writerow(("from", "to", "delivery", "rssi", *mark))
         for row in self.table.rows:
             ends = map(spreadsheet_cell, (row.sender, row.receiver))
-            writer.writerow((*ends, f"{row.delivery:g}", row.rssi))
+            writer.writerow((*ends, f"{row.delivery:g}", row.rssi, *mark.values()))
         write_atomic(path, text.getvalue())
         write_documents(deployment)
         return path

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from iwsn.errors import InputError, IwsnError
-from iwsn.monitor.source import Network, wait_until
+from iwsn.monitor.source import LiveNetwork, Network, wait_until
 from iwsn.operations.calls import Ask, NoAnswerError, Task, run_tasks
 from iwsn.operations.survey.result import Count, Survey
 from iwsn.protocol.room import answer_room
@@ -79,7 +79,12 @@ def run_survey(
             f"{listing([f'{node} ({why})' for node, why in absent.items()], 3)}. See iwsn health."
         )
     counts = {pair: count for pair, count in counts.items() if absent.keys().isdisjoint(pair)}
-    return Survey(plan, counts, absent, round(network.now - began, 1))
+    return Survey(plan, counts, absent, round(network.now - began, 1), _is_simulated(network))
+
+
+def _is_simulated(network: Network) -> bool:
+    statuses = (state.status for state in network.view.nodes.values())
+    return not isinstance(network, LiveNetwork) or any(s and s.lab for s in statuses)
 
 
 def _wait_for(nodes: list[str], network: Network, progress: Progress) -> list[str]:

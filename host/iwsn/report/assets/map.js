@@ -1,25 +1,15 @@
-// The map: drawing, zooming and picking. Names only ever go into the page as text.
+// Drawing the map. Names only ever go into the page as text.
 "use strict";
-
-const byId = (id) => document.getElementById(id);
-const plan = JSON.parse(byId("plan").textContent);
-const nodes = plan.nodes.map(([id, role, x, y, , place]) => ({ id, role, x, y: -y, place }));
-nodes.forEach((node, n) => (node.choices = plan.nodes[n][4].map((choice) => nodes[choice])));
-const GRADES = ["strong", "fair", "marginal", "bad"];
-// A link that was measured has its figures.
-const links = nodes
-  .flatMap((node) => node.choices.map((choice, rank) => ({ node, choice, rank })))
-  .map((link, n) => ({ ...link, grade: GRADES[plan.grades[n]], figures: plan.figures[n] }));
-const named = new Map(nodes.map((node) => [node.id, node]));
-const sensors = nodes.filter((node) => node.role === "sensor");
-const heads = nodes.filter((node) => node.role === "head");
 
 const map = (() => {
   const svg = byId("map");
-  const view = { x: 0, y: 0, scale: 1 };
   const MOST_LABELS = 200;
+  const MOST_SENSORS_WITH_REDUNDANT = 1000;
   const CAPITAL_HEIGHT = 14.5; // of the 20px font that the drawing's texts have
-  let onPick = () => {};
+  const PICK_PX = 14;
+  const SCALE_BAR_PX = 140;
+  // While the map is only panned, its labels slide along, and are chosen again after this pause.
+  const RELABEL_MS = 120;
 
   function add(parent, name, attributes, text) {
     const element = document.createElementNS(svg.namespaceURI, name);
@@ -30,11 +20,11 @@ const map = (() => {
 
   const dotPath = (list) => list.map((node) => `M${node.x} ${node.y}h0`).join("");
   const linePath = (lines) => lines.map((line) => "M" + line.map(([x, y]) => `${x} ${-y}`).join("L")).join("");
-  const drawDots = (id, list) => byId(id).setAttribute("d", dotPath(list));
   const linkPath = (pairs) => pairs.map(([a, b]) => `M${a.x} ${a.y}L${b.x} ${b.y}`).join("");
+  const drawDots = (id, list) => byId(id).setAttribute("d", dotPath(list));
   const drawLinks = (id, pairs) => byId(id).setAttribute("d", linkPath(pairs));
   const ends = ({ node, choice }) => [node, choice];
-  const badLinks = links.filter((link) => link.grade === "bad");
+  let badLinks = [];
   let headInUse = (node) => node.choices[0];
 
   function drawQuality() {
@@ -45,6 +35,7 @@ const map = (() => {
       const key = style.join(" ");
       (groups.get(key) ?? groups.set(key, []).get(key)).push(ends(link));
     }
+    svg.parentNode.classList.toggle("by-quality", byId("show-quality").checked);
     byId("quality").replaceChildren();
     for (const [key, pairs] of groups) add(byId("quality"), "path", { d: linkPath(pairs), class: `link ${key}` });
   }
@@ -60,143 +51,126 @@ const map = (() => {
     drawLinks("moved", used.filter(([node, head]) => head !== node.choices[0]));
   }
 
-  function drawGround() {
-    if (plan.floor) {
-      const [x0, y0, x1, y1] = plan.floor.bounds;
-      const box = { x: x0, y: -y1, width: x1 - x0, height: y1 - y0 };
-      add(byId("ground"), "image", { href: plan.floor.source, preserveAspectRatio: "none", opacity: 0.6, ...box });
+  // The picture or the drawing that lies under everything.
+  function drawBackdrop({ floor, drawing }) {
+    const backdrop = byId("backdrop");
+    backdrop.replaceChildren();
+    if (floor) {
+      add(backdrop, "image", { href: floor.source, preserveAspectRatio: "none", opacity: 0.6 });
+      placePicture(floor.bounds);
     }
-    if (plan.drawing) {
-      add(byId("ground"), "path", { d: linePath(plan.drawing.lines), id: "drawing" });
-      for (const [text, x, y, height, angle] of plan.drawing.labels) {
-        // Browsers have a least font size, so the text is scaled down from a usual one.
-        const transform = `translate(${x} ${-y}) rotate(${-angle}) scale(${height / CAPITAL_HEIGHT})`;
-        add(byId("ground"), "text", { transform }, text);
-      }
-    }
-    for (const { kind, name, area, lines } of plan.shapes) {
-      const d = linePath(lines);
-      add(add(byId("ground"), "path", { d, class: `shape ${kind} ${area ? "area" : ""}` }), "title", {}, name);
+    if (!drawing) return;
+    add(backdrop, "path", { d: linePath(drawing.lines), id: "drawing" });
+    for (const [text, x, y, height, angle] of drawing.labels) {
+      // Browsers have a least font size, so the text is scaled down from a usual one.
+      const transform = `translate(${x} ${-y}) rotate(${-angle}) scale(${height / CAPITAL_HEIGHT})`;
+      add(backdrop, "text", { transform }, text);
     }
   }
 
-  const onScreen = (node) => [node.x * view.scale + view.x, node.y * view.scale + view.y];
+  function placePicture([x0, y0, x1, y1]) {
+    const box = { x: x0, y: -y1, width: x1 - x0, height: y1 - y0 };
+    for (const key in box) svg.querySelector("#backdrop image")?.setAttribute(key, box[key]);
+  }
 
-  function render() {
-    const { width, height } = svg.getBoundingClientRect();
+  // Draw all that `loadPlan` has given, except the links in use, which are for `drawNetwork`.
+  function drawPlan() {
+    byId("shapes").replaceChildren();
+    for (const { kind, name, area, lines } of plan.shapes) {
+      const shape = add(byId("shapes"), "path", { d: linePath(lines), class: `shape ${kind} ${area ? "area" : ""}` });
+      add(shape, "title", {}, name);
+    }
+    badLinks = links.filter((link) => link.grade === "bad");
+    drawLinks("bad", badLinks.map(ends));
+    drawDots("sensors", sensors);
+    for (const [id, list] of [["sensor-redundant", sensors], ["head-redundant", heads]]) {
+      drawLinks(id, list.flatMap((node) => node.choices.slice(1).map((choice) => [node, choice])));
+    }
+    byId("heads").replaceChildren();
+    for (const node of nodes.filter(({ role }) => role === "head" || role === "gateway")) {
+      add(byId("heads"), "path", { d: dotPath([node]), class: `dot ${node.role}`, "data-id": node.id });
+    }
+    byId("simulated").hidden = !plan.simulated;
+    drawLabels();
+  }
+
+  let labelled = {}; // the scale, and the place of the origin on the screen, when they were drawn
+  let relabelling;
+
+  function drawLabels() {
+    const { width, height } = viewport.room();
     const visible = nodes.filter((node) => {
-      const [x, y] = onScreen(node);
+      const [x, y] = viewport.onScreen(node);
       return x > 0 && x < width && y > 0 && y < height;
     });
-    byId("world").setAttribute("transform", `translate(${view.x} ${view.y}) scale(${view.scale})`);
-    svg.style.setProperty("--size", Math.max(0.2, Math.min(1, 18 / Math.sqrt(visible.length + 1))));
-    const labelled = [visible, visible.filter((n) => n.role !== "sensor"), visible.filter((n) => n.role === "gateway")];
-    byId("labels").replaceChildren();
+    svg.style.setProperty("--size", Math.max(0.2, Math.min(1, 18 / Math.sqrt(visible.length + 1))).toFixed(1));
+    const having = (...roles) => visible.filter(({ role }) => roles.includes(role));
+    const lists = [visible, having("gateway", "head"), having("gateway")];
+    const labels = byId("labels");
+    labels.replaceChildren();
+    labels.removeAttribute("transform");
     // Gateways come first and sensors last, so a label gives way to a more important one.
     const taken = [];
-    for (const node of labelled.find((list) => list.length <= MOST_LABELS) ?? []) {
-      const [x, y] = onScreen(node);
+    for (const node of lists.find((list) => list.length <= MOST_LABELS) ?? []) {
+      const [x, y] = viewport.onScreen(node);
       const end = x + 7 * node.id.length;
       if (taken.some(([x0, x1, y0]) => x < x1 && end > x0 && Math.abs(y - y0) < 11)) continue;
       taken.push([x, end, y]);
-      add(byId("labels"), "text", { x: x + 7, y: y - 6, class: node.role }, node.id);
+      add(labels, "text", { x: x + 7, y: y - 6, class: node.role }, node.id);
     }
     for (const { node, choice } of badLinks.slice(0, MOST_LABELS)) {
-      const [x, y] = onScreen({ x: (node.x + choice.x) / 2, y: (node.y + choice.y) / 2 });
-      add(byId("labels"), "path", { d: `M${x - 5} ${y - 5}l10 10m-10 0l10 -10`, class: "cross bad" });
+      const [x, y] = viewport.onScreen({ x: (node.x + choice.x) / 2, y: (node.y + choice.y) / 2 });
+      add(labels, "path", { d: `M${x - 5} ${y - 5}l10 10m-10 0l10 -10`, class: "cross bad" });
     }
-    const power = 10 ** Math.floor(Math.log10(140 / view.scale));
-    const metres = power * [5, 2, 1].find((step) => step * power * view.scale <= 141);
-    byId("scale").style.width = `${metres * view.scale}px`;
-    byId("scale").textContent = `${Number(metres.toPrecision(1))} m`;
+    drawScaleBar();
+    labelled = { scale: viewport.scale(), origin: viewport.onScreen({ x: 0, y: 0 }) };
   }
 
-  function fit(list = nodes) {
-    const { width, height } = svg.getBoundingClientRect();
-    const span = (axis) =>
-      list.reduce(([low, high], n) => [Math.min(low, n[axis]), Math.max(high, n[axis])], [Infinity, -Infinity]);
-    const [[x0, x1], [y0, y1]] = [span("x"), span("y")];
-    view.scale = Math.min((width * 0.85) / (x1 - x0 + 1), (height * 0.82) / (y1 - y0 + 1));
-    view.x = (width - (x0 + x1) * view.scale) / 2;
-    view.y = (height - (y0 + y1) * view.scale) / 2;
-    render();
+  function drawScaleBar() {
+    const pixelsPerUnit = viewport.scale() * plan.unit.metres;
+    const power = 10 ** Math.floor(Math.log10(SCALE_BAR_PX / pixelsPerUnit));
+    const length = power * ([5, 2].find((step) => step * power * pixelsPerUnit <= SCALE_BAR_PX) ?? 1);
+    byId("scale").style.width = `${length * pixelsPerUnit}px`;
+    byId("scale").textContent = `${Number(length.toPrecision(1))} ${plan.unit.name}`;
   }
 
-  function zoom(factor, x = svg.clientWidth / 2, y = svg.clientHeight / 2) {
-    view.x = x - (x - view.x) * factor;
-    view.y = y - (y - view.y) * factor;
-    view.scale *= factor;
-    render();
-  }
+  viewport.handlers.change = () => {
+    const [x, y] = viewport.onScreen({ x: 0, y: 0 });
+    byId("world").setAttribute("transform", `translate(${x} ${y}) scale(${viewport.scale()})`);
+    clearTimeout(relabelling);
+    if (labelled.scale !== viewport.scale()) return drawLabels();
+    byId("labels").setAttribute("transform", `translate(${x - labelled.origin[0]} ${y - labelled.origin[1]})`);
+    relabelling = setTimeout(drawLabels, RELABEL_MS);
+  };
 
-  function pointOf(event) {
-    const { left, top } = svg.getBoundingClientRect();
-    return [event.clientX - left, event.clientY - top];
-  }
-
-  function nearest([x, y]) {
-    let [best, least] = [null, 14];
+  // The node under a point of the screen, or null.
+  function nodeAt([x, y]) {
+    let [best, least] = [null, PICK_PX];
     for (const node of nodes) {
-      const [nx, ny] = onScreen(node);
+      const [nx, ny] = viewport.onScreen(node);
       // A head wins over a sensor that is about as near: it is the larger mark.
-      const distance = Math.hypot(nx - x, ny - y) - (node.role === "sensor" ? 0 : 3);
+      const distance = Math.hypot(nx - x, ny - y) - (node.role === "head" || node.role === "gateway" ? 3 : 0);
       if (distance < least) [best, least] = [node, distance];
     }
     return best;
   }
 
-  let dragged = 0;
-  svg.addEventListener("pointerdown", () => (dragged = 0));
-  svg.addEventListener("pointermove", (event) => {
-    if (!event.buttons) return;
-    dragged += Math.hypot(event.movementX, event.movementY);
-    view.x += event.movementX;
-    view.y += event.movementY;
-    render();
-  });
-  svg.addEventListener("click", (event) => dragged < 5 && onPick(nearest(pointOf(event)), pointOf(event)));
-  svg.addEventListener("wheel", (event) => {
-    event.preventDefault();
-    zoom(Math.exp(-event.deltaY / (event.deltaMode ? 12 : 400)), ...pointOf(event));
-  });
-  byId("zoom-in").onclick = () => zoom(1.6);
-  byId("zoom-out").onclick = () => zoom(1 / 1.6);
+  const redundant = byId("show-redundant");
+  redundant.checked = sensors.length <= MOST_SENSORS_WITH_REDUNDANT;
+  redundant.onchange = () => svg.classList.toggle("with-redundant", redundant.checked);
+  redundant.onchange();
+  byId("show-quality").checked = links.some((link) => link.figures);
+  byId("show-quality").onchange = drawQuality;
+
+  const fit = (places = nodes) => viewport.fit(places);
+  const whenPicked = (handler) => (viewport.handlers.click = (point) => handler(nodeAt(point), point));
   byId("fit").onclick = () => fit();
 
-  // When the map's room changes, what was in the middle stays there, and shrinks or grows with it.
-  let room = svg.getBoundingClientRect();
-  new ResizeObserver(() => {
-    const [before, after] = [room, svg.getBoundingClientRect()];
-    if (!after.width || !after.height) return;
-    room = after;
-    view.x += (after.width - before.width) / 2;
-    view.y += (after.height - before.height) / 2;
-    zoom(Math.min(after.width, after.height) / Math.min(before.width, before.height));
-  }).observe(svg);
-
-  const toggle = byId("show-redundant");
-  toggle.checked = sensors.length <= 1000;
-  toggle.onchange = () => svg.classList.toggle("with-redundant", toggle.checked);
-  toggle.onchange();
-
-  const byQuality = byId("show-quality");
-  byQuality.checked = links.some((link) => link.figures);
-  byQuality.onchange = () => {
-    svg.parentNode.classList.toggle("by-quality", byQuality.checked);
-    drawQuality();
-  };
-  byQuality.onchange();
-
-  drawGround();
-  drawLinks("bad", badLinks.map(ends));
-  drawDots("sensors", sensors);
-  for (const [id, list] of [["sensor-redundant", sensors], ["head-redundant", heads]]) {
-    drawLinks(id, list.flatMap((node) => node.choices.slice(1).map((choice) => [node, choice])));
-  }
-  for (const node of nodes.filter((n) => n.role !== "sensor")) {
-    add(byId("heads"), "path", { d: dotPath([node]), class: `dot ${node.role}`, "data-id": node.id });
-  }
+  drawBackdrop(plan);
   fit();
+  drawPlan();
 
-  return { drawNetwork, drawLinks, drawDots, fit, onScreen, whenPicked: (handler) => (onPick = handler) };
+  const { onScreen, view, show } = viewport;
+  const drawing = { drawPlan, drawBackdrop, placePicture, drawNetwork, drawLinks, drawDots, add, linePath };
+  return { ...drawing, fit, onScreen, view, show, nodeAt, whenPicked };
 })();

@@ -86,7 +86,17 @@ def read_links(
     if len({(sample.link, sample.channel) for sample in samples}) < len(samples):
         note(f"{sheet.name}: the rows of one link and channel are averaged.")
     is_wifi = False if sheet.is_k7 else _is_wifi(samples)
-    return LinksTable(str(path), means(samples), samples=tuple(samples), is_wifi=is_wifi)
+    if simulated := _is_simulated(headings, rows):
+        note(f"warning: {sheet.name} is simulated: no board measured its links.")
+    return LinksTable(
+        str(path), means(samples), samples=tuple(samples), is_wifi=is_wifi, simulated=simulated
+    )
+
+
+def _is_simulated(headings: Row, rows: list[Row]) -> bool:
+    columns = [n for n, c in enumerate(headings.cells) if cell_text(c).lower() == "simulated"]
+    said = {cell_text(row.cell(column)).lower() for column in columns for row in rows}
+    return bool(said - _NOTHING - {"no", "false", "0"})
 
 
 def _samples(
