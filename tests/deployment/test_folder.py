@@ -22,7 +22,8 @@ from iwsn.site.layout import Layout, Zone
 from iwsn.site.load import load_site
 from iwsn.site.model import Point
 from iwsn.workflows import save
-from iwsn.workflows.save import Changes, save_plan
+from iwsn.workflows.changes import Changes
+from iwsn.workflows.save import save_plan
 
 DEMO = Path(save.__file__).parents[1] / "demo_site/site.toml"
 AWKWARD = ("=1+1", "<b>x</b>", "../a", "Δp-7", "$x^2$", "</script>", "\x1b[2J", "con", "CON")

@@ -17,9 +17,9 @@ _MOST_OF_A_KIND = 20
 def check(folder: Path) -> None:
     """Judge a plan by its rules and its site, also one edited by hand."""
     from iwsn.deployment.folder import Deployment
-    from iwsn.plan.capacity import capacity_warnings
     from iwsn.plan.check import check_plan
     from iwsn.plan.summary import summary
+    from iwsn.plan.warnings import plan_warnings
 
     plan = Deployment(folder).plan
     faults = check_plan(plan)
@@ -34,5 +34,5 @@ def check(folder: Path) -> None:
             f"{folder}: the plan has {counted(len(faults), 'fault')}. Correct it, or plan again."
         )
     show_rows([*summary(plan), ("Check", "passed")])
-    for warning in capacity_warnings(plan):
+    for warning in plan_warnings(plan):
         say(f"warning: {warning}")

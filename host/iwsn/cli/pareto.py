@@ -7,8 +7,8 @@ import click
 
 from iwsn.cli.help_groups import Grouped
 from iwsn.cli.output import console, progress, say, table
-from iwsn.cli.plan import save_and_show
-from iwsn.cli.site_options import PATH, read_site, site_options
+from iwsn.cli.plan import show_plan
+from iwsn.cli.site_options import PATH, site_options
 from iwsn.errors import InputError
 from iwsn.files import write_atomic
 
@@ -43,9 +43,9 @@ def pareto(
     iterations: int | None,
     pick: int | None,
     folder: Path | None,
-    model: str,
+    model: str | None,
     assign: str | None,
-    seed: int,
+    seed: int | None,
     **flags: Any,
 ) -> None:
     """Show the trade between head count, load balance and hops.
@@ -53,15 +53,17 @@ def pareto(
     The same flags give the same table, so run it again with --pick and -o to write a point.
     """
     from iwsn.placement.options import Listener, PlanOptions
+    from iwsn.site.load import load_site
     from iwsn.study.pareto import draw_front, objectives, pareto_front
-    from iwsn.workflows.save import installed_plan
+    from iwsn.workflows.save import installed_plan, save_plan
 
     if (pick is None) != (folder is None):
         raise click.UsageError("--pick and -o go together.")
     if folder and installed_plan(folder):
         raise InputError(f"boards have been flashed from {folder}. Name another folder.")
-    options = PlanOptions(model=model, assignment=assign, iterations=iterations, seed=seed)
-    site = read_site(source, flags)
+    model = model or "field"
+    options = PlanOptions(model=model, assignment=assign, iterations=iterations, seed=seed or 0)
+    site = load_site(source, note=say, **flags)
     with progress() as update:
         front = pareto_front(site, options, steps, Listener(say, update))
     columns = 5 if model == "field" else 4
@@ -76,4 +78,4 @@ def pareto(
     if pick and folder:
         if pick > len(front):
             raise InputError(f"there is no point {pick}. Pick one from 1 to {len(front)}.")
-        save_and_show(front[pick - 1], folder, [])
+        show_plan(save_plan(front[pick - 1], folder), [])

@@ -3,18 +3,14 @@
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
 from iwsn.cli.help_groups import Decorator, Topic, group
-from iwsn.cli.output import say
 from iwsn.site.settings.declaration import Setting
 from iwsn.site.settings.kinds import FILES, SWITCH, numbers
 from iwsn.site.settings.sections import SECTIONS
-
-if TYPE_CHECKING:
-    from iwsn.site.model import Site
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
@@ -82,14 +78,6 @@ site_options = options(
         Topic.RULES,
         _choice("--assign", "nearest balanced", "[default: nearest, or balanced where crowded]"),
     ),
-    group(
-        Topic.SEARCH, click.option("--seed", type=int, metavar="N", default=0, help="[default: 0]")
-    ),
-    group(Topic.PAPER, _choice("--model", "field paper", "[default: field]", default="field")),
+    group(Topic.SEARCH, click.option("--seed", type=int, metavar="N", help="[default: 0]")),
+    group(Topic.PAPER, _choice("--model", "field paper", "[default: field]")),
 )
-
-
-def read_site(source: Path, flags: dict[str, Any], installed: "Site | None" = None) -> "Site":
-    from iwsn.site.load import load_site
-
-    return load_site(source, installed=installed, note=say, **flags)

@@ -62,6 +62,7 @@ def survey(
 ) -> None:
     """Measure the links between the mounted nodes, and write DIR/links.csv.
 
+    A simulated survey writes links-simulated.csv instead, if real boards measured links.csv.
     Readings keep flowing, and a monitor may hold the port. It exits with 0 if every planned link is
     good, and with 1 if one is bad or could not be measured.
     """
@@ -153,8 +154,7 @@ def _shortfall(found: "Survey") -> str:
 def _next_step(found: "Survey", path: Path, where: list[str]) -> str:
     folder = str(path.parent)
     if found.bad_links:
-        command = _typed(["iwsn", "plan", "INPUT", "--links", str(path), "-o", folder])
-        return f"Next, with the INPUT and the flags of the last plan: {command}"
+        return f"Next: {_typed(['iwsn', 'plan', folder, '--links', str(path), '-o', folder])}"
     if found.absent:
         again = _typed(["iwsn", "survey", folder, *where])
         return f"Next, once the nodes that were left out have power and a head in reach: {again}"

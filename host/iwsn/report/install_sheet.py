@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from iwsn.plan.battery import lives
 from iwsn.plan.model import Plan
+from iwsn.plan.warnings import keep_out_warnings
 from iwsn.report.exports import csv_text
 from iwsn.report.html import Markup, page, table, tag
 from iwsn.report.link_quality import LinkQuality
@@ -31,6 +32,7 @@ def install_sheet(
     body = [
         tag("h1", "Install sheet"),
         *work_section(list(tasks), to_tick=True),
+        *(tag("p", text, class_="alert") for text in keep_out_warnings(plan)),
         *simulation_notice(quality or LinkQuality(plan)),
         tag("h2", "The network"),
         tag("p", _about(plan)),
@@ -104,9 +106,10 @@ def _columns(plan: Plan, points: Sequence[Point]) -> Columns:
 def _wiring(plan: Plan, sensor: str) -> str:
     network, rhythm = plan.site.network, rhythm_of(plan.site, sensor)
     sleep_pin = rhythm.sleep and "sleep_pin" in network.radio_kind.pin_keys and network.sleep_pin
+    battery_pin = plan.site.settings_of(sensor).network.battery_pin
     facts = [
         instrument_wiring(plan, sensor),
-        network.battery_pin is not None and f"battery's divider on GPIO {network.battery_pin}",
+        battery_pin is not None and f"battery's divider on GPIO {battery_pin}",
         sleep_pin and f"the module's SLEEP_RQ on GPIO {sleep_pin}",
         rhythm.period != network.period and f"every {rhythm.period:g} s",
         rhythm.sleep and f"sleep: {rhythm.sleep}",

@@ -24,8 +24,13 @@ class Part(NamedTuple):
 def parts_list(plan: Plan) -> list[Part]:
     site, radio = plan.site, plan.site.network.radio_kind
     roles = Counter(plan.roles.values())
+    with_divider = {
+        sensor.id
+        for sensor in site.sensors
+        if site.settings_of(sensor.id).network.battery_pin is not None
+    }
     on_battery = sum(
-        bool(rhythm_of(site, sensor.id).sleep) or site.network.battery_pin is not None
+        bool(rhythm_of(site, sensor.id).sleep) or sensor.id in with_divider
         for sensor in site.sensors
     )
     boards = len(plan.roles)
@@ -42,7 +47,7 @@ def parts_list(plan: Plan) -> list[Part]:
             ),
             (f"Battery of {site.network.battery_mah:g} mAh", "sensors on batteries"): on_battery,
             (f"Voltage divider, {site.network.battery_divider:g} to 1", "reading a battery"): (
-                on_battery * (site.network.battery_pin is not None)
+                len(with_divider)
             ),
         }
     )

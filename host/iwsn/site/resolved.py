@@ -35,6 +35,10 @@ class ValueSettings:
         return cls(**{key: each.of(name, is_first) for key, each in given.items() if each})
 
 
+# The settings of `Instrument` that never reach a board.
+HOST_SIDE = ("description", "calibrated_at", *(each.name for each in fields(ValueSettings)))
+
+
 @dataclass(frozen=True)
 class NodeSettings:
     """All that is set for one node. `network` has the node's own values in place of the shared."""

@@ -1,5 +1,6 @@
 """site.toml: its keys, and the places and shapes in it."""
 
+import json
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -38,6 +39,13 @@ class Settings:
         given = {key: _as_toml(value) for key, value in overrides.items() if value is not None}
         self._flags = Fields(given, "options")
         self._flags.only(SETTINGS)
+        for name in SECTIONS:
+            for key, written in self.top.table(name).values.items():
+                if given.get(key, written) != written:
+                    note(
+                        f"{SETTINGS[key].option} wins over {path.name}, which has {key} = "
+                        f"{json.dumps(written, default=str, ensure_ascii=False)}."
+                    )
 
     def section(self, name: str) -> Fields:
         stored = self.top.table(name)

@@ -1,15 +1,15 @@
 """Writing a deployment folder, so that a failure or Ctrl-C leaves the old one whole."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from iwsn.deployment.configs import node_configs
 from iwsn.deployment.folder import NODES_FOLDER, PLAN_FILE, Deployment
 from iwsn.deployment.identity import ADDRESSES_FILE, AddressBook
 from iwsn.deployment.inventory import read_inventory
 from iwsn.deployment.keys import open_secret
+from iwsn.deployment.recipe import RECIPE_FILE, Recipe
 from iwsn.deployment.registers import read_registers
 from iwsn.errors import InputError, IwsnError
 from iwsn.files import read_bytes, write_atomic
@@ -20,27 +20,6 @@ from iwsn.release.measurement import checked_source
 from iwsn.report.documents import DOCUMENTS, replace_files, with_registers
 from iwsn.site.pictures import picture_type
 from iwsn.text import listing
-
-
-@dataclass(frozen=True)
-class Changes:
-    """What it takes to get from one plan to the next."""
-
-    heads_to_add: list[str]
-    nodes_to_remove: list[str]
-    new_nodes: list[str]
-    nodes_to_reflash: list[str]
-
-    @classmethod
-    def between(cls, old: Plan, new: Plan) -> "Changes":
-        before, after = node_configs(old), node_configs(new)
-        added = [node for node in after if node not in before]
-        return cls(
-            [node for node in added if new.roles[node] == "head"],
-            [node for node in before if node not in after],
-            [node for node in added if new.roles[node] != "head"],
-            [node for node in after if before.get(node, after[node]) != after[node]],
-        )
 
 
 def installed_plan(path: Path | str) -> Plan | None:
@@ -59,8 +38,11 @@ def refuse_foreign_folder(path: Path) -> None:
         )
 
 
-def save_plan(plan: Plan, path: Path | str) -> Deployment:
-    """Write a sound plan with its configs, maps and reports. Keys, addresses and boards stay."""
+def save_plan(plan: Plan, path: Path | str, recipe: Recipe | None = None) -> Deployment:
+    """Write a sound plan with its configs, maps and reports. Keys, addresses and boards stay.
+
+    With no `recipe`, `iwsn plan DIR` will start from the site in this plan.
+    """
     path = Path(path)
     refuse_foreign_folder(path)
     for fault in check_plan(plan):
@@ -71,7 +53,10 @@ def save_plan(plan: Plan, path: Path | str) -> Deployment:
     if plan.model == "field" and not read_inventory(path):
         AddressBook.open(path, plan.roles)
         open_secret(path)
-    replace_files(plan, path, {PLAN_FILE: plan_to_json(plan)}, with_configs=True)
+    records = {RECIPE_FILE: recipe.to_text(path)} if recipe else {}
+    replace_files(plan, path, {PLAN_FILE: plan_to_json(plan)} | records, with_configs=True)
+    if not recipe:
+        (path / RECIPE_FILE).unlink(missing_ok=True)
     return with_registers(Deployment(path, plan))
 
 

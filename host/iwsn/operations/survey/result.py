@@ -10,15 +10,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from iwsn.deployment.folder import Deployment
+from iwsn.errors import InputError
 from iwsn.files import read_bytes, write_atomic
 from iwsn.plan.link_faults import BadLink, bad_links
 from iwsn.plan.model import Plan
 from iwsn.report.documents import write_documents
 from iwsn.report.link_quality import SURVEY_FILE
 from iwsn.site.links_table import LinksTable, Measurement
+from iwsn.site.readers.tables.links import read_links
 from iwsn.text import spreadsheet_cell
 
 EARLIER_FOLDER = "surveys"
+SIMULATED_FILE = "links-simulated.csv"
 
 
 class Count(NamedTuple):
@@ -71,11 +74,16 @@ class Survey:
         return not self.bad_links and not self.unmeasured
 
     def save(self, deployment: Deployment) -> Path:
-        """Write links.csv, keep the one before, and draw the maps and the report again."""
+        """Write links.csv, keep the one before, and draw the maps and the report again.
+
+        A rehearsal never replaces what real boards measured, and goes beside that instead.
+        """
         path = deployment.path / SURVEY_FILE
+        if self.simulated and _was_measured(path):
+            path = deployment.path / SIMULATED_FILE
         if path.is_file():
             written = datetime.fromtimestamp(path.stat().st_mtime)
-            kept = deployment.path / EARLIER_FOLDER / f"links-{written:%Y%m%d-%H%M%S}.csv"
+            kept = deployment.path / EARLIER_FOLDER / f"{path.stem}-{written:%Y%m%d-%H%M%S}.csv"
             write_atomic(kept, read_bytes(path))
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
@@ -88,3 +96,11 @@ class Survey:
         write_atomic(path, text.getvalue())
         write_documents(deployment)
         return path
+
+
+def _was_measured(path: Path) -> bool:
+    """A table that does not say that it is simulated, or cannot be read, may be a real one."""
+    try:
+        return path.is_file() and not read_links(path).simulated
+    except InputError:
+        return True
