@@ -38,12 +38,12 @@ class Endpoint:
         """The bytes that are left of a frame's payload."""
         return room - UP.size - TAG_SIZE - messages.BATCH.size - messages.DISTANT.size
 
-    def readings(self, fields: "dict[str, int]", records: bytes) -> bytes:
-        distant = b""
+    def readings(self, fields: "dict[str, Any]", records: bytes) -> bytes:
+        distant, origin = b"", fields.get("origin", b"")
         if fields["behind"] or fields["boot"] != int.from_bytes(self.session[:3], "big"):
             fields["flags"] |= messages.BACKLOG
             distant = messages.DISTANT.pack(**fields)
-        return self._up(messages.BATCH.pack(**fields) + distant + records)
+        return self._up(messages.BATCH.pack(**fields) + distant + records + origin)
 
     def hear(self, message: bytes, node: "Listener", now: int) -> "bytes | None":
         """Pass a message on to the node if it is the host's. Returns any reply."""

@@ -33,7 +33,7 @@ def _parts(node: "Sleeper") -> "list[Any]":
     """The objects that keep something."""
     readings, uplinks = node.readings, node.uplinks
     parts = [node, node.board, node.endpoint, node.wire, node.clock, node.sender, uplinks.route]
-    parts += [readings, readings.ram]
+    parts += [node.read_guard, readings, readings.ram]
     if readings.backlog:
         parts.append(readings.backlog)
     return parts + uplinks.links
@@ -67,9 +67,9 @@ def freeze(node: "Sleeper") -> bytes:
 def recall(board: "Board") -> bytes:
     """What was frozen, if it is whole. The board then has its boot and its stamp again."""
     memory = board.hardware.recall()
-    board.hardware.remember(b"")  # Thawed twice, it would repeat nonces.
     if memory[:_CHECK_SIZE] != struct.pack(_CHECK, _FORMAT, binascii.crc32(memory[_CHECK_SIZE:])):
         return b""
+    board.hardware.remember(b"")  # Thawed twice, it would repeat nonces.
     stamp, session, closed = struct.unpack_from(_BOOT, memory, _CHECK_SIZE)
     board.stamp, board.boots = stamp, int.from_bytes(session[:3], "big")
     board.closed, board.woke = bool(closed), True

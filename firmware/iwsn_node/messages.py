@@ -43,6 +43,12 @@ DETOURED = 0x8000  # the sensor's route has a link that is not in the plan
 # A record is a time in hundredths of a second, a bit for each value that is an integer, and four
 # bytes for each value. A failed value is a float that is not a number.
 RECORD = Layout("time:I integers:B")
+# This follows the records of a boot's first batch, and of any batch from a boot that has ended,
+# where there is room. It is shorter than any record. `tag` is the random half of that boot's
+# session, or zeros if that is not known. `uptime` is the sensor's own time at seq 0.
+ORIGIN = Layout("tag:3s uptime:H")
+NO_TAG = bytes(3)
+UNKNOWN_UPTIME = 0xFFFF
 TIME_MASK = 0xFFFFFFFF
 MAX_VALUES = 8
 

@@ -38,6 +38,8 @@ class Rescue:
     def tick(self, now: int) -> int:
         uplinks = self._uplinks
         current, stray = uplinks.route.link, uplinks.links[uplinks.planned :]
+        if since(now, self.due) > 0:
+            self.due = now  # Left alone for six days, it would seem to lie ahead.
         if stray and (stray[0] is current or stray[0].exchange == WAITING):
             return _LOOK_MS
         if stray and stray[0].health != DEAD and since(now, stray[0].due) >= 0:

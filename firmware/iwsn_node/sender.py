@@ -37,7 +37,8 @@ class Sender:
 
     KEPT = (
         "state:B sent:i cautious:B resends:B due:i _overdue:i _has_new:B _rewound:i "
-        "_asked:i _asked_at:I _asked_before:i _asked_before_at:I"
+        "_asked:i _asked_at:I _asked_before:i _asked_before_at:I "
+        "_asked_slept:I _asked_before_slept:I"
     )
 
     state = IDLE
@@ -46,8 +47,9 @@ class Sender:
     resends = 0
     _has_new = False  # The newest reading has not been sent.
     _rewound = 0  # This was the last message's counter when it started again.
-    # These are the last two messages that asked for an ack: their counters, and their times.
-    _asked = _asked_at = _asked_before = _asked_before_at = 0
+    # These are the last two messages that asked for an ack: their counters, their times, and for
+    # how long the sensor had slept by then.
+    _asked = _asked_at = _asked_slept = _asked_before = _asked_before_at = _asked_before_slept = 0
 
     def __init__(self, node: "Sensor", now: int) -> None:
         self._node = node
@@ -83,9 +85,10 @@ class Sender:
     def on_ack(self, ack: "dict[str, int]", now: int) -> bool:
         """Returns whether it was news."""
         node, counter = self._node, ack["counter"]
-        if "time" in ack and counter in (self._asked, self._asked_before):
-            made_at = self._asked_at if counter == self._asked else self._asked_before_at
-            node.clock.set(made_at, ack["time"])
+        if "time" in ack and counter == self._asked:
+            node.clock.set(self._asked_at, self._asked_slept, ack["time"])
+        elif "time" in ack and counter == self._asked_before:
+            node.clock.set(self._asked_before_at, self._asked_before_slept, ack["time"])
         dropped = node.readings.confirm(ack["boot"], ack["wanted"])
         self.sent = max(0, self.sent - dropped)
         was_awaited = self.state != IDLE and counter == self._asked
@@ -134,13 +137,14 @@ class Sender:
         clock = self._node.clock
         if clock.rated or run.boot != self._node.readings.ram.boot or not run.count:
             return False
-        return clock.now() - run.oldest_time() > _ROUGH_AGE
+        return min(clock.now() - run.oldest_time() & TIME_MASK, clock.slept()) > _ROUGH_AGE
 
     def _send_in_order(self, now: int) -> None:
         node = self._node
         readings, link = node.readings, node.uplinks.route.link
         run = readings.oldest()
-        fitting = node.host_session.room_for_records(node.wire.room) // run.size
+        room = node.host_session.room_for_records(node.wire.room)
+        fitting = max(1, (room - len(self._origin(run, self.sent))) // run.size)
         count = min(run.count - self.sent, fitting, _CAUTIOUS_RECORDS if self.cautious else fitting)
         behind = len(readings) - self.sent - count
         flags = 0 if self.sent else messages.OLDEST
@@ -177,7 +181,10 @@ class Sender:
         records = bytearray(run.fetch(skip, count))
         flags |= self._put_times(run, records, behind + count, made_at)
         is_detoured = link and (link.detours or link.role == wire.STRAY)
+        origin = self._origin(run, skip)
+        has_room = len(records + origin) <= node.host_session.room_for_records(node.wire.room)
         fields = {
+            "origin": origin if has_room else b"",
             "flags": flags | (messages.WHOLE if run.whole else 0),
             "seq": run.seq + skip & messages.U24_MASK,
             "values": run.values | (messages.DETOURED if is_detoured else 0),
@@ -188,8 +195,19 @@ class Sender:
         if flags & messages.ASKING:
             self._asked_before, self._asked_before_at = self._asked, self._asked_at
             self._asked, self._asked_at = node.host_session.counter, made_at
+            self._asked_before_slept, self._asked_slept = self._asked_slept, node.clock.slept()
             if self.state == IDLE:
                 self.state, self._overdue = AWAITING_ACK, after(now, self._timeout_ms())
+
+    def _origin(self, run: "Run", skip: int) -> bytes:
+        """What the host needs to tell this boot from any other, and to know when it began."""
+        is_first = not (run.seq or skip)
+        if not is_first and run.boot == self._node.readings.ram.boot:
+            return b""
+        uptime = run.oldest_time() if is_first else messages.UNKNOWN_UPTIME
+        return messages.ORIGIN.pack(
+            tag=getattr(run, "tag", messages.NO_TAG), uptime=min(uptime, messages.UNKNOWN_UPTIME)
+        )
 
     def _put_times(self, run: "Run", records: bytearray, unsent: int, made_at: int) -> int:
         """Turn the sensor's own times into ages or dates. Returns the flags that say which."""
@@ -198,7 +216,7 @@ class Sender:
         for start in range(0, len(records), run.size):
             taken = struct.unpack_from(">I", records, start)[0]
             if run.boot == ram.boot:
-                time = clock.true_span(made_at - taken & TIME_MASK)
+                time = clock.age(taken, made_at)
             elif run.dating.known:
                 time = run.dating.date(taken)
             else:  # No host was heard in that boot. It is as if the power had been off for no time.

@@ -4,6 +4,7 @@ from iwsn_node import messages, timing, wire
 from iwsn_node.clock import Clock
 from iwsn_node.link import WAITING
 from iwsn_node.node import Node
+from iwsn_node.read_guard import ReadGuard
 from iwsn_node.readings import Readings, pack_record
 from iwsn_node.sender import Sender
 from iwsn_node.timing import after, since
@@ -42,6 +43,8 @@ class Sensor(Node):
         super().__init__(board, now)
         self.clock = Clock(board.hardware, self.sleeps)
         self.readings = Readings(board, self.clock, ram_bytes)
+        self.readings.ram.tag = self.endpoint.session[3:]
+        self.read_guard = ReadGuard(self)
         self.taken = 0  # It counts the readings of this boot.
         spread = _FIRST_READING_AFTER_RESTART_MS if board.closed else _FIRST_READING_MS
         self.read_due = after(now, self.jitter(min(self.period_ms, spread)))
@@ -165,6 +168,7 @@ class Sensor(Node):
         self.read_due = after(now if late >= self.period_ms else self.read_due, self.period_ms)
         self._just_read = True
         self._take_reading(now)
+        self.read_due = self.read_guard.postponed(self.read_due, now)
         return True
 
     def is_exchanging(self) -> bool:
@@ -175,7 +179,7 @@ class Sensor(Node):
         values: list[object] = [None] * (len(names) or 1)
         began, error = self.clock.now(), ""
         try:
-            result = self.board.hardware.measure()
+            result = self.read_guard.measure()
             if isinstance(result, dict) and names:
                 values = [result.get(name) for name in names]
                 for name in result:

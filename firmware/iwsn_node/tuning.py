@@ -84,7 +84,11 @@ class Service:
             self._stay(now)
             if node.tuned_to is not held[0] and self._leads_to_host():
                 # Once version 2 leads to a host, version 1 is over.
-                self._keep([node.tuned_to] + ([] if held[0].get("wire") == 1 else held[:1]))
+                held = [node.tuned_to] + ([] if held[0].get("wire") == 1 else held[:1])
+                try:
+                    self._keep(held)
+                except OSError:  # Its flash is full. After a reset it would try each in turn again.
+                    node.board.radio_settings = held
         elif len(held) > 1 and since(now, self._leave) >= 0 and not node.sleeps:
             node.tune(node.other_settings(), now)
             self._stay(now)

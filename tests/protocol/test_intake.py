@@ -124,18 +124,25 @@ def test_an_ended_boot_may_come_after_news_of_a_later_one(sensor):
     events += sensor.send(40, 2, boots=5, ended=True, ages=(900, 890), period=None, rough=True)
     events += sensor.send(0, boots=7, whole=True)
     events += sensor.send(0, boots=1, whole=True)  # a replacement board
-    assert [kind[1:3] for kind in kinds(events)] == [(7, 3), (5, 40), (5, 41), (7, 0), (8, 0)]
+    assert kinds(events) == [
+        ("current", 7, 3, 0),
+        ("reading", 5, 40, 0),
+        ("reading", 5, 41, 0),
+        ("reading", 7, 0, 0),
+        ("gap", 7, 1, 3),  # They left with the old board, whatever the new one says.
+        ("reading", 8, 0, 0),
+    ]
     assert [(e.time, e.time_estimated) for e in events[1:3]] == [(1e6 - 900, 1), (1e6 - 890, 1)]
 
 
-def test_a_boot_that_was_only_glimpsed_is_mourned_too(sensor):
+def test_a_boot_that_was_only_glimpsed_has_its_gap_too(sensor):
     sensor.send(0, now=1000)
     sensor.send(10, boots=2, ahead=True, now=1040)
     events = sensor.send(0, boots=4, now=1062)
     assert kinds(events) == [("gap", 1, 1, 9), ("gap", 2, 0, 21), ("reading", 4, 0, 0)]
 
 
-def test_a_boot_that_only_ever_sent_a_status_is_mourned_too(sensor):
+def test_a_boot_that_only_ever_sent_a_status_has_its_gap_too(sensor):
     fields = dict.fromkeys(Report.__annotations__, 0) | {"links": (), "stamp": "0", "period": 2}
     sensor.station.take(Report(**fields | {"queued": 12}, **sensor.common(1)), 1000)
     assert kinds(sensor.send(0, boots=2, now=1008)[1:]) == [("gap", 1, 0, 15), ("reading", 2, 0, 0)]

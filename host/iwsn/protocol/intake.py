@@ -26,8 +26,8 @@ class Intake:
         self.gaps = GapFinder(ledger, usual_period)
         self._ledger = ledger
 
-    def batch(self, boot: Boot, arrival: Arrival) -> list[Event]:
-        """The news in a batch whose readings have their ages."""
+    def batch(self, boot: Boot, arrival: Arrival) -> list[Event] | None:
+        """The news in a batch. None if it cannot be taken yet, and must not be confirmed."""
         batch = arrival.batch
         if self.gaps.listening_since is None:
             self.gaps.listening_since = arrival.received
@@ -41,21 +41,25 @@ class Intake:
                 return []
             queued = stop - 1 - (boot.next_seq or 0)
             events: list[Event] = [_measurement(Current, boot, arrival, stop - 1, queued)]
+        elif (gaps := self.gaps.gaps_before(boot, arrival)) is None:
+            return None
         else:
-            events = [*self.gaps.gaps_before(boot, arrival)]
+            events = [*gaps]
             for seq in range(max(first, boot.next_seq or 0), stop):
                 queued = batch.behind + stop - 1 - seq
                 events.append(reading := _measurement(Reading, boot, arrival, seq, queued))
                 boot.next_seq, boot.last_time = seq + 1, reading.time
         if stop - 1 > boot.newest_seq or not boot.taken:
             boot.newest_seq, boot.newest_time = stop - 1, arrival.time_of(-1)
-        boot.taken = max(boot.taken, stop + batch.behind)
+            boot.end_is_guessed = batch.ended and batch.rough
+        # What waits behind the backlog of an earlier boot may be of any later one.
+        boot.taken = max(boot.taken, stop if batch.ended else stop + batch.behind)
         return events
 
     def first_report(self, boot: Boot, report: Report, now: float) -> None:
         """Learn a boot's release and period from its first status."""
         boot.stamp = report.stamp
-        if boot.newest_time is None and not self._ledger.before(boot.node, boot.number):
+        if boot.newest_time is None and not self._ledger.previous(boot):
             # This status may be all that is ever heard of the boot.
             boot.newest_seq, boot.newest_time = report.queued - 1, now
         if report.period:

@@ -11,18 +11,44 @@ SEQ_MODULUS = 1 << 24
 RESET_CAUSES = {1: "power on", 2: "hard reset", 3: "watchdog", 4: "deep sleep", 5: "soft reset"}
 
 
+@dataclass(frozen=True, slots=True)
+class BootId:
+    """One boot of one board. Older firmware does not always send the random `tag`."""
+
+    session: bytes
+    count: int
+    tag: bytes | None = None
+
+    @classmethod
+    def of(cls, key_id: str, count: int, tag: bytes | None) -> "BootId":
+        """The session is the same bytes as when its board spoke version 1, if it did."""
+        high, low = divmod(count, 1 << 16)
+        session = low.to_bytes(2) + bytes.fromhex(key_id)[:3] + (bytes([high]) if high else b"")
+        return cls(session, count, tag)
+
+
+def board_of(session: bytes) -> bytes:
+    """The part of a session that stays the same for as long as a board keeps its key."""
+    return session[2:5]
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Record:
     address: int
-    # Tells one boot of one board from every other. `boots` is that board's own count.
+    # The boot that it is from, as in a `BootId`.
     session: bytes
     boots: int
+    tag: bytes | None = None
     delay_ms: int
     rerouted: bool = False
     # How much of the delay came before the first send that a dead head left unanswered.
     waited_ms: int = 0
     # Its route has a link that is not in the plan.
     rescued: bool = False
+
+    @property
+    def boot(self) -> BootId:
+        return BootId(self.session, self.boots, self.tag)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -47,6 +73,9 @@ class Batch(Record):
     ahead: bool = False
     # From the backlog of a boot that has ended.
     ended: bool = False
+    sent_by: BootId | None = None
+    # Of a boot's very first reading: the seconds from the boot's start until then.
+    uptime_s: float | None = None
     # The boot before this one ended in good order, and lost nothing.
     whole: bool = False
     # From version 2 on: the number of its message, and whether it wants a confirmation.
@@ -120,6 +149,14 @@ class Reply:
     ticket: int
     data: bytes
     failed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Challenge:
+    """A request for a session that is not believed until it has answered."""
+
+    address: int
+    message: bytes
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,7 +18,7 @@ from iwsn.protocol.gateways import Gateways
 from iwsn.protocol.intake import Intake, is_out_of_turn
 from iwsn.protocol.ledger import Boot, Ledger
 from iwsn.protocol.pace import BacklogPace
-from iwsn.protocol.records import Answer, Arrival, Batch, Rejected, Reply, Report
+from iwsn.protocol.records import Answer, Arrival, Batch, Challenge, Rejected, Reply, Report
 from iwsn.protocol.roster import Roster
 from iwsn.protocol.serial_frames import BEAT_S, FramedLine
 from iwsn.site.rhythm import is_crowded
@@ -45,11 +45,13 @@ class Station:
         self.boards: dict[str, State] = {}
         # The nodes that have shown life in ways that make no event, since this was last emptied.
         self.alive: set[str] = set()
+        # The stamp of the release that each node has reported, since this was last emptied.
+        self.stamps: dict[str, str] = {}
         self.gateways = Gateways()
         self.lab = False
         self._ports = list(ports)
         self._ledger = ledger
-        self._codec = v2.Codec(roster)
+        self._codec = v2.Codec(roster, ledger.is_latest)
         self._v1 = v1.Version1(ledger, roster)
         self._intake = Intake(ledger, roster.plan.site.network.period)
         self._events: list[Event] = []
@@ -86,7 +88,9 @@ class Station:
             for record in records:
                 self.take(record, now, port)
 
-    def take(self, record: Batch | Report | Answer | Rejected, now: float, port: str = "") -> None:
+    def take(
+        self, record: Batch | Report | Answer | Challenge | Rejected, now: float, port: str = ""
+    ) -> None:
         # A node that is not in the address book yet keeps its readings until it is.
         if (node := self._names.get(record.address)) is None:
             return
@@ -94,17 +98,20 @@ class Station:
             if not 0 <= now - self._refused.get(node, -math.inf) < _REFUSAL_EVERY_S:
                 self._refused[node] = now
                 self._events.append(Refused(node, record.reason, round(now, 3)))
+        elif isinstance(record, Challenge):
+            self.gateways.request(port, record.message)
         elif isinstance(record, Answer):
             self.alive.add(node)
             if ticket := self._tickets.pop((node, record.request_number), None):
                 self.replies.append(Reply(ticket, record.data, record.failed))
         elif isinstance(record, Batch):
-            boot = self._ledger.boot(node, record, lab=self.lab, ended=record.ended)
+            boot = self._boot_of(node, record)
             arrival = Arrival(record, self._names.get(record.head), now)
             for dated in [arrival] if record.ages else self._v1.date(boot, arrival):
                 self._on_batch(port, boot, dated)
         else:
-            self._on_report(port, self._ledger.boot(node, record, lab=self.lab), record, now)
+            boot = self._ledger.running_boot(node, record.boot, lab=self.lab)
+            self._on_report(port, boot, record, now)
 
     def lose(self, port: str, now: float) -> None:
         self.gateways.remove(port)
@@ -132,9 +139,9 @@ class Station:
 
     def ask(self, ticket: int, node: str, service: int, data: bytes = b"") -> None:
         """Send a request once, if the node has been heard. Its reply bears the ticket, unless 0."""
-        if peer := self._codec.peers.get(node):
-            number, message = self._codec.request(node, service, data)
-            self.gateways.request(peer.port, message)
+        if session := self._codec.sessions.get(node):
+            number, message = self._codec.request(session, service, data)
+            self.gateways.request(session.port, message)
             self._tickets[node, number] = ticket
             if len(self._tickets) > _MOST_TICKETS:
                 del self._tickets[next(iter(self._tickets))]
@@ -142,7 +149,7 @@ class Station:
     def ping(self, node: str) -> bool:
         """Ask a node to show itself `alive`. False if it is unheard, or speaks version 1."""
         report, _ = self._reports.get(node, (None, ""))
-        if node not in self._codec.peers or (report and report.number is not None):
+        if node not in self._codec.sessions or (report and report.number is not None):
             return False
         self.ask(0, node, messages.PING)
         return True
@@ -207,10 +214,19 @@ class Station:
         if {**(before or {}), "queue": 0} != {**state, "queue": 0}:
             self._events.append(Assignment(state, port, round(now, 3)))
 
+    def _boot_of(self, node: str, batch: Batch) -> Boot:
+        ledger, lab = self._ledger, self.lab
+        if not batch.ended:
+            return ledger.running_boot(node, batch.boot, lab=lab)
+        sender = batch.sent_by and ledger.running_boot(node, batch.sent_by, lab=lab)
+        return ledger.ended_boot(node, batch.boot, sender, lab=lab)
+
     def _on_batch(self, port: str, boot: Boot, arrival: Arrival) -> None:
         batch = arrival.batch
         again = is_out_of_turn(boot, batch) and not batch.ahead
-        self._events += self._intake.batch(boot, arrival)
+        if (events := self._intake.batch(boot, arrival)) is None:
+            return
+        self._events += events
         if batch.counter is None:
             if boot.next_seq is not None:
                 message = self._v1.confirm(batch, boot.next_seq)
@@ -225,6 +241,8 @@ class Station:
     def _on_report(self, port: str, boot: Boot, report: Report, now: float) -> None:
         self._reports[boot.node] = report, port
         self._events.append(self._status(boot, report, now))
+        self._intake.gaps.hear_status(boot.node, report, now)
+        self.stamps[boot.node] = report.stamp
         if report.unproven:
             self.ask(0, boot.node, messages.PING)
         if boot.stamp != report.stamp:

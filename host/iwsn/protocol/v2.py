@@ -1,23 +1,27 @@
 """The host's side of the wire format: messages under each node's key, to records and back."""
 
-import secrets
 import struct
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from iwsn.events import Quantity, Value
-from iwsn.protocol.records import RESET_CAUSES, Answer, Batch, Rejected, Report, shortest_float
+from iwsn.protocol.records import (
+    RESET_CAUSES,
+    Answer,
+    Batch,
+    BootId,
+    Challenge,
+    Rejected,
+    Report,
+    shortest_float,
+)
 from iwsn.protocol.roster import Roster
+from iwsn.protocol.sessions import Session, Sessions
 from iwsn_node import messages, timing
 from iwsn_node.sealing import Seal
 
-# So many messages may overtake one on another route.
-_WINDOW = 128
-# A board whose files were restored from a copy counts its boots from lower down again.
-_OLDER_BOOTS_REFUSED_S = 600
 # How far a sleeper's clock may be off before it has been measured, and how much of that matters.
 _ROUGH_SHARE, _TOLERANCE_S = 0.02, 1.0
 _TIME_MODULUS = messages.TIME_MASK + 1
@@ -33,43 +37,12 @@ class Aes:
         return self._encryptor.update(blocks)
 
 
-@dataclass
-class Peer:
-    """A node's present boot, and the way by which it was last heard."""
-
-    address: int
-    key_id: str
-    seal: Seal
-    session: bytes
-    head: int = 0
-    port: str = ""
-    heard: float = 0.0
-    request_number: int = 0
-    sends_often: bool = False
-    last_status: int = 0
-    newest: int = 0
-    seen: int = field(default=0, repr=False)  # a bit for each counter, from the newest back
-
-    @property
-    def boots(self) -> int:
-        return int.from_bytes(self.session[:3])
-
-    def is_fresh(self, counter: int) -> bool:
-        """True once for each counter."""
-        if (ahead := counter - self.newest) > 0:
-            self.seen = (self.seen << min(ahead, _WINDOW)) % (1 << _WINDOW)
-            self.newest = counter
-        place = self.newest - counter
-        if place >= _WINDOW or self.seen >> place & 1:
-            return False
-        self.seen |= 1 << place
-        return True
-
-
 class Codec:
-    def __init__(self, roster: Roster) -> None:
-        self.peers: dict[str, Peer] = {}
-        self.salt = secrets.token_bytes(5)
+    """`is_latest` is for `Sessions`."""
+
+    def __init__(self, roster: Roster, is_latest: Callable[[str, BootId], bool]) -> None:
+        self._sessions = Sessions(is_latest)
+        self.sessions = self._sessions.believed
         self.follow(roster)
 
     def follow(self, roster: Roster) -> None:
@@ -80,7 +53,7 @@ class Codec:
 
     def decode(
         self, payload: bytes, port: str, now: float
-    ) -> Iterator[Batch | Report | Answer | Rejected]:
+    ) -> Iterator[Batch | Report | Answer | Challenge | Rejected]:
         """The records in a serial frame, but for any that have come before."""
         for message in messages.split(payload, True):
             envelope = messages.UP.unpack(message)
@@ -92,12 +65,17 @@ class Codec:
                 opened = self._open(node, message)
             if not opened:
                 yield Rejected(envelope["node"], "unknown key")
-            elif peer := self._peer(node, opened[0], envelope, now):
-                peer.head, peer.port, peer.heard = envelope["head"], port, now
-                try:
-                    yield from self._records(peer, envelope, opened[1], now)
-                except (ValueError, struct.error):
-                    yield Rejected(envelope["node"], "malformed")
+                continue
+            key_id, seal, body = opened
+            session = self._sessions.find(node, envelope["node"], key_id, seal, envelope["session"])
+            try:
+                if session is not self.sessions.get(node):
+                    yield from self._challenge(node, session, envelope, body, port, now)
+                elif session.is_fresh(envelope["counter"]):
+                    session.head, session.port = envelope["head"], port
+                    yield from self._records(session, envelope, body, now)
+            except (ValueError, struct.error):
+                yield Rejected(envelope["node"], "malformed")
 
     def confirm(
         self, node: str, batch: Batch, wanted: int | None, *, sent: float, again: bool, pause: float
@@ -111,27 +89,24 @@ class Codec:
             again=again,
             pause=min(int(1000 * pause / messages.PAUSE_MS), 0xFF),
         )
-        peer = self.peers[node]
-        in_passing = peer.sends_often and not (again or batch.behind)
+        session = self.sessions[node]
+        in_passing = session.sends_often and not (again or batch.behind)
         kind = messages.CONFIRM_IN_PASSING if in_passing else messages.CONFIRM
-        return self._down(peer, kind, ack)
+        return self._down(session, kind, ack)
 
-    def request(self, node: str, service: int, data: bytes) -> tuple[int, bytes]:
+    def request(self, session: Session, service: int, data: bytes) -> tuple[int, bytes]:
         """The request's number, and the message."""
-        peer = self.peers[node]
-        peer.request_number = peer.request_number + 1 & messages.U24_MASK
-        order = messages.ORDER.pack(order=peer.request_number, salt=self.salt)
-        return peer.request_number, self._down(
-            peer, messages.REQUEST, order + bytes([service]) + data
-        )
+        number = self._sessions.next_request(session)
+        body = messages.ORDER.pack(order=number, salt=session.salt) + bytes([service]) + data
+        return number, self._down(session, messages.REQUEST, body)
 
-    def _down(self, peer: Peer, kind: int, body: bytes) -> bytes:
-        return peer.seal.down(peer.address, peer.head, peer.session, kind, body)
+    def _down(self, session: Session, kind: int, body: bytes) -> bytes:
+        return session.seal.down(session.address, session.head, session.name, kind, body)
 
-    def _open(self, node: str, message: bytes) -> tuple[str, bytes] | None:
+    def _open(self, node: str, message: bytes) -> tuple[str, Seal, bytes] | None:
         for key_id, key in self._roster.node_keys(node).items():
             if body := self._seal(key).open_up(message):
-                return key_id, body
+                return key_id, self._seal(key), body
         return None
 
     def _seal(self, key: bytes) -> Seal:
@@ -139,23 +114,29 @@ class Codec:
             self._seals[key] = Seal(key, Aes)
         return self._seals[key]
 
-    def _peer(self, node: str, key_id: str, envelope: dict[str, Any], now: float) -> Peer | None:
-        """None for a message that is a repeat, or is from a boot that has ended."""
-        peer, address = self.peers.get(node), envelope["node"]
-        if not peer or (peer.key_id, peer.session) != (key_id, envelope["session"]):
-            seal = self._seal(self._roster.node_keys(node)[key_id])
-            new = Peer(address, key_id, seal, envelope["session"])
-            older = peer and peer.key_id == key_id and new.boots < peer.boots < messages.UNCOUNTED
-            if peer and older and now - peer.heard < _OLDER_BOOTS_REFUSED_S:
-                return None
-            peer = self.peers[node] = new
-        return peer if peer.is_fresh(envelope["counter"]) else None
+    def _challenge(
+        self,
+        node: str,
+        session: Session,
+        envelope: dict[str, Any],
+        body: bytes,
+        port: str,
+        now: float,
+    ) -> Iterator[Challenge]:
+        """The message is dropped. If a running sensor sent readings in it, they come again."""
+        session.head, session.port = envelope["head"], port
+        is_reply = body[0] & messages.KIND == messages.REPLY
+        if is_reply and session.is_answered_by((answer := messages.ANSWER.unpack(body))["salt"]):
+            session.request_number = max(session.request_number, answer["order"])
+            self._sessions.accept_proof(node, session, envelope["counter"])
+        elif session.is_due_a_challenge(now):
+            yield Challenge(session.address, self.request(session, messages.PING, b"")[1])
 
     def _records(
-        self, peer: Peer, envelope: dict[str, Any], body: bytes, now: float
+        self, session: Session, envelope: dict[str, Any], body: bytes, now: float
     ) -> Iterator[Batch | Report | Answer]:
         common = {
-            "address": peer.address,
+            "address": session.address,
             "delay_ms": envelope["delay"] & messages.MAX_DELAY_MS,
             "rerouted": bool(envelope["delay"] & messages.REROUTED),
             "waited_ms": envelope["waited"] & messages.MAX_DELAY_MS,
@@ -163,33 +144,37 @@ class Codec:
         kind = body[0] & messages.KIND
         if kind == messages.REPLY:
             answer = messages.ANSWER.unpack(body)
-            peer.request_number = max(peer.request_number, answer["order"])
-            if answer["salt"] == self.salt[:3] and not answer["flags"] & messages.STALE:
+            session.request_number = max(session.request_number, answer["order"])
+            if session.is_answered_by(answer["salt"]) and not answer["flags"] & messages.STALE:
                 data, failed = body[messages.ANSWER.size :], bool(answer["flags"] & messages.FAILED)
-                yield Answer(peer.address, answer["order"], data, failed)
+                yield Answer(session.address, answer["order"], data, failed)
         elif kind != messages.STATUS:
-            yield self._batch(peer, body, now, counter=envelope["counter"], **common)
+            yield self._batch(session, body, now, counter=envelope["counter"], **common)
         # A status that took the long way round must not undo a newer one.
-        elif envelope["counter"] > peer.last_status:
-            peer.last_status = envelope["counter"]
+        elif envelope["counter"] > session.last_status:
+            session.last_status = envelope["counter"]
             fields = messages.NODE.unpack(body)
-            peer.request_number = max(peer.request_number, fields["order"])
-            peer.sends_often = fields["period_ms"] <= timing.OFTEN_MS
-            yield _report(body, **common, **_boot(peer, peer.boots))
+            session.request_number = max(session.request_number, fields["order"])
+            session.sends_often = fields["period_ms"] <= timing.OFTEN_MS
+            yield _report(body, **common, **_boot(session.boot))
 
-    def _batch(self, peer: Peer, body: bytes, now: float, **common: Any) -> Batch:
+    def _batch(self, session: Session, body: bytes, now: float, **common: Any) -> Batch:
         fields, start = messages.BATCH.unpack(body), messages.BATCH.size
-        flags, boots, behind = fields["flags"], peer.boots, 0
+        flags, boots, behind = fields["flags"], session.boot.count, 0
         if flags & messages.KIND == messages.BACKLOG:
             distant = messages.DISTANT.unpack(body, start)
             boots, behind, start = distant["boot"], distant["behind"], start + messages.DISTANT.size
         number = fields["values"] & ~messages.DETOURED
-        records = list(struct.iter_unpack(">IB" + "4s" * messages.width_of(number), body[start:]))
+        record = struct.Struct(">IB" + "4s" * messages.width_of(number))
+        end = len(body) - (len(body) - start) % record.size
+        records = list(record.iter_unpack(body[start:end]))
+        tag, uptime_s = _origin(body[end:])
+        ended = boots != session.boot.count
         sent = now - common["delay_ms"] / 1000
         ages = tuple(_age(time, sent, bool(flags & messages.DATED)) for time, *_ in records)
-        drifted = boots != peer.boots or max(ages) * _ROUGH_SHARE > _TOLERANCE_S
+        drifted = ended or max(ages) * _ROUGH_SHARE > _TOLERANCE_S
         return Batch(
-            head=peer.head,
+            head=session.head,
             first=fields["seq"],
             readings=tuple(_values(integers, packed) for _, integers, *packed in records),
             behind=behind,
@@ -200,10 +185,12 @@ class Codec:
             ahead=bool(flags & messages.AHEAD),
             oldest=bool(flags & messages.OLDEST),
             asking=bool(flags & messages.ASKING),
-            ended=boots != peer.boots,
+            ended=ended,
+            sent_by=session.boot,
+            uptime_s=uptime_s,
             whole=bool(flags & messages.WHOLE),
             rescued=bool(fields["values"] & messages.DETOURED),
-            **_boot(peer, boots),
+            **_boot(BootId.of(session.key_id, boots, tag) if ended else session.boot),
             **common,
         )
 
@@ -214,11 +201,20 @@ class Codec:
         return self._quantities[number]
 
 
-def _boot(peer: Peer, boots: int) -> dict[str, Any]:
-    """A boot is known by the same bytes as when its board spoke version 1, if it did."""
-    high, low = divmod(boots, 1 << 16)
-    session = low.to_bytes(2) + bytes.fromhex(peer.key_id)[:3] + (bytes([high]) if high else b"")
-    return {"session": session, "boots": boots}
+def _boot(boot: BootId) -> dict[str, Any]:
+    return {"session": boot.session, "boots": boot.count, "tag": boot.tag}
+
+
+def _origin(rest: bytes) -> tuple[bytes | None, float | None]:
+    """The boot's tag and the uptime at its first reading, from what follows a batch's records."""
+    if not rest:
+        return None, None
+    origin = messages.ORIGIN.unpack(rest)
+    tag, uptime = origin["tag"], origin["uptime"]
+    return (
+        None if tag == messages.NO_TAG else tag,
+        None if uptime == messages.UNKNOWN_UPTIME else uptime / 100,
+    )
 
 
 def _age(time: int, sent: float, dated: bool) -> float:

@@ -31,7 +31,7 @@ class Dating:
         return self._release(boot, roster)
 
     def on_new_stamp(self, boot: Boot, roster: Roster) -> list[Arrival]:
-        before = self._ledger.before(boot.node, boot.number)
+        before = self._ledger.previous(boot)
         if period := roster.period(boot.node, boot.stamp):
             boot.period, boot.period_error = period, 0.0
         elif before and before.stamp == boot.stamp and before.period_error is not None:
@@ -45,7 +45,7 @@ class Dating:
         if batch.period is not None:
             boot.period, boot.period_error, boot.anchor = batch.period, 0.0, None
         elif boot.period_error != 0:
-            before = self._ledger.before(boot.node, boot.number)
+            before = self._ledger.previous(boot)
             guesses = before and before.period, roster.plan.site.network.period
             counted = boot.unwrap(batch.first) + len(batch.readings) - 1 + batch.age
             if not batch.rough:
