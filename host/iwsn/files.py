@@ -1,10 +1,12 @@
 """Reading and writing the files that iwsn stores."""
 
 import contextlib
+import getpass
 import json
 import logging
 import os
 import secrets
+import shlex
 import time
 from collections import Counter
 from pathlib import Path
@@ -74,11 +76,30 @@ def read_bytes(path: Path, limit: int = 200_000_000) -> bytes:
         with path.open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > limit
             data = b"" if too_large else file.read(limit + 1)
+    except PermissionError as error:
+        raise InputError(f"{path}: {_forbidden(path)}") from error
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from error
     if too_large or len(data) > limit:
         raise InputError(f"{path}: it is over the limit of {limit:,} bytes. Is it the right file?")
     return data
+
+
+def _forbidden(path: Path) -> str:
+    """Why this user may not read a file, and the way out."""
+    try:
+        owner, user = path.owner(), getpass.getuser()  # type: ignore[misc, unused-ignore]
+    except (OSError, KeyError, NotImplementedError):  # Windows, or an owner that has no name.
+        return (
+            "you may not read it (Permission denied). Run iwsn as its owner, or have its owner "
+            "give you access. If another program holds it open, close that."
+        )
+    if owner == user:
+        return f"its owner, {owner}, may not read it. Run: chmod u+r {shlex.quote(str(path))}"
+    return (
+        f"it belongs to {owner}, and {user} may not read it. Run iwsn as {owner}, or make the "
+        f"file yours with: sudo chown {user} {shlex.quote(str(path))}"
+    )
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -250,7 +250,7 @@ class _Job:
     def _confirm(self, state: State) -> None:
         self.claim.check(self._found(state["mac"], state["node"], state["network"]), record=True)
         self.deployment.keyring.confirm(self.node, state["key_id"])
-        self.claim.note(self.mac, stamp=state["stamp"])
+        self.claim.note(self.mac, stamp=state["stamp"], heard="")
         if fault := state.get("radio_fault"):
             raise IwsnError(f"{self.port} runs {self.node}, but its radio does not: {fault}.")
 

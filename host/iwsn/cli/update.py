@@ -85,6 +85,7 @@ def update(
             without=without,
             wait_s=wait or 0.0,
             progress=report,
+            warn=warn,
         )
     if as_json:
         for r in results:

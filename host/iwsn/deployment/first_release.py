@@ -23,6 +23,12 @@ def old_boards(deployment: Deployment) -> list[str]:
     return [node for node in planned if node in flashed]
 
 
+def shared_key(deployment: Deployment) -> bytes | None:
+    """The one key that all its boards hold, if the folder ever had such boards."""
+    path = deployment.path / OLD_KEY_FILE
+    return read_key(path) if path.exists() else None
+
+
 def files_for_a_mixed_network(deployment: Deployment, node: str) -> dict[str, bytes]:
     """What a newly flashed board needs to speak version 1, for as long as any other board does."""
     if not (old := old_boards(deployment)):

@@ -1,9 +1,9 @@
 """boards.json: which board, by its factory MAC, is which node, and what it carries."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from iwsn.deployment.locks import locked
@@ -14,17 +14,28 @@ FORMAT = 1
 INVENTORY_FILE = "boards.json"
 # Locally administered, so no factory MAC starts with it.
 LAB_MAC_PREFIX = b"\x02\x1a"
+# A board has this for its stamp during a trial. It is no release's.
+IN_DOUBT = "unknown"
 
 
 @dataclass(frozen=True)
 class BoardRecord:
-    """`stamp` is the digest of the board's files, once it has been seen to boot from them."""
+    """`stamp` is the digest of the files that this folder gave it, once it has booted from them.
+
+    `heard` is the stamp that the board itself last reported, where that is another.
+    """
 
     node: str
     stamp: str = ""
     micropython: str = ""
     image: str = ""  # the SHA-256 of the MicroPython image, if iwsn installed it
     flashed: str = ""
+    heard: str = ""
+
+    @property
+    def running(self) -> str:
+        """The stamp of what it runs, as far as this folder knows."""
+        return self.stamp if self.stamp in ("", IN_DOUBT) else self.heard or self.stamp
 
 
 def is_virtual(mac: str) -> bool:
@@ -39,10 +50,28 @@ def read_inventory(folder: Path) -> dict[str, BoardRecord]:
     records = {mac: boards.table(mac, required=True) for mac in boards.values}
     return {
         mac: BoardRecord(
-            record.name("node"), *map(record.text, ("stamp", "micropython", "image", "flashed"))
+            record.name("node"),
+            *map(record.text, ("stamp", "micropython", "image", "flashed")),
+            heard=record.text("heard") if record.has("heard") else "",
         )
         for mac, record in records.items()
     }
+
+
+def note_heard(folder: Path, stamps: Mapping[str, str], *, virtual: bool) -> None:
+    """Keep the stamps that nodes have reported. A board of the lab says nothing of a real one."""
+
+    def with_news(boards: Mapping[str, BoardRecord]) -> dict[str, BoardRecord]:
+        return {
+            mac: replace(record, heard="" if stamp == record.stamp else stamp)
+            for mac, record in boards.items()
+            if record.stamp and is_virtual(mac) == virtual
+            if (stamp := stamps.get(record.node)) and stamp != (record.heard or record.stamp)
+        }
+
+    if with_news(read_inventory(folder)):  # Mostly there is none, and no lock is needed.
+        with changing_inventory(folder) as boards:
+            boards |= with_news(boards)
 
 
 @contextmanager

@@ -25,7 +25,9 @@ SECRET_FILE = "secret.key"
 KEYS_FILE = "keys.json"
 # The one key that all boards of the first release hold.
 OLD_KEY_FILE = "network.key"
-_KEPT_FROM_GIT = (SECRET_FILE, OLD_KEY_FILE, ".monitors/", "readings.db*")
+# The patterns take in any key that a user keeps in the folder, such as a broker's client key.
+_PRIVATE_KEYS = (SECRET_FILE, OLD_KEY_FILE, "opcua-key.pem", "*.key", "*key.pem")
+_KEPT_FROM_GIT = (*_PRIVATE_KEYS, ".monitors/", "readings.db*")
 
 
 @dataclass
@@ -38,6 +40,8 @@ class Issued:
     nodes: dict[str, list[str]] = field(default_factory=dict)
     # The nodes whose boards speak only version 1. None until the first new board is flashed.
     version_1: list[str] | None = None
+    # The ids of the links' keys that came before, the latest first.
+    retired_links: list[str] = field(default_factory=list)
 
 
 class Keyring:
@@ -54,7 +58,12 @@ class Keyring:
 
     @property
     def link_key(self) -> bytes:
-        return self._derive(f"links {self._issued.links}")[:16]
+        return self.link_keys()[0]
+
+    def link_keys(self) -> list[bytes]:
+        """The present key of the links, and then those that it has retired."""
+        ids = self._issued.links, *self._issued.retired_links
+        return [self._derive(f"links {key_id}")[:16] for key_id in ids]
 
     def node_key(self, address: int, key_id: str) -> bytes:
         return self._derive(f"node {address} {key_id}")
@@ -92,6 +101,7 @@ class Keyring:
     def rekey(self) -> None:
         """Draw a new key for the links."""
         with self._changing() as issued:
+            issued.retired_links.insert(0, issued.links)
             issued.links = secrets.token_hex(8)
 
     def void_all_but(self, planned: Collection[str]) -> None:
@@ -154,7 +164,7 @@ def _create(folder: Path) -> None:
             f"{folder / missing[0]} is missing, and the flashed boards depend on it. Restore it; "
             f"or delete {INVENTORY_FILE} to get a new one, and flash every board again."
         )
-    _keep_from_git(folder)
+    keep_from_git(folder)
     if SECRET_FILE in missing:
         content = json.dumps({"format": FORMAT, "key": secrets.token_hex(32)}) + "\n"
         write_atomic(folder / SECRET_FILE, content, private=True)
@@ -162,7 +172,8 @@ def _create(folder: Path) -> None:
         _write(folder, Issued(_fingerprint(read_key(folder / SECRET_FILE)), secrets.token_hex(8)))
 
 
-def _keep_from_git(folder: Path) -> None:
+def keep_from_git(folder: Path) -> None:
+    """Add to the folder's .gitignore whatever it lacks of the keys and the store."""
     ignore = folder / ".gitignore"
     present = read_bytes(ignore) if ignore.exists() else b""
     if missing := [name for name in _KEPT_FROM_GIT if name.encode() not in present.split()]:
@@ -193,6 +204,7 @@ def _read(folder: Path) -> Issued:
         top.name("links"),
         {node: list(nodes.items(node, is_id, "what iwsn flash wrote")) for node in nodes.values},
         list(top.names("version_1")) if top.has("version_1") else None,
+        list(top.names("retired_links")) if top.has("retired_links") else [],
     )
 
 

@@ -160,7 +160,7 @@ def test_each_node_that_is_not_updated_has_its_reason(tmp_path):
     run.replan(plan_of(period=3))
     results = run.update(without=["B1"])
     found = {node: f"{r.outcome}: {r.reason}" for node, r in results.items() if r.reason}
-    assert found.pop("A1").startswith("failed: it cannot store the release: OSError(28")
+    assert found.pop("A1").startswith("failed: its flash is full: the release needs about")
     assert found == {
         "A2": "needs a cable: its main.py could not take it back from a bad release",
         "B1": "skipped: it was left out",

@@ -7,6 +7,8 @@ from iwsn.release.build import Release
 from iwsn_node.building import ENTRY, HEADER
 
 _MOST_KEPT = 64
+# It holds no release. A node that tries to build it empties its spare folder, and then drops it.
+EMPTY_BUNDLE = HEADER.pack(digest=bytes(32), kept=0)
 
 
 def bundle_for(release: Release, held: Sequence[bytes]) -> tuple[bytes, list[str]]:

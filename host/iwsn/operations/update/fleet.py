@@ -1,33 +1,28 @@
 """An update of a whole network: who needs one, who needs a cable, and the record of the result."""
 
 import contextlib
-from collections.abc import Collection
-from dataclasses import replace
-from datetime import datetime
+import logging
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
 from iwsn.deployment.first_release import old_boards
 from iwsn.deployment.folder import Deployment
-from iwsn.deployment.inventory import changing_inventory
 from iwsn.deployment.locks import locked
 from iwsn.errors import InputError, IwsnError
 from iwsn.monitor.source import Network
 from iwsn.operations.calls import run_tasks
-from iwsn.operations.update.remote import Remote
+from iwsn.operations.update.link_key import NewerKeyError, require_known_key
+from iwsn.operations.update.record import FolderRecord, Record
+from iwsn.operations.update.remote import Remote, UpdateState
 from iwsn.operations.update.results import UpdateResult
 from iwsn.operations.update.retune import Retuning
-from iwsn.operations.update.rollout import (
-    CableError,
-    Progress,
-    Rollout,
-    require_updatable,
-)
+from iwsn.operations.update.rollout import CableError, Progress, Rollout, require_updatable
 from iwsn.site.rhythm import rhythm_of
 from iwsn.text import listing
 from iwsn_node import tuning, update
 
-# In boards.json while a confirmation is on its way. It is no release's stamp.
-_IN_DOUBT = "unknown"
+_log = logging.getLogger(__name__)
 
 
 @runtime_checkable
@@ -44,137 +39,140 @@ def update_nodes(
     without: Collection[str] = (),
     wait_s: float = 0.0,
     progress: Progress = lambda node, step, fraction: None,
+    warn: Callable[[str], None] = _log.warning,
 ) -> list[UpdateResult]:
     """Bring these nodes, or all, to the deployment's releases. One that fails stops no other.
 
     `rekey` shuts out the boards that have left the plan. The nodes in `without` are left as they
     are, even if a new channel or key cuts them off. Each node gets `wait_s` longer for its first
-    answer. An IwsnError means that the network could not change its channel or key.
+    answer. `warn` is told before a release is replaced that this folder never made. An IwsnError
+    means that the network could not change its channel or key.
     """
     deployment.require_network()
     for node in (*nodes, *without):
         deployment.require_node(node)
     if rekey and nodes:
         raise InputError("a new key is for all nodes at once. Name none.")
-    simulated = isinstance(network, _Simulated)
-    if isinstance(network, _Simulated):
-        deployment = network.follow(deployment)
-    fleet = _Fleet(network, deployment, simulated, without, wait_s, progress)
-    with contextlib.nullcontext() if simulated else locked(deployment.path, "update"):
-        if not rekey:
-            return fleet.update(nodes)
-        fleet.require_own_keys()
-        deployment.keyring.void_all_but(deployment.plan.roles)
+    with contextlib.ExitStack() as stack:
+        if isinstance(network, _Simulated):
+            deployment = network.follow(deployment)
+            record = Record(deployment)
+        else:
+            stack.enter_context(locked(deployment.path, "update"))
+            deployment.keyring.refresh()
+            record = FolderRecord(deployment, warn)
+        fleet = _Fleet(network, deployment, record, without, wait_s, progress)
+        return fleet.rekey() if rekey else fleet.update(nodes)
+
+
+@dataclass(frozen=True)
+class _Fleet:
+    network: Network
+    deployment: Deployment
+    record: Record
+    without: Collection[str]
+    wait_s: float
+    progress: Progress
+
+    def rekey(self) -> list[UpdateResult]:
+        keyring = self.deployment.keyring
+        if old := old_boards(self.deployment):
+            raise IwsnError(f"{listing(old)} still hold the one shared key. Flash them first.")
+        keyring.void_all_but(self.deployment.plan.roles)
         # A head that is shut out can carry nobody, so the nodes must first be on their new routes.
-        first = fleet.update(())
-        deployment.keyring.rekey()
+        sent: dict[str, tuple[str, ...]] = {}
+        with contextlib.suppress(NewerKeyError):  # The releases would bring an old key back.
+            sent = {result.node: result.files for result in self.update(())}
+        keyring.rekey()
+        if isinstance(self.network, _Simulated):  # A monitor sees the change in the folder.
+            self.network.follow(self.deployment)
         return [
-            replace(last, files=tuple(dict.fromkeys(before.files + last.files)))
-            for before, last in zip(first, fleet.update(()), strict=True)
+            replace(result, files=tuple(dict.fromkeys(sent.get(result.node, ()) + result.files)))
+            for result in self.update((), key_is_new=True)
         ]
 
-
-class _Fleet:
-    def __init__(
-        self,
-        network: Network,
-        deployment: Deployment,
-        simulated: bool,
-        without: Collection[str],
-        wait_s: float,
-        progress: Progress,
-    ) -> None:
-        self._network, self._deployment, self._plan = network, deployment, deployment.plan
-        self._simulated, self._without, self._wait_s = simulated, without, wait_s
-        self._progress = progress
-
-    def require_own_keys(self) -> None:
-        if old := old_boards(self._deployment):
-            raise IwsnError(f"{listing(old)} still hold the one shared key. Flash them first.")
-
-    def update(self, named: Collection[str]) -> list[UpdateResult]:
-        chosen = [node for node in self._plan.roles if node in named or not named]
-        current, results = self._by_record(), self._out_of_reach()
-        remotes = {node: self._remote(node) for node in self._plan.roles if node not in results}
-        stale = [n for n in chosen if n in remotes and (n in named or n not in current)]
-        if stale:
+    def update(self, named: Collection[str], *, key_is_new: bool = False) -> list[UpdateResult]:
+        """Every node is asked what it runs, whatever the record says."""
+        planned, results = self.deployment.plan.roles, self._out_of_reach()
+        chosen = [node for node in planned if node in named or not named]
+        remotes = {node: self._remote(node) for node in planned if node not in results}
+        if asked := {node: remotes[node] for node in chosen if node in remotes}:
             try:
-                self._retune(remotes, current, whole=not named)
+                self._retune(remotes, whole=not named, key_is_new=key_is_new)
             except CableError as error:
-                results |= {node: UpdateResult(node, "needs a cable", str(error)) for node in stale}
+                results |= {node: UpdateResult(node, "needs a cable", str(error)) for node in asked}
             else:
-                asked = {node: remotes[node] for node in stale}
-                results |= Rollout(
-                    self._network, self._deployment, asked, self._progress, self._note
-                ).run()
-        return [results.get(node, UpdateResult(node, "current")) for node in chosen]
+                rollout = Rollout(self.network, self.deployment, asked, self.progress, self.record)
+                results |= rollout.run()
+        return [results[node] for node in chosen]
 
     def _remote(self, node: str) -> Remote:
-        return Remote(self._network, node, rhythm_of(self._plan.site, node), self._wait_s)
-
-    def _by_record(self) -> set[str]:
-        """The nodes that are on record as current, and have not been heard to differ."""
-        if self._simulated:
-            return set()
-        heard = self._network.view.nodes
-        differ = {node for node, state in heard.items() if state.status and state.status.stale}
-        return {n for n, state in self._deployment.status().items() if state == "current"} - differ
-
-    def _flashed(self) -> set[str]:
-        if self._simulated:
-            return set(self._plan.roles)
-        return {record.node for record in self._deployment.boards().values() if record.stamp}
+        return Remote(self.network, node, rhythm_of(self.deployment.plan.site, node), self.wait_s)
 
     def _out_of_reach(self) -> dict[str, UpdateResult]:
-        flashed, old, current = self._flashed(), old_boards(self._deployment), self._by_record()
-        settings = tuning.fingerprint(self._deployment.board_config(self._plan.site.gateways[0].id))
+        deployment, plan = self.deployment, self.deployment.plan
+        flashed, current, old = self.record.flashed(), self.record.current(), old_boards(deployment)
+        settings = tuning.fingerprint(deployment.board_config(plan.site.gateways[0].id))
 
         def trouble(node: str) -> tuple[str, str] | None:
             if node in old:
                 return "needs a cable", "it has the first release's firmware"
-            if node not in flashed or not self._deployment.keyring.ids(node):
+            if node not in flashed or not deployment.keyring.ids(node):
                 return "needs a cable", "it has never been flashed"
-            if node in self._without:
+            if node in self.without:
                 return "skipped", "it was left out"
-            if tuning.fingerprint(self._deployment.board_config(node)) != settings:
+            if tuning.fingerprint(deployment.board_config(node)) != settings:
                 return "failed", "its edited config has another channel than the gateway's"
-            if old and node not in current:
+            if old and node in current:  # No request can travel, so the record must do.
+                return "current", ""
+            if old:
                 return "failed", f"no update can travel until {listing(old, 3)} has been flashed"
             return None
 
-        return {n: UpdateResult(n, *found) for n in self._plan.roles if (found := trouble(n))}
+        return {node: UpdateResult(node, *found) for node in plan.roles if (found := trouble(node))}
 
-    def _retune(self, remotes: dict[str, Remote], current: set[str], *, whole: bool) -> None:
-        gateways = [gateway.id for gateway in self._plan.site.gateways if gateway.id in remotes]
+    def _retune(self, remotes: dict[str, Remote], *, whole: bool, key_is_new: bool) -> None:
+        """Move all nodes to the plan's channel and the folder's key, if they are not on them."""
+        deployment, plan = self.deployment, self.deployment.plan
+        gateways = [gateway.id for gateway in plan.site.gateways if gateway.id in remotes]
         if not gateways:
             raise IwsnError("no gateway is left to update through. Flash one, or leave it in.")
-        config = self._deployment.board_config(gateways[0])
+        told = run_tasks(self.network, {g: remotes[g].command(update.TELL) for g in gateways})
+        states = {node: state for node, state in told.items() if isinstance(state, UpdateState)}
+        if not states:
+            raise IwsnError(
+                f"{listing(gateways)}: no gateway answers with its key. "
+                "Check that this is the folder that it was flashed from."
+            )
         # A head that has left the plan may still carry nodes. Unless shut out, it comes along.
-        keyring, planned = self._deployment.keyring, self._plan.roles
         departed = [
-            n for n in self._deployment.book.addresses if n not in planned and keyring.ids(n)
+            node
+            for node in deployment.book.addresses
+            if node not in plan.roles and deployment.keyring.ids(node)
         ]
-        # A board that was flashed with the new settings is waiting for the others.
-        moving = {node: remote for node, remote in remotes.items() if node not in current}
+        ahead = self._flashed_ahead(states)
+        moving = {n: remote for n, remote in remotes.items() if n not in ahead or n in gateways}
         moving |= {node: self._remote(node) for node in departed}
-        moving |= {node: remotes[node] for node in gateways}
-        optional = [*departed, *current]
-        retuning = Retuning(self._network, config, moving, gateways, optional, self._progress)
-        if not (old := retuning.find_old()):
+        config, optional = deployment.board_config(gateways[0]), [*departed, *ahead]
+        retuning = Retuning(self.network, config, moving, gateways, optional, self.progress)
+        held = retuning.ask_gateways(states)
+        if not (old := retuning.find_old(held)):
             return
-        told = run_tasks(self._network, {g: remotes[g].command(update.TELL) for g in gateways})
-        for state in told.values():
-            if not isinstance(state, IwsnError):
-                require_updatable(state, self._plan.site.network.radio)
+        for state in states.values():
+            require_updatable(state, plan.site.network.radio)
+        for gateway, fingerprints in {} if key_is_new else held.items():
+            require_known_key(deployment, gateway, fingerprints[0])
         if not whole:
             raise InputError("the channel or the key changes for all nodes at once. Name none.")
+        for gateway, state in states.items():
+            self.record.note_found(gateway, state.stamp.hex())
         retuning.run(old)
 
-    def _note(self, node: str, stamp: str | None) -> None:
-        if self._simulated:
-            return
-        now = datetime.now().astimezone().isoformat(timespec="seconds")
-        with changing_inventory(self._deployment.path) as boards:
-            for mac, record in boards.items():
-                if record.node == node and record.stamp != stamp:
-                    boards[mac] = replace(record, stamp=stamp or _IN_DOUBT, flashed=now)
+    def _flashed_ahead(self, gateways: dict[str, UpdateState]) -> set[str]:
+        """The nodes that a cable has given the new settings, and that wait for the others there.
+
+        Only the record can say so. It is believed if it is right about a gateway that is stale.
+        """
+        current = self.record.current()
+        is_right = all(self.record.agrees(g, state.stamp.hex()) for g, state in gateways.items())
+        return current if is_right and not current >= gateways.keys() else set()

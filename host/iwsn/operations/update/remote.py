@@ -69,6 +69,11 @@ class Remote:
     def why(self) -> Task[str]:
         return (yield from self.ask(update.WHY)).decode(errors="ignore")
 
+    def free_bytes(self) -> Task[int | None]:
+        """Of its flash. Earlier firmware answers with its state instead."""
+        answer = yield from self.ask(update.GO_BACK + 1)
+        return None if len(answer) == update.STATE.size else int.from_bytes(answer)
+
     def digests(self) -> Task[list[bytes]]:
         found: list[bytes] = []
         while True:

@@ -38,7 +38,7 @@ def require_success(results: Sequence[UpdateResult]) -> None:
     """Raise an error that gives the next step, if any node was left behind."""
     advice = []
     if failed := [result.node for result in results if result.outcome == "failed"]:
-        advice.append(f"{listing(failed)}: not updated. A rerun skips the others.")
+        advice.append(f"{listing(failed)}: not updated. A rerun leaves the others as they are.")
     if cabled := [result.node for result in results if result.outcome == "needs a cable"]:
         advice.append(f"Use iwsn flash for {listing(cabled)}.")
     if advice:

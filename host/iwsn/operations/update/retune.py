@@ -6,9 +6,10 @@ from typing import TypeVar
 from iwsn.deployment.configs import Config
 from iwsn.errors import IwsnError
 from iwsn.monitor.source import Network, wait_until
-from iwsn.operations.calls import Ask, Task, run_tasks
+from iwsn.operations.calls import Ask, RefusedError, Task, run_tasks
 from iwsn.operations.update.remote import Remote
 from iwsn.operations.update.rollout import Progress
+from iwsn.operations.update.transfer import is_no_space
 from iwsn.text import listing
 from iwsn_node import messages, tuning
 
@@ -38,19 +39,18 @@ class Retuning:
         self._network, self._config, self._remotes = network, config, remotes
         self._gateways, self._optional, self._progress = gateways, optional, progress
         self._new = tuning.fingerprint(config)
+        self._full: list[str] = []  # The nodes that had no room for the new settings.
 
-    def find_old(self) -> bytes | None:
+    def ask_gateways(self, gateways: Iterable[str]) -> dict[str, list[bytes]]:
+        """The fingerprints of the settings that each gateway holds, those in use first."""
+        if held := self._each(gateways, lambda node: self._ask(node, tuning.TELL)):
+            return held
+        raise IwsnError(f"{listing(self._gateways)}: no gateway answers. Run iwsn update again.")
+
+    def find_old(self, told: Mapping[str, list[bytes]]) -> bytes | None:
         """The settings that the gateways have yet to leave for good, if there are any."""
-        told = self._each(self._gateways, lambda node: self._ask(node, tuning.TELL))
-        if not told:
-            raise IwsnError(
-                f"{listing(self._gateways)}: no gateway answers with its key. "
-                "Check that this is the folder that it was flashed from."
-            )
-        if any(
-            held == [self._new] for node, held in told.items() if node not in self._optional
-        ):  # The change was settled, and some nodes may no longer know the old settings.
-            return None
+        if any(held == [self._new] for node, held in told.items() if node not in self._optional):
+            return None  # The change was settled, and some nodes may no longer know the old ones.
         return next((old for held in told.values() for old in held if old != self._new), None)
 
     def run(self, old: bytes) -> None:
@@ -59,9 +59,9 @@ class Retuning:
         if absent := self._missing(self._remotes, ready):
             self._go_back(awake, old)
             raise IwsnError(
-                f"no answer from {listing(absent)}, which {_WHAT} would cut off. The network is as "
-                "it was. Repair them and run iwsn update again; or name each with --without, and "
-                "flash it by cable."
+                f"{self._troubles(absent)}, which {_WHAT} would cut off. The network is as it was. "
+                "Repair them and run iwsn update again; or name each with --without, and flash it "
+                "by cable."
             )
         patience_s = _SEARCH_S + max(self._remotes[node].patience_s for node in ready)
         gateways = [node for node in self._gateways if node in ready]
@@ -78,6 +78,13 @@ class Retuning:
         settled = self._each(gateways, lambda node: self._ask(node, tuning.FORGET))
         if unsure := [node for node in gateways if settled.get(node) != [self._new]]:
             raise IwsnError(f"{listing(unsure)} did not settle on {_WHAT}. Run iwsn update again.")
+
+    def _troubles(self, nodes: Collection[str]) -> str:
+        silent = [node for node in nodes if node not in self._full]
+        troubles = [f"no answer from {listing(silent)}"] if silent else []
+        if full := [node for node in nodes if node in self._full]:
+            troubles.append(f"the flash is full on {listing(full)}")
+        return ", and ".join(troubles)
 
     def _go_back(self, nodes: Collection[str], old: bytes) -> None:
         """Also from where an earlier run was broken off. The rest follow the gateways."""
@@ -117,7 +124,12 @@ class Retuning:
         settings = tuning.SETTINGS.pack(
             channel=radio["channel"], pan_id=radio.get("pan_id", 0), key=key
         )
-        yield from self._ask(node, tuning.PREPARE, settings)
+        try:
+            yield from self._ask(node, tuning.PREPARE, settings)
+        except RefusedError as error:
+            if is_no_space(str(error)):
+                self._full.append(node)
+            raise
         self._progress(node, "ready to change channel or key", 0.02)
         return bool(state.contact_s)
 

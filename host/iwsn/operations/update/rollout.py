@@ -8,15 +8,15 @@ from iwsn.errors import IwsnError
 from iwsn.monitor.source import Network
 from iwsn.operations.calls import NoAnswerError, RefusedError, Task, run_tasks
 from iwsn.operations.update.bundle import bundle_for
+from iwsn.operations.update.record import Record
 from iwsn.operations.update.remote import Remote, UpdateState
 from iwsn.operations.update.results import UpdateResult
+from iwsn.operations.update.transfer import send_and_build
 from iwsn.site.rhythm import rhythm_of
 from iwsn_node import update
 from iwsn_node.timing import AWAKE_MS, LONGEST_TRIAL_SLEEP_S
 
 Progress = Callable[[str, str, float], None]
-# Called with a node and its stamp, or with None while that is in doubt.
-Note = Callable[[str, str | None], None]
 
 TRIAL_S = 120
 # A node on trial gets this long to find a planned parent.
@@ -28,7 +28,6 @@ _AT_ONCE = 12
 _MOST_SENDING = 64
 # Sensors that are finding their heads again. One that takes longer than this is not counted.
 _MOST_JOINING, _JOIN_S = 6, 20
-_BUILDS = 3
 _RESETS = {
     "1": "it lost power",
     "2": "the host did not confirm it in time",
@@ -62,12 +61,12 @@ class Rollout:
         deployment: Deployment,
         remotes: Mapping[str, Remote],
         progress: Progress,
-        note: Note,
+        record: Record,
     ) -> None:
         self._network, self._deployment, self._remotes = network, deployment, remotes
         self._plan = deployment.plan
         self._releases = {node: deployment.release(node) for node in remotes}
-        self._progress, self._note = progress, note
+        self._progress, self._record = progress, record
         self._steps = dict.fromkeys(remotes, "calling")
         self._busy = Counter(self._steps.values())
         self._restarting: set[str] = set()
@@ -117,7 +116,7 @@ class Rollout:
                 return "updated"
             state = yield from remote.leave_trial()
             self._restarting.discard(node)
-        self._note(node, state.stamp.hex())
+        self._record.note_found(node, state.stamp.hex())
         if state.stamp == stamp:
             return "current"
         require_updatable(state, self._plan.site.network.radio)
@@ -135,25 +134,15 @@ class Rollout:
         while self._busy["sending"] >= _MOST_SENDING:
             yield 0.5
         self._step(node, "sending", 0.05)
-        bundle, self._files[node] = bundle_for(self._releases[node], (yield from remote.digests()))
-        for _ in range(_BUILDS):
-            ours = state.bundle == bundle[:4]
-            if not (ours and state.has(update.BUILT | update.BUILDING)):
-                yield from remote.send(
-                    bundle,
-                    state.have if ours else 0,
-                    lambda done: self._step(node, "sending", 0.1 + 0.6 * done),
-                )
-                state = yield from remote.command(update.BUILD)
-            self._step(node, "building", 0.7)
-            pause = 6.0
-            while state.has(update.BUILDING):
-                yield pause
-                state, pause = (yield from remote.command(update.TELL)), 1.5
-            if state.has(update.BUILT):
-                return
-        fault = (yield from remote.why()) or "it keeps resetting"
-        raise IwsnError(f"it cannot store the release: {fault}")
+        release = self._releases[node]
+        bundle, self._files[node] = bundle_for(release, (yield from remote.digests()))
+        yield from send_and_build(
+            remote,
+            state,
+            release,
+            bundle,
+            lambda step, sent: self._step(node, step, 0.1 + 0.6 * sent),
+        )
 
     def _await_turn(self, node: str, *, sleeps: bool) -> Task[None]:
         self._step(node, "waiting for its turn", 0.8)
@@ -170,6 +159,7 @@ class Rollout:
         return sum(self._network.now - began < _JOIN_S for began in self._joining.values())
 
     def _begin_restart(self, node: str) -> None:
+        self._record.note_trial(node)
         self._step(node, "on trial", 0.85)
         if self._plan.roles[node] != "sensor":
             self._restarting.add(node)
@@ -206,13 +196,13 @@ class Rollout:
             elif read_worked and state.has(update.READ_FAILS):
                 complaint = f"its read() fails: {(yield from remote.why())}"
             else:
-                self._note(node, None)
                 verb = update.KEEP
             if complaint:
-                yield from remote.leave_trial()
+                state = yield from remote.leave_trial()
+                self._record.note_outcome(node, state.stamp.hex())
                 raise IwsnError(f"it went back, because {complaint}")
             state = yield from remote.command(verb, data=stamp, longer_s=trial_s)
-        self._note(node, state.stamp.hex())
+        self._record.note_outcome(node, state.stamp.hex())
         if state.stamp != stamp:
             raise _failure((yield from remote.why()))
 

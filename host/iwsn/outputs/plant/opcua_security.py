@@ -19,6 +19,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
+from iwsn.deployment.keys import keep_from_git
 from iwsn.deployment.locks import locked
 from iwsn.errors import InputError
 from iwsn.files import read_bytes, write_atomic
@@ -72,6 +73,7 @@ async def secure(server: Server, service: OpcUa, folder: Path, note: Note) -> No
     if service.encrypt:
         path = folder / CERTIFICATE_FILE
         with locked(folder, CERTIFICATE_FILE):
+            keep_from_git(folder)
             if not path.exists():
                 _make_certificate(folder, uri, service.address.host)
         certificate, server.iserver.private_key, uri = _read_certificate(folder)
