@@ -155,7 +155,7 @@ class Loader:
                 )
             except subprocess.TimeoutExpired as error:
                 raise LoaderError(self.port, f"no end after {seconds:g} s") from error
-        _log.debug("esptool %s: %s", " ".join(arguments), done.stdout + done.stderr)
+        _log.debug("esptool %s: %s%s", " ".join(arguments), done.stdout, done.stderr)
         if done.returncode:
             raise LoaderError(self.port, done.stdout + done.stderr)
         return done.stdout
