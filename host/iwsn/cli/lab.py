@@ -59,6 +59,14 @@ _LOOK_S = 0.5
     metavar="KB",
     help="For each board.  [default: 160]",
 )
+@click.option(
+    "--flash",
+    "flash_mb",
+    type=int,
+    default=4,
+    metavar="MB",
+    help="For each board: 4, 8 or 16.  [default: 4]",
+)
 def lab(
     folder: Path, ports_file: Path, air: Path | None, shadowing: float, seed: int, **boards: Any
 ) -> None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from iwsn.parts.chips import EUI64_FILLER, Chip
+from iwsn.virtual.lab.gauge import Gauge
 from iwsn.virtual.lab.pins import ADC_PINS, Pins
 from iwsn.virtual.lab.processor import Processor
 from iwsn.virtual.lab.pty_port import NativePort, Pty
@@ -35,6 +36,7 @@ class Design:
     chip: Chip
     blank: bool
     heap_kb: int
+    flash_mb: int
     xbee_pins: tuple[int, int]  # the chip's TX and RX
     xbee_sleep_pin: int | None
 
@@ -47,7 +49,8 @@ class Board:
     ) -> None:
         self.name, self.mac, self.chip = name, mac, design.chip
         self.port = NativePort(usb_link, self._from_host) if usb_link else Pty(self._from_host)
-        self.flash = Flash()
+        self.flash = Flash(design.flash_mb << 20)
+        self.gauge = Gauge()
         self.rom = RomLoader(self.chip, self.mac, self.flash)
         self.rtc = Rtc()
         self.pins = Pins(self.chip)
@@ -98,6 +101,10 @@ class Board:
     def stall_usb(self, stalled: bool) -> None:
         """Have a program on the host keep the port open, and stop reading it or read again."""
         self.tell(b"T", bytes([stalled and self.chip.name in ("esp32s2", "esp32s3")]))
+
+    def tear_receive_buffer(self) -> None:
+        """Have `espnow.recv` raise ValueError, as it does when it races the radio's own task."""
+        self.tell(b"V", b"")
 
     def tell(self, kind: bytes, payload: bytes) -> None:
         """Send a packet to silicon/, if that is running."""
@@ -157,6 +164,8 @@ class Board:
         eui64 = self.mac[:3] + EUI64_FILLER + self.mac[3:]
         facts = {
             "flash": self.flash.descriptor,
+            "flash_bytes": self.flash.size,
+            "watch_heap": self.gauge.watches_heap,
             "chip": self.chip.name,
             "mac": self.mac.hex(),
             "unique_id": (eui64[:6] if self.chip.has_eui64 else self.mac).hex(),
@@ -170,6 +179,7 @@ class Board:
             "journal": self.journal is not None,
         }
         self._uart_baud = 0
+        self.gauge.on_reset(from_deep_sleep=cause == DEEP_SLEEP)
         self.processor = Processor(
             self.name,
             facts,
@@ -241,6 +251,7 @@ class Board:
     def _from_processor(self, kind: bytes, payload: bytes) -> None:
         """silicon/bus.py lists the kinds."""
         assert self.processor
+        self.gauge.on_packet(kind, payload)
         match kind:
             case b"s":
                 self._radios.espnow(self, payload[:6], payload[6:])

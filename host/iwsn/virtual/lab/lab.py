@@ -16,6 +16,7 @@ from iwsn.errors import InputError, IwsnError
 from iwsn.fields import suggestion
 from iwsn.parts.chips import CHIPS, chip_named
 from iwsn.virtual.air import Air, Reception
+from iwsn.virtual.flash_sizes import checked_flash_mb
 from iwsn.virtual.lab.board import Board, Design
 from iwsn.virtual.lab.processor import micropython_folder
 from iwsn.virtual.lab.pty_port import NativePort
@@ -35,7 +36,7 @@ class Lab:
 
     With `blank`, a chip's name, they have no MicroPython either, and wait in their ROM. With
     `chip`, they are that chip and have MicroPython. With `native_usb`, their ports are the chips'
-    own, and not a bridge's. `seed` is for the air's losses.
+    own, and not a bridge's. `seed` is for the air's losses. `flash_mb` is 4, 8 or 16.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Lab:
         air: Air | None = None,
         seed: int = 0,
         heap_kb: int = DEFAULT_HEAP_KB,
+        flash_mb: int = 4,
         note: Callable[[str], None] = lambda text: None,
     ) -> None:
         deployment.require_network()
@@ -67,6 +69,7 @@ class Lab:
             chip=found,
             blank=bool(blank),
             heap_kb=heap_kb,
+            flash_mb=checked_flash_mb(flash_mb),
             xbee_pins=(network.tx_pin, network.rx_pin),
             xbee_sleep_pin=network.sleep_pin,
         )

@@ -10,7 +10,7 @@ from operator import xor
 
 from iwsn.parts.chips import EUI64_FILLER, Chip, image_chip
 
-FLASH_BYTES = 4 << 20
+FLASH_BYTES = 4 << 20  # unless a lab asks for more
 FILESYSTEM_AT = 0x200000
 _SECTOR = 4096
 _END = b"\xc0"
@@ -32,7 +32,8 @@ _INVALID, _FAILED, _BAD_CHECKSUM = 0x05, 0x06, 0x07
 
 _MAGIC_REGISTER = 0x40001000
 _MAGIC = {"esp32": 0x00F01D83, "esp32s2": 0x000007C6}
-_FLASH_ID = 0x1640EF
+# Its maker and its type. The top byte of its id is the logarithm of its size.
+_FLASH_ID = 0x40EF
 # The SPI controller's first data register, and the first of the two eFuse words with the MAC.
 _REGISTERS = {
     "esp32": (0x3FF42080, 0x3FF5A004),
@@ -47,11 +48,12 @@ _REGISTERS = {
 
 
 class Flash:
-    """4 MB in a file that has no name, and so goes with the lab."""
+    """It is in a file that has no name, and so goes with the lab."""
 
-    def __init__(self) -> None:
+    def __init__(self, size: int = FLASH_BYTES) -> None:
+        self.size = size
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        self._file.truncate(FLASH_BYTES)
+        self._file.truncate(size)
         self.descriptor = self._file.fileno()
 
     def read(self, address: int, size: int) -> bytes:
@@ -78,7 +80,7 @@ class RomLoader:
         }
         self._registers = {
             _MAGIC_REGISTER: _MAGIC.get(chip.name, 0),
-            spi_data: _FLASH_ID,
+            spi_data: (flash.size.bit_length() - 1) << 16 | _FLASH_ID,
             **self.efuses,
         }
         self._address = self._block_size = self._blocks_left = 0
@@ -153,7 +155,9 @@ class RomLoader:
             address, size = struct.unpack_from("<II", data)
             return (
                 0,
-                hashlib.md5(self._flash.read(address, min(size, FLASH_BYTES))).hexdigest().encode(),
+                hashlib.md5(self._flash.read(address, min(size, self._flash.size)))
+                .hexdigest()
+                .encode(),
                 0,
             )
         if command == _CHANGE_BAUD:
@@ -163,7 +167,7 @@ class RomLoader:
         return 0, b"", 0 if command in known else _INVALID
 
     def _begin(self, erase_size: int, blocks: int, block_size: int, address: int) -> int:
-        if address + erase_size > FLASH_BYTES:
+        if address + erase_size > self._flash.size:
             return _FAILED
         self._flash.erase(address, erase_size)
         self._address, self._block_size, self._blocks_left = address, block_size, blocks
@@ -173,7 +177,7 @@ class RomLoader:
         address = self._address + sequence * self._block_size
         if reduce(xor, block, 0xEF) != checksum:
             return _BAD_CHECKSUM
-        if not self._blocks_left or address + len(block) > FLASH_BYTES:
+        if not self._blocks_left or address + len(block) > self._flash.size:
             return _FAILED
         self._flash.write(address, block)
         self._blocks_left -= 1

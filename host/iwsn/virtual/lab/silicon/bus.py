@@ -6,8 +6,10 @@ To the lab: `R` ready to run boot.py and main.py, and `E` their end; `s` an ESP-
 one whose acknowledgement is wanted; `C` the Wi-Fi channel; `B` the UART's settings, and `U` its
 bytes, after the time; `W` and `F` set and feed the watchdog; `X` reset; `D` and `L` deep and light
 sleep; `M` and `m` write and read RTC memory; `G` a pin, and `H` the hold of all pins; `?` a
-question for what is wired to a pin; `J` a write to flash.
-From the lab: `=` an answer; `P` an ESP-NOW frame; `U` the UART's bytes; `T` stalled USB.
+question for what is wired to a pin; `J` a write to flash; `r` a count of reads of flash; `p` the
+first poll(); `h` the free heap.
+From the lab: `=` an answer; `P` an ESP-NOW frame; `U` the UART's bytes; `T` stalled USB; `V` a
+torn read of ESP-NOW's buffer.
 """
 
 import select
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 GET_FILENO = 10
 
 handlers: "dict[int, Callable[[bytes], None]]" = {}
-facts: "dict[str, Any]" = {}
+facts: "dict[str, Any]" = {"reads": 0}
 _poller = select.poll()
 _packet = bytearray(2048)
 _answers: "list[bytes]" = []
@@ -49,8 +51,15 @@ def ask(kind: bytes, payload: bytes = b"") -> bytes:
     return _answers.pop()
 
 
+def report_reads() -> None:
+    if reads := facts["reads"]:
+        facts["reads"] = 0
+        send(b"r", struct.pack(">I", reads))
+
+
 def pump(timeout_ms: int = 0) -> None:
     """Hand each packet that has come to its handler."""
+    report_reads()
     # Nothing is allocated halfway through a packet, so a MemoryError cannot put the line out of
     # step.
     while _poller.poll(timeout_ms):

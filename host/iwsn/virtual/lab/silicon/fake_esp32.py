@@ -1,9 +1,18 @@
-"""`esp32`: a made-up chip temperature, for the default read(), and the hold of all pins."""
+"""`esp32`: a made-up chip temperature and heap of ESP-IDF, and the hold of all pins."""
 
 import math
 import time
 
 import bus
+
+HEAP_DATA, HEAP_EXEC = 4, 1
+# This is about what Wi-Fi is left with on an ESP32 whose Python heap has grown once.
+LARGEST_FREE_BLOCK = 36_864
+
+
+def idf_heap_info(capabilities: int) -> "list[tuple[int, int, int, int]]":
+    """For each region: its size, its free bytes, its largest free block, and its least free."""
+    return [(15_072, 3_200, 2_048, 2_800), (113_840, 38_000, LARGEST_FREE_BLOCK, 31_000)]
 
 
 def mcu_temperature() -> float:

@@ -26,7 +26,9 @@ class _ESPNow(io.IOBase):
         self._rxbuf = 526
         self._ring, self._room = RingIO(1), 0
         self._sent = self._dropped = 0
+        self._torn = False
         bus.handlers[ord("P")] = self._arrived
+        bus.handlers[ord("V")] = self._tear
 
     def ioctl(self, request: int, argument: int) -> int:
         return bus.fileno(request)
@@ -37,7 +39,7 @@ class _ESPNow(io.IOBase):
     def active(self, flag: "bool | None" = None) -> bool:
         if flag is not None and flag != self._active:
             bus.pump()
-            self._active = flag
+            self._active, self._torn = flag, False
             self._peers = {}
             self._room = self._rxbuf - 1
             self._ring = RingIO(self._room if flag else 1)
@@ -82,6 +84,8 @@ class _ESPNow(io.IOBase):
         bus.pump(0 if self._ring.any() else timeout_ms)
         if not self._ring.any():
             return None, None
+        if self._torn:
+            raise ValueError("ESPNow.recv(): buffer error")
         packet = self._ring.read(7 + self._ring.read(_HEADER)[0])
         # As in the real module, each MAC is one object: the table's key.
         mac = packet[:6]
@@ -104,6 +108,10 @@ class _ESPNow(io.IOBase):
         for name in failures:
             if isinstance(name, str):
                 raise error(name)
+
+    def _tear(self, packet: bytes) -> None:
+        """The reader has met a header before its body, and is out of step until `active(False)`."""
+        self._torn = True
 
     def _arrived(self, packet: bytes) -> None:
         if not self._active:

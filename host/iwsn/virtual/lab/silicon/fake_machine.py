@@ -46,6 +46,7 @@ def lightsleep(milliseconds: int = 0) -> None:
 
 
 def _end(kind: bytes, payload: bytes = b"") -> None:
+    bus.report_reads()
     bus.send(kind, payload)
     while True:
         time.sleep(1)

@@ -3,6 +3,8 @@
 import select as _select
 import time
 
+import bus
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -18,6 +20,10 @@ class poll:
         self.register, self.unregister, self.modify = real.register, real.unregister, real.modify
 
     def poll(self, timeout_ms: int = -1) -> "Any":
+        if not bus.facts.get("polled"):
+            bus.facts["polled"] = True
+            bus.report_reads()
+            bus.send(b"p")
         ready = self._poll.poll(0)
         if ready or not timeout_ms:
             return ready
