@@ -84,6 +84,13 @@ def try_out() -> None:
         machine.reset()
 
 
+try:  # With larger reads, littlefs finds a file several times sooner.
+    filesystem = os.VfsLfs2(sys.modules["flashbdev"].bdev, readsize=256)  # type: ignore[attr-defined]
+    os.umount("/")
+    os.mount(filesystem, "/")
+    del filesystem
+except (AttributeError, KeyError, OSError):
+    pass
 try:
     on_trial = may_run()
 except (OSError, ValueError):  # A boot that cannot be counted is the old release's.

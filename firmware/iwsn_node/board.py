@@ -1,167 +1,86 @@
-"""The ESP32, as `hardware.Hardware` describes it, and the loop that runs a node on it."""
+"""What main.py calls. It makes the flash quick to search, and only then imports the rest.
 
-import gc
-import os
-import select
+Every open and every stat makes littlefs read through its folders again, and an ESP32 takes about
+as long over a small read as over a large one. docs/firmware.md has the reasons for each measure.
+"""
+
 import sys
-import time
 
-import machine
-
-from iwsn_node.console import Console
-from iwsn_node.driver import DEEP, DOZE, LIGHT, NO_LIGHT_SLEEP, RESET, WATCH, WATCHDOG_MS
-from iwsn_node.files import Files
-from iwsn_node.node import SERVICES
-from iwsn_node.timing import since
+try:
+    import vfs
+except ImportError:  # Before MicroPython 1.23, its functions were in os.
+    import os as vfs  # type: ignore[no-redef]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from iwsn_node.driver import Driver
-    from iwsn_node.hardware import Cipher
-    from iwsn_node.radio import Radio
-
 # A watchdog cannot be stopped. At the REPL it is lengthened, so that it does not break flashing,
 # and a board that is left there goes back to work by itself.
 _WATCHDOG_AT_REPL_MS = 1_800_000
-# A node restarts if it runs out of memory more than so many times in so long.
-_SHORTAGE_MS = 60_000
-_MOST_SHORTAGES = 30
-# These modules take heap only while an object of theirs is in use. Import them inside a function.
-_ON_DEMAND = ("backlog", "booting", "building", "chip", "digests", "rescue")
+# MicroPython mounts littlefs with reads of 32 bytes. The caches take twelve times a read's size.
+_BOOT_READ_BYTES = 256
+_READ_BYTES = 128
+_COUNT_BLOCKS = 4
+_ENOENT = 2
+_FOLDER = 0x4000
+_FILE = 0x8000
 
 
 def run(folder: str) -> None:
-    driver = None
     try:
-        board = Esp32()
-        driver = _boot(board, folder)
-        if driver.node.config.get("sleep") == "light" and board.model in NO_LIGHT_SLEEP:
-            raise ValueError("light sleep hangs on this chip")  # An update then goes back.
-        short_since, shortages = board.now(), 0
-        while True:
-            try:
-                if (ms := driver.turn()) or driver.rest == RESET:
-                    board.rest(driver.rest, ms, driver.radio)
-            except MemoryError:  # That loses a frame, and may pass.
-                gc.collect()
-                if not 0 <= since(board.now(), short_since) < _SHORTAGE_MS:
-                    short_since, shortages = board.now(), 0
-                shortages += 1
-                if shortages > _MOST_SHORTAGES:  # Only a boot mends a heap that is in pieces.
-                    driver.node.close()
-                    machine.reset()
-            except KeyboardInterrupt:
-                if board.console.repl_is_wanted():
-                    raise
+        _remount(_BOOT_READ_BYTES)
+        vfs.mount(_Modules(folder), "/modules")  # type: ignore[arg-type]
+        sys.modules["iwsn_node"].__path__ = "/modules/iwsn_node"  # type: ignore[assignment]
+        # Each import of a built-in module first searches every folder of the path.
+        path, sys.path[:] = sys.path[:], ["/modules", ".frozen"]
+        try:
+            from iwsn_node.esp import Esp32
+
+            board = Esp32()
+            driver = board.boot(folder)
+        finally:
+            sys.path[:] = path
+        _remount(_READ_BYTES)
+        board.run(driver)
     except KeyboardInterrupt:
+        import machine
+
         machine.WDT(timeout=_WATCHDOG_AT_REPL_MS)
         raise
-    finally:
-        # Any other error ends at the REPL too, where the watchdog then restarts the board.
-        if driver:
-            driver.node.close()
 
 
-def _boot(board: "Esp32", folder: str) -> "Driver":
-    """A function of its own, so that no name in `run` keeps the module on the heap."""
-    from iwsn_node.booting import boot
+def _remount(read_bytes: int) -> None:
+    """Neither setting changes the format on the flash, and a reset undoes both."""
+    try:
+        from flashbdev import bdev
 
-    return boot(board, folder)
+        # With a bit for every block, one walk through all the files finds all the free ones.
+        lookahead = bdev.ioctl(_COUNT_BLOCKS, 0) // 64 * 8 + 8
+        littlefs: Any = vfs.VfsLfs2
+        filesystem = littlefs(bdev, readsize=read_bytes, lookahead=lookahead)
+    except (ImportError, OSError):
+        return  # The board has some other filesystem, and goes on with that.
+    vfs.umount("/")
+    vfs.mount(filesystem, "/")
 
 
-class Esp32:
-    def __init__(self) -> None:
-        from iwsn_node.chip import factory_mac, model
+class _Modules:
+    """The release's packages, as a filesystem that answers `stat` without reading the flash.
 
-        self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
-        self.mac = factory_mac()
-        self.model = model()
-        self.reset_cause = machine.reset_cause()
-        self.console = Console()
-        self.files = Files()
-        self._polled: object = None
+    An import asks for a folder, a .py file and a .mpy file, and only then opens one.
+    """
 
-    def rest(self, how: int, ms: int, radio: "Radio") -> None:
-        if how in (DOZE, WATCH):
-            self._wait(how == WATCH, ms, None if radio.broken else radio.stream)
-        elif how == LIGHT:
-            machine.WDT(timeout=ms + WATCHDOG_MS)  # In case it counts during the sleep.
-            machine.lightsleep(ms)
-            self._watchdog = machine.WDT(timeout=WATCHDOG_MS)
-        elif how == DEEP:
-            machine.deepsleep(ms)
-        else:
-            machine.reset()
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
 
-    def _wait(self, watchful: bool, ms: int, stream: "Any") -> None:
-        if self._polled != (stream,):
-            self._polled, self._poll = (stream,), select.poll()
-            for each in (self.console.stream, stream):
-                if each:
-                    self._poll.register(each, select.POLLIN)
-        if not watchful:
-            self._poll.poll(ms)
-            return
-        # A sleep this short is spent in a loop, and so does not wait for a tick.
-        for _ in range(min(ms, 100)):
-            if self._poll.poll(0):
-                return
-            time.sleep_ms(1)
+    def mount(self, read_only: bool, make: bool) -> None:
+        pass
 
-    def now(self) -> int:
-        return time.ticks_ms()  # type: ignore[return-value]  # The stubs make ticks opaque.
+    def stat(self, path: str) -> "tuple[int, ...]":
+        if path.startswith("/iwsn_") and (path.count("/") == 1 or path.endswith(".mpy")):
+            return (_FILE if path.endswith(".mpy") else _FOLDER,) * 10  # Only the first is read.
+        raise OSError(_ENOENT)
 
-    def clock_ms(self) -> int:
-        return time.time_ns() // 1_000_000
-
-    def entropy(self) -> bytes:
-        return os.urandom(16)
-
-    def aes(self, key: bytes) -> "Cipher":
-        return __import__("cryptolib").aes(key, 1)
-
-    def make_radio(self, config: "dict[str, Any]") -> "Radio":
-        # A board imports only its own radio, to spare memory.
-        if config["radio"]["kind"] == "xbee":
-            from iwsn_node.radio_xbee import XBeeRadio
-
-            return XBeeRadio(config["radio"], config["address"])
-        from iwsn_node.radio_espnow import EspNowRadio
-
-        return EspNowRadio(config["radio"]["channel"])
-
-    def measure(self) -> object:
-        """The user's file is imported at each reading until that works."""
-        if "read" not in sys.modules:
-            try:
-                __import__("read")
-            except (Exception, SystemExit):
-                sys.modules.pop("read", None)  # Older MicroPythons keep the half-made module.
-                raise
-        return sys.modules["read"].read()
-
-    def microvolts(self, pin: int) -> int:
-        return machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB).read_uv()
-
-    def feed_watchdog(self) -> None:
-        self._watchdog.feed()
-
-    def collect(self) -> int:
-        # Once it is no longer listed, a module goes with the last object that uses it.
-        for name in _ON_DEMAND + SERVICES:
-            if sys.modules.pop("iwsn_node." + name, None):
-                delattr(sys.modules["iwsn_node"], name)
-        gc.collect()
-        free = gc.mem_free()
-        # Collecting early keeps what lasts at one end of the heap. Otherwise it is scattered
-        # until no gap is big enough for a table to grow into.
-        gc.threshold(free // 4)
-        return free
-
-    def recall(self) -> bytes:
-        return machine.RTC().memory()
-
-    def remember(self, data: bytes) -> None:
-        machine.RTC().memory(data)
+    def open(self, path: str, mode: str) -> object:
+        return open(self._folder + path, mode)

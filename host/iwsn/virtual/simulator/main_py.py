@@ -34,7 +34,7 @@ def boot(hardware: SimulatedHardware) -> Driver:
     modules = {
         "gc": SimpleNamespace(collect=lambda: None, threshold=lambda amount: None),
         "os": SimpleNamespace(rename=files.rename),
-        "sys": SimpleNamespace(path=[]),
+        "sys": SimpleNamespace(path=[], modules={}),
         "time": SimpleNamespace(time_ns=lambda: 1_000_000 * hardware.clock_ms()),
         "machine": SimpleNamespace(
             DEEPSLEEP_RESET=DEEP_SLEEP_RESET,
