@@ -85,10 +85,11 @@ def try_out() -> None:
 
 
 try:  # With larger reads, littlefs finds a file several times sooner.
-    filesystem = os.VfsLfs2(sys.modules["flashbdev"].bdev, readsize=256)  # type: ignore[attr-defined]
+    partition = sys.modules["flashbdev"].bdev
+    filesystem = os.VfsLfs2(partition, readsize=256)  # type: ignore[attr-defined]
     os.umount("/")
     os.mount(filesystem, "/")
-    del filesystem
+    del partition, filesystem
 except (AttributeError, KeyError, OSError):
     pass
 try:

@@ -30,7 +30,7 @@ _FILE = 0x8000
 def run(folder: str) -> None:
     try:
         _remount(_BOOT_READ_BYTES)
-        vfs.mount(_Modules(folder), "/modules")  # type: ignore[arg-type]
+        vfs.mount(_Modules(folder), "/modules")
         sys.modules["iwsn_node"].__path__ = "/modules/iwsn_node"  # type: ignore[assignment]
         # Each import of a built-in module first searches every folder of the path.
         path, sys.path[:] = sys.path[:], ["/modules", ".frozen"]

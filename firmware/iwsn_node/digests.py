@@ -20,10 +20,6 @@ def digest(files: "Files", folder: str, names: "list[str]") -> bytes:
     state = hashlib.sha256()
     for name in names:
         state.update(name.encode())
-        offset = 0
-        while piece := files.read(folder + "/" + name, offset, _PIECE):
-            state.update(piece)
-            offset += _PIECE
-            if len(piece) < _PIECE:  # Each read searches for the file again.
-                break
+        for offset in range(0, files.size(folder + "/" + name), _PIECE):
+            state.update(files.read(folder + "/" + name, offset, _PIECE))
     return state.digest()

@@ -6,6 +6,7 @@ import select
 import sys
 import time
 
+import esp32
 import machine
 
 from iwsn_node.console import Console
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
 # A node restarts if it runs out of memory more than so many times in so long.
 _SHORTAGE_MS = 60_000
 _MOST_SHORTAGES = 30
+# ESP-IDF's MALLOC_CAP_DEFAULT names the memory into which the Python heap can grow.
+_DEFAULT_MEMORY = 4096
+# Garbage is collected after a quarter of the free heap has been used, but at least so many bytes.
+_LEAST_BETWEEN_COLLECTIONS = 4096
 # These modules take heap only while an object of theirs is in use. Import them inside a function.
 _ON_DEMAND = ("backlog", "booting", "building", "chip", "digests", "rescue")
 
@@ -141,10 +146,12 @@ class Esp32:
             if sys.modules.pop("iwsn_node." + name, None):
                 delattr(sys.modules["iwsn_node"], name)
         gc.collect()
-        free = gc.mem_free()
+        # `mem_free` adds ESP-IDF's largest free block, which Wi-Fi needs for itself.
+        largest = max([region[2] for region in esp32.idf_heap_info(_DEFAULT_MEMORY)])
+        free = max(0, gc.mem_free() - largest)
         # Collecting early keeps what lasts at one end of the heap. Otherwise it is scattered
         # until no gap is big enough for a table to grow into.
-        gc.threshold(free // 4)
+        gc.threshold(max(free // 4, _LEAST_BETWEEN_COLLECTIONS))
         return free
 
     def recall(self) -> bytes:

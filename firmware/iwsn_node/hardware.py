@@ -1,6 +1,6 @@
 """What the driver needs of a board. Only type checkers import this file, and it is never flashed.
 
-`board.py` is the ESP32's side of it, and the simulator has the other.
+`esp.py` is the ESP32's side of it, and the simulator has the other.
 """
 
 from typing import Any, Protocol
@@ -90,7 +90,7 @@ class Hardware(Protocol):
     def feed_watchdog(self) -> None: ...
 
     def collect(self) -> int:
-        """Collect garbage, and return the free bytes."""
+        """Collect garbage, and return the free bytes of the Python heap as it now stands."""
 
     def recall(self) -> bytes:
         """RTC memory, which lasts as `clock_ms` does."""

@@ -40,10 +40,7 @@ class EspNowRadio(Radio):
             raise OSError(f"channel {self._channel} is refused: plan with 1 to 11")  # noqa: B904
         station.config(pm=station.PM_NONE)
         self._now.config(rxbuf=_RECEIVE_BUFFER)
-        self._now.active(True)
-        self._now.add_peer(BROADCAST)
-        self._peers = []
-        self.broken = False
+        self._activate()
 
     def stop(self) -> None:
         self.broken = True
@@ -70,10 +67,23 @@ class EspNowRadio(Radio):
             return bytes(frame), bytes(mac), self._now.peers_table.get(mac, (0,))[0]
         except OSError as error:
             self._failed(error, None)
-        except ValueError:  # The receive buffer is corrupt.
+        except ValueError:
+            # The reader has met a frame that the radio's task was still writing, and is out of
+            # step with the buffer. A new buffer costs only the frames in this one.
             self.errors += 1
             self.broken = True
+            try:
+                self._now.active(False)
+                self._activate()
+            except OSError as error:
+                self._failed(error, None)
         return None
+
+    def _activate(self) -> None:
+        self._now.active(True)
+        self._now.add_peer(BROADCAST)
+        self._peers = []
+        self.broken = False
 
     def _register(self, mac: bytes) -> None:
         if mac in self._peers:

@@ -11,7 +11,7 @@ from iwsn.boards.state import identify
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import wait_until
 from iwsn.site.model import Rules
-from iwsn.virtual.lab.lab import Lab
+from iwsn.virtual.lab.lab import DEFAULT_HEAP_KB, Lab
 from iwsn_node import layout, lines, xbee_frames
 
 RADIO = """
@@ -25,7 +25,9 @@ def peer(n): return bytes([2, 0, 0, 0, 0, n])
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
-    with flashed_lab(deploy(tmp_path_factory.mktemp("d"), tiny_plan())) as running:
+    deployment = deploy(tmp_path_factory.mktemp("d"), tiny_plan())
+    with flashed_lab(deployment) as running:
+        running.deployment = deployment
         yield running
 
 
@@ -96,16 +98,42 @@ def test_each_send_error_costs_one_frame(repl, error, restarts):
     assert repl.value("(radio.errors, radio.broken)") == (1, False)
 
 
-def test_a_corrupt_receive_buffer_restarts_the_radio(repl):
+def test_a_torn_read_of_the_receive_buffer_needs_no_restart_of_wifi(lab):
+    lab.power_on("H2")
+    events, head = [], lab.boards["H1"]
+    with Monitor(lab.deployment, [lab.ports["G1"]], [events.extend]) as monitor:
+        view = monitor.view
+        assert wait_until(monitor, lambda: view.readings and view.nodes["H1"].status, 60)
+        errors = view.nodes["H1"].status.radio_errors
+        sent = []
+        head.gauge.on_packet = lambda kind, payload: sent.append(kind)
+        lab.call(head.tear_receive_buffer)
+        assert wait_until(monitor, lambda: view.nodes["H1"].status.radio_errors > errors, 60)
+        del head.gauge.on_packet
+    assert view.nodes["H1"].status.radio_errors == errors + 1
+    assert b"C" not in sent  # Wi-Fi was not started again, which waits for the next housekeeping.
+    assert_unbroken(events)
+
+
+def test_the_radio_works_again_within_the_call_that_met_the_torn_read(repl):
     repl.exec(f"{RADIO}def fail(*a): raise ValueError\nradio.stream.recv = fail")
-    assert repl.value("(radio.receive(), radio.broken)") == (None, True)
+    assert repl.value("(radio.receive(), radio.errors, radio.broken)") == (None, 1, False)
+    repl.exec("del radio.stream.recv\nradio.send(1, peer(1), b'x')\nradio.send(2, None, b'x')")
+    assert repl.value("(radio.errors, radio.stream.active())") == (1, True)
+
+
+def test_the_free_heap_leaves_out_what_belongs_to_esp_idf(repl):
+    repl.exec("import gc\nfrom iwsn_node.esp import Esp32\nfree = Esp32().collect()")
+    free, used, with_idf = repl.value("(free, gc.mem_alloc(), gc.mem_free())")
+    assert abs(free + used - 1024 * DEFAULT_HEAP_KB) < 6000
+    assert with_idf > free + 30_000
 
 
 def test_a_deaf_radio_is_started_again(repl):
     repl.soft_reset()
     repl.exec(
-        "import sys\nsys.path.insert(0, '/iwsn-a')\nfrom iwsn_node import board, booting\n"
-        "driver = booting.boot(board.Esp32(), '/iwsn-a')\n"
+        "import sys\nsys.path.insert(0, '/iwsn-a')\nfrom iwsn_node import booting, esp\n"
+        "driver = booting.boot(esp.Esp32(), '/iwsn-a')\n"
         "starts = []\ndriver.radio.start = lambda: starts.append(1)\n"
         "for seconds in (60, 121): driver._keep_house(driver.now() + 1000 * seconds)"
     )
@@ -165,13 +193,13 @@ def test_a_users_read_runs_and_may_fail_and_nothing_is_written_per_reading(tmp_p
     ]
 
 
-def test_a_head_with_30_neighbours_runs_in_96_kb(tmp_path):
+def test_a_head_with_30_neighbours_runs_in_128_kb(tmp_path):
     sensors = {f"S{n}": (30 + n, 10, "H1", "H2") for n in range(28)}
     heads = {"H1": (40, 20, "G1", "H2"), "H2": (40, -20, "G1", "H1")}
     deployment = deploy(tmp_path, plan_of(heads, sensors, rules=Rules(max_load=30)))
     events = []
     with (
-        flashed_lab(deployment, heap_kb=96) as lab,
+        flashed_lab(deployment, heap_kb=128) as lab,
         Monitor(deployment, [lab.ports["G1"]], [events.extend]) as monitor,
     ):
         head = monitor.view.nodes["H1"]

@@ -50,7 +50,7 @@ def start(names: "dict[str, object]") -> None:
         bus.send(b"R")  # Ready: until now the lab has held back what the host typed.
         for script in ("boot.py", "main.py") if bus.facts["run_main"] else ("boot.py",):
             if _exists(script):
-                execfile(script, names)  # type: ignore[name-defined]  # noqa: F821
+                execfile(script, names)  # noqa: F821
     finally:
         # Once the lab has answered, no interrupt is on its way to break into the REPL.
         while True:
