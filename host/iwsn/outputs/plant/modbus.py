@@ -74,7 +74,7 @@ class ModbusServer:
     async def _fill(
         self, function: int, start: int, address: int, count: int, registers: list[int], _: Any
     ) -> None:
-        now = time.time()
+        now = self._points.now
         if address < FIRST:
             registers[:4] = *self._float(KNOWN_FLOAT), *self._whole(int(now))
         first = max(FIRST, address - (address - FIRST) % BLOCK)

@@ -1,7 +1,6 @@
 """The points and the nodes' health as an OPC UA address space."""
 
 import asyncio
-import time
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
@@ -88,7 +87,7 @@ class OpcUaServer:
         await self.refresh(self._health)
 
     async def refresh(self, nodes: Collection[str]) -> None:
-        now = time.time()
+        now = self._points.now
         for node in filter(self._health.__contains__, nodes):
             values, health = self._values[node], self._health[node]
             for tag, shown in values.items():

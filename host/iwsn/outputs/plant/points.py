@@ -9,6 +9,7 @@ from iwsn.deployment.tags import Tag, declared_tags
 from iwsn.events import Event, Measurement, Quantity, Reading
 from iwsn.monitor.view import View
 from iwsn.site.rhythm import Rhythm
+from iwsn.store.clock import Clock, monotonic
 
 # For a failover, and for the way through the store.
 _SLACK_S = 5
@@ -42,7 +43,13 @@ class Points:
 
     def __init__(self, deployment: Deployment, now: float) -> None:
         self.view = View(deployment.plan, now)
+        # From the monotonic clock to the monitor's time.
+        self.clock_offset = Clock().offset
         self.follow(deployment, now)
+
+    @property
+    def now(self) -> float:
+        return monotonic() + self.clock_offset
 
     def follow(self, deployment: Deployment, now: float) -> None:
         if deployment.plan != self.view.plan:

@@ -1,8 +1,8 @@
 """Serving a control system from a process of its own.
 
 In a thread, a busy client would take the interpreter from the monitor and delay confirmations.
-The process judges ages by its own clock, so values go bad even if the monitor hangs, and it ends
-with its pipe, so it never outlives the monitor.
+The process judges ages by the monotonic clock, so values go bad even if the monitor hangs, and it
+ends with its pipe, so it never outlives the monitor.
 """
 
 import asyncio
@@ -25,12 +25,15 @@ from iwsn.monitor.delivery import Output
 from iwsn.monitor.folder_watch import FolderWatch
 from iwsn.outputs.plant.points import Points
 from iwsn.outputs.plant.services import Modbus, Note, Server, Service
+from iwsn.store.clock import Clock, monotonic
 from iwsn.store.database import StoreError
 from iwsn.store.history import History
 
 _SWEEP_S = 1.0
 # After so few events, let some gather: each message wakes a thread here and two in the process.
 _FEW, _GATHER_S = 100, 0.05
+# The process is told of the clock's drift once that is so large.
+_CLOCK_ERROR_S = 0.1
 _MOST_UNSENT_BYTES = 16_000_000
 # A pipe's end has another class on Windows.
 Pipe = Any
@@ -45,23 +48,31 @@ class _Stage(Enum):
 class PlantOutput(Output):
     """Making one checks its port and files. It says when it listens, which may be seconds later.
 
-    If its process dies, it starts another.
+    If its process dies, it starts another. It judges ages by the monitor's `clock`.
     """
 
-    def __init__(self, service: Service, folder: Path, note: Note = lambda text: None) -> None:
+    def __init__(
+        self,
+        service: Service,
+        folder: Path,
+        note: Note = lambda text: None,
+        clock: Clock | None = None,
+    ) -> None:
         if not importlib.util.find_spec(service.library):
             raise InputError(
                 f"{service.name} needs the {service.extra} extra: in the checkout, run "
                 f"pip install '.[{service.extra}]'."
             )
         self._service, self._folder, self._note = service, folder, note
+        self._clock = clock or Clock()
         self._closing = False
         self._start()
 
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
-        arguments = (self._service, self._folder, theirs)
+        self._offset = self._clock.offset
+        arguments = (self._service, self._folder, self._offset, theirs)
         self.process = context.Process(target=_run, args=arguments, daemon=True)
         with theirs:
             self.process.start()
@@ -96,8 +107,9 @@ class PlantOutput(Output):
         try:
             while self._pipe.poll():
                 self._take_message()
-            if events:
-                self._pipe.send(events)
+            if events or abs(self._clock.offset - self._offset) > _CLOCK_ERROR_S:
+                self._offset = self._clock.offset
+                self._pipe.send((self._offset, events))
             if 0 < len(events) < _FEW:
                 time.sleep(_GATHER_S)
         except (EOFError, OSError):
@@ -116,21 +128,23 @@ class PlantOutput(Output):
         self._pipe.close()
 
 
-def _run(service: Service, folder: Path, pipe: Pipe) -> None:
+def _run(service: Service, folder: Path, offset: float, pipe: Pipe) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # It reaches the monitor too, which ends this.
     logging.disable()  # The libraries would print a traceback for each bad request.
     with contextlib.suppress(EOFError, ConnectionError):
         try:
-            asyncio.run(_serve(service, folder, pipe))
+            asyncio.run(_serve(service, folder, offset, pipe))
         except IwsnError as error:
             pipe.send(error)
 
 
-async def _serve(service: Service, folder: Path, pipe: Pipe) -> None:
+async def _serve(service: Service, folder: Path, offset: float, pipe: Pipe) -> None:
     watch = FolderWatch(folder)
-    points = Points(Deployment(folder), time.time())
+    points = Points(Deployment(folder), monotonic() + offset)
+    points.clock_offset = offset
     with contextlib.suppress(StoreError), History(folder) as history:
-        points.update(history.latest().values())
+        # A reading that a wrong clock dated in the future would pass for the newest for ever.
+        points.update(r for r in history.latest().values() if r.received <= points.now)
     server = _server(service, folder, points, pipe.send)
     with _explained(service):  # At once, and because pymodbus does not say why it cannot listen.
         (await asyncio.start_server(lambda *_: None, *service.address)).close()
@@ -144,7 +158,10 @@ async def _serve(service: Service, folder: Path, pipe: Pipe) -> None:
     pipe.send(_Stage.LISTENING)
 
     def receive() -> list[Event]:
-        return list(pipe.recv()) if pipe.poll(_SWEEP_S / 4) else []
+        if not pipe.poll(_SWEEP_S / 4):
+            return []
+        points.clock_offset, events = pipe.recv()
+        return list(events)
 
     swept = time.monotonic()
     while True:
@@ -158,7 +175,7 @@ async def _serve(service: Service, folder: Path, pipe: Pipe) -> None:
                 with contextlib.suppress(InputError):  # The monitor says what is wrong.
                     deployment = Deployment(folder)
                     deployment.require_network()
-                    points.follow(deployment, time.time())
+                    points.follow(deployment, points.now)
             changed = set(points.view.nodes)
         if points.units is not units:
             await server.follow()
