@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import os
+import ssl
 import sys
 
 from amqtt.broker import Broker
@@ -13,6 +15,19 @@ class OneUser(BaseAuthPlugin):
         return [session.username, session.password] == sys.argv[2:]
 
 
+def _require_a_client_certificate():
+    """amqtt has no setting for it."""
+    usual = Broker._create_ssl_context
+
+    def strict(listener):
+        context = usual(listener)
+        context.load_verify_locations("clients.crt")
+        context.verify_mode = ssl.CERT_REQUIRED
+        return context
+
+    Broker._create_ssl_context = staticmethod(strict)
+
+
 async def serve():
     listener = {
         "type": "tcp",
@@ -21,6 +36,8 @@ async def serve():
         "certfile": "broker.crt",
         "keyfile": "broker.key",
     }
+    if os.path.exists("clients.crt"):
+        _require_a_client_certificate()
     await Broker({"listeners": {"default": listener}, "plugins": {"__main__.OneUser": {}}}).start()
     print("ready", flush=True)
     await asyncio.Event().wait()

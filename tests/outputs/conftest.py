@@ -50,10 +50,10 @@ class Broker:
             key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
         )
 
-    def start(self):
+    def start(self, password="p@ss"):
         script = Path(__file__).with_name("broker.py")
         self.process = subprocess.Popen(
-            [sys.executable, script, str(self.port), "plant", "p@ss"],
+            [sys.executable, script, str(self.port), "plant", password],
             cwd=self.folder,
             stdout=subprocess.PIPE,
         )

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     "ports",
     multiple=True,
     metavar="PORT",
-    help="A gateway's, or any node's. Repeat for several gateways.",
+    help="A gateway's or any node's, or socket://HOST:PORT or rfc2217://HOST:PORT. Repeatable.",
 )
 @click.option(
     "--json", "as_json", is_flag=True, help="One JSON object for each event, in place of the table."
@@ -55,6 +55,10 @@ if TYPE_CHECKING:
 @click.option(
     "--mqtt-ca", type=PATH, metavar="FILE", help="The certificate that signed the broker's."
 )
+@click.option(
+    "--mqtt-cert", type=PATH, metavar="FILE", help="A client certificate, if the broker wants one."
+)
+@click.option("--mqtt-key", type=PATH, metavar="FILE", help="That certificate's private key.")
 @click.option("--modbus", metavar="[HOST:]PORT", help="Serve Modbus TCP, as in DIR/modbus.csv.")
 @click.option("--modbus-swap", is_flag=True, help="Put the low word of 32 bits first.")
 @click.option("--opcua", metavar="[HOST:]PORT", help="Serve OPC UA.")
@@ -76,18 +80,23 @@ def monitor(
     web: str | None,
     mqtt: str | None,
     mqtt_ca: Path | None,
+    mqtt_cert: Path | None,
+    mqtt_key: Path | None,
     **plant: Any,
 ) -> None:
     """Show the live network, and keep its readings in DIR/readings.db."""
     from iwsn.cli.live_table import monitor_table, network_table
     from iwsn.cli.screens import screens
     from iwsn.deployment.folder import Deployment
+    from iwsn.outputs.mqtt.broker import Broker
     from iwsn.workflows.monitor import OutputOptions, live_network, replayed_network, watch
 
     if bool(ports) == bool(replay):
         raise click.UsageError("Give --port or --replay.")
     if log and replay and log.resolve() == replay.resolve():
         raise click.UsageError("--log and --replay are the same file.")
+    if (mqtt_cert or mqtt_key) and not mqtt:
+        raise click.UsageError("--mqtt-cert and --mqtt-key go with --mqtt.")
     services = _services(**plant)
     if services and replay:
         raise click.UsageError("--modbus and --opcua serve only a live network. Give --port.")
@@ -95,8 +104,7 @@ def monitor(
     outputs = OutputOptions(
         json_to=sys.stdout.fileno() if as_json else None,
         log=log,
-        mqtt=mqtt,
-        mqtt_ca=mqtt_ca,
+        mqtt=Broker.parse(mqtt, mqtt_ca, mqtt_cert, mqtt_key) if mqtt else None,
         services=services,
     )
     if replay:

@@ -39,6 +39,13 @@ class History:
         query = "SELECT name FROM nodes WHERE id IN (SELECT node FROM boots) ORDER BY name"
         return [name for (name,) in self.database.rows(query)]
 
+    def names(self) -> list[str]:
+        """Every node that the store mentions."""
+        return [name for (name,) in self.database.rows("SELECT name FROM nodes")]
+
+    def is_subscribed(self, output: str) -> bool:
+        return bool(self.database.rows("SELECT 1 FROM owed WHERE output = ? LIMIT 1", [output]))
+
     def choose(
         self, nodes: Iterable[str] | None, planned: Callable[[], Iterable[str]]
     ) -> list[str]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -17,16 +18,22 @@ from iwsn.monitor.sharing import shared
 from iwsn.monitor.view import View
 from iwsn.outputs.console import JsonLines, Notices
 from iwsn.outputs.logs import Log, read_log
-from iwsn.outputs.mqtt import MqttOutput
+from iwsn.outputs.mqtt.availability import Availability
+from iwsn.outputs.mqtt.broker import Broker
+from iwsn.outputs.mqtt.output import MqttOutput, output_name
 from iwsn.outputs.plant.process import PlantOutput
 from iwsn.outputs.plant.services import Service
-from iwsn.store.database import is_on_a_share
+from iwsn.store.clock import Clock
+from iwsn.store.database import StoreError, is_on_a_share
+from iwsn.store.history import History
 
 Note = Callable[[str], None]
 # It is called with the time, as often as there may be something new to show.
 Refresh = Callable[[float], None]
 
 _POLL_S = 0.2
+# systemd sets it for every service.
+_SERVICE_VARIABLE = "INVOCATION_ID"
 _SPEAKS_WITHIN_S = 10
 _UNHEARD_ADVICE = "Check that the board is flashed and running, and reset it."
 
@@ -37,32 +44,44 @@ class OutputOptions:
 
     json_to: int | None = None
     log: Path | None = None
-    mqtt: str | None = None
-    mqtt_ca: Path | None = None
+    mqtt: Broker | None = None
     services: Sequence[Service] = ()
 
 
-def _outputs(options: OutputOptions, folder: Path, note: Note) -> Iterator[Output]:
+def _outputs(
+    options: OutputOptions, folder: Path, note: Note, clock: Clock | None
+) -> Iterator[Output]:
     """Each is made only when it is asked for, so that a failure leaves none of them open."""
     yield Notices(note, ports=options.json_to is None)
     if options.log:
         yield Log(options.log)
     if options.mqtt:
-        yield MqttOutput(options.mqtt, options.mqtt_ca, note)
+        yield _mqtt(options.mqtt, folder, note, clock)
     for service in options.services:
-        yield PlantOutput(service, folder, note)
+        yield PlantOutput(service, folder, note, clock)
     if options.json_to is not None:
         yield JsonLines(options.json_to)
 
 
+def _mqtt(broker: Broker, folder: Path, note: Note, clock: Clock | None) -> MqttOutput:
+    """Only a first try by hand fails at once. A service has other outputs to keep up."""
+    if not clock:
+        return MqttOutput(broker, note)
+    patient = _SERVICE_VARIABLE in os.environ
+    with contextlib.suppress(StoreError), History(folder) as history:
+        patient |= history.is_subscribed(output_name(broker))
+    return MqttOutput(broker, note, Availability(folder, clock), patient=patient)
+
+
 @contextlib.contextmanager
 def _feeds(
-    options: OutputOptions, folder: Path, note: Note, *, from_store: bool
+    options: OutputOptions, folder: Path, note: Note, clock: Clock | None
 ) -> Iterator[list[Feed]]:
+    """Of a live monitor with this clock; or, with none, of a replay, which has no store."""
     with contextlib.ExitStack() as stack:
         yield [
-            stack.enter_context(Feed(output, folder if from_store else None, note))
-            for output in _outputs(options, folder, note)
+            stack.enter_context(Feed(output, folder if clock else None, note))
+            for output in _outputs(options, folder, note, clock)
         ]
 
 
@@ -79,11 +98,12 @@ def live_network(
     deployment.require_network()
     if is_on_a_share(deployment.path):
         note(f"{deployment.path} is on a network share. Readings are safer on a local disk.")
+    clock = Clock()
     with (
-        _feeds(options, deployment.path, note, from_store=True) as feeds,
+        _feeds(options, deployment.path, note, clock) as feeds,
         # JSON Lines are the caller's output here. A second would use up another monitor's events.
         Monitor(
-            deployment, ports, keep_days=keep_days, catch_up=options.json_to is None
+            deployment, ports, keep_days=keep_days, catch_up=options.json_to is None, clock=clock
         ) as monitor,
         shared(monitor, deployment, ports),
     ):
@@ -139,5 +159,5 @@ class Replay:
 def replayed_network(
     deployment: Deployment, options: OutputOptions, note: Note
 ) -> Iterator[Replay]:
-    with _feeds(options, deployment.path, note, from_store=False) as feeds:
+    with _feeds(options, deployment.path, note, None) as feeds:
         yield Replay(deployment, feeds, note)

@@ -1,0 +1,1 @@
+"""Events to an MQTT broker. docs/mqtt.md lists the topics."""
