@@ -41,6 +41,8 @@ class Measurement:
     quantities: tuple[Quantity, ...] = ()
     # Why a value is None, in the instrument's words, such as "open circuit".
     reason: str | None = None
+    # Why the values may not mean what the plan says.
+    uncertain: str | None = None
 
     @property
     def value(self) -> Value:

@@ -1,6 +1,6 @@
 """The one path from the store to an output.
 
-Readings, gaps, drift and drills come from the store, so an output can fall any distance behind.
+Readings, gaps, drift, drills and alarms come from the store, so an output can fall far behind.
 The other events only say how things are at the moment, and the newest of them wait in memory.
 A `Feed` walks this path in a thread of its own. A `Monitor` walks it for its caller, in `poll`.
 """
@@ -24,6 +24,8 @@ class Output:
     # The store remembers under this name how far it has got. With none, it gets events as they
     # come, and nothing from the store.
     name = ""
+    # What an alarm calls it, if that is not its name. With neither, it raises none.
+    title = ""
     # Whether it gets what every monitor of the folder stores, and not only those that have it.
     takes_everything = False
     # Why a `write` would have to wait at the moment, if the output knows.

@@ -65,8 +65,8 @@ class Feed:
             raise self._crash
 
     @property
-    def name(self) -> str:
-        return self._output.name
+    def title(self) -> str:
+        return self._output.title or self._output.name
 
     @property
     def fault(self) -> str | None:

@@ -6,10 +6,11 @@ It stores first, then hands the events over, and only then lets the station conf
 import math
 import queue
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Protocol
 
 from iwsn.events import Event, Gap, Reading
+from iwsn.monitor.alarms.watch import AlarmWatch
 from iwsn.monitor.view import View
 from iwsn.protocol.serial_frames import BEAT_S
 from iwsn.protocol.station import Station
@@ -61,8 +62,10 @@ class Host:
         clock: Clock,
         *,
         group_s: float = GROUP_S,
+        raises_alarms: bool = True,
     ) -> None:
         self.station, self.view, self.clock = station, view, clock
+        self.alarms = AlarmWatch(view, station.ping, clock) if raises_alarms else None
         # Each is called once a second, and returns events of the host's own to announce.
         self.lookouts: list[Callable[[], list[Event]]] = []
         # The names of the subscriptions to what this host stores.
@@ -101,6 +104,7 @@ class Host:
                 are_safe = self._recording.committed
                 self._pace(events)
                 events += self._look_around()
+                events += self._look_for_alarms()
             hand_over(events)
             if are_safe:
                 self.station.confirm()
@@ -110,6 +114,15 @@ class Host:
     def tick(self) -> None:
         """Put what is due to be sent into the station's `lines`."""
         self._station_due = self.station.tick(self.clock.now) - self.clock.offset
+
+    def excuse(self, nodes: Collection[str], seconds: float) -> None:
+        """Raise no alarm if these nodes are off the air within so many seconds from now."""
+        if self.alarms:
+            self.alarms.excuse(nodes, seconds)
+
+    def silence(self, head: str, seconds: int) -> None:
+        self.excuse([head], seconds)
+        self.station.silence(head, seconds)
 
     def drift_events(self) -> list[Event]:
         """A lookout that tells of each change in a node's flags."""
@@ -153,7 +166,16 @@ class Host:
             return []
         self._looked = self.clock.monotonic()
         self._recording.prune()
-        news = [event for lookout in self.lookouts for event in lookout()]
+        return self._announce([event for lookout in self.lookouts for event in lookout()])
+
+    def _look_for_alarms(self) -> list[Event]:
+        alive, self.station.alive = self.station.alive, set()
+        if not self.alarms:
+            return []
+        self.alarms.book.lab = self.station.lab
+        return self._announce(self.alarms.look(alive))
+
+    def _announce(self, news: Sequence[Event]) -> list[Event]:
         for event in news:
             self.station.announce(event)
         return self._record(self.station.take_events) if news else []

@@ -2,7 +2,7 @@
 
 import contextlib
 import queue
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Self
@@ -10,6 +10,7 @@ from typing import Self
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
 from iwsn.events import Event, NewPlan, OutputState, Plain, Verdict, to_plain
+from iwsn.monitor.alarms.briefing import Briefing
 from iwsn.monitor.delivery import Delivery, Output
 from iwsn.monitor.feed import Feed
 from iwsn.monitor.flags import as_text
@@ -91,18 +92,23 @@ class Monitor:
             self._lines = {
                 port: enter(closing(SerialLine(port, self._arrivals))) for port in self.ports
             }
+            database = enter(closing(Database(deployment.path)))
             recording: Recording = Onlooker()
             if confirm:
                 recorder = enter(closing(Recorder(deployment.path, keep_days, self._clock)))
                 recording, ledger = recorder, recorder.ledger
             else:
-                ledger = Ledger(StoredBoots(enter(closing(Database(deployment.path)))))
+                ledger = Ledger(StoredBoots(database))
             folder = deployment.path if confirm and catch_up else None
             self._delivery = enter(closing(Delivery(self._caller, folder)))
             self._station = Station(deployment, ledger, self._lines)
             self._resources = stack.pop_all()
-        self._host = Host(self._station, self.view, recording, self._clock)
+        self._host = Host(self._station, self.view, recording, self._clock, raises_alarms=confirm)
+        alarms = self._host.alarms
+        self._briefing = alarms and Briefing(alarms, self._station, self.ports, database)
+        self._brief_the_alarms()
         self._host.lookouts += [self._follow_the_folder, self._host.drift_events, self._mind_feeds]
+        self._host.lookouts.append(self._brief_the_alarms)
         # The names of the subscriptions to what this monitor stores.
         self.subscribers = self._host.subscribers
         self.subscribers += self._delivery.subscribers
@@ -147,7 +153,10 @@ class Monitor:
             self._arrivals.put_nowait(("", [], 0.0))
 
     def silence(self, head: str, seconds: int) -> None:
-        self.request(lambda station: station.silence(head, seconds))
+        self.request(lambda _: self._host.silence(head, seconds))
+
+    def excuse(self, nodes: Collection[str], seconds: float) -> None:
+        self.request(lambda _: self._host.excuse(nodes, seconds))
 
     def ask(self, ticket: int, node: str, service: int, data: bytes) -> None:
         self.request(lambda station: station.ask(ticket, node, service, data))
@@ -197,13 +206,19 @@ class Monitor:
             return [NewPlan(str(error), round(self.now, 3))]
         self.deployment = deployment
         self._station.follow(deployment)
-        if plan_to_json(deployment.plan) == plan_to_json(self.view.plan):
+        if plan_to_json(deployment.plan) != plan_to_json(self.view.plan):
+            self.view.follow(deployment.plan, self.now)
+        elif not self.view.plan_fault:
             return []
-        self.view.follow(deployment.plan, self.now)
         return [NewPlan(None, round(self.now, 3))]
 
+    def _brief_the_alarms(self) -> list[Event]:
+        if self._briefing:
+            self._briefing.renew(self.deployment, self.now)
+        return []
+
     def _mind_feeds(self) -> list[Event]:
-        faults = {feed.name: feed.fault for feed in self._feeds if feed.name}
+        faults = {feed.title: feed.fault for feed in self._feeds if feed.title}
         return [
             OutputState(name, fault, round(self.now, 3))
             for name, fault in faults.items()

@@ -14,7 +14,7 @@ import socket
 import socketserver
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -45,6 +45,7 @@ FORMAT = 1
 _LOOPBACK = "127.0.0.1"
 _MOST_BATCHES = 5000
 _ANSWER_S = 10
+_LONGEST_EXCUSE_S = 7 * 86_400
 _LONGEST_COMMAND = 1_000_000
 
 
@@ -60,6 +61,9 @@ def _encode(messages: Iterable[Plain]) -> bytes:
 def _obey(monitor: Monitor, command: Plain) -> None:
     if "silence" in command:
         monitor.silence(str(command["silence"]), min(abs(int(command["seconds"])), MAX_SILENCE_S))
+    elif "excuse" in command:
+        nodes = [str(node) for node in command["excuse"]]
+        monitor.excuse(nodes, min(abs(float(command["seconds"])), _LONGEST_EXCUSE_S))
     elif "ask" in command:
         data = bytes.fromhex(command["data"])
         if len(data) > request_room(monitor.deployment.plan):
@@ -76,7 +80,9 @@ def _greeting(monitor: Monitor) -> bytes:
     view = monitor.view
     known: list[Event] = [e for s in list(view.nodes.values()) for e in (s.status, s.reading) if e]
     known.append(StoreState(view.store_fault, monitor.now))
+    known += list(view.alarms.values())
     attached = {"event": "attached", "gateway": monitor.on_gateway, "now": monitor.now}
+    attached["started"] = view.started
     return _encode([*map(to_plain, known), attached])
 
 
@@ -154,6 +160,8 @@ class SharedNetwork:
         self.on_gateway: bool | None = None
         self.listeners: list[Listener] = []
         self._connection, self._partial = connection, b""
+        # A monitor of an earlier release does not, and would hang up on the command to excuse.
+        self._raises_alarms = False
         # Every client gets every reply, and one that asks nothing never takes them.
         self._replies: deque[Reply] = deque(maxlen=_MOST_BATCHES)
 
@@ -163,6 +171,10 @@ class SharedNetwork:
 
     def silence(self, head: str, seconds: int) -> None:
         self._command({"silence": head, "seconds": seconds})
+
+    def excuse(self, nodes: Collection[str], seconds: float) -> None:
+        if self._raises_alarms:
+            self._command({"excuse": list(nodes), "seconds": seconds})
 
     def ask(self, ticket: int, node: str, service: int, data: bytes) -> None:
         self._command({"ask": node, "ticket": ticket, "service": service, "data": data.hex()})
@@ -197,6 +209,8 @@ class SharedNetwork:
                 self.on_gateway = message["gateway"]
                 step = message.get("now", self.now) - self.now
                 self._offset, self.view.started = self._offset + step, self.view.started + step
+                self.view.started = message.get("started", self.view.started)
+                self._raises_alarms = "started" in message
                 continue
             if message["event"] == "reply":
                 data = bytes.fromhex(message["data"])

@@ -1,11 +1,12 @@
 """A running network, as the drill and the health check see it, be it live, shared or simulated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Protocol, runtime_checkable
 
 from iwsn.deployment.folder import Deployment
 from iwsn.events import Plain, Verdict
-from iwsn.monitor.flags import as_text
+from iwsn.monitor.alarms.kinds import Kind
+from iwsn.monitor.flags import OFFLINE, Flag, as_text
 from iwsn.monitor.view import View
 from iwsn.protocol.records import Reply
 
@@ -24,6 +25,9 @@ class Network(Protocol):
 
     def silence(self, head: str, seconds: int) -> None:
         """Send the command once. The head says in a status that it has obeyed."""
+
+    def excuse(self, nodes: Collection[str], seconds: float) -> None:
+        """Raise no alarm if these nodes are off the air within so long. 0 takes that back."""
 
     def ask(self, ticket: int, node: str, service: int, data: bytes) -> None:
         """Send a request once. `calls.run_tasks` is the way to get an answer."""
@@ -59,11 +63,16 @@ def wait_until(
 
 
 def health(network: Network, seconds: float | None = None) -> dict[str, list[str]]:
-    """The nodes that differ from the plan, once each has reported or has had time to."""
+    """The nodes that differ from the plan, once each has reported or has had time to.
+
+    Nothing is waited for if a monitor has been running for that long, or has found a node dead.
+    """
     view = network.view
     rhythms = {view.rhythm(node) for node in view.plan.roles}
     longest = max(2 * rhythm.status_s + rhythm.backed_off_s for rhythm in rhythms)
-    patience = longest + 2 if seconds is None else seconds
+    if network.now - view.started >= longest + 2 + _GRACE_S or view.out_of_service():
+        return as_text(_with_the_dead(view, network.now))
+    patience = view.started + longest + 2 - network.now if seconds is None else seconds
     wait_until(network, lambda: all(view.nodes[node].status for node in view.plan.roles), patience)
     # A network that has just been switched on is still finding its backups.
     wait_until(network, lambda: not view.drift(network.now), _GRACE_S)
@@ -71,3 +80,12 @@ def health(network: Network, seconds: float | None = None) -> dict[str, list[str
         naps = [r.status_s for r in map(view.rhythm, view.drift(network.now)) if r.sleep]
         wait_until(network, lambda: not view.drift(network.now), 1.1 * max(naps, default=0))
     return as_text(view.drift(network.now))
+
+
+def _with_the_dead(view: View, now: float) -> dict[str, list[Flag]]:
+    """An alarm may find a node dead before it has missed enough messages to be flagged."""
+    drift = view.drift(now)
+    for alarm in view.alarms.values():
+        if alarm.condition == Kind.DEAD and OFFLINE.isdisjoint(drift.get(alarm.node, ())):
+            drift[alarm.node] = [Flag.SILENT]
+    return drift

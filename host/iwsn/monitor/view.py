@@ -4,12 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from iwsn.events import (
+    Alarm,
+    AlarmKey,
     ClockState,
     Current,
     Drift,
     Event,
     Gap,
     Measurement,
+    NewPlan,
     OutputState,
     Reading,
     Refused,
@@ -17,6 +20,7 @@ from iwsn.events import (
     StoreState,
     sent_at,
 )
+from iwsn.monitor.alarms.kinds import OUT_KINDS
 from iwsn.monitor.flags import OFF_ROUTE, Flag, flag_of_refusal
 from iwsn.monitor.weak_links import WeakLinks
 from iwsn.plan.model import Plan
@@ -71,7 +75,10 @@ class View:
         self.readings = 0
         self.store_fault: str | None = None
         self.clock_doubt: str | None = None
+        self.plan_fault: str | None = None
         self.output_faults: dict[str, str] = {}
+        # Those that stand.
+        self.alarms: dict[AlarmKey, Alarm] = {}
         self.watchers: list[Callable[[Event], None]] = []
         self._confirming = confirming
         self.follow(plan, now)
@@ -103,6 +110,12 @@ class View:
             self.output_faults[event.output] = event.error
         elif isinstance(event, OutputState):
             self.output_faults.pop(event.output, None)
+        elif isinstance(event, NewPlan):
+            self.plan_fault = event.error
+        elif isinstance(event, Alarm) and not event.past:
+            self.alarms.pop(event.key, None)
+            if event.active:
+                self.alarms[event.key] = event
         elif isinstance(event, Refused):
             self._state(event.node).refused = flag_of_refusal(event.reason)
         elif isinstance(event, Gap):
@@ -135,15 +148,27 @@ class View:
         if (head := self.nodes.get(event.head or "")) and head.heard is not None:
             head.heard = max(head.heard, sent_at(event))
 
+    def patience_s(self, node: str) -> float:
+        """After so long a silence, the node has missed its last two or three messages."""
+        rhythm = self.rhythm(node)
+        two_statuses_s = 2 * rhythm.status_s + rhythm.send_s * bool(rhythm.sleep)
+        return min(3 * self.quiet_s(node), two_statuses_s) + 2
+
     def is_silent(self, node: str, now: float) -> bool:
-        """Whether the node has missed its last two or three messages."""
-        rhythm, heard = self.rhythm(node), self.nodes[node].heard
-        patience = min(
-            3 * self.quiet_s(node), 2 * rhythm.status_s + rhythm.send_s * bool(rhythm.sleep)
-        )
+        heard = self.nodes[node].heard
         if heard is None:
-            return now - self.started > patience + rhythm.backed_off_s + 2
-        return now - heard > patience + 2
+            return now - self.started > self.patience_s(node) + self.rhythm(node).backed_off_s
+        return now - heard > self.patience_s(node)
+
+    def out_of_service(self) -> set[str]:
+        """The nodes that alarms call dead, and those that they cut off and are still unheard."""
+        out = set()
+        for alarm in self.alarms.values():
+            if alarm.condition in OUT_KINDS:
+                behind = [node for node in alarm.cut_off if node in self.nodes]
+                out |= {node for node in behind if (self.nodes[node].heard or 0.0) <= alarm.time}
+                out.add(alarm.node)
+        return out
 
     def flags(self, node: str, now: float) -> list[Flag]:
         """How a node differs from the plan. Empty if it does not."""
@@ -192,9 +217,10 @@ class View:
 
     def headline(self, now: float) -> str:
         sensors, heads = self.plan.site.sensors, self.plan.heads
+        out = self.out_of_service()
 
         def well(node: str) -> bool:
-            return OFF_ROUTE.isdisjoint(self.flags(node, now))
+            return node not in out and OFF_ROUTE.isdisjoint(self.flags(node, now))
 
         return (
             f"{sum(well(s.id) for s in sensors):,} of {counted(len(sensors), 'sensor')} "

@@ -104,7 +104,9 @@ class Drill:
         )
         if manual:
             self._note(f"Now restore the power to {self._head}.")
+            network.excuse([self._head], _MANUAL_WAIT_S)
             self._wait(self._head_is_back, _MANUAL_WAIT_S)
+            network.excuse([self._head], 0)
             self._end = network.now
         self._caught_up.clear()
         self._is_over = True
@@ -134,6 +136,7 @@ class Drill:
         self._note(f"Now cut the power to {self._head}.")
         network = self._network
         deadline = network.now + _MANUAL_WAIT_S
+        network.excuse([self._head], _MANUAL_WAIT_S + self._outage_s)
 
         def gone() -> bool:
             left = any(self._view.nodes[child].head != self._head for child in self._children)
@@ -148,6 +151,7 @@ class Drill:
                 return True
             self._start = self._end = math.inf
             self._verdict.moved.clear()
+        network.excuse([self._head], 0)
         return False
 
     def _head_is_back(self) -> bool:

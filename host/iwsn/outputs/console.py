@@ -7,8 +7,9 @@ import threading
 from collections.abc import Callable, Sequence
 
 from iwsn.errors import IwsnError
-from iwsn.events import ClockState, Event, NewPlan, Port, StoreState, to_plain
+from iwsn.events import Alarm, ClockState, Event, NewPlan, Port, StoreState, to_plain
 from iwsn.monitor.delivery import Output
+from iwsn.outputs.notify.messages import is_news, log_line
 from iwsn.store.subscription import CALLER
 
 _RETRY_S = 0.1
@@ -38,7 +39,7 @@ class JsonLines(Output):
 
 
 class Notices(Output):
-    """Says what a person should know of the store, the clock, the plan and, if asked, the ports."""
+    """Says each alarm; and what a person should know of the monitor and, if asked, its ports."""
 
     def __init__(self, say: Callable[[str], None], *, ports: bool) -> None:
         self._say, self._ports = say, ports
@@ -46,6 +47,8 @@ class Notices(Output):
     def write(self, events: Sequence[Event]) -> None:
         for event in events:
             match event:
+                case Alarm() if is_news(event):
+                    self._say(log_line(event))
                 case StoreState(error=None):
                     self._say("The store works again, and readings are confirmed.")
                 case StoreState():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from iwsn.site.model import Site
 from iwsn_node.gateway import CROWDED_MESSAGES
-from iwsn_node.timing import most_readings_unsent, status_interval_ms
+from iwsn_node.timing import most_readings_unsent, probe_interval_ms, status_interval_ms
 
 _DAY_S = 86_400
 
@@ -25,6 +25,11 @@ class Rhythm:
     def status_s(self) -> float:
         usual = status_interval_ms(round(self.period * 1000)) / 1000
         return max(usual, self.send_s) if self.sleep else usual
+
+    @property
+    def probe_s(self) -> float:
+        """How long a link of a node that is awake may lie idle before it is tested."""
+        return probe_interval_ms(round(self.period * 1000)) / 1000
 
     @property
     def quiet_s(self) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from iwsn.events import Drift, Event, Kept, Measurement, Reading, StoreState, Verdict
+from iwsn.events import Alarm, Drift, Event, Kept, Measurement, Reading, StoreState, Verdict
 from iwsn.protocol.ledger import Ledger
 from iwsn.store.clock import Clock
 from iwsn.store.database import StoreError
@@ -52,8 +52,8 @@ class Recorder:
     ) -> list[Event]:
         """Store the events that `produce` makes with the ledger, and return them.
 
-        Unless they are `committed`, those that should have been stored are left out. `produce` may
-        be called again, to go on where it was stopped.
+        Unless they are `committed`, those that should have been stored are left out. Only an alarm
+        cannot wait for that. `produce` may be called again, to go on where it was stopped.
         """
         self.committed = False
         may_try = not self.fault or self._clock.monotonic() - self._failed >= _RETRY_S
@@ -70,11 +70,12 @@ class Recorder:
             self.ledger.archive = self._store.boots
             self.ledger.take()
         if self.committed:
-            events, self._held = [*self._held, *events], deque(maxlen=_MOST_HELD)
+            events = [*(event for event in self._held if not isinstance(event, Alarm)), *events]
+            self._held.clear()
         else:
             self._turned_readings_away |= any(isinstance(event, Reading) for event in events)
-            self._held += (event for event in events if isinstance(event, Drift | Verdict))
-            events = [event for event in events if not isinstance(event, Kept)]
+            self._held += (event for event in events if isinstance(event, Drift | Verdict | Alarm))
+            events = [e for e in events if isinstance(e, Alarm) or not isinstance(e, Kept)]
         if self._clock.doubt:
             events = [_as_estimated(event) for event in events]
         clock_news = self._dating.take_news() if self._dating else []

@@ -8,8 +8,9 @@ from functools import cache
 from pathlib import Path
 
 from iwsn.deployment.inventory import is_virtual, read_inventory
-from iwsn.events import Event, Gap, Kept, Reading, Status, Verdict, to_plain
+from iwsn.events import Alarm, Event, Gap, Kept, Reading, Status, Verdict, to_plain
 from iwsn.protocol.ledger import Boot
+from iwsn.store.alarms import save_alarm
 from iwsn.store.boots import SEEN_FILE, StoredBoots, read_seen, save_boot
 from iwsn.store.database import Database
 from iwsn.store.samples import INSERT_SAMPLE, to_row
@@ -101,6 +102,8 @@ class Writing:
 
     def _add_event(self, position: int, event: Kept) -> None:
         node = self._node(event.head if isinstance(event, Verdict) else event.node)
+        if isinstance(event, Alarm):
+            save_alarm(self.connection, event)
         span = event.received, event.received
         if isinstance(event, Gap) and event.time is not None and event.until is not None:
             span = event.time, event.until

@@ -40,3 +40,13 @@ CREATE VIEW links AS
 SELECT n.name AS node, time_ms / 1000.0 AS time, h.name AS head, in_use, rssi, loss, battery,
     lab, time_ms
 FROM link_samples l JOIN nodes n ON n.id = l.node JOIN nodes h ON h.id = l.head;
+
+CREATE VIEW alarms AS
+SELECT node, kind, name, began_ms / 1000.0 AS time, ended_ms / 1000.0 AS until,
+    json_extract(start_event, '$.priority') AS priority,
+    json_extract(start_event, '$.message') AS message,
+    json_extract(start_event, '$.value') AS value,
+    json_extract(start_event, '$.past') IS 1 AS past,
+    acknowledged_ms / 1000.0 AS acknowledged, acknowledged_by,
+    json_extract(start_event, '$.lab') IS 1 AS lab
+FROM alarm_records;

@@ -133,7 +133,10 @@ class Simulation:
         self._agenda.at(self._agenda.ms + 1000 * seconds, action, *arguments)
 
     def silence(self, head: str, seconds: int) -> None:
-        self.host.station.silence(head, seconds)
+        self.host.core.silence(head, seconds)
+
+    def excuse(self, nodes: Collection[str], seconds: float) -> None:
+        self.host.core.excuse(nodes, seconds)
 
     def ask(self, ticket: int, node: str, service: int, data: bytes) -> None:
         self.host.station.ask(ticket, node, service, data)
@@ -196,6 +199,8 @@ class Simulation:
             self._step_host()
 
     def _step_host(self) -> None:
+        if not self.host_present and self.host.core.alarms:
+            self.host.core.alarms.start_again()
         due = max(1000 * self.host.tick(self.elapsed), self._agenda.ms + 1)
         if due < self._host_due:
             self._host_due = due

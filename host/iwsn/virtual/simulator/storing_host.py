@@ -3,13 +3,16 @@
 network = Simulation(deployment, host=partial(StoringHost, folder=scratch))
 """
 
+from contextlib import closing, suppress
 from pathlib import Path
 
 from iwsn.deployment.folder import Deployment
 from iwsn.monitor.host import Host
 from iwsn.monitor.view import View
 from iwsn.protocol.station import Station
+from iwsn.store.alarms import StoredAlarms
 from iwsn.store.clock import Clock
+from iwsn.store.database import Database, StoreError
 from iwsn.store.recorder import Recorder
 from iwsn.virtual.simulator.host import SimulatedHost
 
@@ -67,4 +70,7 @@ class StoringHost(SimulatedHost):
         station = Station(self._deployment, self.recorder.ledger, gateways=gateways)
         host = Host(station, view, self.recorder, clock)
         host.lookouts.append(host.drift_events)
+        if host.alarms:
+            with closing(Database(self.folder)) as database, suppress(StoreError):
+                host.alarms.restore(StoredAlarms(database).standing())
         return host

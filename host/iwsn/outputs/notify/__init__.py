@@ -1,0 +1,1 @@
+"""Telling people of alarms, and telling a watchdog service that the monitor lives."""
