@@ -19,8 +19,8 @@ _CONFIRM = "If it is right, confirm it with --any-size."
 
 def account(table: PointTable, xy: Floats, frame: Frame) -> str:
     """What was read, and how large and where the site came out."""
-    width, depth = (_length(span) for span in np.ptp(_finite(xy), axis=0))
-    tall = f", and {_length(rise)} high" if (rise := _rise(table)) else ""
+    width, depth = (length_in_words(span) for span in np.ptp(_finite(xy), axis=0))
+    tall = f", and {length_in_words(rise)} high" if (rise := _rise(table)) else ""
     where = ""
     if frame.crs:
         lon, lat = earth.to_degrees(frame.crs, frame.centre[None])[0]
@@ -50,7 +50,7 @@ def refuse_absurd_size(table: PointTable, xy: Floats, rules: Rules, note: Note) 
         "cm",
         "in",
     )
-    across = f"{table.source}: the site is only {_length(extent)} across"
+    across = f"{table.source}: the site is only {length_in_words(extent)} across"
     least = 3 if from_template else rules.sensor_range / 100
     if 0 < extent < least and (tall < least or extent < least / 10):
         raise InputError(f"{across}, for a sensor range of {rules.sensor_range:g} m. {advice}")
@@ -60,12 +60,12 @@ def refuse_absurd_size(table: PointTable, xy: Floats, rules: Rules, note: Note) 
         usual = np.ptp(np.percentile(table.z, [10, 90], method="nearest"))
         if usual > max(extent, 5 * rules.head_range):
             raise InputError(
-                f"{table.source}: the heights span {_length(tall)}. State their unit in the "
-                f"heading, or use --z-column none. {_CONFIRM}"
+                f"{table.source}: the heights span {length_in_words(tall)}. State their unit in "
+                f"the heading, or use --z-column none. {_CONFIRM}"
             )
     gap = _usual_gap(places)
     apart = (
-        f"{table.source}: sensors are typically {_length(gap)} from the next, "
+        f"{table.source}: sensors are typically {length_in_words(gap)} from the next, "
         f"for a head range of {rules.head_range:g} m."
     )
     if gap > 10 * rules.head_range and (len(xy) >= 5 or extent > 100 * rules.head_range):
@@ -86,7 +86,7 @@ def report_strays(
     bulk = np.sort(away)[max(0, len(away) - 1 - max(1, len(away) // 20))]
 
     def found(far: Flags) -> str:
-        distance = _length(away.max()) if away.max() < 1e7 else "half the world"
+        distance = length_in_words(away.max()) if away.max() < 1e7 else "half the world"
         rows = table.describe(np.flatnonzero(far).tolist())
         return f"{table.source}, {rows}: up to {distance} from the other sensors."
 
@@ -116,8 +116,8 @@ def refuse_far_places(points: Sequence[Point], xy: Floats, frame: Frame, rules: 
                     f"{point.x * scale:.2f},{point.y * scale:.2f}"
                 )
             raise InputError(
-                f"{point.id} is {_length(away)} from the nearest sensor. {advice}, or confirm it "
-                "with --allow-far."
+                f"{point.id} is {length_in_words(away)} from the nearest sensor. {advice}, or "
+                "confirm it with --allow-far."
             )
 
 
@@ -139,7 +139,7 @@ def _usual_gap(xy: Floats) -> float:
     return float(np.median(KDTree(places).query(sample, k=2)[0][:, 1])) if len(places) > 1 else 0.0
 
 
-def _length(metres: float) -> str:
+def length_in_words(metres: float) -> str:
     if metres >= 10_000:
         return f"{metres / 1000:,.0f} km"
     return f"{metres:,.0f} m" if metres >= 100 else f"{metres:.3g} m"

@@ -17,13 +17,14 @@ from iwsn.site.readers.maps.layers import (
     NO_LINE,
     Feature,
     Layers,
+    Purpose,
     points_in_layers,
     shape_names,
     shared_evidence,
 )
 from iwsn.site.readers.point_table import PointTable
 from iwsn.site.readers.sources import Source, open_source
-from iwsn.site.readers.system import Evidence, System, decide
+from iwsn.site.readers.system import ASSUMED, Evidence, System, decide
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.readers.tables.positions import choose_sheet, holds_places, points_in_sheet
 from iwsn.text import listing
@@ -40,6 +41,8 @@ class Files:
         self._opened: dict[Path, Source] = {}
         # The layers of a drawing share their evidence, and must be read alike.
         self._decided: dict[int, System] = {}
+        # The first file that points were taken from, which is the sensors'.
+        self.of_sensors: Source | None = None
 
     def open(self, path: Path, told: TableFormat) -> Source:
         if (source := self._opened.get(path.resolve())) is None:
@@ -60,6 +63,7 @@ class Files:
         `option` is how the user chooses this file's layer.
         """
         source = self.open(path, told)
+        self.of_sensors = self.of_sensors or source
         if isinstance(source, Layers):
             layers = source.for_points(told.layer, option)
             table = points_in_layers(source.describe(layers), layers, told, self._crs, self._note)
@@ -79,7 +83,7 @@ class Files:
         return table
 
     def shapes(
-        self, path: Path, layer: str | None, units: str | None
+        self, path: Path, layer: str | None, units: str | None, purpose: Purpose
     ) -> tuple[list[Feature], System]:
         """The named shapes of a file or of its layers, in its own figures, and what those are."""
         source = self.open(path, TableFormat())
@@ -90,11 +94,13 @@ class Files:
             raise InputError(f"{path}: it has several layers. Give a layer, from: {names}.")
         layers = source.layers if layer is None else source.named(layer)
         where = source.describe(layers)
-        features = [feature for layer in layers for feature in layer.shapes()]
+        features = [feature for layer in layers for feature in layer.shapes(purpose)]
         if broken := [feature.where for feature in features if feature.shape is NO_LINE]:
             self._note(f"warning: {where}: left out, with too few corners: {listing(broken)}.")
             features = [feature for feature in features if feature.shape is not NO_LINE]
         corners = shapely.get_coordinates([feature.shape for feature in features])
+        if not features and any(layer.has_unread for layer in layers):
+            return [], System("m", "m", ASSUMED)
         if not len(corners) or not np.isfinite(corners).all():
             raise InputError(f"{where}: it holds no usable shapes. Draw areas or lines there.")
         system = self.system(where, corners, shared_evidence(where, layers), units)

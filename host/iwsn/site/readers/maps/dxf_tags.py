@@ -1,14 +1,16 @@
 """The tags of a drawing's symbols: from their attributes, or from the text beside them."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
-from typing import Any, NamedTuple
+from itertools import compress
 
 import numpy as np
 import shapely
 
 from iwsn.arrays import Floats
-from iwsn.site.drawing import Label
+from iwsn.site.readers.maps.dxf_texts import FUNCTION, LOOP, is_level
+from iwsn.site.readers.maps.dxf_view import Text
 from iwsn.site.readers.maps.layers import Feature
 from iwsn.site.readers.tables.headings import Heading
 from iwsn.site.readers.tables.names import likely_ids, usual_ids
@@ -18,31 +20,19 @@ _NEAREST_TEXTS = 8
 # A tag stands within so many of its own heights of its symbol, unless symbols are far apart.
 _REACH_IN_HEIGHTS = 12
 _TAG_LAYER = re.compile(r"tag|label|name|number|pnt?no", re.IGNORECASE)
-_FUNCTION, _LOOP = re.compile(r"[A-Z]{1,5}"), re.compile(r"\d[\w.-]*")
-
-
-class Text(NamedTuple):
-    """A label, and the point by which it was placed."""
-
-    label: Label
-    anchor: tuple[float, float]
-
-    @classmethod
-    def of(cls, entity: Any, label: Label) -> "Text":
-        if entity.dxftype() == "MTEXT":
-            place = entity.dxf.insert
-        else:
-            place = entity.ocs().to_wcs(entity.get_placement()[1])
-        return cls(label, (place.x, place.y))
+_LOOP_ATTRIBUTE = re.compile("loop|num|n[or]$|tag|bot|lower|seq")
 
 
 def tagged(
-    marks: list[Feature], others: list[Feature], texts: dict[str, list[Text]], layer: str
+    marks: list[Feature], elsewhere: Floats, on_layers: dict[str, list[Text]], layer: str
 ) -> list[Feature]:
-    """A layer's marks with names. The text near each from each layer becomes a property too."""
+    """A layer's marks with names. The text near each from each layer becomes a property too.
+
+    `elsewhere` are the places of the other layers' symbols.
+    """
     names = _from_attributes(marks)
-    xy, elsewhere = (shapely.get_coordinates([f.shape for f in found]) for found in (marks, others))
-    texts = {on: t if on == layer else _unclaimed(t, xy, elsewhere) for on, t in texts.items()}
+    xy = shapely.get_coordinates([mark.shape for mark in marks])
+    texts = _by_property(_unclaimed(on_layers, layer, xy, elsewhere))
     nearby = {name: _beside(xy, found) for name, found in texts.items() if found}
     lacking = [n for n, name in enumerate(names) if not name]
     if lacking:
@@ -50,31 +40,45 @@ def tagged(
         matched = nearby
         if len(lacking) < len(marks):
             matched = {name: _beside(xy[lacking], found) for name, found in texts.items() if found}
-        for n, tag in zip(lacking, _best_layer(matched, layer, len(lacking)), strict=True):
+        for n, tag in zip(
+            lacking, _best_layer(matched, f"text on {layer}", len(lacking)), strict=True
+        ):
             names[n] = tag
     return [
         replace(
             mark,
             name=name,
-            properties={f"text on {on}": tags[n] for on, (tags, _) in nearby.items()}
+            properties={heading: tags[n] for heading, (tags, _) in nearby.items()}
             | mark.properties,
         )
         for n, (mark, name) in enumerate(zip(marks, names, strict=True))
     ]
 
 
+def _by_property(on_layers: dict[str, list[Text]]) -> dict[str, list[Text]]:
+    """A surveyed point has its level beside it as well as its tag, often on the same layer."""
+    texts = {}
+    for layer, found in on_layers.items():
+        levels = [text for text in found if is_level(text.label.text)]
+        others = [text for text in found if not is_level(text.label.text)]
+        texts[f"text on {layer}"] = others or levels
+        texts[f"level on {layer}"] = levels if others else []
+    return texts
+
+
 def _from_attributes(marks: list[Feature]) -> list[str]:
     """Each kind of block has attributes of its own, so each is judged by itself."""
     names = [""] * len(marks)
-    for keys in {tuple(mark.properties) for mark in marks} - {()}:
-        alike = [n for n, mark in enumerate(marks) if tuple(mark.properties) == keys]
+    kinds: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for n, mark in enumerate(marks):
+        if mark.properties:
+            kinds[tuple(mark.properties)].append(n)
+    for keys, alike in kinds.items():
         rows = [Row(n, list(marks[n].properties.values())) for n in alike]
         headings = [Heading.parse(key) for key in keys]
         usual = usual_ids(headings, rows)
-        whole = usual and not all(_LOOP.fullmatch(cell_text(r.cells[usual[0]])) for r in rows)
-        # An ISA bubble has its letters above and its loop number below.
-        parts = [_column_of(pattern, rows) for pattern in (_FUNCTION, _LOOP)]
-        if whole or None in parts or not _is_bubble(headings, parts):
+        parts = [_column_of(pattern, rows) for pattern in (FUNCTION, LOOP)]
+        if not _is_bubble(headings, parts, usual):
             parts = [usual[0] if usual else likely_ids(headings, rows, ())]
         for row in rows:
             names[row.number] = "-".join(cell_text(row.cells[c]) for c in parts if c is not None)
@@ -88,17 +92,31 @@ def _column_of(pattern: re.Pattern[str], rows: list[Row]) -> int | None:
     )
 
 
-def _is_bubble(headings: list[Heading], parts: list[int | None]) -> bool:
-    said = " ".join(headings[c].name for c in parts if c is not None)
+def _is_bubble(headings: list[Heading], parts: list[int | None], usual: list[int]) -> bool:
+    """Whether the tag is in two `parts`, letters and number, and not whole in the `usual` one."""
+    letters, number = parts
+    if letters is None or number is None or (usual and usual[0] not in parts):
+        return False
+    if usual and usual[0] == letters:
+        is_namesake = headings[number].name == headings[letters].name
+        return is_namesake or bool(_LOOP_ATTRIBUTE.search(headings[number].name))
+    said = f"{headings[letters].name} {headings[number].name}"
     return bool(re.search("func|loop|letter|top|tag|inst|type", said))
 
 
-def _unclaimed(texts: list[Text], xy: Floats, elsewhere: Floats) -> list[Text]:
-    """Without those that stand much nearer to a symbol of another layer."""
+def _unclaimed(
+    on_layers: dict[str, list[Text]], own: str, xy: Floats, elsewhere: Floats
+) -> dict[str, list[Text]]:
+    """Without other layers' texts that stand much nearer to a symbol of another layer."""
     from scipy.spatial import KDTree
 
-    ours, theirs = (KDTree(p).query([text.anchor for text in texts])[0] for p in (xy, elsewhere))
-    return [text for text, free in zip(texts, ours <= 1.5 * theirs, strict=True) if free]
+    trees, free = (KDTree(xy), KDTree(elsewhere)), {}
+    for layer, texts in on_layers.items():
+        if texts and layer != own:
+            ours, theirs = (tree.query([text.anchor for text in texts])[0] for tree in trees)
+            texts = list(compress(texts, ours <= 1.5 * theirs))
+        free[layer] = texts
+    return free
 
 
 def _beside(xy: Floats, texts: list[Text]) -> tuple[list[str], float]:
@@ -144,9 +162,7 @@ def _best_layer(matched: dict[str, tuple[list[str], float]], own: str, count: in
         return layer == own or bool(_TAG_LAYER.search(layer)), len(names(tags)), -distance
 
     def names(tags: list[str]) -> set[str]:
-        return {
-            tag for tag in tags if not re.fullmatch(r"(?i)(el\.? ?)?[+-]?\d*[.,]\d+ ?\w{0,2}|", tag)
-        }
+        return {tag for tag in tags if tag and not is_level(tag)}
 
     apt = [layer for layer, (tags, _) in matched.items() if 2 * len(names(tags)) > count]
     return matched[max(apt, key=merit)][0] if apt else [""] * count

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -17,7 +18,8 @@ from iwsn.site.readers.point_table import PointTable
 from iwsn.site.readers.system import Evidence, decide
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.readers.tables.axes import read_heights
-from iwsn.site.readers.tables.columns import Columns, named_columns
+from iwsn.site.readers.tables.columns import Columns, holds_levels, named_columns
+from iwsn.site.readers.tables.evidence import hint_at_levels
 from iwsn.site.readers.tables.headings import Heading
 from iwsn.site.readers.tables.names import likely_ids, usual_ids, varies
 from iwsn.site.readers.tables.positions import mention_heights
@@ -36,6 +38,20 @@ ROLES = {
     "obstacle_layer": (r"obstacles?", r"obsta|wall|tank|building|bldg"),
 }
 _SENSORS = re.compile(r"sensor|instr|transmitter|messstelle|waypoints", re.IGNORECASE)
+
+
+# A height of 0 is doubted if all others are at least this far from it.
+_FAR_FROM_ZERO_M = 15.0
+
+
+class Purpose(Enum):
+    """What a layer's shapes are wanted for, which decides what a drawing's lines enclose."""
+
+    BOUNDARY = auto()
+    KEEP_OUT = auto()
+    OBSTACLE = auto()
+    # Roads and pipe racks, to which the user gives a width.
+    CENTRE_LINES = auto()
 
 
 @dataclass(frozen=True)
@@ -64,11 +80,21 @@ class Layer:
     def has_points(self) -> bool:
         return any(_points_in(feature.shape) for feature in self.features)
 
+    @property
+    def has_texts(self) -> bool:
+        """Whether it has texts that could mark places."""
+        return False
+
+    @property
+    def has_unread(self) -> bool:
+        """Whether it holds things that cannot be read, of which it tells the user."""
+        return False
+
     def points(self) -> list[Feature]:
         """The features to look for points in."""
         return self.features
 
-    def shapes(self) -> list[Feature]:
+    def shapes(self, purpose: Purpose) -> list[Feature]:
         """The features to take areas and lines from."""
         return self.features
 
@@ -107,7 +133,8 @@ class Layers:
         if option == "--layer":
             taken = "|".join(outright for outright, _ in ROLES.values())
             shown = [layer for layer in shown if not re.fullmatch(taken, layer.plain_name)]
-        apt = [layer for layer in shown if option == "--layer" and _SENSORS.search(layer.name)]
+        marked = shown or [layer for layer in self.layers if not layer.hidden and layer.has_texts]
+        apt = [layer for layer in marked if option == "--layer" and _SENSORS.search(layer.name)]
         if len(chosen := apt or shown) == 1:
             return chosen
         names = listing([layer.name for layer in shown or self.layers], 30)
@@ -131,6 +158,10 @@ def points_in_layers(
 ) -> PointTable:
     features = _with_points(source, [f for layer in layers for f in layer.points()], note)
     columns = _properties(source, features)
+    columns.decimal = told.decimal
+    # These were not written as properties: a label, a count of the rows, and a drawing's texts.
+    made_up = re.compile(f"name|{FEATURE_ID}|(text|level) on .*")
+    columns.accounted |= {c for c, h in enumerate(columns.headings) if made_up.fullmatch(h.text)}
     names, named_by = feature_names(source, features, columns, told.id_column)
     parts = [_points_in(feature.shape) for feature in features]
     if sum(map(len, parts)) > MAX_FEATURES:
@@ -145,20 +176,24 @@ def points_in_layers(
     evidence = shared_evidence(source, layers)
     origins = {"names": named_by} if any(names) else {}
     origins |= {"places": "the geometry", "z": "the geometry"}
-    if told.z_column in (None, "none"):
-        flat = told.z_column or (
-            evidence.zero_is_no_height and not np.nan_to_num(values[:, 2]).any()
-        )
-        z = None if flat else _own_heights(source, values[:, 2], rows)
-    else:
-        columns.index["z"] = _property(source, columns, told.z_column)
+    z, heights = None, None
+    if told.z_column not in (None, "none"):
+        heights = _property(source, columns, told.z_column or "")
+    elif told.z_column is None:
+        if np.nan_to_num(values[:, 2]).any() or not evidence.zero_is_no_height:
+            z = _own_heights(source, values[:, 2], rows)
+        levels = [column for column in columns.spare() if holds_levels(columns.cells(column))]
+        heights = levels[0] if z is None and len(levels) == 1 else None
+    if heights is not None:
+        columns.index["z"] = heights
         z, stated = read_heights(Sheet(source, columns.rows), columns, told)
-        evidence = replace(evidence, upright=stated)
-        origins["z"] = columns.label(columns.index["z"])
+        evidence = replace(evidence, upright=stated, upright_hints={})
+        hint_at_levels(evidence, columns, heights, told)
+        origins["z"] = columns.label(heights)
     if z is None and told.z_column is None:
         mention_heights(source, columns, note)
     system = decide(source, values[:, :2], evidence, told.units, crs, note)
-    return PointTable(
+    table = PointTable(
         source,
         rows,
         [
@@ -172,6 +207,22 @@ def points_in_layers(
         origins,
         columns,
     )
+    if evidence.zero_is_no_height:
+        _doubt_zero_heights(table, note)
+    return table
+
+
+def _doubt_zero_heights(table: PointTable, note: Note) -> None:
+    """A symbol that was never lifted to the plant's level would have heads placed underground."""
+    if table.z is None or table.z.all() or not table.z.any():
+        return
+    nearest = min(table.z[table.z != 0], key=abs)
+    if abs(nearest) > _FAR_FROM_ZERO_M:
+        note(
+            f"warning: {table.source}, {table.describe(np.flatnonzero(table.z == 0).tolist())}: "
+            f"the height is 0, and the next is {nearest:g} m. If it was never set, correct it or "
+            "use --z-column none, or heads will be placed to reach down there."
+        )
 
 
 def shape_names(source: str, features: list[Feature]) -> list[str]:
@@ -201,6 +252,7 @@ def feature_names(
             column = next(iter(counted), None)
     if column is None:
         return own, "the labels"
+    columns.accounted.add(column)
     return columns.texts(column), columns.label(column)
 
 
