@@ -16,7 +16,7 @@ from iwsn.site.readers.points import Files
 from iwsn.site.readers.table_format import TableFormat
 
 
-def nested_drawing(seed, *, stretched, arrays, clips):
+def nested_drawing(seed, *, stretched, arrays, clips, flips=True, bases=True):
     """Blocks three deep, each turned, scaled and perhaps mirrored, with base points of their own.
 
     Each symbol is a small circle around a point, which the other readers give as its place.
@@ -33,7 +33,7 @@ def nested_drawing(seed, *, stretched, arrays, clips):
             "rotation": rng.uniform(0, 360),
             "xscale": scale * rng.choice([1, -1]),
             "yscale": (rng.uniform(0.5, 2) if stretched else scale) * rng.choice([1, -1]),
-            "extrusion": (0, 0, rng.choice([1, 1, -1])),
+            "extrusion": (0, 0, rng.choice([1, 1, -1]) if flips else 1),
         }
         return into.add_blockref(name, somewhere(), placing)
 
@@ -42,7 +42,7 @@ def nested_drawing(seed, *, stretched, arrays, clips):
     symbol.add_circle(centre, 0.2)
     symbol.add_point(centre, {"layer": "CENTRES"})
     for level in (1, 2):
-        block = document.blocks.new(f"LEVEL{level}", base_point=somewhere())
+        block = document.blocks.new(f"LEVEL{level}", base_point=somewhere() if bases else (0, 0))
         block.add_lwpolyline([somewhere() for _ in range(3)], dxfattribs={"layer": "WALLS"})
         for _ in range(3):
             insert(block, f"LEVEL{level - 1}", "SENSORS" if level == 1 else "0")
@@ -94,8 +94,12 @@ def assert_alike(ours, theirs):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_nested_blocks_stand_where_gdal_has_them(tmp_path, seed):
-    path = tmp_path / "plant.dxf"
-    nested_drawing(seed, stretched=True, arrays=seed % 2, clips=False).saveas(path)
+    """Flips and base points alternate, since GDAL errs where they meet. The last test has that."""
+    path, flips = tmp_path / "plant.dxf", seed < 4
+    drawn = nested_drawing(
+        seed, stretched=True, arrays=seed % 2, clips=False, flips=flips, bases=not flips
+    )
+    drawn.saveas(path)
     assert_alike(as_we_read(path), as_gdal_reads(path))
 
 
@@ -104,3 +108,15 @@ def test_nested_blocks_show_as_ezdxf_renders_them(tmp_path, seed):
     path = tmp_path / "plant.dxf"
     nested_drawing(seed, stretched=False, arrays=seed % 2, clips=seed >= 4).saveas(path)
     assert_alike(as_we_read(path), as_ezdxf_renders(path))
+
+
+def test_a_flipped_block_inside_one_with_a_base_point_is_as_worked_by_hand(tmp_path):
+    document = ezdxf.new(units=6)
+    document.blocks.new("TX").add_point((0, 0))
+    skid = document.blocks.new("SKID", base_point=(30, 0))
+    skid.add_blockref("TX", (10, 20), {"extrusion": (0, 0, -1)})
+    document.modelspace().add_blockref("SKID", (100, 200))
+    document.saveas(path := tmp_path / "plant.dxf")
+    files = Files(None, lambda text: None)
+    # From below, x runs the other way: 100 - 10 - 30. GDAL 3.12 flips the 30 too, and gives 120.
+    assert files.points(path, TableFormat(), "S", "--layer").xy.tolist() == [[60, 220]]

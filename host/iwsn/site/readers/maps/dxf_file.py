@@ -65,12 +65,12 @@ def _header(data: bytes, variable: bytes) -> bytes:
 
 
 def _text(data: bytes, file: SourceFile) -> str:
-    """By the user's word; or as UTF-8 if it can be, as no code page is by chance; or as stated."""
-    if file.told.encoding:
-        return data.decode(file.told.encoding, "replace")
+    """As UTF-8 if it can be, since no code page is so by chance. Otherwise as told or stated."""
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        if file.told.encoding:
+            return data.decode(file.told.encoding, "replace")
         # AutoCAD may cut a long text in the middle of a letter, and that is still UTF-8.
         is_recent = _header(data, b"ACADVER") >= _FIRST_IN_UTF8
         if is_recent and not data.decode("utf-8", "ignore").isascii():

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from iwsn.arrays import Floats
-from iwsn.site.readers.maps.dxf_blocks import Block, Insertion, Part, corners_of
+from iwsn.site.readers.maps.dxf_blocks import Block, Insertion, Part, corners_of, moved
 from iwsn.site.readers.maps.dxf_entities import Dot, Outline, Writing
 
 # Things nearer than this are parts of one symbol. They may be farther apart if lines join them into
@@ -54,8 +54,26 @@ class Symbols:
     def place(self, block: Block) -> Floats:
         """Its base point if that lies on the symbol, as a pin's tip does. Otherwise its middle."""
         if block not in self._places:
-            self._places[block] = _place(block)
+            self._places[block] = self._place(block)
         return self._places[block]
+
+    def _place(self, block: Block) -> Floats:
+        if block.box is None:
+            return block.base
+        size = _extent(block.box)
+        low, high = block.box[:, :2]
+        if ((low - size / 100 <= block.base[:2]) & (block.base[:2] <= high + size / 100)).all():
+            return block.base
+        # A bubble with an aerial on it stands where the bubble does.
+        main = max(
+            filter(_is_mark, block.parts), key=lambda p: _extent(corners_of(p)), default=None
+        )
+        if main is not None and _extent(corners_of(main)) >= _BUBBLE_SHARE * size:
+            if isinstance(main, Insertion):
+                return moved(self.place(main.block), main.matrix)
+            if isinstance(main, Outline) and main.centre is not None:
+                return main.centre
+        return np.asarray(block.box.mean(axis=0))
 
     def _is_group(self, block: Block, layer: str, is_tagged: bool, scale: float) -> bool:
         tagged = [part for part in block.insertions if part.is_tagged]
@@ -124,18 +142,3 @@ def _things(parts: list[Part], blocks_only: bool) -> _Things:
         and any(_extent(line) > sizes.max() for line in lines)
     )
     return _Things(number, _extent((low + high) / 2), float(sizes.max()), is_framed)
-
-
-def _place(block: Block) -> Floats:
-    if block.box is None:
-        return block.base
-    low, high = block.box[:, :2]
-    margin = _extent(block.box) / 100
-    if ((low - margin <= block.base[:2]) & (block.base[:2] <= high + margin)).all():
-        return block.base
-    circles = [p for p in block.parts if isinstance(p, Outline) and p.centre is not None]
-    largest = max(circles, key=lambda circle: _extent(circle.lines[0]), default=None)
-    if largest is None or largest.centre is None:
-        return np.asarray(block.box.mean(axis=0))
-    is_main = _extent(largest.lines[0]) >= _BUBBLE_SHARE * _extent(block.box)
-    return largest.centre if is_main else np.asarray(block.box.mean(axis=0))
