@@ -21,9 +21,9 @@ from iwsn.cli.site_options import PATH, flags_of
     metavar="FILE",
     help="[default: site.toml]",
 )
-@flags_of("sensors", "coordinates", "drawing")
+@flags_of("sensors", "coordinates", "drawing", "floor_plan")
 def init(sensors: Path | None, path: Path, **flags: Any) -> None:
-    """Write a commented site.toml for the table SENSORS, and say how that table reads."""
+    """Write a commented site.toml for the table SENSORS, and say and draw how it reads."""
     from iwsn.workflows.start import report_on_site_file, write_site_file
 
     path = write_site_file(path, sensors, flags)

@@ -1,9 +1,11 @@
 """The pictures that can lie under a map."""
 
+import re
 from pathlib import Path
 
 from iwsn.errors import InputError
 from iwsn.files import read_bytes
+from iwsn.site.readers.maps.dxf_file import DWG, DWG_ADVICE
 
 MAX_PICTURE_BYTES = 20_000_000
 
@@ -17,6 +19,8 @@ def picture_type(path: Path) -> str:
         return "jpeg"
     if b"<svg" in start:
         return "svg"
+    if re.match(DWG, start):
+        raise InputError(f"{path} is an AutoCAD DWG drawing. {DWG_ADVICE}.")
     raise InputError(
         f"{path}: a floor plan must be PNG, JPEG, SVG or DXF. Export it as one of those."
     )

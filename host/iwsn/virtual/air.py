@@ -66,7 +66,9 @@ class Air:
             self.hearers = _shadowed(plan, shadowing_db, seed)
         elif table is not None:
             self.description = f"the air of {table}"
-            self.hearers = _hearers(Links(plan.site, plan.heads, [read_links(table)]))
+            network = plan.site.network
+            air = read_links(table).on_channel(network.radio_channel, network.radio_kind.uses_wifi)
+            self.hearers = _hearers(Links(plan.site, plan.heads, [air]))
         else:
             self.description = "the air that the plan assumes"
             self.hearers = _hearers(plan.links)

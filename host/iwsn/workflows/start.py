@@ -19,17 +19,28 @@ def write_site_file(path: Path, sensors: Path | None, settings: Mapping[str, Any
         raise InputError(f"{path} exists already. Move it away, or name another file with -o.")
     given = {key: value for key, value in settings.items() if value is not None}
     if sensors:
-        given["file"] = Path(os.path.relpath(sensors, path.parent)).as_posix()
+        given["file"] = _relative(sensors, path)
+    if floor_plan := given.get("image"):
+        given["image"] = _relative(floor_plan, path)
     write_atomic(path, site_template(given))
     return path
 
 
+def _relative(file: Path, site_file: Path) -> str:
+    return Path(os.path.relpath(file, site_file.parent)).as_posix()
+
+
 def report_on_site_file(path: Path, note: Callable[[str], None]) -> None:
-    """Tell how its table reads. The file stays whatever is wrong, since it is put right there."""
+    """Tell and draw how its table reads. The file stays in any case, to be put right."""
+    from iwsn.report.site_map import draw_site
     from iwsn.site.load import load_site
 
     try:
-        load_site(path, note=note)
+        site = load_site(path, note=note)
     except InputError as error:
         note(f"warning: iwsn plan will stop here: {error}")
         note(f"Each of those flags is a key in {path}.")
+        return
+    picture = path.with_name(f"{path.stem}-as-read.png")
+    write_atomic(picture, draw_site(site))
+    note(f"{picture} shows what was read. Check it against the plant.")

@@ -33,6 +33,15 @@ class PointTable:
     def describe(self, indices: list[int]) -> str:
         return listing([f"{self.rows[i]} ({self.names[i]})" for i in indices])
 
+    def left_out(self) -> str | None:
+        """A note of the columns that hold something, and of which nothing was made."""
+        labels = [self.columns.label(column) for column in self.columns.unaccounted()]
+        if not labels:
+            return None
+        return (
+            f"{self.source}: left out, as no name, place or setting in use: {listing(labels, 40)}."
+        )
+
     def account(self) -> str:
         """Which columns and units were used."""
         used = [f"{role} from {origin}" for role, origin in self.origins.items() if role != "z"]
