@@ -147,7 +147,8 @@ def test_no_frame_crashes_a_node_even_from_someone_with_the_links_key(tapped):
         network.host.hear("G1", parcel, network.now)
         accepted += bool(node.frames)
         network.poll(0.002)
-    assert accepted > 300
+    # Frames that a node drops at the door test nothing. About two in five get past it.
+    assert accepted > 1000
     for name in network.boards:
         network.power_on(name)
     assert len({event["node"] for event in network.poll(20) if event["event"] == "reading"}) == 6
