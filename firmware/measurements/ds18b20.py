@@ -10,8 +10,15 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+DECLARATION = {
+    "names": {"ds18b20": "ds18b20"},
+    "pins": {"data": "output"},
+    "read_ms": 750,
+    "supply_ma": 1.5,
+    "part": "ds18b20",
+}
 VALUES = {"temperature": "°C"}
-PINS = (4,)  # data
+PINS = (4,)
 
 _CONVERT, _READ_SCRATCHPAD = 0x44, 0xBE
 # A conversion takes at most 750 ms.

@@ -102,7 +102,7 @@ def test_a_loop_whose_range_is_not_understood_is_not_scaled_by_the_default(load)
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('[instruments]\nmeasurement = "pt100"', "measurement is 'pt100'. Give ds18b20"),
+        ('[instruments]\nmeasurement = "pt10"', "measurement is 'pt10'. Give .*ds18b20"),
         ('[instruments]\nmeasurement = "lost.py"', "There is no"),
         ('[instruments]\nmeasurement = "sht3x"\npins = [4]', "give SDA and SCL"),
         ('[instruments]\nrange = "0-10 bar"', "no sensor uses"),

@@ -1,6 +1,7 @@
 """A deployment: everything about one network, in one folder. plan.json is its source of truth."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache, cached_property
 from pathlib import Path
 
@@ -12,12 +13,13 @@ from iwsn.deployment.quantities import number_of
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
 from iwsn.files import write_atomic
+from iwsn.parts.pins import PinUse
 from iwsn.plan.check import naming_faults
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import read_plan
 from iwsn.release.build import Release
 from iwsn.release.measurement import Measurement, checked_source, measurement_of
-from iwsn.site.instruments import Instrument
+from iwsn.site.node_pins import pin_uses, shared_pin
 from iwsn.text import file_stem
 from iwsn_node.startup import CONFIG_FORMAT
 
@@ -122,8 +124,11 @@ class Deployment:
                     f"{self.path / NODES_FOLDER}, {node}: {head!r} is repeated or is not another "
                     "head of the plan. Correct it, or delete the file."
                 )
-        if self.plan.roles[node] == "sensor" and (units := self.measurement(node).units):
-            config = config | {"values": list(units), "values_id": self._number_of(*units.items())}
+        if self.plan.roles[node] == "sensor":
+            measurement = self.measurement(node)
+            config = config | measurement.config()
+            if measurement.values:
+                config["values_id"] = self._number_of(*measurement.values.items())
         return config | {
             "format": CONFIG_FORMAT,
             "network": self.book.network,
@@ -133,24 +138,34 @@ class Deployment:
         }
 
     def release(self, node: str) -> Release:
-        source = self.measurement(node).source if self.plan.roles[node] == "sensor" else None
-        return Release.of(self.board_config(node), source)
+        """Raises InputError for a node that could not work on any chip."""
+        if fault := shared_pin(self.pin_uses(node)):
+            raise InputError(
+                f"{node}: {fault} Give it other pins in site.toml or in the sensor table, and "
+                "plan again."
+            )
+        files = self.measurement(node).files() if self.plan.roles[node] == "sensor" else {}
+        return Release.of(self.board_config(node), files)
+
+    def pin_uses(self, node: str) -> list[PinUse]:
+        network, role = self.plan.site.settings_of(node).network, self.plan.roles[node]
+        if edited := self.edited_config(node):
+            keys = set(network.radio_kind.pin_keys) & edited["radio"].keys()
+            network = replace(network, **{key: edited["radio"][key] for key in keys})
+        if role != "sensor":
+            return pin_uses(network, role)
+        measurement = self.measurement(node)
+        return pin_uses(network, role, measurement.pins, measurement.supply)
 
     def measurement(self, sensor: str) -> Measurement:
-        instrument = self.plan.site.instruments.get(sensor, Instrument())
-        found = measurement_of(self._measurement_path(sensor), instrument, self._measurement_path())
-        network = self.plan.site.settings_of(sensor).network
-        for use in ("battery_pin", *network.radio_kind.pin_keys):
-            if (pin := getattr(network, use)) in found.pins:
-                raise InputError(
-                    f"{sensor}: its measurement is on pin {pin}, which is the {use}. "
-                    "Give it other pins in site.toml or in the sensor table, and plan again."
-                )
-        return found
+        settings = self.plan.site.settings_of(sensor)
+        radio_has_first = not settings.network.radio_kind.uses_wifi and settings.network.uart == 1
+        own, shared = self._measurement_path(sensor), self._measurement_path()
+        return measurement_of(own, settings.instrument, shared, uart=2 if radio_has_first else 1)
 
     @cached_property
     def _number_of(self) -> Callable[..., int]:
-        return cache(lambda *units: number_of(self.path, dict(units)))
+        return cache(lambda *values: number_of(self.path, dict(values)))
 
     def _measurement_path(self, node: str | None = None) -> Path:
         return self.path / ("read.py" if node is None else f"read/{file_stem(node)}.py")

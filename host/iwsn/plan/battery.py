@@ -5,6 +5,7 @@ from dataclasses import replace
 from iwsn.site.model import Site
 from iwsn.site.network import NetworkSettings
 from iwsn.site.rhythm import Rhythm, rhythm_of
+from iwsn.site.supply import Supply
 from iwsn.text import counted
 
 # Of a board made for batteries. A plain development board can draw 15 mA asleep.
@@ -12,15 +13,18 @@ SLEEP_UA = {"light": 300.0, "deep": 20.0}
 AWAKE_MA = 45.0
 RADIO_MA = 100.0
 _SELF_DISCHARGE_PER_DAY = 0.02 / 30
-# How long the shipped measurements keep the processor waiting.
-_READ_MS = {"ds18b20": 750.0, "sht3x": 16.0}
 
 
-def life_days(network: NetworkSettings, rhythm: Rhythm, read_ms: float = 0.0) -> float:
+def life_days(
+    network: NetworkSettings, rhythm: Rhythm, read_ms: float = 0.0, supply: Supply | None = None
+) -> float:
+    """An instrument without a switched `supply` is taken to draw nothing, or to have its own."""
     radio_ma = network.radio_ma or RADIO_MA
     mean_ma = radio_ma
     if rhythm.sleep:
         reading_ms, making_ms, radio_ms = network.radio_kind.wake_times[rhythm.sleep]
+        if supply and rhythm.sleep == "deep":  # A light sleeper sleeps through the warm-up.
+            reading_ms += 1000 * supply.warm_up
         on_air = min(1.0, radio_ms / 1000 / rhythm.send_s)
         awake_ms = (reading_ms + read_ms) * rhythm.send_every + making_ms + radio_ms
         awake = min(1.0, awake_ms / 1000 / rhythm.send_s)
@@ -28,13 +32,15 @@ def life_days(network: NetworkSettings, rhythm: Rhythm, read_ms: float = 0.0) ->
         mean_ma += (1 - awake) * (network.sleep_ua or SLEEP_UA[rhythm.sleep]) / 1000
         if network.sleep_pin is None:
             mean_ma += network.radio_kind.listening_ma
+    if supply:
+        mean_ma += supply.milliamps * min(1.0, (supply.warm_up + read_ms / 1000) / rhythm.period)
     return 1 / (24 * mean_ma / network.battery_mah + _SELF_DISCHARGE_PER_DAY)
 
 
 def lives(site: Site) -> dict[str, float]:
     """The days of each sensor that sleeps."""
     return {
-        sensor.id: life_days(site.network, rhythm, _read_ms(site, sensor.id))
+        sensor.id: life_days(site.network, rhythm, *_instrument(site, sensor.id))
         for sensor in site.sensors
         if (rhythm := rhythm_of(site, sensor.id)).sleep
     }
@@ -52,9 +58,13 @@ def battery_summary(site: Site) -> list[tuple[str, str]]:
     asleep = network.sleep_ua or SLEEP_UA[rhythm.sleep]
     awake, radio = network.awake_ma or AWAKE_MA, network.radio_ma or RADIO_MA
     currents = f"{asleep:g} µA asleep, {awake:g} mA awake and {radio:g} mA with the radio on"
+    if supply := _instrument(site, shortest)[1]:
+        currents += (
+            f"; its instrument takes {supply.milliamps:g} mA, with {supply.warm_up:g} s of warm-up"
+        )
     other = replace(rhythm, sleep="light" if rhythm.sleep == "deep" else "deep")
     # A current given for one kind of sleep says nothing of the other.
-    instead = life_days(replace(network, sleep_ua=None), other, _read_ms(site, shortest))
+    instead = life_days(replace(network, sleep_ua=None), other, *_instrument(site, shortest))
     best = other if instead > days[shortest] else rhythm
     return [
         (
@@ -70,6 +80,7 @@ def battery_summary(site: Site) -> list[tuple[str, str]]:
     ]
 
 
-def _read_ms(site: Site, sensor: str) -> float:
-    instrument = site.instruments.get(sensor)
-    return _READ_MS.get(str(instrument and instrument.measurement), 0.0)
+def _instrument(site: Site, sensor: str) -> tuple[float, Supply | None]:
+    """For how long a reading keeps the processor waiting, and the instrument's switched supply."""
+    instrument = site.settings_of(sensor).instrument
+    return instrument.setup.read_ms if instrument.setup else 0.0, instrument.supply

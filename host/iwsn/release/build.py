@@ -12,6 +12,7 @@ from typing import Any
 
 import iwsn_node
 from iwsn.errors import InputError
+from iwsn.parts.measurements.kinds import board_files
 from iwsn.parts.radios import RADIOS
 from iwsn.release.inlining import inlined
 from iwsn.release.pruning import pruned
@@ -23,7 +24,9 @@ _PARENT = ("children", "drill")
 _MODULES = {
     "gateway": ("gateway", *_PARENT),
     "head": ("head", *_PARENT, *_UPLINKS),
-    "sensor": ("backlog", "clock", "readings", "sender", "sensor", *_UPLINKS),
+    "sensor": ("backlog", "clock", "instrument", "readings", "sender", "sensor", *_UPLINKS),
+    "supply": ("supply",),
+    "watch": ("watch",),
     "light": ("sleeper",),
     "deep": ("hibernation", "sleeper"),
     **{name: radio.firmware_modules for name, radio in RADIOS.items()},
@@ -32,9 +35,8 @@ _MODULES = {
 
 
 def firmware_file(name: str) -> bytes:
-    """main.py or a measurement. Installed, they lie in a folder beside the package."""
-    installed = PACKAGE.parent / "iwsn_board_files"
-    return ((installed if installed.is_dir() else PACKAGE.parent) / name).read_bytes()
+    """main.py, or the read.py of a bare board."""
+    return (board_files() / name).read_bytes()
 
 
 def compile_module(source: Path, content: bytes) -> bytes:
@@ -93,10 +95,14 @@ class Release:
     files: Mapping[str, bytes]
 
     @classmethod
-    def of(cls, config: Mapping[str, Any], measurement: bytes | None) -> "Release":
+    def of(cls, config: Mapping[str, Any], measurement: Mapping[str, bytes]) -> "Release":
+        """`measurement` is a sensor's read.py, and any module that it imports."""
+        extras = (key for key in ("supply", "watch") if key in config)
+        modules = firmware(config["role"], config["radio"]["kind"], config.get("sleep"), *extras)
         own = {"config.json": json.dumps(config, sort_keys=True, ensure_ascii=False).encode()}
-        modules = firmware(config["role"], config["radio"]["kind"], config.get("sleep"))
-        return cls({**modules, **own, **({} if measurement is None else {"read.py": measurement})})
+        files = {**modules, **own, **measurement}
+        # A board goes through them in this order: the package's files by name, and then the rest.
+        return cls({name: files[name] for name in sorted(files, key=lambda n: ("/" not in n, n))})
 
     @property
     def stamp(self) -> str:

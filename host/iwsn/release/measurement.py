@@ -1,28 +1,65 @@
 """A sensor's read.py: what it declares, found without running it, and its settings filled in."""
 
 import ast
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from iwsn.errors import InputError
 from iwsn.files import read_bytes
+from iwsn.parts.measurements.kinds import Kind
+from iwsn.parts.measurements.registers import MAX_NAME
+from iwsn.parts.measurements.settings import MAX_UNIT
+from iwsn.parts.measurements.setup import Setup
+from iwsn.parts.measurements.values import Value, sent_units
+from iwsn.parts.pins import PinUse
+from iwsn.release import shipped
 from iwsn.release.build import compile_module, firmware_file
 from iwsn.release.source_edits import edited
-from iwsn.site.instruments import LOOP, MAX_UNIT, Instrument
+from iwsn.site.instruments import Instrument
+from iwsn.site.supply import Supply
 from iwsn_node.messages import MAX_VALUES
 
 MAX_READ_BYTES = 50_000
-_MAX_NAME = 32
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`units` has the unit of each value by name, and is empty if read() returns one number."""
+    """`source` is read.py. `values` are by name, and there are none if it returns one number."""
 
     source: bytes
-    units: dict[str, str]
-    pins: tuple[int, ...]  # those that it declares
+    values: Mapping[str, Value] = field(default_factory=dict)
+    pins: tuple[PinUse, ...] = ()  # those that it declares
+    setup: Setup | None = None  # of a shipped measurement
+    span: tuple[float, float] = (4.0, 20.0)  # what 4 and 20 mA stand for
+    supply: Supply | None = None
+    is_foreign: bool = False  # Its code is not known to work away from a board.
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {name: value.unit for name, value in self.values.items()}
+
+    @property
+    def kind(self) -> Kind | None:
+        return self.setup.kind if self.setup else None
+
+    def files(self) -> dict[str, bytes]:
+        """By their paths in a release."""
+        return (shipped.compiled_module(self.kind) if self.kind else {}) | {"read.py": self.source}
+
+    def config(self) -> dict[str, Any]:
+        """What the node must know of it."""
+        config: dict[str, Any] = {}
+        if self.values:
+            config["values"] = list(sent_units(self.values))
+        if self.setup and self.setup.is_watched:
+            config["watch"] = True
+        if supply := self.supply:
+            warm_up_ms = round(1000 * supply.warm_up)
+            config["supply"] = {"pin": supply.pin, "level": supply.level, "warm_up_ms": warm_up_ms}
+        return config
 
 
 def checked_source(path: Path) -> bytes:
@@ -37,28 +74,54 @@ def checked_source(path: Path) -> bytes:
     return content
 
 
-def measurement_of(own: Path, instrument: Instrument, shared: Path) -> Measurement:
-    """The first there is: the sensor's own file, its instrument's, the shared, or a bare one."""
+def measurement_of(own: Path, instrument: Instrument, shared: Path, uart: int = 1) -> Measurement:
+    """The first there is: the sensor's own file, its instrument's, the shared, or a bare one.
+
+    `uart` is one that the radio leaves free.
+    """
     chosen = own if own.exists() else instrument.measurement or (shared.exists() and shared)
+    if instrument.problem and chosen not in (own, shared):
+        return _failing(instrument)
     if isinstance(chosen, Path):
-        path, content = chosen, _read(chosen)
+        found = _from_file(chosen, instrument)
+    elif instrument.setup:
+        found = _shipped(instrument.setup, instrument, uart)
     else:
-        name = (
-            "read.py" if not chosen else f"measurements/{'loop' if chosen == LOOP else chosen}.py"
-        )
-        path, content = Path(name), firmware_file(name)
+        found = Measurement(firmware_file("read.py"), is_foreign=True)
+    return replace(found, supply=instrument.supply)
+
+
+def _shipped(setup: Setup, instrument: Instrument, uart: int) -> Measurement:
+    values = instrument.values
+    settings = setup.constants() | {"VALUES": sent_units(values)}
+    span = Measurement.span
+    if instrument.range:
+        settings["RANGE"] = span = (instrument.range.low, instrument.range.high)
+    if setup.needs == "uart":
+        settings["UART"] = uart
+    return Measurement(shipped.read_py(setup.kind, settings), values, setup.pins, setup, span)
+
+
+def _failing(instrument: Instrument) -> Measurement:
+    """With a wrong setting it must not measure at all, or it might measure something else."""
+    source = f"def read():\n    raise OSError({instrument.problem!r})\n"
+    return Measurement(source.encode(), {n: Value(v.unit) for n, v in instrument.values.items()})
+
+
+def _from_file(path: Path, instrument: Instrument) -> Measurement:
+    content = _read(path)
+    content = shipped.with_shared_code(content, _parse(content, path))
     settings: dict[str, object] = {"PINS": instrument.pins} if instrument.pins else {}
     if span := instrument.range:
         settings["RANGE"] = (span.low, span.high)
-        if chosen == LOOP:
-            units = _units(content, path)
-            settings["VALUES"] = units | {next(iter(units)): span.unit}
     if settings:
-        old = _constants(content, path)  # `repr` keeps a unit's text text.
+        old = _constants(content, path)
         content = edited(content, [(old[n], repr(settings[n])) for n in settings if n in old])
     declared = getattr(_constants(content, path).get("PINS"), "elts", ())
-    pins = [pin.value for pin in declared if isinstance(pin, ast.Constant)]
-    return Measurement(content, _units(content, path), tuple(p for p in pins if type(p) is int))
+    numbers = [pin.value for pin in declared if isinstance(pin, ast.Constant)]
+    pins = [PinUse(pin, "", "any", "pins") for pin in dict.fromkeys(numbers) if type(pin) is int]
+    values = {name: Value(unit) for name, unit in _units(content, path).items()}
+    return Measurement(content, values, tuple(pins), is_foreign=True)
 
 
 def _read(path: Path) -> bytes:
@@ -99,9 +162,9 @@ def _units(content: bytes, path: Path) -> dict[str, str]:
             )
         if name in units:
             raise InputError(f"{where} has {name!r} twice. Remove one.")
-        if len(name) > _MAX_NAME or len(unit) > MAX_UNIT or not (name + unit).isprintable():
+        if len(name) > MAX_NAME or len(unit) > MAX_UNIT or not (name + unit).isprintable():
             raise InputError(
-                f"{where} has {name!r}: {unit!r}. Give a name of up to {_MAX_NAME} printable "
+                f"{where} has {name!r}: {unit!r}. Give a name of up to {MAX_NAME} printable "
                 f"characters, and a unit of up to {MAX_UNIT}."
             )
         units[name] = unit

@@ -1,7 +1,6 @@
 """What is wired to each board, in words for the person who wires it."""
 
 from iwsn.plan.model import Plan
-from iwsn.site.instruments import PINS_OF
 from iwsn.site.network import NetworkSettings
 
 
@@ -21,9 +20,19 @@ def instrument_wiring(plan: Plan, sensor: str) -> str:
     if instrument is None or instrument.measurement is None:
         return ""
     name = getattr(instrument.measurement, "name", instrument.measurement)
-    uses = PINS_OF.get(str(name), ("pin",) * len(instrument.pins))
-    pins = [f"{use} on GPIO {pin}" for use, pin in zip(uses, instrument.pins, strict=False)]
-    return ", ".join(str(fact) for fact in (name, *pins, instrument.range) if fact)
+    pins = [("pin", pin) for pin in instrument.pins]
+    if instrument.setup:
+        pins = [(use.name, use.pin) for use in instrument.setup.pins]
+    if instrument.supply:
+        pins.append(("supply switch", instrument.supply.pin))
+    facts = (
+        name,
+        *(f"{use} on GPIO {pin}" for use, pin in pins),
+        instrument.range,
+        *(f"{key} {value}" for key, value in instrument.options.items() if key != "values"),
+        instrument.problem,
+    )
+    return ", ".join(str(fact) for fact in facts if fact)
 
 
 def instrument_parts(plan: Plan, sensor: str) -> list[tuple[str, str]]:
@@ -32,4 +41,9 @@ def instrument_parts(plan: Plan, sensor: str) -> list[tuple[str, str]]:
     if instrument is None or instrument.measurement is None:
         return []
     name = getattr(instrument.measurement, "name", instrument.measurement)
-    return [(f"Instrument: {name}", "sensors")]
+    parts = [f"Instrument: {name}"]
+    if instrument.setup:
+        parts += instrument.setup.declaration.get("hardware", ())
+    if instrument.supply:
+        parts.append("Load switch for an instrument's supply")
+    return [(part, "sensors") for part in parts]

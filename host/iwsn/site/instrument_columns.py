@@ -40,16 +40,16 @@ _NUMERIC = ("low", "high", *(key for key, column in _COLUMNS.items() if column.n
 # A bare Low and High may be anything, such as alarm limits, so any column of ranges beats them.
 _BARE_ENDS = 3
 # Such as U100 or 2300: the part of the plant that an instrument is in.
-_PLANT_UNIT = re.compile(r"(?i)([a-z]|unit)?[- ]?\d{2,}")
+PLANT_UNIT = re.compile(r"(?i)([a-z]|unit)?[- ]?\d{2,}")
 _ALONG_A_LINE = re.compile(r"(station(ing)?|sta|stn|chainage|ch)(no|number|m|km|ft)?")
 # Beside a HiHi or a LoLo, these are the other two alarm limits.
 _BARE_LIMITS = {"alarm_low": "l|low?", "alarm_high": "h|hi(gh)?"}
-_BLANK = {"", "-", "--", "n/a", "na", "\u2013", "\u2014"}
+BLANK = {"", "-", "--", "n/a", "na", "\u2013", "\u2014"}
 # Stands for a cell that says something, but nothing that can be used.
 UNREAD = object()
 
 
-def _name_and_unit(heading: str) -> tuple[str, str]:
+def name_and_unit(heading: str) -> tuple[str, str]:
     """ "Range (bar)" as range and bar."""
     split = re.fullmatch(
         r"(.*?)\s*(?:[(\[](.*)[)\]]|[ _](ms|s|sec|seconds|minutes))?", heading, re.DOTALL
@@ -75,8 +75,10 @@ class InstrumentColumns:
         self._columns: dict[str, int] = {}
         self._units: dict[str, str] = {}
         self._ranks: dict[str, int] = {}
+        # The settings whose columns have turned out to hold something else.
+        self.foreign: set[str] = set()
         headed = {
-            column: _name_and_unit(table.columns.heading(column).text)
+            column: name_and_unit(table.columns.heading(column).text)
             for column in table.columns.spare()
             if any(table.columns.texts(column))
         }
@@ -141,11 +143,11 @@ class InstrumentColumns:
         """Whether the table gives places as a road's surveyor does, with an offset to one side."""
         columns = self._table.columns
         headings = (columns.heading(column).text for column in range(len(columns.headings)))
-        return any(_ALONG_A_LINE.fullmatch(_name_and_unit(text)[0]) for text in headings)
+        return any(_ALONG_A_LINE.fullmatch(name_and_unit(text)[0]) for text in headings)
 
     def _periods(self) -> list[Any]:
         unit = self._units.get("period", "").lower()
-        filled = [text for text in self._texts("period") if text]
+        filled = [text for text in self.texts("period") if text]
         # A spreadsheet counts this century's days from 36,526. Real periods so long are round.
         dates = not unit and all(
             text.isdecimal() and int(text) % 60 and (1900 < int(text) < 2100 or int(text) > 36_500)
@@ -166,14 +168,13 @@ class InstrumentColumns:
         keys = self._range_keys()
         stated = next(filter(None, map(self._units.get, reversed(keys))), "")
         units = [
-            stated if _PLANT_UNIT.fullmatch(unit) else unit or stated
-            for unit in self._texts("unit")
+            stated if PLANT_UNIT.fullmatch(unit) else unit or stated for unit in self.texts("unit")
         ]
         notation = self.notation(*keys)
         if keys == ("range",):
             found = [
                 spellings.range_in(text, unit, notation)
-                for text, unit in zip(self._texts("range"), units, strict=True)
+                for text, unit in zip(self.texts("range"), units, strict=True)
             ]
         elif any(wanted):
             ends = zip(self._cells("low"), self._cells("high"), units, strict=True)
@@ -214,16 +215,16 @@ class InstrumentColumns:
             return [""] * len(self._table.names)
         return self._table.columns.cells(self._columns[key])
 
-    def _texts(self, key: str) -> list[str]:
+    def texts(self, key: str) -> list[str]:
         if key not in self._columns:
             return [""] * len(self._table.names)
         texts = self._table.columns.texts(self._columns[key])
-        return ["" if text.lower() in _BLANK else text for text in texts]
+        return ["" if text.lower() in BLANK else text for text in texts]
 
     def _read(self, key: str, is_wanted: bool = True) -> list[Any]:
         column = _COLUMNS[key]
         if not column.numeric:
-            texts = self._texts(key)
+            texts = self.texts(key)
             known = {text: column.read(text) for text in set(texts) - {""}}
             return [known.get(text) for text in texts]
         notation, unit = self.notation(key), self._units.get(key, "")
@@ -232,7 +233,7 @@ class InstrumentColumns:
         return [column.read(cell, unit, notation) for cell in self._cells(key)]
 
     def _judged(self, key: str, found: list[Any], wanted: list[bool], otherwise: str) -> list[Any]:
-        texts = self._texts(key)
+        texts = self.texts(key)
         if not any(texts):
             return [None] * len(texts)
         self._table.columns.accounted.add(self._columns[key])
@@ -247,6 +248,7 @@ class InstrumentColumns:
         if not rows:
             self._note(f"{source}: {label} is not used, since its sensors {otherwise}.")
         elif foreign:
+            self.foreign.add(key)
             self._note(
                 f"{source}: {label} is not used, since {texts[unread[0]]!r} is no {role} setting."
             )

@@ -1,29 +1,35 @@
 """[instruments] in site.toml: a sensor's own settings."""
 
+import contextlib
 import reprlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from iwsn.errors import InputError
 from iwsn.fields import Fields, suggestion
+from iwsn.parts.measurements.kinds import LOOP as LOOP
+from iwsn.parts.measurements.kinds import kinds
+from iwsn.parts.measurements.settings import SettingError
+from iwsn.parts.measurements.setup import DEFAULT_SUPPLY_MA, Setup, set_up
+from iwsn.parts.measurements.values import Value
 from iwsn.site.calibration import MAX_PAIRS, Calibration, calibration_from, calibration_in
 from iwsn.site.network import PERIOD, SLEEPS
 from iwsn.site.settings import spellings
 from iwsn.site.settings.by_value import FIRST, ByValue, by_value, for_each_value, for_first_value
 from iwsn.site.settings.declaration import Column, Rows, check_settings, declared, setting
-from iwsn.site.settings.kinds import MAX_PIN, PIN, Kind, choice
+from iwsn.site.settings.kinds import MAX_PIN, PIN, POSITIVE, Kind, choice, number
 from iwsn.site.settings.sources import Source, read_sources
-from iwsn.site.settings.spellings import LOOP as LOOP
-from iwsn.site.settings.spellings import MAX_UNIT as MAX_UNIT
 from iwsn.site.settings.spellings import NO_PIN as NO_PIN
 from iwsn.site.settings.spellings import Range as Range
+from iwsn.site.supply import DEFAULT_WARM_UP_S, MAX_WARM_UP_S, Supply
 
-# The measurements that iwsn ships, and what each one's pins are for, in order.
-PINS_OF = {"ds18b20": ("data",), "sht3x": ("SDA", "SCL"), LOOP: ("ADC",)}
+# These mean something only beside a `supply_pin`.
+SUPPLY_KEYS = ("supply_on", "warm_up", "supply_ma")
 # In the order in which they must rise.
 ALARM_LIMITS = ("alarm_low_low", "alarm_low", "alarm_high", "alarm_high_high")
 
@@ -55,12 +61,12 @@ def _are_pins(pins: Any) -> bool:
 class Instrument:
     """One sensor's own settings. What is left out is the network's, or the measurement's default.
 
-    `measurement` is a name in PINS_OF, or the path of a file that defines read().
+    `measurement` is the name of a shipped one, or the path of a file that defines read().
     """
 
     measurement: str | Path | None = setting(
         None,
-        Kind(f"{', '.join(PINS_OF)} or a .py file", lambda value: isinstance(value, str | Path)),
+        Kind(f"{', '.join(kinds())} or a .py file", lambda value: isinstance(value, str | Path)),
         "What it measures with, or a .py file that defines read().",
         otherwise="the chip's temperature",
         example=f'"{LOOP}"',
@@ -131,6 +137,41 @@ class Instrument:
         example=f'"{NO_PIN}"',
         read=lambda written: spellings.battery_pin_in(str(written)),
         column=Column("Battery pin", ("batt(ery)?(pin|gpio)",), spellings.battery_pin_in),
+    )
+    supply_pin: int | None = setting(
+        None,
+        PIN,
+        "The pin that switches its instrument on for each reading.",
+        example="25",
+        read=spellings.pin_from,
+        column=Column(
+            "Supply pin", ("(supply|power)(pin|gpio)",), spellings.pin_from, rows=Rows.MEASURING
+        ),
+    )
+    supply_on: str | None = setting(
+        None,
+        choice("high", "low"),
+        "The level of the supply pin at which the instrument is on.",
+        otherwise="high",
+        example='"low"',
+    )
+    warm_up: float | None = setting(
+        None,
+        number(0, MAX_WARM_UP_S, f'0 to {MAX_WARM_UP_S} seconds, or such as "200 ms"', "SECONDS"),
+        "How long a switched instrument is on before it is read.",
+        otherwise=f"{DEFAULT_WARM_UP_S:g}",
+        example="2",
+        read=spellings.seconds_from,
+        column=Column(
+            "Warm-up", ("warm(ing)?up(time)?",), spellings.seconds_in, True, rows=Rows.MEASURING
+        ),
+    )
+    supply_ma: float | None = setting(
+        None,
+        POSITIVE,
+        "What a switched instrument draws from the battery, in mA.",
+        otherwise="the measurement's",
+        example="90",
     )
 
     # The host applies the settings from here on, so that changing one needs no update.
@@ -227,20 +268,70 @@ class Instrument:
         ),
     )
 
+    # The settings that its measurement declares, such as `wires`, as they were written.
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    # Why it must report null, where a table gave it a wrong setting.
+    problem: str | None = None
     # Where each setting came from, by key.
     sources: Mapping[str, Source] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         check_settings(self)
         self._check_limits()
-        if isinstance(self.measurement, str):
-            if self.measurement not in PINS_OF:
-                advice = suggestion(self.measurement, PINS_OF)
-                raise InputError(f"measurement is {self.measurement!r}. {advice} Or give a .py.")
-            if len(self.pins) not in (0, len(uses := PINS_OF[self.measurement])):
-                raise InputError(
-                    f"pins is {list(self.pins)}. For {self.measurement}, give {' and '.join(uses)}."
-                )
+        if isinstance(self.measurement, str) and self.measurement not in kinds():
+            advice = suggestion(self.measurement, kinds())
+            raise InputError(f"measurement is {self.measurement!r}. {advice} Or give a .py.")
+        if not self.problem:
+            self._check_wiring()
+
+    @cached_property
+    def setup(self) -> Setup | None:
+        """Its shipped measurement with its settings, if it has one that can work."""
+        if self.problem or not isinstance(self.measurement, str):
+            return None
+        return set_up(self.measurement, self.options, self.pins)
+
+    @property
+    def values(self) -> dict[str, Value]:
+        """Those of a shipped measurement, by name. A file's are known only once it is read."""
+        values = dict(self.setup.values) if self.setup else {}
+        if self.problem and isinstance(self.measurement, str):
+            with contextlib.suppress(SettingError):
+                values = dict(set_up(self.measurement, self.options).values)
+        if values and self.range and is_scaled(self.measurement):
+            values[next(iter(values))] = Value(self.range.unit)
+        return values
+
+    @property
+    def supply(self) -> Supply | None:
+        if self.supply_pin is None:
+            return None
+        return Supply(
+            self.supply_pin,
+            int(self.supply_on != "low"),
+            DEFAULT_WARM_UP_S if self.warm_up is None else self.warm_up,
+            self.supply_ma or (self.setup.supply_ma if self.setup else DEFAULT_SUPPLY_MA),
+        )
+
+    def _check_wiring(self) -> None:
+        setup = self.setup
+        for key in () if setup else self.options:
+            raise SettingError(key, f"{key} is for a shipped measurement. Set the measurement.")
+        if setup and setup.stays_awake and self.sleep not in (None, "none"):
+            raise SettingError(
+                "sleep", f'{self.measurement} needs a node that stays awake. Set sleep = "none".'
+            )
+        if self.supply_pin is None:
+            for key in self.given.keys() & set(SUPPLY_KEYS):
+                raise SettingError(key, f"{key} is for a switched supply. Give its supply_pin.")
+        elif setup and setup.is_watched:
+            raise SettingError(
+                "supply_pin", f"{self.measurement} works between readings. Remove its supply_pin."
+            )
+        elif self.supply_pin in (setup.pin_numbers if setup else self.pins):
+            raise SettingError(
+                "supply_pin", f"supply_pin is {self.supply_pin}, which is among its pins. Move one."
+            )
 
     def _check_limits(self) -> None:
         limits = {key: dict(each.items) for key in ALARM_LIMITS if (each := getattr(self, key))}
@@ -263,12 +354,16 @@ class Instrument:
         """For plan.json, beside which a measurement's file is kept."""
         record = {key: _as_json(value) for key, value in self.given.items()}
         sources = {key: source for key, source in self.sources.items() if key in record}
-        return record | ({"sources": sources} if sources else {})
+        more = {"options": dict(self.options), "problem": self.problem, "sources": sources}
+        return record | {key: value for key, value in more.items() if value}
 
     @classmethod
     def from_json(cls, record: Fields, folder: Path) -> "Instrument":
-        record.only((*declared(Instrument), "sources"))
+        record.only((*declared(Instrument), "options", "problem", "sources"))
         given = read_settings(record)
+        given["options"] = record.table("options").values
+        if record.has("problem"):
+            given["problem"] = record.text("problem")
         if (name := given.get("measurement", "")).endswith(".py"):
             given["measurement"] = folder / Path(name).name
         return record.build(cls, sources=read_sources(record), **given)
@@ -276,7 +371,8 @@ class Instrument:
 
 def is_scaled(measurement: object) -> bool:
     """Whether a measurement takes a range."""
-    return measurement == LOOP or isinstance(measurement, Path)
+    kind = kinds().get(measurement) if isinstance(measurement, str) else None
+    return kind.takes_range if kind else isinstance(measurement, Path)
 
 
 def read_settings(record: Fields) -> dict[str, Any]:

@@ -104,7 +104,8 @@ def read_site_files(
     ).units
     ground = Ground(files, frame, xy, settings.folder, drawing, units, note)
     layers = _with_named_layers(layers, settings, ground)
-    network = settings.section("network")
+    section = settings.section("network")
+    network = section.build(NetworkSettings, **section.values)
     layout = ground.layout(top, layers)
     mounts, mounts_table = _mounts(settings, layers, ground, told)
     site = top.build(
@@ -112,7 +113,7 @@ def read_site_files(
         sensors=frame.points(table, xy),
         gateways=placed,
         rules=rules,
-        network=network.build(NetworkSettings, **network.values),
+        network=network,
         layout=layout,
         mounts=mounts,
         fixed_heads=fixed_heads,
@@ -121,7 +122,7 @@ def read_site_files(
         floor_plan=floor_plan,
         drawing=ground.backdrop(margin=2 * rules.head_range),
         instruments=read_instruments(
-            top.table("instruments"), settings.folder, table, path.parent, note
+            top.table("instruments"), settings.folder, table, path.parent, network, note
         ),
         nodes=read_node_tables(top.table("nodes")),
         sources=settings.sources(),

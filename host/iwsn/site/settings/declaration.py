@@ -7,7 +7,7 @@ from enum import Enum
 from functools import cache
 from typing import Any
 
-from iwsn.errors import InputError
+from iwsn.parts.measurements.settings import SettingError
 from iwsn.site.settings.kinds import Kind
 
 
@@ -88,7 +88,8 @@ class Setting:
     def check(self, value: Any) -> None:
         left_out = value is None and self.default is None
         if not left_out and not self.kind.accepts(value):
-            raise InputError(f"{self.key} is {reprlib.repr(value)}. Give {self.kind.wanted}.")
+            complaint = f"{self.key} is {reprlib.repr(value)}. Give {self.kind.wanted}."
+            raise SettingError(self.key, complaint)
 
 
 def setting(default: Any, kind: Kind, about: str, **more: Any) -> Any:

@@ -13,22 +13,19 @@ from typing import Any, NamedTuple
 
 from iwsn.errors import InputError
 from iwsn.fields import is_number
+from iwsn.parts.measurements.kinds import kind_spelt, kinds
+from iwsn.parts.measurements.settings import MAX_UNIT
 from iwsn.site.network import PERIOD
 from iwsn.site.readers.notation import FIGURE, Notation, mark_in
 from iwsn.site.settings.kinds import MAX_PIN
 
-LOOP = "4-20ma"
-MAX_UNIT = 16
 MAX_DESCRIPTION = 200
 MAX_DELAY_S = 86_400
 # A sensor's `battery_pin`, if it has no battery on the network's.
 NO_PIN = "none"
 
-_MEASUREMENTS = {
-    "ds18b20": r"ds18b20",
-    "sht3x": r"sht3[x015](dis|d)?",
-    LOOP: r"4(to)?20ma(loop|hart)?",
-}
+_PIN_LABEL = re.compile(r"([a-z]+) *[=:]? *(?:gpio|io)? *(\d{1,2})(?!\d)")
+_PIN_ALSO_CALLED = {"mosi": "sdi", "miso": "sdo", "clk": "sck", "sclk": "sck", "dir": "de"}
 _SLEEPS = {
     "none": r"none|no|off|never|awake|false",
     "light": r"light(sleep)?",
@@ -90,7 +87,9 @@ def _named(text: str, known: dict[str, str]) -> str | None:
 
 def measurement_in(text: str) -> str | None:
     """A shipped measurement's name, or the name of a Python file."""
-    return text if text.endswith(".py") else _named(text, _MEASUREMENTS)
+    if text.endswith(".py"):
+        return text
+    return kind.name if (kind := kind_spelt(text)) else None
 
 
 def sleep_in(text: str) -> str | None:
@@ -100,14 +99,29 @@ def sleep_in(text: str) -> str | None:
 def pins_in(text: str) -> tuple[int, ...] | None:
     """As in 4, GPIO4, "21, 22" or "SCL=22 SDA=21"."""
     text = text.lower()
-    if not re.fullmatch(r"(?:(?:sda|scl|data|dq|adc|gpio|io|[\s,;/:=&+])*\d{1,2}(?!\d))+", text):
+    if re.fullmatch(r"(?:(?:data|dq|adc|gpio|io|[\s,;/:=&+])*\d{1,2}(?!\d))+", text):
+        pins = tuple(map(int, re.findall(r"\d+", text)))
+    elif re.fullmatch(r"[\s,;/&+]*", _PIN_LABEL.sub("", text)):
+        pins = _in_declared_order(_PIN_LABEL.findall(text))
+    else:
         return None
-    pins = tuple(map(int, re.findall(r"\d+", text)))
-    backwards = "scl" in text and not 0 <= text.find("sda") < text.find("scl")
-    return (pins[::-1] if backwards else pins) if max(pins) <= MAX_PIN else None
+    return pins if pins and max(pins) <= MAX_PIN else None
+
+
+def _in_declared_order(labelled: list[tuple[str, str]]) -> tuple[int, ...]:
+    """The pins of the measurement that has just these labels, or none."""
+    by_label = {_PIN_ALSO_CALLED.get(label, label): int(pin) for label, pin in labelled}
+    for kind in kinds().values():
+        names = [*kind.declaration["pins"], *kind.declaration.get("optional_pins", ())]
+        order = [name.lower() for name in names][: len(labelled)]
+        if sorted(order) == sorted(by_label) and len(by_label) == len(labelled):
+            return tuple(by_label[label] for label in order)
+    return ()
 
 
 def pins_from(written: Any) -> tuple[int, ...] | None:
+    if isinstance(written, dict):
+        return pins_in(" ".join(f"{label}={pin}" for label, pin in written.items()))
     return pins_in(" ".join(map(str, written)) if isinstance(written, list) else str(written))
 
 
@@ -157,6 +171,11 @@ def moment_from(written: Any) -> datetime | None:
         return None
 
 
+def pin_from(written: Any) -> int | None:
+    pins = pins_in(str(written))
+    return pins[0] if pins and len(pins) == 1 else None
+
+
 def seconds_per(unit: str) -> float | None:
     return next((size for names, size in _SECONDS.items() if re.fullmatch(names, unit)), None)
 
@@ -166,6 +185,10 @@ def seconds_in(cell: str | float, unit: str = "", notation: Notation = _AS_IN_TO
     found = notation.quantity(cell)
     size = seconds_per((found[1] or unit or "s").lower()) if found else None
     return round(found[0] * size, 6) if found and size else None
+
+
+def seconds_from(written: Any) -> float | None:
+    return seconds_in(float(written) if is_number(written) else str(written))
 
 
 def period_in(cell: str | float, unit: str = "", notation: Notation = _AS_IN_TOML) -> float | None:

@@ -1,0 +1,1 @@
+"""The shipped measurements, as each file in firmware/measurements declares itself."""
