@@ -3,7 +3,6 @@
 import contextlib
 import json
 import sqlite3
-import time
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -11,50 +10,18 @@ import pytest
 from networks import SENSORS, deploy, plan_of
 from released import released_python
 from rigs import eventually
+from stores import START, Host, seqs
 
 from iwsn.errors import InputError, IwsnError
 from iwsn.events import Quantity, Reading, Status, StoreState, from_plain, to_plain
 from iwsn.monitor.delivery import Output
 from iwsn.monitor.feed import Feed
-from iwsn.protocol.records import Batch
-from iwsn.protocol.station import Station
-from iwsn.store.clock import Clock
 from iwsn.store.history import History, read_readings
-from iwsn.store.recorder import Recorder
 from iwsn.store.subscription import Subscription
 from iwsn.store.times import parse_time
 from iwsn.virtual.simulator.simulator import Simulation
 
-START = 1_800_000_000.0
 CLIMATE = (Quantity("temperature", "°C"), Quantity("=humidity", "%"))
-
-
-class Host:
-    """A monitor without its ports. Its sensors read 1.5 times their seq, once a second."""
-
-    def __init__(self, deployment, now=START + 20_000, **options):
-        offset = now - time.monotonic()
-        self.deployment = deployment
-        self.recorder = Recorder(
-            deployment.path, clock=Clock(lambda: time.monotonic() + offset), **options
-        )
-        self.station = Station(deployment, self.recorder.ledger)
-
-    def send(self, node, first, count, *, session=b"\0\1abc", start=START, owed_to=(), **fields):
-        usual = {"readings": tuple((1.5 * seq,) for seq in range(first, first + count))}
-        batch = Batch(
-            address=self.deployment.book.addresses[node],
-            head=self.deployment.book.addresses["H1"],
-            session=session,
-            boots=int.from_bytes(session[:2]),
-            **{"first": first, "behind": 0, "age": 0, "period": 1, "delay_ms": 0} | usual | fields,
-        )
-
-        def produce():
-            self.station.take(batch, start + first + count - 1)
-            return self.station.take_events()
-
-        return self.recorder.record(produce, owed_to)
 
 
 @pytest.fixture
@@ -72,10 +39,6 @@ def host(deployment):
 def query(deployment, text):
     with contextlib.closing(sqlite3.connect(deployment.path / "readings.db")) as store:
         return store.execute(text).fetchall()
-
-
-def seqs(events):
-    return [event["seq"] for event in events if event["event"] == "reading"]
 
 
 def test_two_monitors_store_each_reading_once_and_it_comes_back_as_it_was(deployment, host):
@@ -171,43 +134,29 @@ def locked(path):
         yield
 
 
-@contextlib.contextmanager
-def damaged(path, start):
-    sound = path.read_bytes()
-    path.write_bytes(sound[:start] + b"\xa5" * 20_000 + sound[start + 20_000 :])
-    yield
-    path.write_bytes(sound)
-
-
-@pytest.mark.parametrize(
-    ("trouble", "words"),
-    [
-        (locked, "has locked it"),
-        (lambda path: damaged(path, 0), "damaged"),
-        (lambda path: damaged(path, 25 * 4096), "damaged"),
-    ],
-)
-def test_a_store_in_trouble_takes_nothing_says_why_and_is_used_again(
-    deployment, host, monkeypatch, trouble, words
-):
+def test_a_locked_store_takes_nothing_says_why_and_is_used_again(deployment, host, monkeypatch):
     monkeypatch.setattr("iwsn.store.recorder._RETRY_S", 0)
     host.send("A1", 0, 3000)
     host.recorder.close()
-    with trouble(deployment.path / "readings.db"):
+    with locked(deployment.path / "readings.db"):
         host = Host(deployment)
         (told,) = host.send("A1", 3000, 5)
-        assert words in told.error and "readings.db" in told.error and host.recorder.fault
+        assert "has locked it" in told.error and "readings.db" in told.error and host.recorder.fault
     events = host.send("A1", 3000, 6)
     assert (type(events[0]), events[0].error, host.recorder.fault) == (StoreState, None, None)
     assert seqs(read_readings(deployment)) == list(range(3006))
 
 
-def test_a_store_that_is_moved_away_in_use_keeps_all_and_a_new_one_follows(deployment, host):
+def test_a_store_that_is_moved_away_in_use_keeps_all_and_a_new_one_follows(
+    deployment, host, monkeypatch
+):
+    monkeypatch.setattr("iwsn.store.recorder._RETRY_S", 0)
     with contextlib.closing(Subscription(deployment.path, "broker", everything=True)) as broker:
         host.send("A1", 0, 5)
         broker.done(broker.next()[1])
         (deployment.path / "old").mkdir()
         (deployment.path / "readings.db").rename(deployment.path / "old" / "readings.db")
+        assert "deleted or moved" in host.send("A1", 5, 2)[0].error
         host.send("A1", 5, 2)
         assert [event.seq for event in broker.next()[0]] == [5, 6]
     assert seqs(read_readings(deployment)) == [5, 6]

@@ -52,7 +52,7 @@ class Notices(Output):
                 case StoreState(error=None):
                     self._say("The store works again, and readings are confirmed.")
                 case StoreState():
-                    self._say(f"{event.error} Until then, readings wait in their sensors.")
+                    self._say(f"{event.error} Meanwhile, readings wait in their sensors.")
                 case ClockState(error=None):
                     self._say("The computer's clock is believed again, and dates the readings.")
                 case ClockState():

@@ -34,7 +34,7 @@ class Recorder:
         self.committed = False
         # There is none until the store has opened, since it checks the clock against the store.
         self._dating: Dating | None = None
-        self._told: str | None = None
+        self._news: list[StoreState] = []
         self._failed = -math.inf
         self._turned_readings_away = False
         # No sensor will send these again, so they wait here for the store.
@@ -42,7 +42,7 @@ class Recorder:
         try:
             self._open()
         except StoreError as error:
-            self.fault, self._failed = str(error), self._clock.monotonic()
+            self._fail(error)
 
     def close(self) -> None:
         self._store.close()
@@ -79,7 +79,8 @@ class Recorder:
         if self._clock.doubt:
             events = [_as_estimated(event) for event in events]
         clock_news = self._dating.take_news() if self._dating else []
-        return [*clock_news, *self._store_news(), *events]
+        store_news, self._news = self._news, []
+        return [*clock_news, *store_news, *events]
 
     def prune(self) -> None:
         """Call it as often as you like."""
@@ -106,19 +107,23 @@ class Recorder:
                 last = writing.add([*self._held, *events], self.ledger.take(), owed_to)
                 dating.mark(writing.connection, first, last)
         except StoreError as error:
-            self.fault, self._failed = str(error), self._clock.monotonic()
+            self._fail(error)
             return
         dating.committed(first, last)
         self.committed = True
         # A full disk takes an empty transaction, so only a reading shows that there is room again.
         if not self._turned_readings_away or any(isinstance(event, Reading) for event in events):
-            self.fault, self._turned_readings_away = None, False
+            self._turned_readings_away = False
+            self._set_fault(None)
 
-    def _store_news(self) -> list[Event]:
-        if self.fault == self._told:
-            return []
-        self._told = self.fault
-        return [StoreState(self.fault, round(self._clock.now, 3))]
+    def _fail(self, error: StoreError) -> None:
+        self._set_fault(self._store.mend() or str(error))
+        self._failed = self._clock.monotonic()
+
+    def _set_fault(self, fault: str | None) -> None:
+        if fault != self.fault:
+            self.fault = fault
+            self._news.append(StoreState(fault, round(self._clock.now, 3)))
 
 
 def _as_estimated(event: Event) -> Event:

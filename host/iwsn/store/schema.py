@@ -57,7 +57,6 @@ def read_as_current(connection: sqlite3.Connection) -> None:
 
     A temporary view hides the table of the same name, and supplies the columns that it lacks.
     """
-    connection.execute("PRAGMA temp_store = MEMORY")
     with contextlib.closing(sqlite3.connect(":memory:", isolation_level=None)) as model:
         migrate(model, Path())
         for (table,) in model.execute("SELECT name FROM sqlite_master WHERE type = 'table'"):

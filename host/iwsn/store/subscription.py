@@ -33,7 +33,7 @@ class Subscription:
         self._lock: FileLock | None = None
         # Kept here too, so that a store that cannot be written causes no repeats.
         self._reached = 0
-        self._store: int | None = None
+        self._store: object = None
         numbers = itertools.count(2)
         while not self._hold() and not everything:
             self.name = f"{name} {next(numbers)}"

@@ -26,10 +26,16 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self.database = Database(folder, writer=True)
+        self.database.guard.start_afresh()
         self.boots = StoredBoots(self.database)
 
     def close(self) -> None:
+        self.mend(at_once=True)
         self.database.close()
+
+    def mend(self, *, at_once: bool = False) -> str | None:
+        """Deal with any harm to the store's files, and say what it was."""
+        return self.database.guard.mend(at_once=at_once)
 
     def open(self) -> None:
         """Make the store or check it, and take over from seen.json."""
