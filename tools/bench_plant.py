@@ -27,6 +27,7 @@ from measure import print_table
 
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.registers import BLOCK, FIRST
+from iwsn.deployment.roster import FolderRoster
 from iwsn.deployment.tags import Tag, declared_tags
 from iwsn.events import Event
 from iwsn.monitor.feed import Feed
@@ -78,7 +79,7 @@ def confirm(deployment: Deployment, feeds: Sequence[Feed], seconds: float) -> li
     """For each reading, the seconds from its arrival until it could be confirmed."""
     site, addresses, rng = deployment.plan.site, deployment.book.addresses, random.Random(0)
     recorder = Recorder(deployment.path)
-    station = Station(deployment, recorder.ledger)
+    station = Station(FolderRoster(deployment), recorder.ledger)
     start, apart = time.time(), site.network.period / len(site.sensors)
 
     def produce(numbers: range) -> list[Event]:

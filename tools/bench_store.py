@@ -13,6 +13,7 @@ from pathlib import Path
 from measure import print_row, run_iwsn
 
 from iwsn.deployment.folder import PLAN_FILE, Deployment
+from iwsn.deployment.roster import FolderRoster
 from iwsn.events import Event
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import plan_to_json
@@ -43,7 +44,7 @@ def record(deployment: Deployment, rounds: int) -> float:
     """Readings a second, through the monitor's own path, each in a message of its own."""
     site, addresses, rng = deployment.plan.site, deployment.book.addresses, random.Random(0)
     recorder = Recorder(deployment.path)
-    station = Station(deployment, recorder.ledger)
+    station = Station(FolderRoster(deployment), recorder.ledger)
     arrivals = itertools.product(range(rounds), site.sensors)
 
     def produce() -> list[Event]:

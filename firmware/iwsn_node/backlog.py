@@ -2,6 +2,9 @@
 
 Nothing records how much of a file has been confirmed. After a reset the host, which knows, says so
 in answer to the first message.
+
+Beside each file is a tiny one with its boot's session. That is not in the header, because earlier
+firmware must still read the file if an update goes back.
 """
 
 from iwsn_node.clock import Dating
@@ -14,6 +17,7 @@ if TYPE_CHECKING:
     from iwsn_node.hardware import Files
 
 _FORMAT = 1
+_SESSION = ".session"
 _DATING = ("known", "rated", "at", "time", "ppm")
 # Records follow, with the sensor's own time.
 _HEADER = Layout("format:B boot:T seq:T values:H whole:B known:B rated:B at:I time:I ppm:i")
@@ -34,6 +38,11 @@ class _File(Run):
         for name in _DATING:
             setattr(dating, name, header[name])
         super().__init__(header["boot"], header["values"], header["whole"], dating)
+        if backlog.files.size(self._path + _SESSION) > 0:
+            session = backlog.files.read(self._path + _SESSION)
+            # Earlier firmware may have left it beside a file of its own.
+            if int.from_bytes(session[:3], "big") == self.boot:
+                self.tag = session[3:]
         self.seq = header["seq"] + backlog.confirmed & U24_MASK
         self.count = (
             backlog.files.size(self._path) - _HEADER.size
@@ -76,8 +85,9 @@ class Backlog:
             self._oldest = self._oldest or self._open(self.first)
             if self._oldest and self._oldest.count > 0:
                 return self._oldest
-            try:  # noqa: SIM105
+            try:
                 self.files.remove(_path(self.first))
+                self.files.remove(_path(self.first) + _SESSION)
             except OSError:
                 pass  # It would only be sent again.
             self.first += 1
@@ -94,6 +104,7 @@ class Backlog:
                 lost += oldest.count
                 oldest.drop(oldest.count)
                 self.oldest()
+            files.write(_path(self.end) + _SESSION, ram.boot.to_bytes(3, "big") + ram.tag)
             dating = {name: getattr(ram.dating, name) for name in _DATING}
             header = _HEADER.pack(
                 format=_FORMAT,

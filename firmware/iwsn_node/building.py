@@ -23,7 +23,20 @@ _PIECE = 1024
 
 
 def build(files: "Files", bundle: str, old: str, new: str) -> "Iterator[None]":
-    """Raises ValueError if the result is not the release that the bundle names."""
+    """Raises ValueError if the result is not the release that the bundle names.
+
+    A build that fails is cleared away, since the sensor's backlog needs the room.
+    """
+    try:
+        yield from _build(files, bundle, old, new)
+    except (OSError, ValueError) as error:
+        yield from _empty(files, new)
+        if files.size(new) >= 0:
+            files.remove(new)
+        raise error
+
+
+def _build(files: "Files", bundle: str, old: str, new: str) -> "Iterator[None]":
     header, end = HEADER.unpack(files.read(bundle, 0, HEADER.size)), files.size(bundle)
     yield from _empty(files, new)
     files.make_folder(new)

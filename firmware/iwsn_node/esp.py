@@ -134,6 +134,15 @@ class Esp32:
                 raise
         return sys.modules["read"].read()
 
+    def reset_in(self, ms: int) -> None:
+        if ms:
+            self._timer = machine.Timer(0)
+            self._timer.init(
+                period=ms, mode=machine.Timer.ONE_SHOT, callback=lambda timer: machine.reset()
+            )
+        else:
+            self._timer.deinit()
+
     def microvolts(self, pin: int) -> int:
         return machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB).read_uv()
 

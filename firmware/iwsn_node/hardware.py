@@ -85,6 +85,9 @@ class Hardware(Protocol):
     def measure(self) -> object:
         """Call the user's read(), however long that takes."""
 
+    def reset_in(self, ms: int) -> None:
+        """Have hardware timer 0 reset the board after so long. 0 calls that off."""
+
     def microvolts(self, pin: int) -> int: ...
 
     def feed_watchdog(self) -> None: ...

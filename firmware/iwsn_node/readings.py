@@ -3,7 +3,7 @@
 import struct
 
 from iwsn_node.clock import Dating
-from iwsn_node.messages import RECORD, U24_MASK, width_of
+from iwsn_node.messages import NO_TAG, RECORD, U24_MASK, width_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,9 +33,10 @@ def pack_record(time: int, values: "list[object]") -> "tuple[bytes, str]":
 class Run:
     """`count` readings of one boot, numbered from `seq`."""
 
-    KEPT = "seq:i count:i"
+    KEPT = "seq:i count:i tag:3s"
 
     seq = count = 0
+    tag = NO_TAG  # It tells the boot from any other with the same count.
 
     def __init__(self, boot: int, values: int, whole: bool, dating: Dating) -> None:
         self.boot = boot

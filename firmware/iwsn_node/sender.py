@@ -205,9 +205,7 @@ class Sender:
         if not is_first and run.boot == self._node.readings.ram.boot:
             return b""
         uptime = run.oldest_time() if is_first else messages.UNKNOWN_UPTIME
-        return messages.ORIGIN.pack(
-            tag=getattr(run, "tag", messages.NO_TAG), uptime=min(uptime, messages.UNKNOWN_UPTIME)
-        )
+        return messages.ORIGIN.pack(tag=run.tag, uptime=min(uptime, messages.UNKNOWN_UPTIME))
 
     def _put_times(self, run: "Run", records: bytearray, unsent: int, made_at: int) -> int:
         """Turn the sensor's own times into ages or dates. Returns the flags that say which."""

@@ -26,8 +26,8 @@ MAIN_MARKER = b"# iwsn main.py: guards trials"
 _UNMARKED_GUARD = b'TRIAL = "/iwsn-trial.txt"'
 _MAIN_START_BYTES = 640
 
-# A request is one of these verbs, a number of three bytes, and any data. The first three have
-# answers of their own, and the others are answered with STATE.
+# A request is one of these verbs, a number of three bytes, and any data. LIST, PUT, WHY and
+# FREE have answers of their own, and the others are answered with STATE.
 LIST = 0  # Give four bytes of the digest of each of PAGE files, from this one on.
 PUT = 1  # Take the bundle's data at this offset, and say how much has come.
 WHY = 2  # Say what last went wrong, as text.
@@ -36,6 +36,7 @@ BUILD = 4
 TRY = 5  # Restart on trial, for so many seconds.
 KEEP = 6  # Keep the release that has this stamp.
 GO_BACK = 7
+FREE = 8  # Say how many bytes of the flash are free. Earlier firmware answers with STATE.
 PAGE = 10
 # `bundle` is that file's first four bytes. A sleeper is heard every `contact_s`.
 STATE = Layout("flags:H stamp:4s bundle:4s have:T taken:B contact_s:T")
@@ -104,6 +105,8 @@ class Service:
 
             names = release_names(files, board.folder)[number : number + PAGE]
             return b"".join([digest(files, board.folder, [name])[:4] for name in names])
+        if verb == FREE:
+            return files.free().to_bytes(4, "big")
         if verb == WHY:
             return self._why()[: min(_LONGEST_WHY, node.wire.room - 32)]
         if node.restart_due is None:
@@ -182,7 +185,7 @@ class Service:
             self._end_building(now)
         except Exception as error:
             self._end_building(now)
-            if isinstance(error, ValueError):  # The bundle itself is bad.
+            if not isinstance(error, MemoryError):  # The bundle is bad, or the flash is full.
                 self._discard()
             self._fault = repr(error)
         took = clock() - began
@@ -247,7 +250,11 @@ class Service:
     def _flush(self) -> None:
         data, self._buffer = self._buffer, bytearray()
         if data:
-            self._files.write(BUNDLE_FILE, data, True)
+            try:
+                self._files.write(BUNDLE_FILE, data, True)
+            except OSError:
+                self._discard()  # The sensor's backlog needs what room there is.
+                raise
             self._stored += len(data)
 
     def _discard(self) -> None:

@@ -10,6 +10,7 @@ from rigs import PATIENCE_S, flash_one, repl_on
 
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.outfit import outfit
+from iwsn.deployment.roster import FolderRoster
 from iwsn.errors import IwsnError
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import wait_until
@@ -42,7 +43,7 @@ def old_reading(address):
 
 
 def verdict_on_an_old_reading(deployment):
-    station = Station(Deployment(deployment.path), Ledger(), gateways=["port"])
+    station = Station(FolderRoster(Deployment(deployment.path)), Ledger(), gateways=["port"])
     message = old_reading(deployment.book.addresses["A1"])
     assert [batch.readings for batch in codec.decode(message)] == [((666,),)]
     station.hear("port", lines.make_parcel(lines.OLD, 0, message), 0)

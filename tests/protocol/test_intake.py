@@ -5,6 +5,7 @@ import json
 import pytest
 from networks import assert_unbroken, deploy, tiny_plan
 
+from iwsn.deployment.roster import FolderRoster
 from iwsn.events import Quantity, from_plain, to_plain
 from iwsn.protocol.ledger import Ledger
 from iwsn.protocol.records import Batch, Report
@@ -79,7 +80,7 @@ class Sensor:
 
     def __init__(self, folder):
         deployment = deploy(folder, tiny_plan(period=10))
-        self.station = Station(deployment, Ledger())
+        self.station = Station(FolderRoster(deployment), Ledger())
         self.address = deployment.book.addresses["A1"]
 
     def common(self, boots):

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Self
 
 from iwsn.deployment.folder import Deployment
+from iwsn.deployment.roster import FolderRoster
 from iwsn.errors import InputError
 from iwsn.events import Event, NewPlan, OutputState, Plain, Verdict, to_plain
 from iwsn.monitor.alarms.briefing import Briefing
@@ -15,13 +16,14 @@ from iwsn.monitor.delivery import Delivery, Output
 from iwsn.monitor.feed import Feed
 from iwsn.monitor.flags import as_text
 from iwsn.monitor.folder_watch import FolderWatch
+from iwsn.monitor.heard_stamps import HeardStamps
 from iwsn.monitor.host import Host, Onlooker, Recording
 from iwsn.monitor.serial_line import Arrival, SerialLine
 from iwsn.monitor.view import View
 from iwsn.plan.plan_json import plan_to_json
 from iwsn.protocol.ledger import Ledger
-from iwsn.protocol.parcels import BEAT_S
 from iwsn.protocol.records import Reply
+from iwsn.protocol.serial_frames import BEAT_S
 from iwsn.protocol.station import Station
 from iwsn.store.boots import StoredBoots
 from iwsn.store.clock import Clock
@@ -101,14 +103,15 @@ class Monitor:
                 ledger = Ledger(StoredBoots(database))
             folder = deployment.path if confirm and catch_up else None
             self._delivery = enter(closing(Delivery(self._caller, folder)))
-            self._station = Station(deployment, ledger, self._lines)
+            self._station = Station(FolderRoster(deployment), ledger, self._lines)
             self._resources = stack.pop_all()
         self._host = Host(self._station, self.view, recording, self._clock, raises_alarms=confirm)
         alarms = self._host.alarms
         self._briefing = alarms and Briefing(alarms, self._station, self.ports, database)
         self._brief_the_alarms()
         self._host.lookouts += [self._follow_the_folder, self._host.drift_events, self._mind_feeds]
-        self._host.lookouts.append(self._brief_the_alarms)
+        self._stamps = HeardStamps(deployment.path, self._station)
+        self._host.lookouts += [self._brief_the_alarms, self._stamps.look]
         # The names of the subscriptions to what this monitor stores.
         self.subscribers = self._host.subscribers
         self.subscribers += self._delivery.subscribers
@@ -205,7 +208,8 @@ class Monitor:
         except InputError as error:
             return [NewPlan(str(error), round(self.now, 3))]
         self.deployment = deployment
-        self._station.follow(deployment)
+        self._station.follow(FolderRoster(deployment))
+        self._stamps.forget()
         if plan_to_json(deployment.plan) != plan_to_json(self.view.plan):
             self.view.follow(deployment.plan, self.now)
         elif not self.view.plan_fault:

@@ -9,6 +9,7 @@ from asyncua import Client, ua
 from networks import deploy, plan_of
 from rigs import eventually
 
+from iwsn.deployment.roster import FolderRoster
 from iwsn.errors import InputError
 from iwsn.events import Quantity
 from iwsn.outputs.plant.opcua_security import CERTIFICATE_FILE, KEY_FILE
@@ -26,7 +27,7 @@ STORED = {0: 20.0, 1: None, 2: 22.0, 5: 25.0, 6: 26.0}
 
 def store(deployment):
     recorder, addresses = Recorder(deployment.path), deployment.book.addresses
-    station = Station(deployment, recorder.ledger)
+    station = Station(FolderRoster(deployment), recorder.ledger)
 
     def produce():
         for seq, value in STORED.items():

@@ -71,7 +71,7 @@ class Remote:
 
     def free_bytes(self) -> Task[int | None]:
         """Of its flash. Earlier firmware answers with its state instead."""
-        answer = yield from self.ask(update.GO_BACK + 1)
+        answer = yield from self.ask(update.FREE)
         return None if len(answer) == update.STATE.size else int.from_bytes(answer)
 
     def digests(self) -> Task[list[bytes]]:

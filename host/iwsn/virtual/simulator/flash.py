@@ -22,17 +22,21 @@ class SimulatedFiles:
     """`hardware.Files`. A test may look at `contents` and change it, which costs nothing."""
 
     def __init__(self, processor: Processor, contents: Mapping[str, bytes]) -> None:
-        self.contents = dict(contents)
         self.blocks = 512
         self.changes = self.bytes_written = self.blocks_erased = 0
         self._processor = processor
+        self._logged = 0
+        self._cut_at: int | None = None
+        self.restore(contents)
+
+    def restore(self, contents: Mapping[str, bytes]) -> None:
+        """Put back a copy of `contents`, as from an image of the flash."""
+        self.contents = dict(contents)
         self._folders = {"/"}
         for folder in {path.rpartition("/")[0] for path in contents}:
             while folder:
                 self._folders.add(folder)
                 folder = folder.rpartition("/")[0]
-        self._logged = 0
-        self._cut_at: int | None = None
 
     def cut_power_at(self, change: int) -> None:
         """Lose power during the nth change from now, counted from 1, so that it is not made."""

@@ -72,6 +72,11 @@ class SimulatedHardware:
         self._clock_offset += error
         self.watchdog_at += true_ms
 
+    def jump(self, ms: float) -> None:
+        """Put the clocks forward, as if so much time had passed with nothing in it."""
+        self._ticks_offset += ms
+        self._clock_offset += ms
+
     def now(self) -> int:
         return int(self._processor.ms * self.rate + self._ticks_offset) & TICKS_MASK
 
@@ -92,6 +97,9 @@ class SimulatedHardware:
     def measure(self) -> object:
         self._processor.work(self._processor.costs.reading)
         return self._read()
+
+    def reset_in(self, ms: int) -> None:
+        """A simulated read() cannot feed the watchdog, which therefore always comes first."""
 
     def microvolts(self, pin: int) -> int:
         return self.adc_microvolts

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from iwsn.deployment.folder import Deployment
+from iwsn.deployment.roster import FolderRoster
 from iwsn.events import Event, Plain, to_plain
 from iwsn.monitor.host import Host
 from iwsn.monitor.view import View
@@ -53,7 +54,7 @@ class SimulatedHost:
 
     def follow(self, deployment: Deployment, elapsed: float) -> None:
         self._deployment = deployment
-        self.station.follow(deployment)
+        self.station.follow(FolderRoster(deployment))
         self.view.follow(deployment.plan, self.time_at(elapsed))
 
     def hear(self, gateway: str, line: bytes, elapsed: float) -> None:
@@ -79,5 +80,8 @@ class SimulatedHost:
 
     def _start(self) -> Host:
         clock = Clock(lambda: self._elapsed, lambda: self._elapsed)
-        station, view = Station(self._deployment, Ledger()), View(self._deployment.plan, 0.0)
+        station, view = (
+            Station(FolderRoster(self._deployment), Ledger()),
+            View(self._deployment.plan, 0.0),
+        )
         return Host(station, view, _NoStore(), clock, group_s=0)

@@ -7,6 +7,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from iwsn.deployment.folder import Deployment
+from iwsn.deployment.roster import FolderRoster
 from iwsn.monitor.host import Host
 from iwsn.monitor.view import View
 from iwsn.protocol.station import Station
@@ -67,7 +68,7 @@ class StoringHost(SimulatedHost):
         view = View(plan, clock.now)
         self.recorder = Recorder(self.folder, self.keep_days, clock)
         gateways = [gateway.id for gateway in plan.site.gateways]
-        station = Station(self._deployment, self.recorder.ledger, gateways=gateways)
+        station = Station(FolderRoster(self._deployment), self.recorder.ledger, gateways=gateways)
         host = Host(station, view, self.recorder, clock)
         host.lookouts.append(host.drift_events)
         if host.alarms:
