@@ -15,8 +15,8 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
-import ezdxf
-import openpyxl
+import openpyxl  # type: ignore[import-untyped]
+from ezdxf.filemanagement import new as new_drawing
 from measure import print_table
 
 # Each file is read in a process of its own, which prints the number of sensors or the refusal.
@@ -27,13 +27,13 @@ try:
 except iwsn.InputError as error:
     print(str(error).split(": ", 1)[1].split(". ")[0])
 """
-_BAYS_PER_MB = 243
+_BAYS_PER_MB = 262
 _BAY_M = 30
 
 
 def plot_plan(path: Path, megabytes: float) -> None:
     """Bays with a tagged symbol, a skid, a tank, a keep-out area, two-faced walls and pipes."""
-    rng, document = random.Random(1), ezdxf.new(units=6)
+    rng, document = random.Random(1), new_drawing(units=6)
     space, symbol = document.modelspace(), document.blocks.new("TX")
     symbol.add_circle((0, 0), 0.5)
     symbol.add_line((0, 0.5), (0, 1))
@@ -83,7 +83,7 @@ def _workbook(path: Path, rows: int, columns: int) -> None:
 
 
 def _array(path: Path) -> None:
-    document = ezdxf.new(units=6)
+    document = new_drawing(units=6)
     document.blocks.new("TX").add_circle((0, 0), 1)
     document.modelspace().add_blockref("TX", (0, 0)).grid((30_000, 30_000), (5, 5))
     document.saveas(path)

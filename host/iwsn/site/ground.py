@@ -213,7 +213,7 @@ class Ground:
             if closed and stray:
                 self.note(f"warning: {path}: open lines are left out: {listing(stray)}.")
             return closed or zones
-        return zones if areas else without_second_faces(self._hollowed(zones))
+        return zones if areas else without_second_faces(self._hollowed(zones), str(path), self.note)
 
     def _hollowed(self, zones: list[Zone]) -> list[Zone]:
         """A drawing does not tell a tank from a room, but no sensor is inside a solid."""

@@ -11,6 +11,7 @@ from iwsn.arrays import Flags, Floats
 from iwsn.errors import InputError
 
 _LINKS_AT_ONCE = 200_000
+_SAMPLE_LINES = 40
 # GEOS builds a geometry's index at its first use, and crashes if two threads do so at once.
 _GEOS_LOCK = threading.Lock()
 
@@ -87,6 +88,13 @@ class Layout:
         kept = np.ones(len(a))
         np.multiply.at(kept, link, np.array([o.range_factor for o in self.obstacles])[obstacle])
         return kept
+
+
+def near_pairs(lines: shapely.STRtree, distance: float) -> float:
+    """About how many pairs of these lines come within a distance, from a sample of them."""
+    step = len(lines) // _SAMPLE_LINES + 1
+    sample = lines.geometries[::step]
+    return float(step * sum(len(lines.query(line, "dwithin", distance)) for line in sample))
 
 
 def outlines(shape: shapely.Geometry) -> Iterator[tuple[list[Floats], bool]]:

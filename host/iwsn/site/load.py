@@ -16,6 +16,7 @@ from iwsn.site.earth import crs_name, local_crs
 from iwsn.site.frame import Frame
 from iwsn.site.ground import Ground, layers_by_name
 from iwsn.site.instrument_list import read_instruments
+from iwsn.site.links_table import LinksTable
 from iwsn.site.model import Area, FloorPlan, Point, Rules, Site, unused_ids
 from iwsn.site.network import NetworkSettings, read_node_tables
 from iwsn.site.pictures import picture_type
@@ -126,14 +127,15 @@ def read_site_files(
         ),
         nodes=read_node_tables(top.table("nodes")),
         sources=settings.sources(),
-        **_placement(settings, table, frame, told, note),
+        **_placement(settings, table, frame),
+        links=_links(settings, network, told, note),
     )
+    for read in filter(None, (table, mounts_table)):
+        read.mention_left_out(note)
     return LoadedSite(site, frame, table, path, mounts_table, drawing, layers)
 
 
-def _placement(
-    settings: Settings, table: PointTable, frame: Frame, told: TableFormat, note: Note
-) -> dict[str, Any]:
+def _placement(settings: Settings, table: PointTable, frame: Frame) -> dict[str, Any]:
     placement = settings.section("placement")
     given: dict[str, Any] = {
         key: placement.number(key) for key in ("grid", "head_height") if placement.has(key)
@@ -144,10 +146,17 @@ def _placement(
         given["floors"] = (0.0,)
     if placement.has("area"):
         given["area"] = _box(placement, "area", frame)
-    if placement.has("links"):
-        paths = settings.files(placement, "links")
-        given["links"] = tuple(read_links(path, note, told.encoding) for path in paths)
     return given
+
+
+def _links(
+    settings: Settings, network: NetworkSettings, told: TableFormat, note: Note
+) -> tuple[LinksTable, ...]:
+    placement = settings.section("placement")
+    paths = settings.files(placement, "links") if placement.has("links") else []
+    tables = (read_links(path, note, told.encoding) for path in paths)
+    is_wifi = network.radio_kind.uses_wifi
+    return tuple(table.on_channel(network.radio_channel, is_wifi, note) for table in tables)
 
 
 def _underlay(

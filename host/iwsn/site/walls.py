@@ -7,25 +7,36 @@ import numpy as np
 import shapely
 
 from iwsn.arrays import Floats, Ints
-from iwsn.site.layout import Zone, outlines
+from iwsn.site.layout import Zone, near_pairs, outlines
+from iwsn.site.readers.decoding import Note
+from iwsn.text import counted
 
 # Lines that run side by side within this distance are the faces of one wall.
 THICKEST_WALL_M = 0.61
 # The sine of the widest angle between such lines, which lets the chords of two arcs pair up.
 _MOST_SLANT = np.sin(np.radians(10))
 _SEGMENTS_AT_ONCE = 2_000
+# Of segments that come near each other. More would take minutes.
+_MOST_PAIRS = 10_000_000
 # At a square corner the faces are so many times farther apart than along the wall.
 _AT_CORNERS = 1.5
 # Each from and to, in metres along a segment, and how far the other face is.
 Stretches = list[tuple[float, float, float]]
 
 
-def without_second_faces(zones: list[Zone]) -> list[Zone]:
+def without_second_faces(zones: list[Zone], source: str, note: Note) -> list[Zone]:
     """The obstacles, less each ring within another and each stretch of line beside another.
 
     Lines are cut and not merged, or all of a building's walls would become one obstacle.
     """
-    zones = _without_inner_rings(zones)
+    kept = _cut(_without_inner_rings(zones), source, note)
+    if changed := len({*map(id, zones)} - {*map(id, kept)}):
+        faces = counted(changed, "second face")
+        note(f"{source}: left out, so that each wall counts once: {faces}.")
+    return kept
+
+
+def _cut(zones: list[Zone], source: str, note: Note) -> list[Zone]:
     # Where two run side by side, a solid stays, or else the longer line.
     order = sorted(zones, key=lambda zone: (not zone.shape.area, -zone.shape.length))
     pieces = [_segments(zone.shape) for zone in order]
@@ -35,6 +46,9 @@ def without_second_faces(zones: list[Zone]) -> list[Zone]:
     starts = np.searchsorted(owners, np.arange(len(order)))
     solids = sum(bool(zone.shape.area) for zone in order)
     doubled = _doubled(np.concatenate(pieces), owners, first=int(starts[solids]))
+    if doubled is None:
+        note(f"warning: {source}: its lines are too tangled to pair up, so each counts as a wall.")
+        return zones
     cut = {}
     for owner in {int(owners[segment]) for segment in doubled}:
         kept = [
@@ -43,7 +57,7 @@ def without_second_faces(zones: list[Zone]) -> list[Zone]:
             for line in _remains(segment, doubled.get(n, []))
         ]
         cut[id(order[owner])] = shapely.line_merge(shapely.MultiLineString(kept))
-    zones = [replace(zone, shape=cut.get(id(zone), zone.shape)) for zone in zones]
+    zones = [replace(zone, shape=cut[id(zone)]) if id(zone) in cut else zone for zone in zones]
     return [zone for zone in zones if not zone.shape.is_empty]
 
 
@@ -70,7 +84,7 @@ def _segments(shape: shapely.Geometry) -> Floats:
     return np.asarray(whole[(whole[:, 0] != whole[:, 1]).any(axis=1)])
 
 
-def _doubled(segments: Floats, owners: Ints, first: int) -> dict[int, Stretches]:
+def _doubled(segments: Floats, owners: Ints, first: int) -> dict[int, Stretches] | None:
     """For each segment from the `first`, the metres along it that an earlier obstacle runs by."""
     lines = shapely.linestrings(segments)
     tree, lengths = shapely.STRtree(lines), shapely.length(lines)
@@ -79,6 +93,8 @@ def _doubled(segments: Floats, owners: Ints, first: int) -> dict[int, Stretches]
     # In a drawing that is read in too small a unit, every line would be near every other.
     spacing = np.ptp(segments.reshape(-1, 2), axis=0).max() / np.sqrt(len(segments))
     reach = min(THICKEST_WALL_M, 3 * spacing)
+    if near_pairs(tree, reach) > _MOST_PAIRS:
+        return None
     doubled: dict[int, Stretches] = defaultdict(list)
     for start in range(first, len(lines), _SEGMENTS_AT_ONCE):
         own, other = tree.query(lines[start : start + _SEGMENTS_AT_ONCE], "dwithin", reach)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from iwsn.arrays import Floats
+from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.system import System
 from iwsn.site.readers.tables.columns import Columns
 from iwsn.site.readers.units import unit_name
@@ -33,14 +34,11 @@ class PointTable:
     def describe(self, indices: list[int]) -> str:
         return listing([f"{self.rows[i]} ({self.names[i]})" for i in indices])
 
-    def left_out(self) -> str | None:
-        """A note of the columns that hold something, and of which nothing was made."""
-        labels = [self.columns.label(column) for column in self.columns.unaccounted()]
-        if not labels:
-            return None
-        return (
-            f"{self.source}: left out, as no name, place or setting in use: {listing(labels, 40)}."
-        )
+    def mention_left_out(self, note: Note) -> None:
+        """Name the columns that hold something, and of which nothing was made."""
+        if labels := [self.columns.label(column) for column in self.columns.unaccounted()]:
+            found = listing(labels, 40)
+            note(f"{self.source}: left out, as no name, place or setting in use: {found}.")
 
     def account(self) -> str:
         """Which columns and units were used."""

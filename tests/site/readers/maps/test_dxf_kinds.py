@@ -317,3 +317,9 @@ def test_blocks_that_multiply_are_refused_before_they_are_laid_out(plan):
     plan.space.add_blockref("B8", (0, 0))
     with pytest.raises(InputError, match="over the limit of 1,000,000 entities"):
         plan.site()
+
+
+def test_a_dwg_as_a_floor_plan_says_how_to_convert_it(site_from, tmp_path):
+    (dwg := tmp_path / "plant.dwg").write_bytes(b"AC1032\0\0\0\0")
+    with pytest.raises(InputError, match=r"DWG drawing\. Save it as DXF"):
+        site_from("id,x,y\nA,0,0\nB,30,0\n", image=dwg)

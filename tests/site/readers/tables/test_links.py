@@ -165,3 +165,9 @@ def test_a_k7_trace_gets_a_zero_for_each_round_that_heard_nothing(tmp_path, pack
     assert silent == [("1", "3", 11, 0), ("1", "2", 11, 3600)]
     assert Measurement("1", "2", 0.5, -60) in table.on_channel(11, is_wifi=False).rows
     assert table.is_wifi is False
+
+
+def test_a_site_takes_the_rows_of_its_own_channel(site_from, tmp_path):
+    (links := tmp_path / "links.csv").write_text(SWEPT)
+    site = site_from("id,x,y\nA,0,0\nB,30,0\nC,0,30\n", links=[links], radio="xbee", channel=20)
+    assert [(r.sender, r.receiver) for r in site.links[0].rows if r.delivery] == [("A", "C")]

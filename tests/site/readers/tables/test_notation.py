@@ -102,3 +102,10 @@ def test_of_two_columns_the_more_specific_wins_and_the_user_is_told(
 )
 def test_levels_are_heights(read, table):
     assert read(table) == [("A", 0, 0, 103.5), ("B", 30, 0, 98.25)]
+
+
+def test_each_column_is_used_or_listed(site_from):
+    notes = []
+    table = "Tag,x,y,CoordUnits,Period,Vendor,Empty,Eng Units\nA,0,0,m,5,Acme,,bar\n"
+    site_from(table, notes=notes)
+    assert notes[-1].endswith("in use: 'Vendor', 'Eng Units'.")

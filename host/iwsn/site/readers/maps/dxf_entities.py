@@ -71,7 +71,8 @@ def layer_of(entity: Any) -> str:
     """Also of an entity that ezdxf does not know, such as an architectural add-on's wall."""
     if entity.dxf.is_supported("layer"):
         return str(entity.dxf.layer)
-    return str(getattr(entity, "graphic_properties", dict)().get("layer", "0"))
+    found = entity.graphic_properties() if hasattr(entity, "graphic_properties") else {}
+    return str(found.get("layer", "0"))
 
 
 def shown_by(entity: Any, layer: str) -> Iterator[Shown]:
@@ -172,7 +173,7 @@ def _width(entity: Any) -> float:
 
 def _faces(entity: Any) -> list[Floats]:
     """The corners of each face, if it is made of faces."""
-    from ezdxf.render import MeshBuilder
+    from ezdxf.render.mesh import MeshBuilder
 
     kind = entity.dxftype()
     if kind == "3DFACE":

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from iwsn.arrays import Floats
+from iwsn.site.layout import near_pairs
 from iwsn.site.readers.maps.dxf_view import Stroke, Text
 from iwsn.site.readers.maps.layers import Feature, Purpose
 
@@ -16,6 +17,9 @@ _MOSTLY = 0.6
 # A gap, such as a gate in a fence, is closed if it is at most this share of the lines beside it.
 _WIDEST_GAP = 0.1
 _DECIMALS = 6
+# Lines that cross more than this are a grid or a hatching. They stay lines.
+_MOST_CROSSINGS = 50_000
+_CROSSINGS_PER_LINE = 6
 
 
 def as_features(
@@ -86,7 +90,10 @@ def _enclosed(lines: Shapes, lone_only: bool) -> tuple[Shapes, Shapes]:
     Walls that cross enclose rooms, which are not solid. So `lone_only` takes an area only if it
     adjoins no other, and if its lines do little else than bound it.
     """
-    faces = shapely.get_parts(shapely.polygonize([shapely.union_all(lines)])) if lines else []
+    tree = shapely.STRtree(lines)
+    if not lines or near_pairs(tree, 0) > _MOST_CROSSINGS + _CROSSINGS_PER_LINE * len(lines):
+        return [], lines
+    faces = shapely.get_parts(shapely.polygonize([shapely.union_all(lines)]))
     if not len(faces):
         return [], lines
     if lone_only:
@@ -94,7 +101,7 @@ def _enclosed(lines: Shapes, lone_only: bool) -> tuple[Shapes, Shapes]:
         candidates = np.asarray(faces)[np.bincount(face) == 1]
     else:
         candidates = shapely.get_parts(shapely.union_all(faces))
-    tree, areas, used = shapely.STRtree(lines), [], set()
+    areas, used = [], set()
     for area in candidates:
         around = area.buffer(area.length * 10**-_DECIMALS)
         near = tree.query(around, predicate="intersects")

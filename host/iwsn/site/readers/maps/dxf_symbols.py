@@ -15,7 +15,7 @@ from iwsn.site.readers.maps.dxf_blocks import Block, Insertion, Part, corners_of
 from iwsn.site.readers.maps.dxf_entities import Dot, Outline, Writing
 
 # Things nearer than this are parts of one symbol. They may be farther apart if lines join them into
-# one figure, or if the block has a tag.
+# one figure, or if they are unlike and the block has a tag.
 _LOOSE_SYMBOL_M = 2.0
 _FRAMED_SYMBOL_M = 10.0
 # Loose things that span so many of their own sizes are a group, whatever the drawing's unit.
@@ -90,13 +90,17 @@ class Symbols:
         tags = {p.text for p in parts if isinstance(p, Writing) and _LIKE_A_TAG.fullmatch(p.text)}
         if block.box is None:
             return not is_tagged and len(tags) > 1
-        things = _things(parts, blocks_only=is_tagged)
+        things = _things(parts, blocks_only=False)
+        metres = things.span * scale * self._metres_per_unit
+        if 2 <= things.number <= len(tags) and (not is_tagged or metres > _LOOSE_SYMBOL_M):
+            return True
+        if is_tagged:
+            # Its circles and points are its own. Only blocks could be instruments on it.
+            things = _things(parts, blocks_only=True)
+            metres = things.span * scale * self._metres_per_unit
         if things.number < 2:
             return False
-        if not is_tagged and len(tags) >= things.number:
-            return True
-        metres = things.span * scale * self._metres_per_unit
-        if is_tagged or things.is_framed:
+        if things.is_framed or (is_tagged and _are_mere_parts(block.insertions)):
             return metres > _FRAMED_SYMBOL_M
         return metres > _LOOSE_SYMBOL_M or 0 < _SPAN_IN_SIZES * things.largest < things.span
 
@@ -112,6 +116,12 @@ def _is_mark(part: Part) -> bool:
     if isinstance(part, Insertion):
         return part.block.box is not None
     return isinstance(part, Dot) or (isinstance(part, Outline) and part.centre is not None)
+
+
+def _are_mere_parts(insertions: list[Insertion]) -> bool:
+    """A symbol's parts are each of another kind, and take their layer from it."""
+    kinds = {insertion.block for insertion in insertions if insertion.layer == "0"}
+    return len(kinds) == len(insertions)
 
 
 def _extent(corners: Floats | None) -> float:
