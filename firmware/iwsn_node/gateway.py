@@ -70,7 +70,7 @@ class Gateway(Parent):
             return
         flags, self._number, payload = parcel
         self._host_heard, self._owed = now, True
-        if flags & lines.CROWDED and not self._radio_flags:
+        if flags & lines.CONGESTED and not self._radio_flags:
             self.congested, self._congested_for_s = True, CONGESTION_HOLD_S
         self._set_open(not flags & lines.BYE, now)
         for_radio = flags & lines.OLD == self._radio_flags

@@ -19,7 +19,7 @@ _MARK = b"~2"
 PARCEL_ROOM = 174
 OLD = 1  # its messages are of version 1
 BYE = 2  # the host is leaving
-CROWDED = 4  # the host expects a crowd, which the gateway might otherwise see too late
+CONGESTED = 4  # the host expects congestion, which the gateway might otherwise see too late
 
 
 def make_line(word: bytes, text: bytes = b"-") -> bytes:

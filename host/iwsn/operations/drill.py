@@ -9,7 +9,7 @@ from iwsn.monitor.source import LiveNetwork, Network
 from iwsn.operations.outage import Drill
 from iwsn.operations.readiness import settle
 from iwsn.plan.model import Plan
-from iwsn.site.rhythm import can_get_crowded
+from iwsn.site.rhythm import can_get_congested
 from iwsn.text import listing
 
 # Names the bad links around a head, where the air is known.
@@ -29,12 +29,12 @@ def run_drills(
     The verdicts of boards go to the store, and to the folder's record of drills.
     """
     record = DrillRecord(network.deployment) if isinstance(network, LiveNetwork) else None
-    crowded = can_get_crowded(network.view.plan.site)
+    congested = can_get_congested(network.view.plan.site)
     failed: set[str] = set()
     note("Waiting for the network to settle.")
     settle(network)
     for head in heads:
-        with Drill(network, head, note, crowded=crowded) as drill:
+        with Drill(network, head, note, congested=congested) as drill:
             drill.take_out(manual=manual)
             verdict = _with_blame(drill.see_return(), blame)
         if isinstance(network, LiveNetwork):
@@ -58,12 +58,12 @@ def run_drills_back_to_back(
     the order of `heads`.
     """
     plan = network.view.plan
-    crowded = can_get_crowded(plan.site)
+    congested = can_get_congested(plan.site)
     settle(network)
     verdicts: dict[int, Verdict] = {}
     next_to_yield = 0
     for series in _series(plan, heads):
-        drills = [Drill(network, heads[i], lambda text: None, crowded=crowded) for i in series]
+        drills = [Drill(network, heads[i], lambda text: None, congested=congested) for i in series]
         drills[0].take_out()
         for index, drill, following in zip_longest(series, drills, drills[1:]):
             with drill:

@@ -22,7 +22,7 @@ _MANUAL_WAIT_S = 900
 
 
 def _packing_s(plan: Plan, sensors: list[str]) -> float:
-    """How long heads may hold these sensors' readings back in a crowded network."""
+    """How long heads may hold these sensors' readings back in a congested network."""
     period = plan.site.network.period
     hops = max((plan.hops.get(plan.choices[sensor][0], 0) for sensor in sensors), default=0)
     return hops * packing_ms(probe_interval_ms(round(1000 * period))) / 1000
@@ -32,7 +32,7 @@ class Drill:
     """One head or gateway, taken out once. Call `take_out`, and then `see_return`."""
 
     def __init__(
-        self, network: Network, head: str, note: Callable[[str], None], *, crowded: bool
+        self, network: Network, head: str, note: Callable[[str], None], *, congested: bool
     ) -> None:
         self._network = network
         self._view = network.view
@@ -46,7 +46,7 @@ class Drill:
         self._verdict = Verdict(head, affected=len(self._sensors))
         rhythms = [self._view.rhythm(node) for node in self._sensors or [head]]
         quiet_s = max(rhythm.quiet_s for rhythm in rhythms)
-        packing_s = _packing_s(plan, self._sensors) if crowded else 0.0
+        packing_s = _packing_s(plan, self._sensors) if congested else 0.0
         self._outage_s = math.ceil(quiet_s + packing_s) + _MARGIN_S
         status_s = max(rhythm.status_s for rhythm in (*rhythms, self._view.rhythm(head)))
         self._patience_s = 2 * status_s + 2 * _MARGIN_S

@@ -21,7 +21,7 @@ _START_UP_S = 0.8
 _RESTART_S = 2
 # A sleeper's clock may be this much fast or slow.
 _DRIFT = 0.02
-# A sensor sends a status within this time of finding a host, unless the network is crowded.
+# A sensor sends a status within this time of finding a host, unless the network is congested.
 _STATUS_WITHIN_S = 35
 # A sensor that holds this many readings may well have filled its flash.
 _FULL_BACKLOG = 10_000

@@ -20,7 +20,7 @@ class Line(Protocol):
     def due(self, now: float) -> float:
         """When to call `take_lines` next."""
 
-    def take_lines(self, now: float, *, crowded: bool) -> list[bytes]: ...
+    def take_lines(self, now: float, *, congested: bool) -> list[bytes]: ...
 
     def farewell(self, now: float) -> list[bytes]:
         """The last lines, which nothing will follow."""
@@ -30,7 +30,7 @@ class Gateways:
     """Messages go in, and `take_lines` gives the lines that are due, each with its port."""
 
     def __init__(self) -> None:
-        self.crowded = False  # by the plan
+        self.congested = False  # by the plan
         self._lines: dict[str, Line] = {}
 
     def __contains__(self, port: str) -> bool:
@@ -64,7 +64,7 @@ class Gateways:
         return [
             (port, text)
             for port, line in self._lines.items()
-            for text in line.take_lines(now, crowded=self.crowded)
+            for text in line.take_lines(now, congested=self.congested)
         ]
 
     def farewell(self, now: float) -> list[tuple[str, bytes]]:

@@ -43,7 +43,7 @@ class FramedLine:
             return self._sent + _LOST_AFTER_S
         return now if self._confirmations or self._requests else self._sent + BEAT_S
 
-    def take_lines(self, now: float, *, crowded: bool) -> list[bytes]:
+    def take_lines(self, now: float, *, congested: bool) -> list[bytes]:
         if now < self.due(now):
             return []
         waiting = [*self._confirmations.items(), *((None, each) for each in self._requests)]
@@ -56,11 +56,11 @@ class FramedLine:
                 self._requests.popleft()
             else:
                 del self._confirmations[node]
-        return [self._frame(flags | (lines.CROWDED if crowded else 0), payload, now)]
+        return [self._frame(flags | (lines.CONGESTED if congested else 0), payload, now)]
 
     def farewell(self, now: float) -> list[bytes]:
         self._unread = False
-        last = self.take_lines(now, crowded=False) if self._confirmations else []
+        last = self.take_lines(now, congested=False) if self._confirmations else []
         return [*last, self._frame(lines.BYE, b"", now)]
 
     def _frame(self, flags: int, payload: bytes, now: float) -> bytes:

@@ -55,14 +55,14 @@ class Traffic:
         self._probes = 1000 / probe_ms
         self._statuses = 1000 / timing.status_interval_ms(period_ms)
         self._often = period_ms <= timing.OFTEN_MS
-        self._crowded = (
+        self._congested = (
             sensors * (1 / network.period + self._statuses) >= timing.CONGESTED_MESSAGES_PER_S
         )
-        skips = self._crowded and network.period * self._statuses < 1
+        skips = self._congested and network.period * self._statuses < 1
         self._sensor_statuses = self._statuses / (timing.CONGESTED_STATUS_EVERY if skips else 1)
-        self._packing_s = timing.packing_ms(probe_ms) / 1000 if self._crowded else 0.0
+        self._packing_s = timing.packing_ms(probe_ms) / 1000 if self._congested else 0.0
         self._room = max_frame({"kind": network.radio}) - wire.OVERHEAD
-        ask_ms = timing.ask_interval_ms(self._crowded)
+        ask_ms = timing.ask_interval_ms(self._congested)
         self._confirmations = 1 / network.period / max(1, round(ask_ms / period_ms))
 
     def sensor_link(self) -> Flow:
@@ -86,7 +86,11 @@ class Traffic:
         confirmations = sensors * self._confirmations
         # The host's beat is a parcel too, and each of its parcels is acknowledged.
         down = confirmations + 1
-        up = readings / (2 if self._crowded and self._room >= 2 * _READING else 1) + statuses + down
+        up = (
+            readings / (2 if self._congested and self._room >= 2 * _READING else 1)
+            + statuses
+            + down
+        )
         up_bytes = up * _EMPTY_PARCEL + (readings * _READING + statuses * _STATUS) * 4 / 3
         down_bytes = down * _EMPTY_PARCEL + confirmations * _CONFIRMATION * 4 / 3
         up_share, down_share = (n * SERIAL_BYTE_MS / 1000 for n in (up_bytes, down_bytes))
@@ -97,7 +101,7 @@ class Traffic:
         return sensors * self._sensor_statuses + (nodes - sensors) * self._statuses
 
     def _flow(self, sensors: float, nodes: float, exchanges: float, pushes: float) -> Flow:
-        probes = self._probes * self._backups / (2 if self._crowded else 1)
+        probes = self._probes * self._backups / (2 if self._congested else 1)
         frames = 2 * (max(exchanges, self._probes) + probes) + pushes
         payload = sensors * (_READING / self._period + _CONFIRMATION * self._confirmations)
         payload += self._statuses_of(sensors, nodes) * _STATUS

@@ -54,12 +54,12 @@ def rhythm_of(site: Site, sensor: str | None = None) -> Rhythm:
     return Rhythm(period, sleep, max(1, min(network.send_every, int(_DAY_S // period))))
 
 
-def is_crowded(site: Site) -> bool:
+def is_congested(site: Site) -> bool:
     """Whether the sensors send so much that the average gateway should ask for fuller frames."""
     return _messages_per_s(site) >= CROWDED_MESSAGES * len(site.gateways)
 
 
-def can_get_crowded(site: Site) -> bool:
+def can_get_congested(site: Site) -> bool:
     """Whether it could be so at one gateway, in a burst of three times the usual traffic."""
     return 3 * _messages_per_s(site) >= CROWDED_MESSAGES
 

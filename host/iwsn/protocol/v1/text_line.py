@@ -30,7 +30,7 @@ class TextLine:
     def due(self, now: float) -> float:
         return self._last_beat + BEAT_S
 
-    def take_lines(self, now: float, *, crowded: bool) -> list[bytes]:
+    def take_lines(self, now: float, *, congested: bool) -> list[bytes]:
         if 0 <= now - self._last_beat < BEAT_S:
             return self._take_messages()
         self._last_beat = now
