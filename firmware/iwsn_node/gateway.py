@@ -7,10 +7,10 @@ their sensors, and a reset of the gateway loses nothing.
 from iwsn_node import lines, messages, wire
 from iwsn_node.children import Child, Parent
 from iwsn_node.timing import (
-    CONGESTED_MESSAGES_PER_S,
     CONGESTION_HOLD_S,
     HOST_TIMEOUT_MS,
     after,
+    is_congested,
     since,
 )
 
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from iwsn_node.startup import Board
 
 MAX_CHILDREN = 120
-CROWDED_MESSAGES = CONGESTED_MESSAGES_PER_S  # The host reads it by this name.
 _MAX_WAITING_BYTES = 1500
 # print() blocks once the UART's 128 bytes are full, and a parcel of so many fits in them.
 _PARCEL_BYTES = 84
@@ -141,7 +140,7 @@ class Gateway(Parent):
         self._line_free = after(now, len(line) // lines.BYTES_PER_MS)
 
     def _each_second(self, now: int) -> None:
-        if self._taken >= CONGESTED_MESSAGES_PER_S:
+        if is_congested(self._taken):
             self._congested_for_s = CONGESTION_HOLD_S
         elif self.congested and self._open:
             self._congested_for_s -= 1

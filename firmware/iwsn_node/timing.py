@@ -53,7 +53,7 @@ def status_interval_ms(period_ms: int) -> int:
 # Congestion.
 
 # At this rate, senders who cannot hear each other start to jam the channel.
-CONGESTED_MESSAGES_PER_S = 30
+_CONGESTED_MESSAGES_PER_S = 30
 # Nodes go on filling their frames for this long after the last busy second.
 CONGESTION_HOLD_S = 60
 # A sensor whose readings flow then sends only one in so many of its statuses that have no news.
@@ -72,6 +72,11 @@ _REST_PER_SLOW_MS = 60
 _LONGEST_HEAD_REST_MS = 2000
 _SENSOR_RESTS_PER_PROBE = 6
 _SHORTEST_SENSOR_REST_MS = 2000
+
+
+def is_congested(messages_per_s: float) -> bool:
+    """The one judge: a gateway asks it of what it counts, and the host of what a plan foresees."""
+    return messages_per_s >= _CONGESTED_MESSAGES_PER_S
 
 
 def ask_interval_ms(congested: bool) -> int:

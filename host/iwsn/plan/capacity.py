@@ -12,6 +12,7 @@ from iwsn.radio.links import Links
 from iwsn.radio.traffic import Traffic
 from iwsn.site.instruments import Instrument
 from iwsn.site.model import TOLERANCE_M, positions
+from iwsn.site.rhythm import expects_congestion
 
 _PERIODS = (0.5, 1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 900, 3600)
 # Hidden senders are counted only around so many nodes.
@@ -80,8 +81,9 @@ def _busiest(plan: Plan, neighbours: Ints, period: float) -> dict[str, Load]:
     for sensor in site.sensors:
         own_period = site.instruments.get(sensor.id, Instrument()).period
         sensors[plan.choices[sensor.id][0]] += period / (own_period or period)
-    each_gateway = sum(sensors.values()) / len(site.gateways)
-    traffic = Traffic(replace(site.network, period=period), site.rules.sensor_heads, each_gateway)
+    network = replace(site.network, period=period)
+    congested = expects_congestion(replace(site, network=network))
+    traffic = Traffic(network, site.rules.sensor_heads, congested=congested)
     nodes = {name: count + 1 for name, count in sensors.items()}
     lone = traffic.sensor_link()
     # Each end of a link sends about half of it. A head's sensors count as standing where it does.

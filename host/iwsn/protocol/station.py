@@ -21,7 +21,7 @@ from iwsn.protocol.pace import BacklogPace
 from iwsn.protocol.records import Answer, Arrival, Batch, Challenge, Rejected, Reply, Report
 from iwsn.protocol.roster import Roster
 from iwsn.protocol.serial_frames import BEAT_S, FramedLine
-from iwsn.site.rhythm import is_congested
+from iwsn.site.rhythm import expects_congestion
 from iwsn_node import lines, messages
 
 _MOST_TICKETS = 5000
@@ -74,7 +74,7 @@ class Station:
         self._names = {address: node for node, address in roster.addresses.items()}
         self._intake.gaps.usual_period = site.network.period
         self._pace = BacklogPace(site.network.radio)
-        self.gateways.congested = is_congested(site)
+        self.gateways.congested = expects_congestion(site)
 
     def hear(self, port: str, line: bytes, now: float) -> None:
         word, text = lines.parse_line(line)

@@ -13,6 +13,8 @@ from iwsn.radio.traffic import (
 )
 from iwsn.site.model import Rules
 from iwsn.site.network import NetworkSettings
+from iwsn.site.rhythm import sensor_rhythm
+from iwsn_node.timing import is_congested
 
 # Besides its first hop, the busiest node of a planned site hears a reading about this often,
 # and this share of the senders around it cannot hear each other.
@@ -72,7 +74,9 @@ def sensors_per_gateway(network: NetworkSettings, rules: Rules) -> int:
     per_head = max(1.0, 0.7 * rules.max_load)
 
     def fullness(sensors: int) -> float:
-        traffic, heads = Traffic(network, rules.sensor_heads, sensors), sensors / per_head
+        congested = is_congested(sensors * sensor_rhythm(network).messages_per_s)
+        traffic = Traffic(network, rules.sensor_heads, congested=congested)
+        heads = sensors / per_head
         # As if no head relayed for another, which would save frames.
         uplinks = traffic.uplink(per_head, per_head + 1)
         channel = _HEARD_UPLINKS * heads * uplinks.channel + sensors * traffic.sensor_link().channel

@@ -46,18 +46,16 @@ class HostLine:
 
 
 class Traffic:
-    """The steady traffic around a gateway with so many `sensors`, whose nodes have `choices`."""
+    """The steady traffic of a network whose nodes each have so many `choices` of parent."""
 
-    def __init__(self, network: NetworkSettings, choices: int, sensors: float) -> None:
+    def __init__(self, network: NetworkSettings, choices: int, *, congested: bool) -> None:
         self._radio, self._period, self._backups = network.radio_kind, network.period, choices - 1
         period_ms = round(1000 * network.period)
         probe_ms = timing.probe_interval_ms(period_ms)
         self._probes = 1000 / probe_ms
         self._statuses = 1000 / timing.status_interval_ms(period_ms)
         self._often = period_ms <= timing.OFTEN_MS
-        self._congested = (
-            sensors * (1 / network.period + self._statuses) >= timing.CONGESTED_MESSAGES_PER_S
-        )
+        self._congested = congested
         skips = self._congested and network.period * self._statuses < 1
         self._sensor_statuses = self._statuses / (timing.CONGESTED_STATUS_EVERY if skips else 1)
         self._packing_s = timing.packing_ms(probe_ms) / 1000 if self._congested else 0.0

@@ -3,10 +3,17 @@
 from dataclasses import dataclass
 
 from iwsn.site.model import Site
-from iwsn_node.gateway import CROWDED_MESSAGES
-from iwsn_node.timing import most_readings_unsent, probe_interval_ms, status_interval_ms
+from iwsn.site.network import NetworkSettings
+from iwsn_node.timing import (
+    is_congested,
+    most_readings_unsent,
+    probe_interval_ms,
+    status_interval_ms,
+)
 
 _DAY_S = 86_400
+# A burst, as when a backlog drains, is so many times the usual traffic.
+_BURST = 3
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,10 @@ class Rhythm:
         return probe_interval_ms(round(self.period * 1000)) / 1000
 
     @property
+    def messages_per_s(self) -> float:
+        return 1 / self.send_s + 1 / self.status_s
+
+    @property
     def quiet_s(self) -> float:
         """The longest that a working sensor goes without sending anything."""
         return min(self.send_s, self.status_s)
@@ -47,23 +58,25 @@ def rhythm_of(site: Site, sensor: str | None = None) -> Rhythm:
     """Of a sensor; or, with none, of heads and gateways."""
     if sensor is None:
         return Rhythm(float(site.network.period))
-    network = site.settings_of(sensor).network
+    return sensor_rhythm(site.settings_of(sensor).network)
+
+
+def sensor_rhythm(network: NetworkSettings) -> Rhythm:
     period, sleep = float(network.period), network.sleep
     if sleep in (None, "none"):
         return Rhythm(period)
     return Rhythm(period, sleep, max(1, min(network.send_every, int(_DAY_S // period))))
 
 
-def is_congested(site: Site) -> bool:
+def expects_congestion(site: Site) -> bool:
     """Whether the sensors send so much that the average gateway should ask for fuller frames."""
-    return _messages_per_s(site) >= CROWDED_MESSAGES * len(site.gateways)
+    return is_congested(_messages_per_s(site) / max(1, len(site.gateways)))
 
 
 def can_get_congested(site: Site) -> bool:
-    """Whether it could be so at one gateway, in a burst of three times the usual traffic."""
-    return 3 * _messages_per_s(site) >= CROWDED_MESSAGES
+    """Whether it could be so at one gateway, in a burst."""
+    return is_congested(_BURST * _messages_per_s(site))
 
 
 def _messages_per_s(site: Site) -> float:
-    rhythms = (rhythm_of(site, sensor.id) for sensor in site.sensors)
-    return sum(1 / rhythm.send_s + 1 / rhythm.status_s for rhythm in rhythms)
+    return sum(rhythm_of(site, sensor.id).messages_per_s for sensor in site.sensors)
