@@ -323,3 +323,31 @@ def test_a_dwg_as_a_floor_plan_says_how_to_convert_it(site_from, tmp_path):
     (dwg := tmp_path / "plant.dwg").write_bytes(b"AC1032\0\0\0\0")
     with pytest.raises(InputError, match=r"DWG drawing\. Save it as DXF"):
         site_from("id,x,y\nA,0,0\nB,30,0\n", image=dwg)
+
+
+@pytest.mark.parametrize("ending", ["  \r\n", "\r"])
+def test_padded_lines_and_old_line_endings_change_nothing(plan, read, ending):
+    plan.with_sensors().document.write(stream := io.StringIO())
+    found = read(stream.getvalue().replace("\n", ending), "old.dxf")
+    assert {tag: (x, y) for tag, x, y in found} == PLACES
+
+
+def test_a_damaged_entity_and_an_unknown_one_are_named_and_stop_nothing(plan, read):
+    on_obstacles = {"layer": "OBSTACLES"}
+    plan.with_sensors().space.add_spline(dxfattribs=on_obstacles).control_points = [(0, 0)] * 4
+    plan.space[-1].knots = [0, 1]
+    plan.space.add_ray((0, 0), (1, 0), on_obstacles)
+    plan.document.write(stream := io.StringIO())
+    text = stream.getvalue().replace("\nRAY\n", "\nAEC_WALL\n")
+    assert len(read(text, "odd.dxf", notes=plan.notes)) == 3
+    assert "SPLINE (damaged" in plan.said
+    assert "AEC_WALL (not read" in plan.said
+
+
+def test_a_tagged_skid_gives_way_to_instruments_that_have_only_texts(plan):
+    block = plan.document.blocks.new("SKID")
+    for n in range(2):
+        block.add_circle((4 * n, 0), 0.3)
+        plan.text(f"TT-{n}", 4 * n + 0.5, 0, into=block)
+    plan.space.add_blockref("SKID", (0, 0), ON_SENSORS).add_attrib("TAG", "SK-7")
+    assert plan.places() == {"TT-0": (0, 0), "TT-1": (4, 0)}

@@ -171,3 +171,9 @@ def test_a_site_takes_the_rows_of_its_own_channel(site_from, tmp_path):
     (links := tmp_path / "links.csv").write_text(SWEPT)
     site = site_from("id,x,y\nA,0,0\nB,30,0\nC,0,30\n", links=[links], radio="xbee", channel=20)
     assert [(r.sender, r.receiver) for r in site.links[0].rows if r.delivery] == [("A", "C")]
+
+
+@pytest.mark.parametrize("time", ["2026-03-02T12:00Z", "2026/03/02 12:00", "1772452800", "46083.5"])
+def test_each_way_of_writing_a_time_gives_unix_seconds(tmp_path, time):
+    table = table_of(tmp_path, f"from,to,delivery,time\nA,B,1,{time}\n")
+    assert table.samples[0].time == 1_772_452_800

@@ -169,7 +169,7 @@ class _Reader:
             elif entity.dxftype() == "INSERT":
                 parts.append(self._insertion(entity, layer, depth))
             elif not (depth and entity.dxftype() == "ATTDEF" and not entity.is_const):
-                parts.extend(shown_by(entity, layer))
+                parts.extend(_shown_or_damaged(entity, layer))
         return parts
 
     def _insertion(self, insert: Any, layer: str, depth: int) -> Part:
@@ -197,6 +197,16 @@ class _Reader:
             columns=dxf.column_count if dxf.column_spacing else 1,
             steps=np.array([insert.ocs().to_wcs(s.rotate_deg(dxf.rotation)).xyz for s in steps]),
         )
+
+
+def _shown_or_damaged(entity: Any, layer: str) -> list[Shown]:
+    """A spline with too few points, say, is no reason to refuse the whole drawing."""
+    from ezdxf.lldxf.const import DXFError
+
+    try:
+        return list(shown_by(entity, layer))
+    except (DXFError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+        return [Unread(layer, f"{entity.dxftype()} (damaged: run AUDIT on the drawing)")]
 
 
 def _clip(insert: Any) -> Clip | None:

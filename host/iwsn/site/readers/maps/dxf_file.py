@@ -4,6 +4,7 @@ import codecs
 import io
 import re
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,12 +23,12 @@ DWG_ADVICE = (
 # From this version on, a drawing is in UTF-8 whatever code page its header names.
 _FIRST_IN_UTF8 = b"AC1021"
 # Vertices and attributes belong to the entity before them.
-_ENTITY = re.compile(rb"\n *0\r?\n(?!VERTEX|SEQEND|ATTRIB)(?:[A-Z]|3D)")
+_ENTITY = re.compile(rb"\n *0 *\r?\n(?!VERTEX|SEQEND|ATTRIB)(?:[A-Z]|3D)")
 _BINARY_ENTITY = re.compile(rb"\0(?:LINE|LWPOLYLINE|POINT|CIRCLE|M?TEXT|INSERT|HATCH|3DFACE)\0")
 
 
 def is_drawing(data: bytes) -> bool:
-    opening = rb"(\xef\xbb\xbf)?(\s*999\r?\n.*\n)*\s*0\s*\n\s*SECTION\s"
+    opening = rb"(\xef\xbb\xbf)?(\s*999 *(\r\n|\r|\n)[^\r\n]*[\r\n])*\s*0\s*[\r\n]\s*SECTION\s"
     return data.startswith(BINARY) or bool(re.match(opening, data[:4000]))
 
 
@@ -42,19 +43,22 @@ def open_document(file: SourceFile) -> Any:
             return ezdxf.readfile(copy)
     if not data.rstrip(b"\0\x1a \t\r\n").endswith(b"EOF"):
         raise InputError(f"{file.path}: the drawing is cut short. Copy or save it again.")
-    text = _text(data, file)
-    try:
-        return ezdxf.read(io.StringIO(text, newline=None))
-    except (ezdxf.DXFError, LookupError, TypeError, ValueError):
-        # This mends what other programs write loosely, and takes about twice as long.
-        recover = gis_library("ezdxf.recover", file.path)
-        return recover.read(io.BytesIO(_in_own_code_page(text, data)))[0]
+    text = _text(data, file).replace("\r\n", "\n").replace("\r", "\n")
+    # Some old programs pad every line.
+    if re.search(r"SECTION[ \t]", text[:4000]):
+        text = "\n".join(line.rstrip() for line in text.split("\n"))
+    with suppress(ezdxf.DXFError, LookupError, TypeError, ValueError):
+        if len((document := ezdxf.read(io.StringIO(text))).modelspace()):
+            return document
+    # This mends what other programs write loosely, and takes about twice as long.
+    recover = gis_library("ezdxf.recover", file.path)
+    return recover.read(io.BytesIO(_in_own_code_page(text, data)))[0]
 
 
 def _entities_in(data: bytes) -> int:
     if data.startswith(BINARY):
         return len(_BINARY_ENTITY.findall(data))
-    start = re.search(rb"\nENTITIES\r?\n", data)
+    start = re.search(rb"\nENTITIES *\r?\n", data)
     end = data.find(b"\nENDSEC", start.end()) if start else 0
     return len(_ENTITY.findall(data, start.start(), end)) if start else 0
 

@@ -11,7 +11,7 @@ from iwsn.site.readers.tables.text import text_sheet
 
 
 def is_k7(file: SourceFile) -> bool:
-    return file.starts(rb"(\xef\xbb\xbf)?\s*\{[^\n]*\}\s*\n[^{\n]*\bsrc\b[^{\n]*\bdst\b")
+    return file.starts(rb"(\xef\xbb\xbf)?\s*\{[^\r\n]*\}\s*[\r\n][^{\n]*\bsrc\b[^{\n]*\bdst\b")
 
 
 def read_k7(file: SourceFile) -> list[Sheet]:

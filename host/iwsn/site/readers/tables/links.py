@@ -51,6 +51,8 @@ _OWN_COLUMNS = {"simulated", "transaction_id"}
 _WIFI_CHANNELS, _IEEE_802_15_4_CHANNELS = range(1, 15), range(11, 27)
 # A count of seconds above this, in the year 5138, is one of milliseconds.
 _MOST_UNIX_SECONDS = 1e11
+# A spreadsheet counts days, and these are those of 1970, 2000 and 2100.
+_DAY_OF_1970, _DAY_OF_2000, _DAY_OF_2100 = 25_569, 36_526, 73_051
 T = TypeVar("T")
 _ADVICE = "Give a first row such as from,to,delivery,rssi."
 
@@ -123,6 +125,9 @@ def _samples(
     shares = Deliveries(sheet, headings, rows, index, note).shares()
     channels = optional("channel", _channel, "a channel's number")
     times = optional("time", _time, "a time in ISO 8601 or Unix seconds")
+    if _are_spreadsheet_days(times):
+        note(f"{sheet.name}: its times are read as a spreadsheet's count of days.")
+        times = [day and round((day - _DAY_OF_1970) * 86_400, 3) for day in times]
     names = {
         cell: name
         for cell in {row.cell(index[end]) for row in rows for end in ("from", "to")}
@@ -153,8 +158,14 @@ def _time(cell: Cell) -> float:
     seconds = cell if isinstance(cell, float) else small_number(cell)
     if seconds is not None:
         return seconds / 1000 if seconds > _MOST_UNIX_SECONDS else seconds
-    moment = datetime.fromisoformat(cell_text(cell))
+    moment = datetime.fromisoformat(cell_text(cell).replace("/", "-"))
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def _are_spreadsheet_days(times: list[float | None]) -> bool:
+    """As seconds they would all be in the afternoon of 1 January 1970."""
+    given = [time for time in times if time is not None]
+    return bool(given) and min(given) >= _DAY_OF_2000 and max(given) < _DAY_OF_2100
 
 
 def _is_wifi(samples: list[Sample]) -> bool | None:
