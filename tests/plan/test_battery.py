@@ -6,7 +6,7 @@ import pytest
 from networks import deploy, plan_of, tiny_plan
 
 from iwsn.plan.battery import AWAKE_MA, RADIO_MA, SLEEP_UA, battery_summary, life_days, lives
-from iwsn.report.report import install_sheet
+from iwsn.report.install_sheet import install_sheet
 from iwsn.site.instruments import Instrument
 from iwsn.site.network import NetworkSettings
 from iwsn.site.rhythm import Rhythm
