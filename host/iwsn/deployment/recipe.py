@@ -66,7 +66,11 @@ def read_recipe(folder: Path) -> Recipe | None:
     path = folder / RECIPE_FILE
     if not path.exists():
         return None
-    top = Fields(read_versioned(path, FORMAT), str(path))
+    return recipe_in(Fields(read_versioned(path, FORMAT), str(path)), folder)
+
+
+def recipe_in(top: Fields, folder: Path) -> Recipe:
+    """From what `Recipe.to_text` wrote for this folder."""
     flags = top.table("flags")
     for key in filter(flags.has, FILE_KEYS):
         flags.get(key, _is_paths, "a path in quotes, or a list of them")

@@ -12,8 +12,11 @@ from iwsn.errors import NoPlanError
 from iwsn.placement import advice
 from iwsn.placement.assemble import assemble
 from iwsn.placement.budget import Budget
-from iwsn.placement.prepare import problems
+from iwsn.placement.gateways import refuse_contradictions, with_gateways
+from iwsn.placement.options import Listener
+from iwsn.placement.prepare import complete_site, problems, refuse_misplaced_heads
 from iwsn.placement.problem import Problem, Solution
+from iwsn.placement.remembering import with_memory
 from iwsn.placement.replan import installed_choices
 from iwsn.placement.routing.backbone import grow_backbone
 from iwsn.placement.routing.bridges import with_bridges
@@ -22,16 +25,45 @@ from iwsn.placement.routing.routes import choose_routes
 from iwsn.placement.search.homing import Homing
 from iwsn.placement.search.placement import Placement
 from iwsn.placement.search.state import Geometry
+from iwsn.placement.spots import at_head_height
 from iwsn.placement.steady import starting_point
 from iwsn.plan.model import Plan
 from iwsn.radio.links import Links
 from iwsn.radio.neighbours import Neighbours
-from iwsn.site.model import Point, Site, positions
+from iwsn.site.earth import with_degrees
+from iwsn.site.model import TOLERANCE_M, Point, Site, positions
+from iwsn.site.terrain import Terrain
 
 # For sharing out the load among heads that cannot move. It takes a few milliseconds.
 _MOVES_PER_SENSOR = 150
 # A head that a sensor does not hear comes after all that it does.
 _UNHEARD_STRAIN = 2.0
+
+
+def site_with_heads(
+    site: Site, heads: Sequence[Point], installed: Plan | None
+) -> tuple[Site, tuple[Point, ...]]:
+    """The site as a plan with these heads has it, and the heads with their heights and degrees.
+
+    Besides the pinned heads, those of an `installed` plan are fixed while they are in their places.
+    A head that stands where it must not is left for `check_plan` to name.
+    """
+    fixed = {head.id for head in site.fixed_heads}
+    if installed:
+        site = with_memory(site, installed, Listener())
+        mounted = {head.id: head for head in installed.heads}
+        allowed = site.layout.allows(positions(heads))
+        for head, may_stay in zip(heads, allowed, strict=True):
+            was = mounted.get(head.id)
+            if (
+                may_stay
+                and was
+                and np.ptp(positions([was, head])[:, :2], axis=0).max() <= TOLERANCE_M
+            ):
+                fixed.add(head.id)
+    site = complete_site(replace(site, fixed_heads=()), "field", Listener())
+    heads = with_degrees(site.crs, at_head_height(heads, Terrain(site)))
+    return replace(site, fixed_heads=tuple(head for head in heads if head.id in fixed)), heads
 
 
 def relink(
@@ -118,7 +150,9 @@ def _head_links(problem: Problem) -> list[list[int]]:
 
 def fix(plan: Plan, budget: Budget, installed: Plan | None = None) -> Plan:
     """The plan mended by moving or adding as few heads as will do. Fixed heads never move."""
-    site = plan.site
+    refuse_contradictions(plan.site)
+    refuse_misplaced_heads(plan.site)
+    site = with_gateways(plan.site, Listener())
     error = NoPlanError("no small change mends this plan. Plan it afresh, or unpin a head.")
     for problem in problems(site, plan.model, plan.assignment, installed, earlier=plan):
         try:

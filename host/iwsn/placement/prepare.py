@@ -50,7 +50,7 @@ def complete_site(site: Site, model: str, listener: Listener) -> Site:
         mounts=at_head_height(site.mounts, terrain),
         fixed_heads=with_degrees(site.crs, at_head_height(site.fixed_heads, terrain)),
     )
-    _refuse_misplaced_heads(site)
+    refuse_misplaced_heads(site)
     mounts = positions(site.mounts)
     forbidden = ~(site.layout.allows(mounts) & site.in_area(mounts))
     if forbidden.any():
@@ -59,7 +59,7 @@ def complete_site(site: Site, model: str, listener: Listener) -> Site:
     return replace(site, gateways=with_degrees(site.crs, site.gateways))
 
 
-def _refuse_misplaced_heads(site: Site) -> None:
+def refuse_misplaced_heads(site: Site) -> None:
     nodes = (*site.sensors, *site.fixed_heads)
     tree = KDTree(positions(nodes))
     places = positions(site.fixed_heads)

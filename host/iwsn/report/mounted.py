@@ -43,10 +43,10 @@ class Mounted:
     survey: str
 
     @classmethod
-    def in_folder(cls, folder: Path, coming: Plan) -> "Mounted | None":
+    def in_folder(cls, folder: Path, coming: Plan, *, is_mounted: bool = False) -> "Mounted | None":
         """For the papers of the `coming` plan, before it is saved. None if nothing is mounted."""
         path, stamps = folder / MOUNTED_FILE, _stamps(folder)
-        if not (path.exists() or stamps or coming.site.surveyed):
+        if not (is_mounted or path.exists() or stamps or coming.site.surveyed):
             return None
         stored = cls._read(path) if path.exists() else None
         try:
