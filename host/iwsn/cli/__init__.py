@@ -20,6 +20,7 @@ from iwsn.text import printable
 COMMANDS = (
     "demo",
     "init",
+    "edit",
     "plan",
     "check",
     "report",

@@ -1,0 +1,1 @@
+"""The editor: a site and its plan on a map, in a browser on this computer."""
