@@ -30,7 +30,7 @@ class Endpoint:
 
     def status(self, fields: "dict[str, Any]", links: bytes) -> bytes:
         fields.update(flags=fields["flags"] | messages.STATUS, order=self.request_number)
-        status = self._up(messages.NODE.pack(**fields) + links)
+        status = self.seal_up(messages.NODE.pack(**fields) + links)
         is_news = fields["flags"] & (messages.GOING_SILENT | messages.UNPROVEN)
         return messages.urgent(status) if is_news else status
 
@@ -43,7 +43,7 @@ class Endpoint:
         if fields["behind"] or fields["boot"] != int.from_bytes(self.session[:3], "big"):
             fields["flags"] |= messages.BACKLOG
             distant = messages.DISTANT.pack(**fields)
-        return self._up(messages.BATCH.pack(**fields) + distant + records + origin)
+        return self.seal_up(messages.BATCH.pack(**fields) + distant + records + origin)
 
     def hear(self, message: bytes, node: "Listener", now: int) -> "bytes | None":
         """Pass a message on to the node if it is the host's. Returns any reply."""
@@ -67,9 +67,9 @@ class Endpoint:
         start = ANSWER.pack(
             flags=messages.REPLY | flags, order=self.request_number, salt=request["salt"][:3]
         )
-        return messages.urgent(self._up(start + answer))
+        return messages.urgent(self.seal_up(start + answer))
 
-    def _up(self, body: bytes) -> bytes:
+    def seal_up(self, body: bytes) -> bytes:
         # The driver restarts the node long before this, for a new session.
         if self.counter == messages.U24_MASK:
             raise OverflowError("no nonce left")

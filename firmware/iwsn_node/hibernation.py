@@ -34,8 +34,7 @@ def _parts(node: "Sleeper") -> "list[Any]":
     readings, uplinks = node.readings, node.uplinks
     parts = [node, node.board, node.endpoint, node.wire, node.clock, node.sender, uplinks.route]
     parts += [node.read_guard, readings, readings.ram]
-    if readings.backlog:
-        parts.append(readings.backlog)
+    parts += [each for each in (readings.backlog, node.attendant) if each is not None]
     return parts + uplinks.links
 
 

@@ -49,6 +49,8 @@ RECORD = Layout("time:I integers:B")
 ORIGIN = Layout("tag:3s uptime:H")
 NO_TAG = bytes(3)
 UNKNOWN_UPTIME = 0xFFFF
+FAILED_VALUE = 0x7FC00000
+FINGERPRINTS = 0x3FFFFF  # Its low bits are the fingerprint of its reason, from 1 up to this, or 0.
 TIME_MASK = 0xFFFFFFFF
 MAX_VALUES = 8
 
@@ -70,6 +72,9 @@ OLD_WIRE = 64  # a gateway's radio speaks version 1
 ANSWER = Layout("flags:B order:T salt:3s")
 STALE = 4
 FAILED = 8
+# The text of a reason for failed values follows. Older hosts take it for a stale answer.
+REASON = Layout("flags:B order:T fingerprint:T")
+REASON_FLAGS = 16 | STALE | REPLY
 
 # Downward.
 DOWN = Layout("size:B node:H head:H kind:B")

@@ -3,31 +3,37 @@
 import struct
 
 from iwsn_node.clock import Dating
-from iwsn_node.messages import NO_TAG, RECORD, U24_MASK, width_of
+from iwsn_node.messages import FAILED_VALUE, NO_TAG, RECORD, U24_MASK, width_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from iwsn_node.backlog import Backlog
     from iwsn_node.startup import Board
 
 LOG_FOLDER = "/iwsn-log"
-_FAILED = b"\x7f\xc0\x00\x00"
 
 
-def pack_record(time: int, values: "list[object]") -> "tuple[bytes, str]":
-    """A record, and what was wrong with any value. None is a value that is known to have failed."""
-    packed, integers, fault = b"", 0, ""
+def is_number(value: object) -> bool:
+    """Whether a record can hold it."""
+    if isinstance(value, float):
+        return -3.4e38 < value < 3.4e38
+    return isinstance(value, (int, bool)) and -0x80000000 <= value <= 0x7FFFFFFF
+
+
+def pack_record(time: int, values: "list[Any]") -> bytes:
+    """Each value is a number; or None, or the four bytes of a value that failed for a reason."""
+    packed, integers = b"", 0
     for place, value in enumerate(values):
-        if isinstance(value, (int, bool)) and -0x80000000 <= value <= 0x7FFFFFFF:
-            packed += struct.pack(">i", value)
-            integers |= 1 << place
-        elif isinstance(value, float) and -3.4e38 < value < 3.4e38:
+        if value is None or isinstance(value, bytes):
+            packed += value or struct.pack(">I", FAILED_VALUE)
+        elif isinstance(value, float):
             packed += struct.pack(">f", value)
         else:
-            packed += _FAILED
-            if value is not None:
-                fault = "read() must give a finite float or a 32-bit int, not " + repr(value)[:40]
-    return RECORD.pack(time=time, integers=integers) + packed, fault
+            packed += struct.pack(">i", value)
+            integers |= 1 << place
+    return RECORD.pack(time=time, integers=integers) + packed
 
 
 class Run:

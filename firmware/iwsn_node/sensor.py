@@ -5,7 +5,7 @@ from iwsn_node.clock import Clock
 from iwsn_node.link import WAITING
 from iwsn_node.node import Node
 from iwsn_node.read_guard import ReadGuard
-from iwsn_node.readings import Readings, pack_record
+from iwsn_node.readings import Readings, is_number, pack_record
 from iwsn_node.sender import Sender
 from iwsn_node.timing import after, since
 from iwsn_node.uplinks import Uplinks
@@ -14,6 +14,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from iwsn_node.faults import Faults
+    from iwsn_node.hardware import Attendant
     from iwsn_node.startup import Board
 
 # A sensor's first reading comes within this long. After an update it comes sooner, because the host
@@ -33,7 +35,9 @@ class Sensor(Node):
     KEPT = Node.KEPT + " read_due:i taken:i _had_host:B"
 
     contact_ms = 0  # A sleeper's contacts are this far apart.
-    read_error = ""
+    read_error = ""  # It is set while read() fails as a whole.
+    faults: "Faults | None" = None
+    attendant: "Attendant | None" = None
     _read_is_slow = False
     _just_read = False
     # The first status to a new host waits until then, if the network turns out to be congested.
@@ -49,6 +53,10 @@ class Sensor(Node):
         spread = _FIRST_READING_AFTER_RESTART_MS if board.closed else _FIRST_READING_MS
         self.read_due = after(now, self.jitter(min(self.period_ms, spread)))
         self._save_due = now
+        for name in ("supply", "watch"):
+            if name in self.config:
+                module = __import__("iwsn_node." + name, None, None, ("Attendant",))
+                self.attendant = module.Attendant(self)
         if not board.woke:
             self.readings.find_backlog()
 
@@ -78,11 +86,12 @@ class Sensor(Node):
         self.uplinks.receive(frame, handle, rssi, now)
 
     def work(self, now: int) -> int:
+        attend_ms = self.attend(now)
         if self.read_if_due(now):
             return 0  # `now` is as old as read() was slow.
         if self.readings.ram.count and not self.sleeps and since(now, self._save_due) >= 0:
             self._save_due = after(now, self.save_if_old(0))
-        wait = self.send(now)
+        wait = min(self.send(now), attend_ms)
         return min(wait, max(_SHORTEST_WAIT_MS, -since(now, self.read_due)), self.uplinks.tick(now))
 
     def send(self, now: int) -> int:
@@ -90,6 +99,8 @@ class Sensor(Node):
         uplinks = self.uplinks
         can_send = uplinks.route.is_open() and not uplinks.queue
         wait = self.sender.tick(now, can_send)
+        if self.faults and can_send and uplinks.queue:
+            self.faults.tell(now)
         if self._readings_first is not None and since(now, self._readings_first) >= 0:
             self._readings_first = None
         if self.congested and self._readings_first is not None:
@@ -133,7 +144,8 @@ class Sensor(Node):
     def describe(self) -> "dict[str, Any]":
         state = self.uplinks.describe()
         state.update(queue=len(self.readings), overflow=self.readings.overflow)
-        state["read_error"] = self.read_error or None
+        reasons = self.faults.reasons if self.faults else ()
+        state["read_error"] = self.read_error or "; ".join(reasons) or None
         return state
 
     def save_if_old(self, ahead_ms: int) -> int:
@@ -155,9 +167,12 @@ class Sensor(Node):
     def read_at(self, due: int) -> None:
         self.read_due = due
 
+    def attend(self, now: int) -> int:
+        return self.attendant.attend(now) if self.attendant else timing.NOTHING_DUE_MS
+
     def read_if_due(self, now: int) -> bool:
         late, just_read, self._just_read = since(now, self.read_due), self._just_read, False
-        if late < 0:
+        if late < 0 or (self.attendant and not self.attendant.is_ready):
             return False
         if just_read:
             self.read_due = after(now, _BETWEEN_READS_MS)
@@ -175,28 +190,33 @@ class Sensor(Node):
         return any(link.exchange == WAITING for link in self.uplinks.links)
 
     def _take_reading(self, now: int) -> None:
-        names: list[str] = self.config.get("values", [])
-        values: list[object] = [None] * (len(names) or 1)
-        began, error = self.clock.now(), ""
+        began = self.clock.now()
         try:
             result = self.read_guard.measure()
-            if isinstance(result, dict) and names:
-                values = [result.get(name) for name in names]
-                for name in result:
-                    error = error if name in names else repr(name)[:40] + " is not in VALUES"
-            elif isinstance(result, dict) or result is None:
-                error = "read() must give a number, or a dict of the names in VALUES"
-            else:
-                values[0] = result
         except (Exception, SystemExit) as raised:  # All but Ctrl-C, which must reach the REPL.
-            error = repr(raised)[:120]
+            result = raised
         ended = self.clock.now()
         self._read_is_slow = 10 * (ended - began) > _SLOW_READ_MS
-        record, fault = pack_record(ended, values)
-        if bool(error or fault) != bool(self.read_error):
-            self.news(now)
-        self.read_error = error or fault
+        if self.attendant:
+            self.attendant.after_reading()
+        record = pack_record(ended, self._values_in(result, now))
         self.taken += 1
         if not self.readings.ram.count:
             self._save_due = after(now, SAVE_AFTER_MS)
         self.sender.on_reading(self.readings.add(record), now)
+
+    def _values_in(self, result: object, now: int) -> "list[object]":
+        names: list[str] = self.config.get("values", [])
+        if names and isinstance(result, dict):
+            values, has_strays = [result.get(name) for name in names], len(result) > len(names)
+        else:
+            values, has_strays = [result] + [None] * (len(names) - 1), False
+        if not self.faults and (has_strays or not all(map(is_number, values))):
+            from iwsn_node.faults import Faults
+
+            self.faults = Faults(self)
+        error = self.faults.explain(result, values, names) if self.faults else ""
+        if bool(error) != bool(self.read_error):
+            self.news(now)
+        self.read_error = error
+        return values

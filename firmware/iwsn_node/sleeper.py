@@ -50,12 +50,16 @@ class Sleeper(Sensor):
     def work(self, now: int) -> int:
         self.sleep_ms = 0
         if self.state == RADIO_OFF:
+            attend_ms = self.attend(now)
             if self.read_if_due(now):
                 self._unsent += 1
+                if self.attendant and self.attendant.has_news:
+                    self._unsent = self._readings_per_contact
             elif self._unsent >= self._readings_per_contact:
                 self._begin_contact(now)
             else:
                 self.sleep_ms = self._prepare_to_sleep(now)
+                return 0 if self.sleep_ms else attend_ms
             return 0
         if self._is_held_awake(now):
             self._gives_up = after(now, CONTACT_TIMEOUT_MS)
@@ -168,4 +172,4 @@ class Sleeper(Sensor):
         healthy = self.uplinks.route.is_open() and not self.sender.resends and not readings.backlog
         if readings.ram.count and not healthy:
             self.save_if_old(ms)
-        return ms
+        return self.attendant.before_sleep(ms, now) if self.attendant else ms

@@ -103,7 +103,7 @@ def test_current_values_and_other_sensors_get_through_while_a_backlog_drains(tmp
     for name in ("A1", "A2", "C1"):
         node = network.boards[name].node
         for _ in range(3000):
-            node.sender.on_reading(node.readings.add(pack_record(node.clock.now(), [0])[0]), 0)
+            node.sender.on_reading(node.readings.add(pack_record(node.clock.now(), [0])), 0)
     network.power_on("G1")
     network.poll(10)
     events = network.poll(10)
@@ -120,7 +120,7 @@ def test_flash_holds_three_days_at_10_s_and_then_drops_the_oldest(tmp_path, widt
     board = Simulation(deploy(tmp_path, tiny_plan())).boards["A1"]
     board.node.board.config["values_id"] = width - 1 << 12
     readings = Readings(board.node.board, Dating(), 4096)
-    record = pack_record(0, [1.5] * width)[0]
+    record = pack_record(0, [1.5] * width)
     for count in range(3 * 8640):
         readings.add(record)
         if count % 29 == 0:

@@ -135,7 +135,7 @@ def test_it_forges_no_reading_and_a_recording_is_no_news(theft):
     for seal in thief.seals:
         forger = Endpoint(seal, victim.address, victim.endpoint.session)
         forger.counter = 1000
-        thief.send_up(forger.readings(dict(fields), pack_record(0, [666])[0]))
+        thief.send_up(forger.readings(dict(fields), pack_record(0, [666])))
     recorded = [
         m for m in messages_in(heard["H1"], wire.UP) if messages.node_of(m) == victim.address
     ]

@@ -151,7 +151,7 @@ def sending(boot, readings):
     """A sensor that has sent its first message, which asks for an ack."""
     _, node, now = boot("A1")
     for _ in range(readings):
-        node.sender.on_reading(node.readings.add(pack_record(0, [1])[0]), now)
+        node.sender.on_reading(node.readings.add(pack_record(0, [1])), now)
     assert node.sender.state == sender.IDLE
     node.sender.tick(now, True)
     return node, now
@@ -190,7 +190,7 @@ def test_the_sender_starts_again_from_its_oldest(boot, readings, state, event):
 def test_readings_that_pile_up_during_a_wait_make_a_backlog(boot):
     node, now = sending(boot, 1)
     for _ in range(10):
-        node.sender.on_reading(node.readings.add(pack_record(0, [1])[0]), now)
+        node.sender.on_reading(node.readings.add(pack_record(0, [1])), now)
     node.sender.tick(now, True)
     assert node.sender.state == sender.DRAINING_BACKLOG
     sent = node.sender.sent

@@ -11,7 +11,7 @@ from networks import assert_unbroken, deploy, plan_of, play, tap
 
 from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import lines, messages, timing, wire
-from iwsn_node.readings import pack_record
+from iwsn_node.readings import is_number
 from iwsn_node.sealing import Hmac
 
 KEY = bytes(range(16))
@@ -156,6 +156,4 @@ def test_no_frame_crashes_a_node_even_from_someone_with_the_links_key(tapped):
 
 @pytest.mark.parametrize("value", ["21", float("nan"), float("inf"), 1e39, 2**31, (1, 2)])
 def test_what_is_no_number_is_not_sent_as_one(value):
-    record, fault = pack_record(0, [value])
-    assert record == pack_record(0, [None])[0]
-    assert "finite float" in fault
+    assert not is_number(value)

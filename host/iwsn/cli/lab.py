@@ -73,6 +73,8 @@ def lab(
     """Run a virtual board for each node, until interrupted.
 
     Type "off NODE" or "on NODE" to switch a board's power. Killing its process switches it off too.
+    Type "set NODE NUMBER" to hold an instrument's value, "break NODE" to break its wire, and
+    "mend NODE" to mend that.
     """
     from iwsn.deployment.folder import Deployment
     from iwsn.monitor.folder_watch import FolderWatch
@@ -125,18 +127,15 @@ def _follow(running: "Lab", folder: Path, ports_file: Path) -> None:
 
 
 def _obey_commands(running: "Lab") -> None:
-    switches = {"on": running.power_on, "off": running.power_off}
+    from iwsn.virtual.lab.console import obey
+
     # Unbuffered, because Python cannot exit while a thread holds the lock of sys.stdin.
     with (
         contextlib.suppress(OSError, AttributeError),
         open(sys.stdin.fileno(), "rb", 0, closefd=False) as typed,
     ):
         for line in typed:
-            word, _, node = line.decode(errors="replace").strip().partition(" ")
             try:
-                if word not in switches:
-                    raise InputError('type "off NODE" or "on NODE".')
-                switches[word](node.strip())
-                say(f"{node.strip()} is {word}.")
+                say(obey(running, line.decode(errors="replace")))
             except InputError as error:
                 say(f"error: {error}")

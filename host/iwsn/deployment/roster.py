@@ -8,7 +8,7 @@ from iwsn.deployment.folder import Deployment
 from iwsn.deployment.keys import Keyring
 from iwsn.deployment.quantities import read_quantities
 from iwsn.errors import InputError
-from iwsn.parts.measurements.values import sent_units
+from iwsn.parts.measurements.values import Value
 
 
 class _Planned(NamedTuple):
@@ -43,8 +43,8 @@ class FolderRoster:
     def require_keys(self) -> None:
         self._keyring = self._deployment.keyring
 
-    def units(self, number: int) -> dict[str, str]:
-        return sent_units(read_quantities(self._deployment.path).get(number, {}))
+    def values(self, number: int) -> dict[str, Value]:
+        return read_quantities(self._deployment.path).get(number, {})
 
     def stamp(self, node: str) -> str | None:
         planned = self._planned(node)

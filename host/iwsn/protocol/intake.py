@@ -87,6 +87,7 @@ def _measurement(kind: type[Kind], boot: Boot, arrival: Arrival, seq: int, queue
         lab=boot.lab,
         rescued=batch.rescued,
         quantities=boot.quantities,
+        reason=batch.reasons[place] if batch.reasons else None,
     )
 
 

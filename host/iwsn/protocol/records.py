@@ -60,6 +60,8 @@ class Batch(Record):
     readings: tuple[tuple[Value, ...], ...]
     behind: int
     quantities: tuple[Quantity, ...] = ()
+    # For each reading, why it lacks a value, if the sensor has said.
+    reasons: tuple[str | None, ...] = ()
     # The seconds before it was sent at which each reading was taken.
     ages: tuple[float, ...] = ()
     # Version 1 gives the age of the last reading in periods instead. The period is seldom known.

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Protocol
 
+from iwsn.parts.measurements.values import Value
 from iwsn.plan.model import Plan
 
 
@@ -23,8 +24,8 @@ class Roster(Protocol):
     def require_keys(self) -> None:
         """Raise an InputError that says what is wrong, if the keys cannot be had."""
 
-    def units(self, number: int) -> Mapping[str, str]:
-        """The names and units that this number stands for in a batch of readings."""
+    def values(self, number: int) -> Mapping[str, Value]:
+        """The names, units and scales that this number stands for in a batch of readings."""
 
     def stamp(self, node: str) -> str | None:
         """The stamp of the release that the node should run, if that is known."""

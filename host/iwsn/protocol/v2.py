@@ -1,12 +1,15 @@
 """The host's side of the wire format: messages under each node's key, to records and back."""
 
 import struct
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from iwsn.events import Quantity, Value
+from iwsn.parts.measurements import values
+from iwsn.protocol.reasons import Reasons
 from iwsn.protocol.records import (
     RESET_CAUSES,
     Answer,
@@ -43,13 +46,14 @@ class Codec:
     def __init__(self, roster: Roster, is_latest: Callable[[str, BootId], bool]) -> None:
         self._sessions = Sessions(is_latest)
         self.sessions = self._sessions.believed
+        self._reasons: defaultdict[int, Reasons] = defaultdict(Reasons)  # by address
         self.follow(roster)
 
     def follow(self, roster: Roster) -> None:
         self._roster = roster
         self._names = {address: node for node, address in roster.addresses.items()}
         self._seals: dict[bytes, Seal] = {}  # by key
-        self._quantities: dict[int, tuple[Quantity, ...]] = {0: ()}
+        self._lists: dict[int, Mapping[str, values.Value]] = {0: {}}
 
     def decode(
         self, payload: bytes, port: str, now: float
@@ -69,7 +73,9 @@ class Codec:
             key_id, seal, body = opened
             session = self._sessions.find(node, envelope["node"], key_id, seal, envelope["session"])
             try:
-                if session is not self.sessions.get(node):
+                if body[0] == messages.REASON_FLAGS:  # A text can only ever stand for itself.
+                    self._reasons[envelope["node"]].hear(body)
+                elif session is not self.sessions.get(node):
                     yield from self._challenge(node, session, envelope, body, port, now)
                 elif session.is_fresh(envelope["counter"]):
                     session.head, session.port = envelope["head"], port
@@ -173,12 +179,17 @@ class Codec:
         sent = now - common["delay_ms"] / 1000
         ages = tuple(_age(time, sent, bool(flags & messages.DATED)) for time, *_ in records)
         drifted = ended or max(ages) * _ROUGH_SHARE > _TOLERANCE_S
+        named, reasons = self._named(number), self._reasons.get(session.address)
+        readings = [_values(integers, packed) for _, integers, *packed in records]
         return Batch(
             head=session.head,
             first=fields["seq"],
-            readings=tuple(_values(integers, packed) for _, integers, *packed in records),
+            readings=tuple(values.converted(named, each) if named else each for each in readings),
             behind=behind,
-            quantities=self._named(number),
+            quantities=tuple(Quantity(name, value.unit) for name, value in named.items()),
+            reasons=tuple(reasons.of(i, packed, list(named)) for _, i, *packed in records)
+            if reasons
+            else (),
             ages=ages,
             rough=bool(flags & messages.ROUGH and drifted)
             or common["delay_ms"] == messages.MAX_DELAY_MS,
@@ -194,11 +205,10 @@ class Codec:
             **common,
         )
 
-    def _named(self, number: int) -> tuple[Quantity, ...]:
-        if number not in self._quantities:
-            units = self._roster.units(number)
-            self._quantities[number] = tuple(Quantity(*each) for each in units.items())
-        return self._quantities[number]
+    def _named(self, number: int) -> Mapping[str, values.Value]:
+        if number not in self._lists:
+            self._lists[number] = self._roster.values(number)
+        return self._lists[number]
 
 
 def _boot(boot: BootId) -> dict[str, Any]:

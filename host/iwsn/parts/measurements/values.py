@@ -22,7 +22,7 @@ class Value:
 
     @property
     def is_sent_as_it_is(self) -> bool:
-        return self == Value(self.unit)
+        return self.scale == 1 and not (self.wide or self.unsigned)
 
     def of(self, sent: Number, high: Number) -> Number:
         if sent is None or self.is_sent_as_it_is:

@@ -148,6 +148,10 @@ class Pins(Wiring):
 
         return self._find(look)
 
+    def _has_serial_part(self, tx: int, rest: bytes) -> bytes:
+        planned = [self.instrument.pins] if self.instrument else []
+        return bytes([any(pins[:2] == (tx, rest[0]) for pins in (*self.serial, *planned))])
+
     def _serial_write(self, tx: int, rest: bytes) -> bytes:
         rx, baud, parity, stop_bits = struct.unpack_from(">BIBB", rest)
         if (found := self._serial(tx, rx)) and found[1] != 0:
@@ -191,6 +195,7 @@ _QUESTIONS: dict[bytes, Callable[[Pins, int, bytes], bytes]] = {
     b"!": Pins._one_wire_reset,
     b"1": Pins._one_wire,
     b"s": Pins._spi,
+    b"w": Pins._has_serial_part,
     b"t": Pins._serial_write,
     b"r": Pins._serial_read,
     b"e": Pins._edges,

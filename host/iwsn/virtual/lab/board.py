@@ -1,6 +1,7 @@
 """A virtual ESP32 with an XBee wired to it: its serial port, its ROM, its resets and its sleep."""
 
 import asyncio
+import math
 import signal
 import struct
 import threading
@@ -10,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from iwsn.parts.chips import EUI64_FILLER, Chip
+from iwsn.virtual.instruments.pins import Pins
 from iwsn.virtual.lab.gauge import Gauge
-from iwsn.virtual.lab.pins import ADC_PINS, Pins
 from iwsn.virtual.lab.processor import Processor
 from iwsn.virtual.lab.pty_port import NativePort, Pty
 from iwsn.virtual.lab.radios import Radios
@@ -53,7 +54,8 @@ class Board:
         self.gauge = Gauge()
         self.rom = RomLoader(self.chip, self.mac, self.flash)
         self.rtc = Rtc()
-        self.pins = Pins(self.chip)
+        self.pins = Pins(self.chip, time.time)
+        self.pins.on_change = self._wait_for_pin
         self.xbee = XBee(self._from_xbee, lambda address, data: radios.xbee(self, address, data))
         self.processor: Processor | None = None
         self.powered = False
@@ -170,7 +172,9 @@ class Board:
             "mac": self.mac.hex(),
             "unique_id": (eui64[:6] if self.chip.has_eui64 else self.mac).hex(),
             "efuses": list(self.rom.efuses.items()),
-            "adc_pins": [list(unit) for unit in ADC_PINS[self.chip.name]],
+            "adc_pins": [list(self.chip.pinout.adc1), list(self.chip.pinout.adc2)],
+            "has_counter": self.chip.has_counter,
+            "earlier_ms": 0,
             "wifi": self.chip.has_wifi,
             "channel": self._channel,
             "reset_cause": cause,
@@ -215,10 +219,20 @@ class Board:
         self._leave_usb()
         seconds = self.rtc.sleep(milliseconds)
         if milliseconds > 0:
-            self._after("sleep", seconds, lambda: self._wake(deep=deep))
+            self._after("sleep", seconds, lambda: self._wake(by_pin=False))
+        self._wait_for_pin()
 
-    def _wake(self, *, deep: bool) -> None:
-        if deep:
+    def _wait_for_pin(self) -> None:
+        if timer := self._timers.pop("pin", None):
+            timer.cancel()
+        if self.rtc.asleep and (at := self.pins.wake_time()) < math.inf:
+            self._after("pin", at - time.time(), lambda: self._wake(by_pin=True))
+
+    def _wake(self, *, by_pin: bool) -> None:
+        for name in self._timers.keys() & {"sleep", "pin"}:
+            self._timers.pop(name).cancel()
+        self.pins.wake(by_pin=by_pin)
+        if not self.processor:  # The sleep was deep.
             self._reset(DEEP_SLEEP)
         elif self.chip.name == "esp32c6":  # Its light sleep hangs, and ends in a reboot.
             self._reset(WATCHDOG)

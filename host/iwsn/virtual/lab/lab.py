@@ -17,6 +17,7 @@ from iwsn.fields import suggestion
 from iwsn.parts.chips import CHIPS, chip_named
 from iwsn.virtual.air import Air, Reception
 from iwsn.virtual.flash_sizes import checked_flash_mb
+from iwsn.virtual.instruments.instrument import VirtualInstrument
 from iwsn.virtual.lab.board import Board, Design
 from iwsn.virtual.lab.processor import micropython_folder
 from iwsn.virtual.lab.pty_port import NativePort
@@ -55,7 +56,7 @@ class Lab:
         deployment.require_network()
         micropython_folder()
         self._plan, self._note = deployment.plan, note
-        self._book = deployment.book
+        self._deployment, self._book = deployment, deployment.book
         _refuse_too_many(len(self._plan.points))
         name = blank or chip or "esp32"
         if not (found := chip_named(name)):
@@ -109,7 +110,7 @@ class Lab:
         deployment.require_network()
         _refuse_too_many(len({*self.boards, *deployment.plan.points}))
         self.call(lambda: self.air.follow(deployment.plan))
-        self._plan, self._book = deployment.plan, deployment.book
+        self._deployment, self._plan, self._book = deployment, deployment.plan, deployment.book
         self._put_up_boards()
 
     def power_off(self, node: str) -> None:
@@ -118,6 +119,10 @@ class Lab:
     def power_on(self, node: str) -> None:
         """Switch a board on, or press its reset button if it is on."""
         self.call(self._board(node).power_on)
+
+    def instrument(self, node: str) -> VirtualInstrument:
+        """A sensor's virtual instrument. Change it through `call`."""
+        return self._board(node).pins.require_instrument(node)
 
     def set_link(self, sender: str, receiver: str, delivery: float, rssi: int = -85) -> None:
         """From now on, that share of the sender's tries reaches the receiver. One way only."""
@@ -151,12 +156,18 @@ class Lab:
     def _put_up_boards(self) -> None:
         _allow_open_files(_FILES_PER_BOARD * len({*self.boards, *self._plan.points}) + 200)
         self.call(self._build)
+        self.call(self._wire_instruments)
         for name, board in self.boards.items():
             if not board.started.wait(_START_S):
                 raise IwsnError(
                     f"the lab's board {name} did not start. "
                     "Check that the micropython command runs."
                 )
+
+    def _wire_instruments(self) -> None:
+        for sensor in self._plan.site.sensors:
+            with contextlib.suppress(InputError):  # Flashing says what is wrong with its file.
+                self.boards[sensor.id].pins.wire(sensor.id, self._deployment.measurement(sensor.id))
 
     def _build(self) -> None:
         new = [name for name in self._plan.points if name not in self.boards]

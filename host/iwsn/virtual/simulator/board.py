@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 from iwsn.release.build import firmware_file
 from iwsn.virtual.simulator.agenda import Agenda
@@ -17,6 +18,7 @@ from iwsn.virtual.simulator.hardware import (
     SimulatedHardware,
 )
 from iwsn.virtual.simulator.main_py import boot
+from iwsn.virtual.simulator.measurement import SimulatedMeasurement
 from iwsn.virtual.simulator.meter import Meter
 from iwsn.virtual.simulator.processor import Halt, Hang, PowerCut, Processor, Reset, costs_of
 from iwsn.virtual.simulator.radio import SimulatedRadio
@@ -32,6 +34,14 @@ _TICK_MS = 10.0
 _WATCH_MS = 1.0
 # Assumed: into light sleep and out again.
 _LIGHT_WAKE_MS = 1.0
+_PIN_WAKE_MS = 0.01
+
+
+class _Sleep(NamedTuple):
+    began_ms: float
+    own_ms: float  # by the board's clock
+    true_ms: float
+    deep: bool
 
 
 def flashed(release: Mapping[str, bytes]) -> dict[str, bytes]:
@@ -59,8 +69,12 @@ class SimulatedBoard:
         self.name = name
         self.driver: Driver | None = None  # while the program runs
         self.powered = False
-        # It counts up from 0 after each power-on, so a reading's value must equal its seq.
-        self.read: Callable[[], object] = lambda: self.readings_taken - 1
+        # Without a shipped measurement it counts up from 0 after each power-on, so that a
+        # reading's value must equal its seq.
+        self.read: Callable[[], object] = lambda: self._read_py().read()
+        self.measurement = SimulatedMeasurement(name, self._now_s, lambda: self.readings_taken - 1)
+        self.pins = self.measurement.pins
+        self.pins.on_change = self._wait_for_pin
         self.read_ms = 0.0
         self.readings_taken = 0
         # Whether an exception leaves the board at its REPL. Otherwise it ends the simulation.
@@ -79,6 +93,7 @@ class SimulatedBoard:
         self._tick_phase = rng.uniform(0, _TICK_MS)
         self._looks_every_ms = 0.0  # or 0, if neither a frame nor a byte would be noticed
         self._life = 0  # counts the ends of the program
+        self._asleep: _Sleep | None = None
         self.replace(release)
 
     @property
@@ -92,6 +107,8 @@ class SimulatedBoard:
         self.hardware = SimulatedHardware(
             self.processor, self.console, self.files, self.radio, self._measure, self._random
         )
+        self.hardware.read_py = self._read_py
+        self.hardware.hold_pin = lambda pin, level: self.pins.drive(pin, level, hold=1)
 
     def power_on(self) -> None:
         self.readings_taken = 0
@@ -119,8 +136,19 @@ class SimulatedBoard:
         self.readings_taken += 1
         return self.read()
 
+    def _now_s(self) -> float:
+        return max(self._agenda.ms, self.processor.ms) / 1000
+
+    def _read_py(self) -> Any:
+        def source() -> bytes:
+            assert self.node
+            return self.files.contents.get(f"{self.node.board.folder}/read.py", b"")
+
+        return self.measurement.module(self.hardware, source)
+
     def _stop_program(self) -> None:
-        self.driver = None
+        self.driver = self._asleep = None
+        self.measurement.forget()
         self._life += 1
         self._due, self._looks_every_ms = math.inf, 0.0
 
@@ -139,6 +167,7 @@ class SimulatedBoard:
         processor = self.processor
         processor.ms = self._agenda.ms
         self.hardware.reset(cause)
+        self.pins.release(deep_sleep=cause == DEEP_SLEEP_RESET)
         processor.ms += _START_UP_MS
         self.hardware.watchdog_at = processor.ms + WATCHDOG_MS
         try:
@@ -200,16 +229,27 @@ class SimulatedBoard:
     def _sleep(self, ms: int, deep: bool) -> None:
         now = self._agenda.ms
         true_ms = ms / (1 + self.sleep_error)
-        self.hardware.sleep(ms, true_ms)
         self.radio.lose_power()
         self.awake.stop(now)
         if deep:
             self._stop_program()
-        self._later(now + true_ms, self._wake, deep)
+        self._asleep = sleep = _Sleep(now, ms, true_ms, deep)
+        self._later(now + true_ms, self._wake, sleep, False)
+        self._wait_for_pin()
 
-    def _wake(self, deep: bool) -> None:
+    def _wait_for_pin(self) -> None:
+        if self._asleep and (at := self.pins.wake_time()) < math.inf:
+            self._later(1000 * at + _PIN_WAKE_MS, self._wake, self._asleep, True)
+
+    def _wake(self, sleep: _Sleep, by_pin: bool) -> None:
+        if sleep is not self._asleep or (by_pin and self.pins.wake_time() > self._now_s()):
+            return  # It is awake already, or its instrument has been set anew.
+        share = (self._agenda.ms - sleep.began_ms) / sleep.true_ms if by_pin else 1
+        self.hardware.sleep(share * sleep.own_ms, share * sleep.true_ms)
+        self.pins.wake(by_pin=by_pin)
+        self._asleep = None
         self.wakes += 1
-        if deep:
+        if sleep.deep:
             self._reset(DEEP_SLEEP_RESET)
         else:
             self.awake.start(self._agenda.ms)

@@ -14,6 +14,7 @@ from iwsn.monitor.flags import as_text
 from iwsn.monitor.view import View
 from iwsn.protocol.records import Reply
 from iwsn.virtual.air import Air
+from iwsn.virtual.instruments.instrument import VirtualInstrument
 from iwsn.virtual.simulator.agenda import Agenda
 from iwsn.virtual.simulator.board import SimulatedBoard
 from iwsn.virtual.simulator.channel import Channel
@@ -154,6 +155,10 @@ class Simulation:
             self.boards[name].replace(self._flash(name))
         self.boards[name].power_on()
 
+    def instrument(self, name: str) -> VirtualInstrument:
+        """A sensor's virtual instrument, to `set`, `fail` or `mend`."""
+        return self.boards[name].pins.require_instrument(name)
+
     def partition(self, names: Collection[str]) -> None:
         """Let no frame pass between these nodes and the rest. An empty collection heals it."""
         self.channel.apart = frozenset(names)
@@ -174,15 +179,21 @@ class Simulation:
         rng = self._random
         for name, role in self.deployment.plan.roles.items():
             if name in self.boards:
+                self._wire_instrument(name)
                 continue
             board = SimulatedBoard(name, role, self._flash(name), self._agenda, self.channel, rng)
             self.boards[name] = board
+            self._wire_instrument(name)
             board.read_ms = self._read_ms
             board.sleep_error = rng.uniform(-self._sleep_drift, self._sleep_drift)
             if role == "gateway":
                 board.console.listeners.append(partial(self._gateway_prints, name))
                 self.host.station.gateways.add(name)
             board.power_on()
+
+    def _wire_instrument(self, name: str) -> None:
+        if self.deployment.plan.roles[name] == "sensor":
+            self.boards[name].measurement.follow(self.deployment.measurement(name))
 
     def _flash(self, name: str) -> dict[str, bytes]:
         """The files of a new board's release, and its key."""

@@ -40,7 +40,7 @@ class SPI:
 
 
 class InstrumentUart:
-    """A UART on other pins than the XBee's."""
+    """A UART that has an instrument on its pins."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""`machine`: identity, reset, sleep, the watchdog, pins, and a UART with the XBee on it."""
+"""`machine`: identity, reset, sleep, the watchdog, pins, buses, and a UART for the XBee."""
 
 import io
 import struct
@@ -6,6 +6,7 @@ import sys
 import time
 
 import bus
+import fake_buses
 import fake_network
 import fake_pins
 import fake_time
@@ -16,10 +17,15 @@ HARD_RESET = 2
 WDT_RESET = 3
 DEEPSLEEP_RESET = 4
 SOFT_RESET = 5
+TIMER_WAKE = 4
 
 Pin, ADC = fake_pins.Pin, fake_pins.ADC
 Timer = fake_timer.Timer
-I2C = SoftI2C = fake_pins.I2C
+I2C = SoftI2C = fake_buses.I2C
+SoftSPI = fake_buses.SPI
+wake_reason = fake_pins.wake_reason
+if bus.facts["has_counter"]:
+    Counter = fake_buses.Counter
 # Only the two words with the MAC. A real one gives them with a sign.
 mem32 = {address: (word ^ 1 << 31) - (1 << 31) for address, word in bus.facts["efuses"]}
 
@@ -77,16 +83,14 @@ class RTC:
         return None
 
 
-class UART(io.IOBase):
-    def __init__(
-        self,
-        id: int,
-        baudrate: int = 115200,
-        tx: int = -1,
-        rx: int = -1,
-        rxbuf: int = 256,
-        txbuf: int = 256,
-    ) -> None:
+def UART(id: int, baudrate: int = 115200, tx: int = -1, rx: int = -1, **more: int) -> object:
+    if bus.ask(b"?", bytes([ord("w"), tx & 0xFF, rx & 0xFF]))[0]:
+        return fake_buses.InstrumentUart(id, tx=tx, rx=rx, baudrate=baudrate, **more)
+    return XBeeUart(baudrate, tx, rx, more.get("rxbuf", 256))
+
+
+class XBeeUart(io.IOBase):
+    def __init__(self, baudrate: int, tx: int, rx: int, rxbuf: int) -> None:
         self._pins = bytes([tx & 0xFF, rx & 0xFF])
         self._rxbuf = rxbuf
         self._received = b""

@@ -128,26 +128,3 @@ def wake_on(pin: "Pin | None", level: bool) -> None:
 
 def wake_reason() -> int:
     return bus.ask(b"?", b"y\x00")[0]
-
-
-import errno  # noqa: E402
-
-
-class I2C:
-    def __init__(
-        self, id: int = 0, *, scl: "Pin | int", sda: "Pin | int", freq: int = 400_000
-    ) -> None:
-        self._pins = bytes([number_of(sda), number_of(scl)])
-
-    def writeto(self, address: int, data: bytes) -> int:
-        self._transfer(b">", address, data)
-        return len(data)
-
-    def readfrom(self, address: int, count: int) -> bytes:
-        return self._transfer(b"<", address, bytes([count]))
-
-    def _transfer(self, direction: bytes, address: int, data: bytes) -> bytes:
-        answer = bus.ask(b"?", direction + self._pins + bytes([address]) + data)
-        if not answer:
-            raise OSError(errno.ENODEV)
-        return answer[1:]

@@ -32,9 +32,9 @@ def time() -> int:
 
 
 def ticks_ms() -> int:
-    return (
-        _time.ticks_diff(_time.ticks_ms(), _BOOTED_MS) - _lost_ns // 1_000_000 - 10_000
-    ) % _PERIOD
+    """In a pin's interrupt it is earlier, as fake_pins explains."""
+    behind_ms = _lost_ns // 1_000_000 + bus.facts["earlier_ms"] + 10_000
+    return (_time.ticks_diff(_time.ticks_ms(), _BOOTED_MS) - behind_ms) % _PERIOD
 
 
 def ticks_us() -> int:

@@ -1,0 +1,48 @@
+"""What a simulated sensor measures with: its shipped read.py, on its virtual instrument."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+from iwsn.parts.chips import CHIPS
+from iwsn.parts.pins import Pinout
+from iwsn.release.measurement import Measurement
+from iwsn.virtual.instruments.pins import Pins
+from iwsn.virtual.simulator.read_py import Board, import_read_py
+
+# A simulated board is no chip in particular. Whether its pins suit one is for `flash` to say.
+_ALL_PINS = range(49)
+_ANY_CHIP = replace(
+    CHIPS["esp32"], pinout=Pinout(gpios=_ALL_PINS, flash=(), adc1=_ALL_PINS, wake=_ALL_PINS)
+)
+
+
+class SimulatedMeasurement:
+    """`count` stands in for a read() that is not run here, such as a user's own."""
+
+    def __init__(self, node: str, clock: Callable[[], float], count: Callable[[], int]) -> None:
+        self.pins = Pins(_ANY_CHIP, clock)
+        self._node, self._count = node, count
+        self._known: dict[bytes, Measurement] = {}  # by read.py, for each that it may be running
+        self._module: Any = None
+
+    def follow(self, measurement: Measurement) -> None:
+        """Wire the instrument that the plan has now. The board goes on with its own read.py."""
+        self._known[measurement.source] = measurement
+        self.pins.wire(self._node, measurement)
+
+    def forget(self) -> None:
+        """The program has ended."""
+        self._module = None
+
+    def module(self, board: Board, read_py: Callable[[], bytes]) -> Any:
+        if self._module is None:
+            measurement = self._known.get(read_py())
+            if measurement and not measurement.is_foreign:
+                self._module = import_read_py(measurement, board, self.pins)
+            elif measurement and len(names := list(measurement.values)) > 1:
+                self._module = SimpleNamespace(read=lambda: dict.fromkeys(names, self._count()))
+            else:
+                self._module = SimpleNamespace(read=self._count)
+        return self._module
