@@ -185,7 +185,7 @@ def test_the_command_serves_a_lab_network_through_a_heads_death(page, tmp_path):
         expect(page.locator("#calm")).to_have_text("Nothing. Every node is as planned.")
         expect(page.locator("#trend-note")).to_contain_text("from the lab")
         lab.power_off("H1")
-        expect(page.locator(".concern.alarm")).to_contain_text("H1head")
+        expect(page.locator(".cause h3")).to_have_text(["H1: dead"])
         expect(page.locator("#detail-links")).to_contain_text("H2 (redundant, in use")
         expect(page.locator("#detail-values:not(.old)")).not_to_be_empty()
         assert page.locator("#charts .line").first.get_attribute("d").count("M") == 1

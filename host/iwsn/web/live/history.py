@@ -4,19 +4,21 @@ import contextlib
 import io
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import IO
 
 from iwsn.errors import InputError, IwsnError
 from iwsn.events import Plain, Quantity, Reading
+from iwsn.monitor.alarms.limits import limits_of
 from iwsn.outputs.readings_csv import write_csv
 from iwsn.radio.measured import Thresholds
+from iwsn.site.model import Site
 from iwsn.store.history import History
 from iwsn.store.times import parse_span
 from iwsn.store.trends import BATTERY, IN_USE, LOSS, SIGNAL, Series, Trends
 from iwsn.text import file_stem
-from iwsn.web.live.state import Snapshot
+from iwsn.web.live.state import Seen, Snapshot
 from iwsn.web.serving import Query
 
 _MOST_DAYS = 31
@@ -27,6 +29,9 @@ _LINK_SAMPLE_S = 600
 _READERS, _TURN_WAIT_S = 2, 20
 # What a chart's scale takes in, however steady the link is.
 _SCALES = {LOSS: (0, 10), IN_USE: (0, 100)}
+
+# For each value, the levels to draw, by their labels.
+Limits = Mapping[Quantity, Mapping[str, float]]
 
 
 class Archive:
@@ -53,12 +58,14 @@ class Archive:
             seen, trends = snapshot.nodes.get(node), Trends(history, node, since, until)
             apart_s = _LINK_SAMPLE_S + 2 * (seen.rhythm.status_s if seen else _LINK_SAMPLE_S)
             if head := query.get("head"):
-                limits = {SIGNAL: Thresholds.of(site).rssi}
+                limits = {SIGNAL: {"limit": Thresholds.of(site).rssi}}
                 series = _plain(trends.link(head, apart_s), limits, _SCALES)
                 losses = []
             else:
-                series = _plain(trends.values(), {}, {})
-                series += _plain(trends.battery(apart_s), {BATTERY: site.network.battery_low}, {})
+                values = trends.values()
+                series = _plain(values, _alarm_limits(site, node, values, seen), {})
+                battery_limits = {BATTERY: {"limit": site.network.battery_low}}
+                series += _plain(trends.battery(apart_s), battery_limits, {})
                 losses = trends.losses()
         gaps = [loss._asdict() | {"causes": sorted(loss.causes)} for loss in losses]
         return {"since": since, "until": until, "series": series, "gaps": gaps}
@@ -93,14 +100,29 @@ def _node(query: Query, snapshot: Snapshot, history: History) -> str:
     return node if node in snapshot.nodes else history.choose([node], lambda: snapshot.nodes)[0]
 
 
+def _alarm_limits(
+    site: Site, node: str, quantities: Collection[Quantity], seen: Seen | None
+) -> Limits:
+    """A limit is in the unit that the value has now, and is not drawn over one that it once had."""
+    reading = seen.reading if seen else None
+    present = (reading.quantities or [Quantity("")]) if reading else quantities
+    return {
+        quantity: {
+            kind.words: limit.level
+            for kind, limit in limits_of(site, node, quantity.name, is_first=not place).items()
+        }
+        for place, quantity in enumerate(present)
+    }
+
+
 def _plain(
     found: Mapping[Quantity, Series],
-    limits: Mapping[Quantity, float],
+    limits: Limits,
     scales: Mapping[Quantity, tuple[int, int]],
 ) -> list[Plain]:
     return [
         quantity._asdict()
         | vars(series)
-        | {"limit": limits.get(quantity), "scale": scales.get(quantity, ())}
+        | {"limits": list(limits.get(quantity, {}).items()), "scale": scales.get(quantity, ())}
         for quantity, series in found.items()
     ]

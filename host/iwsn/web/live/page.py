@@ -5,7 +5,7 @@ from iwsn.report.html import asset, page, tag
 from iwsn.report.link_quality import LinkQuality
 from iwsn.report.report import map_scripts, plan_alerts, plan_sections
 
-_SCRIPTS = ("wording.js", "chart.js", "detail.js", "lists.js", "live.js")
+_SCRIPTS = ("wording.js", "browser.js", "chart.js", "detail.js", "alarms.js", "lists.js", "live.js")
 
 
 def live_page(plan: Plan, name: str, edition: str) -> str:

@@ -1,4 +1,4 @@
-"""The live page's server. It only shows: nothing can be changed through it.
+"""The live page's server. All that can be changed through it is to acknowledge or shelve an alarm.
 
 The monitor's thread only leaves a snapshot here. All else happens in the browsers' own threads.
 """
@@ -8,40 +8,63 @@ import secrets
 import shutil
 import tempfile
 import threading
+from collections.abc import Callable
 from http import HTTPStatus
 from pathlib import Path
+from typing import IO
+from urllib.parse import urlencode
 
 from iwsn.errors import IwsnError
 from iwsn.events import Plain, to_plain
 from iwsn.monitor.view import View
 from iwsn.plan.model import Plan
+from iwsn.web.live.alarms import change_alarms, open_alarms
+from iwsn.web.live.drills import Drills
 from iwsn.web.live.history import Archive
 from iwsn.web.live.page import live_page
-from iwsn.web.live.state import Snapshots
-from iwsn.web.serving import IDLE_S, PageServer, Request
+from iwsn.web.live.state import Snapshot, Snapshots
+from iwsn.web.serving import IDLE_S, PageServer, Query, Request
 
 _KEEP_ALIVE_S = IDLE_S / 2
 _EXPOSED = (
     "Anyone who can reach that port can read the plan, every value and its history: the page has "
-    "no login and no encryption. Nothing can be changed through it."
+    "no login and no encryption."
 )
+_READ_ONLY = "It is read-only for other computers."
+_MOST_ORDER_BYTES = 200_000
 
 
 class LiveMap:
-    """Serves the page from when it is made until `close`. With no `folder` it has no trends."""
+    """Serves the page from when it is made until `close`. With no `folder` it has no trends.
 
-    def __init__(self, view: View, address: str, folder: Path | None = None) -> None:
+    With `remote_changes`, other computers may change alarms too, if they bring the `token`.
+    """
+
+    def __init__(
+        self,
+        view: View,
+        address: str,
+        folder: Path | None = None,
+        *,
+        remote_changes: bool = False,
+        token: str = "",
+    ) -> None:
         self._name = folder.resolve().name if folder else "Replay"
-        self._replay = folder is None
+        self._folder = folder
+        self._drills = Drills(folder)
         self._snapshots = Snapshots(view)
         self._changed, self._closed = threading.Condition(), False
         self._page: tuple[str, bytes] = ("", b"")
         self._edition = _new_edition(view.plan)
         self.snapshot = self._snapshots.take(view.started)
         self.archive = Archive(folder)
-        self._server = PageServer(address, self._read, self._change)
-        self.url = self._server.url
-        self.warning = "" if self._server.guard.is_loopback else _EXPOSED
+        self._server = PageServer(
+            address, self._read, self._change, remote_changes=remote_changes, token=token
+        )
+        guard, self.url = self._server.guard, self._server.url
+        self.url_with_token = f"{self.url}?{urlencode({'token': guard.token})}"
+        exposed = _EXPOSED if remote_changes else f"{_EXPOSED} {_READ_ONLY}"
+        self.warning = "" if guard.is_loopback else exposed
         self._server.start()
 
     def refresh(self, now: float) -> None:
@@ -64,11 +87,18 @@ class LiveMap:
             case "/":
                 request.send("text/html", self.page())
             case "/state":
-                request.send_json(self.state(request.query.get("node", "")))
+                guard = self._server.guard
+                rights = {
+                    "token": guard.token if request.is_local else None,
+                    "remote_changes": guard.remote_changes,
+                }
+                request.send_json(self.state(request.query.get("node", "")) | rights)
+            case "/alive":
+                request.send_json({})
             case "/trend":
                 request.send_json(self.archive.trend(request.query, self.snapshot))
             case "/readings.csv":
-                self._send_csv(request)
+                self._send_csv(request, self.archive.write_csv)
             case "/events":
                 request.begin("text/event-stream")
                 request.end_headers()
@@ -79,14 +109,21 @@ class LiveMap:
                 request.send_error(HTTPStatus.NOT_FOUND)
 
     def _change(self, request: Request) -> None:
-        request.send_error(HTTPStatus.NOT_FOUND)
+        if request.route != "/alarms":
+            request.send_error(HTTPStatus.NOT_FOUND)
+            return
+        who = f"the page at {request.client_address[0]}"
+        change_alarms(self._folder, self.snapshot, request.json_body(_MOST_ORDER_BYTES), who)
+        request.send_json({})
 
-    def _send_csv(self, request: Request) -> None:
+    def _send_csv(
+        self, request: Request, write: Callable[[Query, Snapshot, IO[bytes]], str]
+    ) -> None:
         """Made whole first: a slow download then holds nothing, and one cut short is seen to be."""
         with contextlib.ExitStack() as stack:
             try:
                 file = stack.enter_context(tempfile.TemporaryFile())
-                name = self.archive.write_csv(request.query, self.snapshot, file)
+                name = write(request.query, self.snapshot, file)
             except OSError as error:
                 raise IwsnError(
                     f"The CSV cannot be made ({error.strerror}). Choose a shorter span."
@@ -111,7 +148,9 @@ class LiveMap:
         seen = snapshot.nodes.get(picked)
         return snapshot.to_plain(self.archive.earlier) | {
             "edition": edition,
-            "replay": self._replay,
+            "replay": self._folder is None,
+            "alarms": open_alarms(self._folder, snapshot),
+            "drills": self._drills.to_plain(snapshot.plan),
             "status": to_plain(seen.status) if seen and seen.status else None,
         }
 

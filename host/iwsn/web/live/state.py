@@ -1,13 +1,15 @@
 """What the live page says of the present: each sensor's value, and what needs attention."""
 
 import json
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from iwsn.events import Event, Measurement, NewPlan, Plain, Port, Status
-from iwsn.monitor.flags import Flag
+from iwsn.events import Alarm, AlarmKey, Event, Measurement, Plain, Port, Status
+from iwsn.monitor.alarms.kinds import Kind
+from iwsn.monitor.flags import OFFLINE, Flag
 from iwsn.monitor.view import View
 from iwsn.outputs.plant.points import is_current
 from iwsn.plan.model import Plan
@@ -37,6 +39,17 @@ _CONCERNS: dict[str, tuple[str, str]] = {
 _RANKS = {flag: rank for rank, flag in enumerate(_CONCERNS)}
 # The death of a gateway or a head explains the silence of those behind it, so it comes first.
 _ROLES = ("gateway", "head", "sensor", None)
+# The flags that need no line of their own while an alarm names their cause.
+_DETOURED = {Flag.ON_BACKUP, Flag.NO_LIVE_BACKUP, Flag.RESCUED}
+_UNREACHED = {*_DETOURED, *OFFLINE, _OLD}
+_EXPLAINS: dict[str, Collection[str]] = {
+    Kind.DEAD: {*_UNREACHED, Flag.UNKNOWN_KEY, Flag.VERSION_1},
+    Kind.LOST_REDUNDANCY: _DETOURED,
+    Kind.INSTRUMENT: {Flag.READ_FAILS},
+    Kind.LOW_BATTERY: {Flag.LOW_BATTERY},
+    Kind.LOST_READINGS: {Flag.LOST_READINGS},
+}
+_WORST_FIRST = (Kind.HIGH_HIGH, Kind.LOW_LOW, Kind.HIGH, Kind.LOW)
 
 
 class Seen(NamedTuple):
@@ -61,6 +74,14 @@ class Snapshot:
     headline: str
     faults: list[str]
     nodes: dict[str, Seen]
+    alarms: list[Alarm]
+    # The nodes that are dead, or that a death has cut off.
+    out: set[str]
+    store_fails: bool
+
+    @cached_property
+    def _standing(self) -> set[AlarmKey]:
+        return {alarm.key for alarm in self.alarms}
 
     @cached_property
     def drift(self) -> bytes:
@@ -78,7 +99,7 @@ class Snapshot:
         waiting = {
             node
             for node, seen in self.nodes.items()
-            if seen.flags == [Flag.NOT_HEARD] and not seen.overdue
+            if seen.flags == [Flag.NOT_HEARD] and not seen.overdue and node not in self.out
         }
         return {
             "now": self.now,
@@ -98,6 +119,8 @@ class Snapshot:
             "heard": seen.heard,
             "queued": seen.queued,
             "period": seen.rhythm.period,
+            "dead": (node, Kind.DEAD, "") in self._standing,
+            "out": node in self.out,
         }
         if reading := seen.reading or stored:
             names = reading.quantities or [("", "")]
@@ -105,6 +128,7 @@ class Snapshot:
             recent = is_current(reading, seen.rhythm, self.now)
             plain |= {
                 "values": [[*name, v] for name, v in zip(names, reading.values, strict=True)],
+                "beyond": [self._beyond(node, name) for name, _ in names],
                 "time": reading.time,
                 "current": in_touch and recent and reading is seen.reading,
             }
@@ -112,12 +136,24 @@ class Snapshot:
                 plain["flags"] = [*seen.flags, _OLD]
         return plain
 
+    def _beyond(self, node: str, name: str) -> str | None:
+        return next((k.words for k in _WORST_FIRST if (node, k, name) in self._standing), None)
+
+    def _explained(self) -> dict[str, set[str]]:
+        explained: dict[str, set[str]] = defaultdict(set)
+        for alarm in self.alarms:
+            explained[alarm.node].update(_EXPLAINS.get(alarm.condition, ()))
+            for node in alarm.affected:
+                explained[node].update(_UNREACHED if node in self.out else _DETOURED)
+        return explained
+
     def _attention(self, nodes: list[Plain]) -> list[Plain]:
-        """The flagged nodes, each under its worst flag."""
+        """The nodes with flags that no alarm explains, each under the worst of them."""
         groups: dict[str, list[str]] = {}
+        explained = self._explained()
         for node in sorted(nodes, key=lambda n: _ROLES.index(self.plan.roles.get(n["node"]))):
-            if node["flags"]:
-                groups.setdefault(min(node["flags"], key=_rank), []).append(node["node"])
+            if flags := [flag for flag in node["flags"] if flag not in explained[node["node"]]]:
+                groups.setdefault(min(flags, key=_rank), []).append(node["node"])
         concerns = {flag: _CONCERNS.get(flag, ("note", "")) for flag in sorted(groups, key=_rank)}
         return [
             {"flag": flag, "level": level, "advice": advice, "nodes": groups[flag]}
@@ -135,25 +171,18 @@ class Snapshots:
     def __init__(self, view: View) -> None:
         self._view = view
         self._ports_gone: set[str] = set()
-        self._plan_fault: str | None = None
+        self._nodes_on: dict[str, str | None] = {}  # by port
         view.watchers.append(self._note)
 
     def _note(self, event: Event) -> None:
-        if isinstance(event, NewPlan):
-            self._plan_fault = event.error
-        elif isinstance(event, Port) and event.connected:
+        if isinstance(event, Port) and event.connected:
             self._ports_gone.discard(event.port)
+            self._nodes_on[event.port] = event.node
         elif isinstance(event, Port):
             self._ports_gone.add(event.port)
 
     def take(self, now: float) -> Snapshot:
-        view = self._view
-        faults = [f"{port} is gone. Check its cable." for port in sorted(self._ports_gone)]
-        if view.store_fault:
-            faults.append(f"{view.store_fault} Until then, readings wait in their sensors.")
-        if self._plan_fault:
-            faults.append(f"{self._plan_fault} Until then, the monitor keeps the plan that it has.")
-        nodes = {}
+        view, nodes = self._view, {}
         for node, state in view.nodes.items():
             flags = view.flags(node, now)
             overdue = Flag.SILENT in flags or view.is_silent(node, now)
@@ -167,4 +196,28 @@ class Snapshots:
                 state.status,
                 view.rhythm(node),
             )
-        return Snapshot(now, view.plan, view.headline(now), faults, nodes)
+        return Snapshot(
+            now,
+            view.plan,
+            view.headline(now),
+            self._faults(),
+            nodes,
+            list(view.alarms.values()),
+            view.out_of_service(),
+            bool(view.store_fault),
+        )
+
+    def _faults(self) -> list[str]:
+        """The monitor's own, until an alarm tells of them. A log of an older release has none."""
+        view = self._view
+        kinds = {alarm.condition for alarm in view.alarms.values()}
+        faults = [
+            f"{port} is gone. Check its cable."
+            for port in sorted(self._ports_gone)
+            if (self._nodes_on.get(port), Kind.DEAD, "") not in view.alarms
+        ]
+        if view.store_fault and Kind.STORE not in kinds:
+            faults.append(f"{view.store_fault} Until then, readings wait in their sensors.")
+        if view.plan_fault and Kind.PLAN not in kinds:
+            faults.append(f"{view.plan_fault} Until then, the monitor keeps the plan that it has.")
+        return faults

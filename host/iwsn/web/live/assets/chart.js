@@ -62,9 +62,9 @@ function makeChart(zoomAt) {
   function draw() {
     const { clientWidth: width, clientHeight: height } = svg;
     if (!series || !width) return;
-    const { limit, newest } = series;
+    const { limits, newest } = series;
     const good = series.points.filter((point) => point.good);
-    const marked = [...series.scale, limit, newest?.value].filter(Number.isFinite);
+    const marked = [...series.scale, ...limits.map(([, level]) => level), newest?.value].filter(Number.isFinite);
     const ticks = valueTicks([...good.flatMap(({ low, high }) => [low, high]), ...marked]);
     const left = Math.max(48, 12 + 7 * Math.max(...ticks.map((tick) => String(tick).length)));
     const [right, floor] = [width - RIGHT, height - BOTTOM];
@@ -82,10 +82,12 @@ function makeChart(zoomAt) {
     path("grid", [...ticks.map((tick) => `M${left} ${y(tick)}H${right}`), ...times.map(([t]) => `M${x(t)} ${TOP}V${floor}`)]);
     for (const tick of ticks) add("text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, tick);
     for (const [time, text] of times) add("text", { x: Math.min(x(time), width - 20), y: height - 5, "text-anchor": "middle" }, text);
-    if (limit !== null) {
-      path("limit", [`M${left} ${y(limit)}H${right}`]);
-      add("text", { x: left + 4, y: y(limit) - 3 }, `limit ${withUnit(limit, series.unit)}`);
-    }
+    // The labels take turns at the two ends, so that those of close limits do not cover each other.
+    limits.forEach(([label, level], n) => {
+      const place = n % 2 ? { x: right - 4, "text-anchor": "end" } : { x: left + 4 };
+      path("limit", [`M${left} ${y(level)}H${right}`]);
+      add("text", { ...place, y: Math.max(TOP, y(level) - 3), class: "limit-label" }, `${label} ${withUnit(level, series.unit)}`);
+    });
     const joined = runs();
     const dotted = good.length <= MOST_DOTS ? good : joined.filter((run) => run.length === 1).flat();
     path("band", joined.map((run) => `M${through(run, "high")}L${through([...run].reverse(), "low")}Z`));
@@ -129,11 +131,13 @@ function makeChart(zoomAt) {
   }
 
   function pointAt(place) {
+    if (!series) return;
     pointed = series.points[place]?.time ?? null;
     read();
   }
 
   svg.onpointermove = svg.onpointerdown = ({ clientX }) => {
+    if (!series) return;
     const across = clientX - svg.getBoundingClientRect().left;
     pointAt(nearest(({ time }) => Math.abs(x(time) - across)));
   };
@@ -141,6 +145,7 @@ function makeChart(zoomAt) {
   svg.onpointerleave = ({ pointerType }) => pointerType === "mouse" && pointAt(-1);
   svg.ondblclick = () => pointed !== null && zoomAt(pointed);
   svg.onkeydown = (event) => {
+    if (!series) return;
     const last = series.points.length - 1;
     const move = { ArrowLeft: -1, ArrowRight: 1, PageDown: -20, PageUp: 20, Home: -Infinity, End: Infinity }[event.key];
     if (event.key === "Enter") svg.ondblclick();
@@ -155,6 +160,11 @@ function makeChart(zoomAt) {
     svg.ariaLabel = `${series.name || "value"}${series.unit && ` (${series.unit})`}`;
     write(title, svg.ariaLabel);
     draw();
+  };
+  figure.empty = () => {
+    series = null;
+    svg.replaceChildren();
+    write(readout, "");
   };
   return figure;
 }

@@ -10,7 +10,9 @@ const detail = (() => {
   const CAUSES = { overflow: "the sensor's backlog was full", reset: "the sensor restarted" };
   // A `head` means the link to it. With no `span` one is chosen, and with no `until` it ends now.
   let open = {};
-  let state, opener, loading, timer;
+  let state, loading, timer;
+  // From before it was opened: what had the focus, the list that this was in, and the map's view.
+  let before = {};
 
   const seen = () => state?.nodes.get(open.node);
   const status = () => (state?.status?.node === open.node ? state.status : null);
@@ -22,25 +24,44 @@ const detail = (() => {
   }
 
   // The address holds what is open, for a bookmark and for when the page loads itself again.
+  // Opening adds one step to the browser's history, so that Back closes the trend.
   function change(changes) {
     open = Object.fromEntries(Object.entries({ ...open, ...changes }).filter(([, value]) => value));
-    history.replaceState(null, "", open.node ? `#${new URLSearchParams(open)}` : location.pathname);
+    const address = open.node ? `#${new URLSearchParams(open)}` : location.pathname;
+    if (open.node && !location.hash) history.pushState({ opened: true }, "", address);
+    else history.replaceState(history.state, "", address);
     byId("detail").hidden = !open.node;
+    // A chart is never left standing under the name or the span of another.
+    showTrend({ series: [], gaps: [] }, "Loading\u2026", { keepsCharts: !("node" in changes) });
+    write(byId("csv-note"), "");
     showState();
     load();
   }
 
   function show(node, head) {
-    const fromOutside = !byId("detail").contains(document.activeElement);
-    if (fromOutside) opener = document.activeElement;
+    const focused = document.activeElement;
+    const fromOutside = !byId("detail").contains(focused);
+    if (byId("detail").hidden) before = { view: map.view(), scroll: scrollY };
+    if (fromOutside) Object.assign(before, { focused, list: focused.closest("aside > section") });
     const moves = fromOutside || node !== open.node;
     pick(named.get(node));
-    if (node !== open.node || head !== open.head) showTrend({ series: [], gaps: [] }, "Loading\u2026");
-    change(node ? { node, head } : { node, head, until: null });
-    if (!node) return opener?.focus();
+    change({ node, head });
     if (!moves) return;
     byId("detail-title").focus({ preventScroll: true });
     byId("detail").scrollIntoView();
+  }
+
+  function close() {
+    if (history.state?.opened) return history.back(); // `followAddress` comes back here.
+    if (byId("detail").hidden) return;
+    pick(null);
+    change({ node: null, head: null, until: null });
+    map.show(before.view);
+    // If what opened it has gone, the focus stays in the same list.
+    const nearby = before.list?.querySelector("h2[tabindex], input") ?? byId("map");
+    const isThere = before.focused?.isConnected && before.focused !== document.body;
+    (isThere ? before.focused : nearby).focus({ preventScroll: true });
+    scrollTo(scrollX, before.scroll);
   }
 
   // A head has no values, so its working link is what there is to see.
@@ -48,6 +69,7 @@ const detail = (() => {
 
   function followAddress() {
     const given = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+    if (!given.node) return close();
     open = { span: SPANS.has(Number(given.span)) ? Number(given.span) : null, until: Number(given.until) };
     show(given.node, given.head);
   }
@@ -55,14 +77,18 @@ const detail = (() => {
   function facts() {
     if (!seen()) return ["It is not in the plan."];
     const { heard, head, queued, flags, time, current } = seen();
-    const { load, battery } = status() ?? {};
+    // What a node said before it fell silent is no longer so.
+    const { load, battery } = (!isSilent(seen()) && status()) || {};
+    const drill = state.drills?.heads.find(([head]) => head === open.node)?.[1];
     return [
+      named.get(open.node)?.description,
       flags.join(", "),
       time && `${current ? "taken" : "last reading"} ${momentOf(time)}`,
       heard && `heard ${duration(state.now - heard)} ago${head ? ` through ${head}` : ""}`,
       queued && isSensor() && `${counted(queued, "reading")} still to come`,
       load !== undefined && `load ${load} of ${plan.maxLoad}`,
       battery && `battery ${battery} V`,
+      drill && `drill: ${drill}`,
     ].filter(Boolean);
   }
 
@@ -89,7 +115,9 @@ const detail = (() => {
     map.drawLinks("route", route());
     write(byId("detail-title"), open.head ? `${open.node} \u2192 ${open.head}` : open.node);
     write(byId("detail-values"), valuesOf(seen() ?? {}).join(" \u00b7 "));
-    byId("detail-values").className = seen()?.current ? "value" : "value old";
+    byId("detail-values").className = valueClass(seen() ?? {});
+    const concerns = ({ node, affected, ended }) => !ended && (node === open.node || affected.includes(open.node));
+    write(byId("detail-alarms"), state.alarms.filter(concerns).map(({ message }) => message).join(" "));
     write(byId("detail-facts"), facts().join(" \u00b7 "));
     const parents = [...(named.get(open.node)?.choices.map(({ id }) => id) ?? []), seen()?.head, open.head];
     const views = [...(isSensor() ? [""] : []), ...new Set(parents.filter(Boolean))];
@@ -103,11 +131,13 @@ const detail = (() => {
     byId("controls").hidden = state.replay || !views.length;
   }
 
-  function showTrend(trend, note) {
+  // With `keepsCharts` they are only emptied, so that one keeps the focus while another span loads.
+  function showTrend(trend, note, { keepsCharts } = {}) {
     const fill = (chart, series) => chart.show(series, trend);
     // Names may repeat: a sensor can measure a "battery" of its own.
-    const keyOf = ({ name, unit, limit }) => JSON.stringify([name, unit, limit]);
-    showEach(byId("charts"), trend.series, keyOf, () => makeChart(zoomAt), fill);
+    const keyOf = ({ name, unit, limits }) => JSON.stringify([name, unit, limits]);
+    if (keepsCharts) for (const chart of byId("charts").children) chart.empty();
+    else showEach(byId("charts"), trend.series, keyOf, () => makeChart(zoomAt), fill);
     const gaps = trend.gaps.slice(-MOST_GAPS).map(({ time, until, lost, causes, estimated }) => {
       const why = causes.map((cause) => CAUSES[cause] ?? cause).join(", and ");
       const what = `${estimated ? "About " : ""}${counted(lost, "reading")} lost`;
@@ -117,7 +147,7 @@ const detail = (() => {
     showTexts(byId("gaps"), [...gaps.reverse(), ...(more ? [`And ${counted(more, "earlier gap")}.`] : [])], "li");
     write(byId("trend-note"), note);
     byId("chart-help").hidden = !trend.series.length;
-    byId("csv").hidden = Boolean(open.head) || !trend.series.length;
+    byId("csv").hidden = Boolean(open.head) || !byId("charts").children.length;
   }
 
   // A value that was sent ahead of a backlog is not stored yet. It shows as a ring, with no line to it.
@@ -148,8 +178,10 @@ const detail = (() => {
     byId("csv").href = `readings.csv?${query}`;
     if (open.head) query.set("head", open.head);
     const started = performance.now();
+    const failure = "The trend cannot be loaded, since the monitor does not answer.";
+    const overdue = setTimeout(() => signal.aborted || write(byId("trend-note"), failure), PATIENCE_MS);
     try {
-      const answer = document.hidden && byId("charts").children.length ? null : await fetch(`trend?${query}`, { signal });
+      const answer = document.hidden && byId("charts").querySelector("path") ? null : await fetch(`trend?${query}`, { signal });
       if (answer?.ok) {
         const trend = await answer.json();
         showTrend({ ...trend, series: trend.series.map((series) => unpack(series, trend)) }, noteOn(trend));
@@ -159,8 +191,9 @@ const detail = (() => {
     } catch (error) {
       if (signal.aborted) return;
       if (!(error instanceof TypeError)) throw error;
-      write(byId("trend-note"), "The trend cannot be loaded, since the monitor does not answer.");
+      write(byId("trend-note"), failure);
     }
+    clearTimeout(overdue);
     // However long the span, an open trend takes a small share of the monitor's time.
     timer = setTimeout(load, Math.max(2000, 20 * (performance.now() - started)));
   }
@@ -178,8 +211,14 @@ const detail = (() => {
   byId("earlier").onclick = () => endAt((open.until ?? state.now) - span());
   byId("later").onclick = () => open.until && endAt(open.until + span() + 1 < state.now ? open.until + span() : Infinity);
   byId("to-now").onclick = () => change({ until: null });
-  byId("close").onclick = () => show();
-  document.addEventListener("keydown", ({ key, target }) => key === "Escape" && open.node && !target.value && show());
+  byId("close").onclick = close;
+  downloadsFrom(byId("csv"), byId("csv-note"));
+  document.addEventListener("keydown", (event) => {
+    if (event.key !== "Escape" || !open.node) return;
+    event.preventDefault(); // A search field would lose its text as well.
+    close();
+  });
+  history.scrollRestoration = "manual";
   window.addEventListener("hashchange", followAddress);
 
   function follow(newer) {

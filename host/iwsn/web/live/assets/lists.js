@@ -6,12 +6,14 @@ const lists = (() => {
   const MOST_SENSORS = 200;
   const byTag = new Intl.Collator(undefined, { numeric: true });
   const tags = sensors.map(({ id }) => id).sort(byTag.compare);
+  const searched = new Map(sensors.map(({ id, description }) => [id, [id, description ?? ""].map(folded)]));
   const unfolded = new Set();
   let state;
 
   function rowOf(id) {
     const name = named.has(id) ? nodeButton(named.get(id)) : button(id, () => detail.show(id), "node");
-    return element("tr", [element("td", name), element("td", ""), element("td", "")]);
+    name.title = named.get(id)?.description ?? "";
+    return element("tr", [element("td", name, "tag"), element("td", ""), element("td", "")]);
   }
 
   function makeConcern({ flag, level, advice }) {
@@ -39,22 +41,28 @@ const lists = (() => {
   }
 
   function showAttention() {
-    const { faults, attention, waiting } = state;
+    const { faults, attention, waiting, drills } = state;
+    const standing = state.alarms.some(({ ended }) => !ended);
     showTexts(byId("faults"), faults, "p", "alert");
     showEach(byId("concerns"), attention, ({ flag }) => flag, makeConcern, fillConcern);
     const calm = byId("calm");
     calm.hidden = !waiting && faults.length + attention.length > 0;
-    calm.className = waiting ? "fine" : "good";
-    write(calm, waiting ? `Waiting to hear from ${counted(waiting, "node")}.` : "Nothing. Every node is as planned.");
+    calm.className = waiting || standing ? "fine" : "good";
+    const nothing = standing ? "Nothing but what the alarms explain." : "Nothing. Every node is as planned.";
+    write(calm, waiting ? `Waiting to hear from ${counted(waiting, "node")}.` : nothing);
+    write(byId("drills"), drills?.summary ?? "");
+    byId("drills").className = drills?.proved ? "fine" : "fine unproved";
   }
 
   function showValues() {
-    const wanted = byId("filter").value.trim().toLowerCase();
-    const found = tags.filter((id) => id.toLowerCase().includes(wanted));
+    const wanted = folded(byId("filter").value);
+    const isWhole = (id) => searched.get(id)[0] === wanted;
+    const found = tags.filter((id) => searched.get(id).some((text) => text.includes(wanted)));
+    found.sort((one, other) => isWhole(other) - isWhole(one));
     showEach(byId("value-rows"), found.slice(0, MOST_SENSORS), String, rowOf, (row, id) => {
       const seen = state.nodes.get(id);
       write(row.cells[1], valuesOf(seen).join("\n"));
-      row.cells[1].className = seen.current || !seen.values ? "value" : "value old";
+      row.cells[1].className = valueClass(seen);
       write(row.cells[2], seen.values ? duration(state.now - seen.time) : "no reading");
     });
     const more = found.length - MOST_SENSORS;
@@ -62,7 +70,11 @@ const lists = (() => {
     write(byId("unlisted"), found.length ? rest : "No tag has that in it.");
   }
 
-  byId("filter").oninput = () => state && showValues();
+  byId("filter").value = kept.get("filter") ?? "";
+  byId("filter").oninput = () => {
+    kept.set("filter", byId("filter").value);
+    if (state) showValues();
+  };
 
   function follow(newer) {
     state = newer;

@@ -1,7 +1,7 @@
 // Following the monitor that serves this page. The page asks, so a slow browser just asks less often.
 "use strict";
 
-const isSilent = (seen) => Boolean(seen?.flags.some((flag) => flag === "silent" || flag === "not heard"));
+const isSilent = (seen) => Boolean(seen?.out || seen?.flags.some((flag) => flag === "silent" || flag === "not heard"));
 
 function headInUse(node, state) {
   const seen = state?.nodes.get(node.id);
@@ -9,20 +9,37 @@ function headInUse(node, state) {
 }
 
 (() => {
-  const PATIENCE_MS = 10000;
+  const CROSS_PX = 8;
   const LINK_REACH_PX = 8;
   const name = document.title;
-  let state, drawn;
+  const crosses = map.add(byId("map"), "path", { id: "dead" });
+  let state, drawn, asking;
   let advanced; // when the monitor's clock last moved, by this page's own
 
   function troubled() {
-    const alarms = state?.attention.filter(({ level }) => level === "alarm") ?? [];
-    return alarms.flatMap((concern) => concern.nodes).flatMap((id) => named.get(id) ?? []);
+    const flagged = state?.attention.filter(({ level }) => level === "alarm").flatMap((concern) => concern.nodes) ?? [];
+    const causes = state?.alarms.filter(alarms.isPressing).map(({ node }) => node) ?? [];
+    return [...new Set([...causes, ...flagged])].flatMap((id) => named.get(id) ?? []);
   }
+
+  const dead = () => nodes.filter((node) => state?.nodes.get(node.id)?.dead);
+
+  function drawCrosses() {
+    const cross = ([x, y]) => `M${x - CROSS_PX} ${y - CROSS_PX}l${2 * CROSS_PX} ${2 * CROSS_PX}m0 ${-2 * CROSS_PX}l${-2 * CROSS_PX} ${2 * CROSS_PX}`;
+    crosses.setAttribute("d", dead().map(map.onScreen).map(cross).join(""));
+  }
+
+  const drawView = viewport.handlers.change;
+  viewport.handlers.change = () => {
+    drawView();
+    drawCrosses();
+  };
 
   drawAtRest = () => {
     map.drawNetwork((node) => headInUse(node, state));
     map.drawDots("troubled", troubled());
+    for (const mark of byId("heads").children) mark.classList.toggle("dead", Boolean(state?.nodes.get(mark.dataset.id)?.dead));
+    drawCrosses();
   };
 
   // The link that is drawn nearest to a point. One in use wins over a redundant one that is as near.
@@ -48,14 +65,16 @@ function headInUse(node, state) {
   });
 
   function showLive() {
-    const count = state.faults.length + state.attention.reduce((sum, concern) => sum + concern.nodes.length, 0);
+    const flagged = state.attention.reduce((sum, concern) => sum + concern.nodes.length, 0);
+    const count = state.alarms.filter(alarms.isPressing).length + state.faults.length + flagged;
     document.body.classList.remove("gone");
     document.title = count ? `(${count}) ${name}` : name;
     write(byId("pulse"), state.replay ? `At ${momentOf(state.now)}` : state.lab ? "Live, from the lab" : "Live");
     write(byId("headline"), state.headline);
+    alarms.follow(state);
     lists.follow(state);
     detail.follow(state);
-    const picture = JSON.stringify([nodes.map((node) => headInUse(node, state)?.id), troubled().map(({ id }) => id)]);
+    const picture = JSON.stringify([nodes.map((node) => headInUse(node, state)?.id), ...[troubled(), dead()].map((list) => list.map(({ id }) => id))]);
     if (picture !== drawn) drawAtRest();
     drawn = picture;
   }
@@ -79,7 +98,8 @@ function headInUse(node, state) {
   async function follow() {
     const answer = await ask();
     if (answer && answer.edition !== byId("live").dataset.edition) return location.reload();
-    setTimeout(follow, 1000 + nodes.length);
+    clearTimeout(asking);
+    asking = setTimeout(follow, 1000 + nodes.length);
     if (!answer) return showGone("The monitor does not answer.");
     if (answer.now !== state?.now) advanced = Date.now();
     state = { ...answer, nodes: new Map(answer.nodes.map((seen) => [seen.node, seen])) };
@@ -88,7 +108,19 @@ function headInUse(node, state) {
     else showLive();
   }
 
-  write(document.querySelector(".key.troubled"), "alarm");
+  // The page loads itself again for a new plan or a new monitor, and should look the same after it.
+  addEventListener("pagehide", () => kept.set("view", { view: map.view(), ticked: boxes.map((box) => box.checked) }));
+  const boxes = [byId("show-redundant"), byId("show-quality")];
+  if (performance.getEntriesByType("navigation")[0]?.type === "reload" && kept.get("view")) {
+    const { view, ticked } = kept.get("view");
+    boxes.forEach((box, n) => box.checked === ticked[n] || box.click());
+    map.show(view);
+  }
+
+  const key = document.querySelector(".key.troubled");
+  write(key, "alarm");
+  key.after(element("span", "\u2715 dead", "dead-key"));
+  alarms.whenChanged(follow);
   drawAtRest();
   follow();
 })();

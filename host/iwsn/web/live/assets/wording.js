@@ -19,9 +19,14 @@ const dayOf = timeFormat({ month: "short", day: "numeric" });
 const minuteOf = timeFormat({ timeStyle: "short" });
 const momentOf = timeFormat({ dateStyle: "medium", timeStyle: "medium" });
 
-// A sensor's values, each with its name if it has several.
-function valuesOf({ values = [] }) {
-  return values.map(([name, unit, value]) => `${values.length > 1 ? name : ""} ${withUnit(value, unit)}`.trim());
+// A sensor's values, each with its name if it has several, and with the worst limit that it is beyond.
+function valuesOf({ values = [], beyond }) {
+  return values.map(([name, unit, value], n) =>
+    `${values.length > 1 ? name : ""} ${withUnit(value, unit)}${beyond[n] ? ` (${beyond[n]})` : ""}`.trim());
+}
+
+function valueClass({ values, current, beyond }) {
+  return ["value", values && !current && "old", beyond?.some(Boolean) && "beyond"].filter(Boolean).join(" ");
 }
 
 function write(target, text) {
@@ -35,11 +40,11 @@ function button(text, onclick, className) {
 // Give `parent` a child for each item. One whose key was there before is kept, and filled again.
 function showEach(parent, items, keyOf, make, fill = () => {}) {
   const keys = new Set(items.map(keyOf));
-  const kept = new Map([...parent.children].map((child) => [child.key, child]));
-  for (const [key, child] of kept) if (!keys.has(key)) child.remove();
+  const before = new Map([...parent.children].map((child) => [child.key, child]));
+  for (const [key, child] of before) if (!keys.has(key)) child.remove();
   let next = parent.firstElementChild;
   for (const item of items) {
-    const child = kept.get(keyOf(item)) ?? Object.assign(make(item), { key: keyOf(item) });
+    const child = before.get(keyOf(item)) ?? Object.assign(make(item), { key: keyOf(item) });
     if (child === next) next = next.nextElementSibling;
     else parent.insertBefore(child, next);
     fill(child, item);
