@@ -94,8 +94,10 @@ class AlarmWatch:
 
     def _hear_node(self, event: Measurement | Status | Gap, now: float) -> None:
         self._sensors.note_life(event.node)
+        # What goes wrong with a release on trial is the update's to tell.
+        is_excused = self._liveness.is_excused(event.node)
         if isinstance(event, Gap):
-            if not self._liveness.is_excused(event.node):
+            if not is_excused:
                 self._sensors.hear_gap(event, now)
             return
         self._liveness.hear(event, now)
@@ -103,5 +105,6 @@ class AlarmWatch:
             self._redundancy.hear(event, now)
             self._sensors.hear_status(event)
         else:
-            self._sensors.hear_reading(event)
             self._values.hear(event, now)
+            if not is_excused:
+                self._sensors.hear_reading(event)

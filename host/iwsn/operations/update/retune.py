@@ -136,10 +136,12 @@ class Retuning:
     def _follow(self, node: str) -> Task[None]:
         if (yield from self._ask(node, tuning.TELL, longer_s=_SEARCH_S))[0] != self._new:
             raise IwsnError("it is on the old settings")
+        self._network.excuse([node], 0)
         self._progress(node, f"on {_WHAT}", 0.04)
 
     def _move(self, nodes: Iterable[str], fingerprint: bytes) -> None:
         """A sleeper is not told. It tries its other settings when it finds no head."""
+        self._network.excuse(self._remotes, self._notice_s + _SEARCH_S)
         moment = self._switch(nodes, fingerprint, self._notice_s)
         wait_until(self._network, lambda: False, moment + 1 - self._network.now)
 

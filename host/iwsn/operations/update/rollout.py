@@ -70,6 +70,7 @@ class Rollout:
         self._steps = dict.fromkeys(remotes, "calling")
         self._busy = Counter(self._steps.values())
         self._restarting: set[str] = set()
+        self._excused: set[str] = set()
         self._joining: dict[str, float] = {}  # since when
         self._files: dict[str, list[str]] = {}
 
@@ -98,6 +99,8 @@ class Rollout:
         except IwsnError as error:
             outcome, reason = "failed", str(error)
         self._restarting.discard(node)
+        if node in self._excused:
+            self._network.excuse([node], 0)
         self._step(node, outcome, 1.0)
         del self._steps[node]
         return UpdateResult(node, outcome, reason, tuple(self._files.get(node, ())))
@@ -160,6 +163,9 @@ class Rollout:
 
     def _begin_restart(self, node: str) -> None:
         self._record.note_trial(node)
+        # A release that fails its trial restarts the node a second time.
+        self._network.excuse([node], 2 * self._trial_s(node))
+        self._excused.add(node)
         self._step(node, "on trial", 0.85)
         if self._plan.roles[node] != "sensor":
             self._restarting.add(node)
