@@ -31,6 +31,7 @@ COMMANDS = (
     "update",
     "monitor",
     "readings",
+    "alarms",
     "health",
     "survey",
     "drill",

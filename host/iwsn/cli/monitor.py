@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from iwsn.cli.notify_options import heartbeat_option, is_on_the_command_line, notify_option
 from iwsn.cli.output import say
 from iwsn.cli.site_options import PATH, SECONDS
 from iwsn.interrupts import stop_request
@@ -50,6 +51,13 @@ if TYPE_CHECKING:
     help="Serve the live page.  [default: 127.0.0.1:8080]",
 )
 @click.option(
+    "--web-control",
+    is_flag=True,
+    help="Let other computers acknowledge and shelve alarms, with the token in IWSN_WEB_TOKEN.",
+)
+@notify_option
+@heartbeat_option
+@click.option(
     "--mqtt", metavar="URL", help="mqtt:// or mqtts://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX]"
 )
 @click.option(
@@ -78,6 +86,9 @@ def monitor(
     replay: Path | None,
     speed: float | None,
     web: str | None,
+    web_control: bool,
+    notify: tuple[str, ...],
+    heartbeat: str | None,
     mqtt: str | None,
     mqtt_ca: Path | None,
     mqtt_cert: Path | None,
@@ -86,7 +97,7 @@ def monitor(
 ) -> None:
     """Show the live network, and keep its readings in DIR/readings.db."""
     from iwsn.cli.live_table import monitor_table, network_table
-    from iwsn.cli.screens import screens
+    from iwsn.cli.screens import PageOptions, screens
     from iwsn.deployment.folder import Deployment
     from iwsn.outputs.mqtt.broker import Broker
     from iwsn.workflows.monitor import OutputOptions, live_network, replayed_network, watch
@@ -97,6 +108,11 @@ def monitor(
         raise click.UsageError("--log and --replay are the same file.")
     if (mqtt_cert or mqtt_key) and not mqtt:
         raise click.UsageError("--mqtt-cert and --mqtt-key go with --mqtt.")
+    if web_control and not web:
+        raise click.UsageError("--web-control goes with --web.")
+    if replay and any(map(is_on_the_command_line, ("notify", "heartbeat"))):
+        raise click.UsageError("--notify and --heartbeat are for a live network. Give --port.")
+    page = PageOptions(web, web_control) if web else None
     services = _services(**plant)
     if services and replay:
         raise click.UsageError("--modbus and --opcua serve only a live network. Give --port.")
@@ -106,19 +122,21 @@ def monitor(
         log=log,
         mqtt=Broker.parse(mqtt, mqtt_ca, mqtt_cert, mqtt_key) if mqtt else None,
         services=services,
+        notify=notify,
+        heartbeat=heartbeat,
     )
     if replay:
         with (
             stop_request() as stop,
             replayed_network(deployment, outputs, _tell) as past,
-            screens(past.view, partial(network_table, past.view), web, None, as_json) as refresh,
+            screens(past.view, partial(network_table, past.view), page, None, as_json) as refresh,
         ):
             past.play(replay, speed, stop, refresh)
         return
     with (
         stop_request() as stop,
         live_network(deployment, ports, outputs, _tell, keep_days=keep) as network,
-        screens(network.view, partial(monitor_table, network), web, folder, as_json) as refresh,
+        screens(network.view, partial(monitor_table, network), page, folder, as_json) as refresh,
     ):
         fault = watch(network, duration, stop, refresh, _tell)
     if fault:

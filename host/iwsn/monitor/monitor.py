@@ -81,6 +81,8 @@ class Monitor:
         self.ports = list(dict.fromkeys(ports))
         self.outputs = list(outputs)
         self.listeners: list[Listener] = []
+        # Each is called at the end of every poll, and must not wait for anything.
+        self.on_poll: list[Callable[[], None]] = []
         # If set, it gets the replies to `ask`, in place of `take_replies`.
         self.on_replies: Callable[[list[Reply]], None] | None = None
         self._clock = clock or Clock()
@@ -139,6 +141,11 @@ class Monitor:
         """Whether any of the ports has turned out to be a gateway's."""
         return self._host.on_gateway
 
+    @property
+    def gateways_elsewhere(self) -> list[str]:
+        """Those on none of its ports. It raises no alarm for what depends on them."""
+        return self._briefing.gateways_elsewhere(self.deployment) if self._briefing else []
+
     def flags(self) -> dict[str, list[str]]:
         """Each node that differs from the plan, and how."""
         return as_text(self.view.drift(self.now))
@@ -181,6 +188,8 @@ class Monitor:
         if self.on_replies and self._station.replies:
             self.on_replies(self.take_replies())
         self._send()
+        for action in self.on_poll:
+            action()
         return self._caller.taken
 
     def _wait(self, seconds: float) -> None:

@@ -65,21 +65,28 @@ def wait_until(
 def health(network: Network, seconds: float | None = None) -> dict[str, list[str]]:
     """The nodes that differ from the plan, once each has reported or has had time to.
 
-    Nothing is waited for if a monitor has been running for that long, or has found a node dead.
+    A monitor that has been running for that long knows already, and nothing is waited for.
     """
     view = network.view
     rhythms = {view.rhythm(node) for node in view.plan.roles}
     longest = max(2 * rhythm.status_s + rhythm.backed_off_s for rhythm in rhythms)
-    if network.now - view.started >= longest + 2 + _GRACE_S or view.out_of_service():
-        return as_text(_with_the_dead(view, network.now))
     patience = view.started + longest + 2 - network.now if seconds is None else seconds
-    wait_until(network, lambda: all(view.nodes[node].status for node in view.plan.roles), patience)
-    # A network that has just been switched on is still finding its backups.
-    wait_until(network, lambda: not view.drift(network.now), _GRACE_S)
-    if seconds is None:  # A sleeper does so only when it next wakes.
-        naps = [r.status_s for r in map(view.rhythm, view.drift(network.now)) if r.sleep]
-        wait_until(network, lambda: not view.drift(network.now), 1.1 * max(naps, default=0))
-    return as_text(view.drift(network.now))
+
+    def have_all_reported() -> bool:
+        expected = view.plan.roles.keys() - view.out_of_service()
+        return all(view.nodes[node].status for node in expected)
+
+    def is_plain() -> bool:
+        return not view.drift(network.now) or bool(view.out_of_service())
+
+    if network.now - view.started < longest + 2 + _GRACE_S:
+        wait_until(network, have_all_reported, patience)
+        # A network that has just been switched on is still finding its backups.
+        wait_until(network, is_plain, _GRACE_S)
+        if seconds is None:  # A sleeper does so only when it next wakes.
+            naps = [r.status_s for r in map(view.rhythm, view.drift(network.now)) if r.sleep]
+            wait_until(network, is_plain, 1.1 * max(naps, default=0))
+    return as_text(_with_the_dead(view, network.now))
 
 
 def _with_the_dead(view: View, now: float) -> dict[str, list[Flag]]:

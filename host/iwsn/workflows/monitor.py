@@ -6,7 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from iwsn.deployment.folder import Deployment
@@ -21,11 +21,15 @@ from iwsn.outputs.logs import Log, read_log
 from iwsn.outputs.mqtt.availability import Availability
 from iwsn.outputs.mqtt.broker import Broker
 from iwsn.outputs.mqtt.output import MqttOutput, output_name
+from iwsn.outputs.notify.heartbeat import Heartbeat
+from iwsn.outputs.notify.notifier import Notifier
+from iwsn.outputs.notify.recipient import recipients_of
 from iwsn.outputs.plant.process import PlantOutput
 from iwsn.outputs.plant.services import Service
 from iwsn.store.clock import Clock
 from iwsn.store.database import StoreError, is_on_a_share
 from iwsn.store.history import History
+from iwsn.text import listing
 
 Note = Callable[[str], None]
 # It is called with the time, as often as there may be something new to show.
@@ -46,6 +50,9 @@ class OutputOptions:
     log: Path | None = None
     mqtt: Broker | None = None
     services: Sequence[Service] = ()
+    # The URLs hold secrets. Only a live network uses them.
+    notify: Sequence[str] = field(default=(), repr=False)
+    heartbeat: str | None = field(default=None, repr=False)
 
 
 def _outputs(
@@ -53,6 +60,8 @@ def _outputs(
 ) -> Iterator[Output]:
     """Each is made only when it is asked for, so that a failure leaves none of them open."""
     yield Notices(note, ports=options.json_to is None)
+    for recipient in recipients_of(options.notify if clock else ()):
+        yield Notifier(recipient, folder, note)
     if options.log:
         yield Log(options.log)
     if options.mqtt:
@@ -99,7 +108,9 @@ def live_network(
     if is_on_a_share(deployment.path):
         note(f"{deployment.path} is on a network share. Readings are safer on a local disk.")
     clock = Clock()
+    heartbeat = Heartbeat(options.heartbeat, note) if options.heartbeat else None
     with (
+        heartbeat or contextlib.nullcontext(),
         _feeds(options, deployment.path, note, clock) as feeds,
         # JSON Lines are the caller's output here. A second would use up another monitor's events.
         Monitor(
@@ -109,6 +120,8 @@ def live_network(
     ):
         for feed in feeds:
             monitor.add_feed(feed)
+        if heartbeat:
+            monitor.on_poll.append(heartbeat.pulse)
         yield monitor
 
 
@@ -119,6 +132,7 @@ def watch(
     started, limit = time.monotonic(), seconds or math.inf
     unheard = set(monitor.ports)
     warned = False
+    told_elsewhere = False
     while not stop.is_set() and (elapsed := time.monotonic() - started) < limit:
         monitor.poll(min(_POLL_S, limit - elapsed))
         refresh(monitor.now)
@@ -126,6 +140,12 @@ def watch(
         if unheard and elapsed > _SPEAKS_WITHIN_S and not warned:
             warned = True
             note(f"{', '.join(sorted(unheard))}: no node has spoken yet. {_UNHEARD_ADVICE}")
+        if not told_elsewhere and monitor.on_gateway and (others := monitor.gateways_elsewhere):
+            told_elsewhere = True
+            note(
+                f"{listing(others)}: on none of this monitor's ports, so the nodes that work "
+                "through it raise no alarm here. Give each gateway's --port."
+            )
     if monitor.view.store_fault:
         return IwsnError(f"{monitor.view.store_fault} The sensors keep what was not confirmed.")
     if unheard and not stop.is_set():
