@@ -43,6 +43,9 @@ class Measurement:
     reason: str | None = None
     # Why the values may not mean what the plan says.
     uncertain: str | None = None
+    # What the board sent, if the host has corrected the values.
+    raw: tuple[Value, ...] = ()
+    description: str | None = None
 
     @property
     def value(self) -> Value:
@@ -293,9 +296,13 @@ def to_plain(event: Event) -> Plain:
         case Measurement():
             del plain["values"]
             plain["value"] = event.value
+            if raw := plain.pop("raw", ()):
+                plain["raw"] = raw[0]
             if named := plain.pop("quantities", ()):
                 plain["values"] = {q.name: v for q, v in zip(named, event.values, strict=True)}
                 plain["units"] = dict(named)
+            if named and raw:
+                plain["raw_values"] = {q.name: v for q, v in zip(named, raw, strict=True)}
         case Status() if event.live is not None:
             plain["head"] = event.head
         case Assignment():
@@ -315,6 +322,8 @@ def from_plain(plain: Plain) -> Event:
             named, units = plain.get("values", {}), plain.get("units", {})
             given["values"] = tuple(named.values()) or (plain["value"],)
             given["quantities"] = tuple(Quantity(name, units.get(name, "")) for name in named)
+            if "raw" in plain:
+                given["raw"] = tuple(plain.get("raw_values", {}).values()) or (plain["raw"],)
         elif kind is Assignment:
             given["state"] = {k: plain[k] for k in plain if k not in ("event", "port", "received")}
         elif kind is Alarm:

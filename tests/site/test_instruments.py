@@ -76,7 +76,6 @@ def test_a_sensors_own_table_beats_its_row_which_beats_the_defaults(load):
         ("period", "2019", "2023"),
         ("period", "45321", "45322"),
         ("period", "Q1", "4"),
-        ("measurement", "pressure", "flow"),
         ("pins", "8", "14"),
         ("sleep", "yes", "7.5"),
     ],
@@ -86,6 +85,20 @@ def test_a_column_of_something_else_is_left_alone_with_a_note(site_from, heading
     site = site_from(f"id,x,y,{heading}\nA,0,0,{first}\nB,30,0,{second}\n", notes=notes)
     assert site.instruments == {}
     assert f"'{heading}' is not used" in notes[-1]
+
+
+def test_a_column_of_process_variables_leaves_the_measurement_to_site_toml(load):
+    table, notes = "id,x,y,measurement\nA,0,0,pressure\nB,30,0,flow\n", []
+    site = load('instruments.A.measurement = "4-20ma"', table, note=notes.append)
+    assert site.instruments["A"] == Instrument("4-20ma")
+    assert "'flow' is not understood" in site.instruments["B"].problem
+    assert "'measurement' is not used" in notes[-2]
+
+
+def test_the_user_hears_that_a_sensors_own_table_beats_its_row(load):
+    notes = []
+    load("instruments.A.period = 60", "id,x,y,period\nA,0,0,5\nB,30,0,5\n", note=notes.append)
+    assert "A: its own table in site.toml wins over this row's period" in notes[-1]
 
 
 def test_a_loop_whose_range_is_not_understood_is_not_scaled_by_the_default(load):

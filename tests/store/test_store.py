@@ -61,9 +61,10 @@ def test_the_command_filters_and_keeps_names_as_text(iwsn, deployment, host):
         "readings", deployment.path, "--since", START + 3, "--until", "2027-01-15T08:00:04Z"
     )
     assert done.stdout == (
-        "time,utc,node,boot,seq,head,value,time_estimated,lab,temperature (°C),'=humidity (%)\n"
-        '1800000003.000,2027-01-15T08:00:03.000Z,"\'=1,\n",1,3,H1,21.5,0,0,21.5,\n'
-        "1800000003.000,2027-01-15T08:00:03.000Z,A1,1,3,H1,4.5,0,0,,\n"
+        "time,utc,node,boot,seq,head,value,time_estimated,lab,temperature (°C),'=humidity (%),"
+        "uncertain,raw,reason,description\n"
+        '1800000003.000,2027-01-15T08:00:03.000Z,"\'=1,\n",1,3,H1,21.5,0,0,21.5,,,,,\n'
+        "1800000003.000,2027-01-15T08:00:03.000Z,A1,1,3,H1,4.5,0,0,,,,,,\n"
     )
     lines = iwsn(
         "readings", deployment.path, "--node", "A1", "--since", START + 12, "--json"

@@ -14,6 +14,7 @@ from iwsn.boards.loader import Loader, LoaderError, Silicon
 from iwsn.boards.ports import MissingPortError
 from iwsn.boards.repl import NoReplError, Repl, explained
 from iwsn.boards.state import State, listen
+from iwsn.deployment.corrections import record_corrections
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord
 from iwsn.deployment.outfit import outfit
@@ -77,6 +78,8 @@ def flash_boards(
     if options.erase and not options.micropython:
         raise InputError("--erase also erases MicroPython. Give its image with --micropython.")
     image = Image.read(options.micropython) if options.micropython else None
+    deployment.remember_meanings(about_to_get=ports)
+    record_corrections(deployment)
     jobs = [_Job(deployment, node, port, image, options, progress) for node, port in ports.items()]
     with ThreadPoolExecutor(max(1, options.jobs)) as pool:
         return list(pool.map(lambda job: job.run(stop), jobs))

@@ -20,8 +20,10 @@ def check(folder: Path) -> None:
     from iwsn.plan.check import check_plan
     from iwsn.plan.summary import summary
     from iwsn.plan.warnings import plan_warnings
+    from iwsn.workflows.values import correction_rows, value_warnings
 
-    plan = Deployment(folder).plan
+    deployment = Deployment(folder)
+    plan = deployment.plan
     faults = check_plan(plan)
     for rule in dict.fromkeys(fault.rule for fault in faults):
         of_a_kind = [fault for fault in faults if fault.rule == rule]
@@ -33,6 +35,6 @@ def check(folder: Path) -> None:
         raise IwsnError(
             f"{folder}: the plan has {counted(len(faults), 'fault')}. Correct it, or plan again."
         )
-    show_rows([*summary(plan), ("Check", "passed")])
-    for warning in plan_warnings(plan):
+    show_rows([*summary(plan), *correction_rows(deployment), ("Check", "passed")])
+    for warning in plan_warnings(plan) + value_warnings(deployment):
         say(f"warning: {warning}")

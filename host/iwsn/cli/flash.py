@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     "measurement",
     type=PATH,
     metavar="FILE",
-    help="The file with read(): for --node, or else for every sensor.",
+    help="The file with read(): for --node, or else for every sensor. 'none' takes it back.",
 )
 @click.option("--replace", is_flag=True, help="Let a node that has a board go on another.")
 @click.option("--overwrite", is_flag=True, help="Let a board that is another node become this one.")
@@ -66,6 +66,7 @@ def flash(
     from iwsn.boards.ports import read_ports_file
     from iwsn.deployment.folder import Deployment
     from iwsn.plan.check import check_plan
+    from iwsn.workflows.values import give_read_file, measurement_warnings
 
     if (
         [bool(node or port), bool(ports_file), guided].count(True) != 1
@@ -80,7 +81,7 @@ def flash(
     for name in ports:
         deployment.require_node(name, "sensor" if node and measurement else None)
     if measurement:
-        deployment.set_measurement(measurement, [node] if node else None)
+        give_read_file(deployment, measurement, [node] if node else [])
     # An engineer may know better than the model, and the drill has the last word.
     if faults := check_plan(deployment.plan):
         say(
@@ -95,6 +96,8 @@ def flash(
     results = (
         _guided(deployment, options, watch) if guided else _all_at_once(deployment, ports, options)
     )
+    for warning in measurement_warnings(deployment):
+        say(f"warning: {warning}")
     rows = [(r.node, deployment.plan.roles[r.node], r.port, r.mac, r.outcome) for r in results]
     console().print(table(("Node", "Role", "Port", "Board", "Result"), rows))
     say(

@@ -9,7 +9,9 @@ from iwsn.boards.state import State
 from iwsn.cli.output import table
 from iwsn.events import Measurement
 from iwsn.monitor.monitor import Monitor
+from iwsn.monitor.showing import shown_values
 from iwsn.monitor.view import View
+from iwsn.site.model import Site
 from iwsn.text import printable
 
 _HEADINGS = (
@@ -40,6 +42,8 @@ def network_table(view: View, now: float, most_rows: int | None = None) -> Rende
     if most_rows is not None and len(nodes) > most_rows:
         nodes = sorted(nodes, key=lambda node: node not in drift)[:most_rows]
 
+    is_described = any(plan.site.settings_of(node).description for node in nodes)
+
     def row(node: str) -> tuple[object, ...]:
         state = view.nodes[node]
         status = state.status
@@ -50,25 +54,28 @@ def network_table(view: View, now: float, most_rows: int | None = None) -> Rende
             plan.choices.get(node, [""])[0],
             state.head or "",
             f"{load}/{plan.site.rules.max_load}" if is_head else "",
-            _values(state.reading) if state.reading else "",
+            _values(state.reading, plan.site) if state.reading else "",
             "never" if state.heard is None else f"{max(0, now - state.heard):.0f} s ago",
             "" if status is None or status.rssi is None else status.rssi,
             state.queued if state.latest and plan.roles.get(node) == "sensor" else "",
             (status and status.overflow) or "",
             Text(", ".join(drift.get(node, ())), style="bold red"),
+            *[plan.site.settings_of(node).description] * is_described,
         )
 
+    headings = (*_HEADINGS, *["Description"] * is_described)
     hidden = len(view.nodes) - len(nodes)
     more = [Text(f"and {hidden:,} more; --web and --json show every node")] if hidden else []
     if view.store_fault:
         more.append(Text(printable(f"Not confirming. {view.store_fault}"), style="bold red"))
-    return Group(table(_HEADINGS, map(row, nodes)), *more, Text(view.headline(now), style="bold"))
+    return Group(table(headings, map(row, nodes)), *more, Text(view.headline(now), style="bold"))
 
 
-def _values(reading: Measurement) -> str:
+def _values(reading: Measurement, site: Site) -> str:
     units = [quantity.unit for quantity in reading.quantities] or [""]
-    pairs = zip(reading.values, units, strict=True)
-    return ", ".join(f"{value} {unit}".rstrip() for value, unit in pairs if value is not None)
+    pairs = zip(shown_values(reading, site), units, strict=True)
+    text = ", ".join(f"{value} {unit}".rstrip() for value, unit in pairs if value is not None)
+    return f"{text} (uncertain)" if text and reading.uncertain else text
 
 
 def assignments(states: Iterable[State]) -> RenderableType:

@@ -31,6 +31,13 @@ if TYPE_CHECKING:
     "--time-limit", type=float, metavar="SECONDS", help="[default: 20, and more past 8,000 sensors]"
 )
 @click.option("--fresh", is_flag=True, help="Start over, although boards have been flashed.")
+@click.option(
+    "--confirm",
+    "confirmed",
+    multiple=True,
+    metavar="ID",
+    help="This sensor's correction holds also for its new board or range. Repeatable.",
+)
 @group(
     Topic.SEARCH,
     click.option(
@@ -47,7 +54,9 @@ if TYPE_CHECKING:
 )
 @site_options
 @swarm_options
-def plan(source: Path, folder: Path | None, fresh: bool, **flags: Any) -> None:
+def plan(
+    source: Path, folder: Path | None, fresh: bool, confirmed: tuple[str, ...], **flags: Any
+) -> None:
     """Place the fewest heads, and write the deployment folder.
 
     INPUT is a sensor table or a site.toml. Or it is a deployment, which is planned again with all
@@ -59,7 +68,7 @@ def plan(source: Path, folder: Path | None, fresh: bool, **flags: Any) -> None:
 
     if not (folder := folder or folder_named_by(source)):
         raise click.UsageError("Missing option '-o' / '--output'.")
-    job = prepare(source, folder, flags, fresh=fresh, note=say)
+    job = prepare(source, folder, flags, fresh=fresh, confirmed=confirmed, note=say)
     made = _solve(job)
     deployment = job.save(made)
 
@@ -97,9 +106,10 @@ def _solve(job: "PlanJob") -> "Plan":
 def show_plan(deployment: "Deployment", more_rows: list[tuple[str, str]]) -> None:
     from iwsn.plan.summary import summary
     from iwsn.plan.warnings import plan_warnings
+    from iwsn.workflows.values import correction_rows, value_warnings
 
     folder = deployment.path
     files = [("Map", str(folder / "map.png")), ("Report", str(folder / "report.html"))]
-    show_rows(summary(deployment.plan) + more_rows + files)
-    for warning in plan_warnings(deployment.plan):
+    show_rows(summary(deployment.plan) + correction_rows(deployment) + more_rows + files)
+    for warning in plan_warnings(deployment.plan) + value_warnings(deployment):
         say(f"warning: {warning}")

@@ -24,7 +24,7 @@ from iwsn.cli.site_options import PATH, SECONDS
     "measurement",
     type=PATH,
     metavar="FILE",
-    help="The file with read(): for each --node, or else for every sensor.",
+    help="The file with read(): for each --node, or else for all. 'none' takes it back.",
 )
 @click.option("--rekey", is_flag=True, help="Shut out the boards that have left the plan.")
 @click.option(

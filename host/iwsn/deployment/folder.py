@@ -1,5 +1,7 @@
 """A deployment: everything about one network, in one folder. plan.json is its source of truth."""
 
+import contextlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, cached_property
@@ -9,10 +11,11 @@ from iwsn.deployment.configs import Config, node_configs, read_edited
 from iwsn.deployment.identity import ADDRESSES_FILE, MAX_ADDRESS, AddressBook
 from iwsn.deployment.inventory import INVENTORY_FILE, BoardRecord, read_inventory
 from iwsn.deployment.keys import Keyring
+from iwsn.deployment.meanings import Meaning, add_meanings
 from iwsn.deployment.quantities import number_of
+from iwsn.deployment.read_files import ReadFiles
 from iwsn.errors import InputError
 from iwsn.fields import suggestion
-from iwsn.files import write_atomic
 from iwsn.parts.pins import PinUse
 from iwsn.plan.check import naming_faults
 from iwsn.plan.model import Plan
@@ -32,6 +35,7 @@ class Deployment:
 
     def __init__(self, path: Path | str, plan: Plan | None = None) -> None:
         self.path = Path(path)
+        self.read_files = ReadFiles(self.path)
         if plan is None and not (self.path / PLAN_FILE).is_file():
             raise InputError(f"{path}: there is no {PLAN_FILE} in it. Make one with iwsn plan.")
         self.plan = plan or read_plan(self.path / PLAN_FILE)
@@ -53,11 +57,42 @@ class Deployment:
         """The boards that have been flashed, by factory MAC."""
         return read_inventory(self.path)
 
-    def set_measurement(self, source: Path | str, nodes: Iterable[str] | None = None) -> None:
-        """Store a file that defines read(): for the given sensors, or as the default for all."""
-        content = checked_source(Path(source))
-        for node in [None] if nodes is None else nodes:
-            write_atomic(self._measurement_path(node), content)
+    def set_measurement(
+        self, source: Path | str | None, nodes: Iterable[str] | None = None
+    ) -> None:
+        """Store a file that defines read(): for the given sensors, or as the default for all.
+
+        None takes back the files of the given sensors, or with no `nodes` every such file.
+        """
+        content = None if source is None else checked_source(Path(source))
+        self.remember_meanings()
+        if content is None:
+            self.read_files.take_back(nodes)
+        else:
+            self.read_files.store(content, nodes)
+
+    def meaning(self, sensor: str) -> Meaning:
+        """What a sensor's values stand for, once it runs its planned release."""
+        instrument = self.plan.site.settings_of(sensor).instrument
+        return Meaning.of(instrument, self.read_files.file_of(sensor, instrument))
+
+    def remember_meanings(self, about_to_get: Iterable[str] = ()) -> None:
+        """Record what the flashed boards' values mean, before the folder comes to say otherwise.
+
+        The same is recorded of the releases that some nodes are `about_to_get`.
+        """
+        stamps: dict[str, list[str]] = defaultdict(list)
+        for record in self.boards().values():
+            stamps[record.node] += [record.stamp] if record.stamp else []
+        coming, news = set(about_to_get), {}
+        for sensor in (sensor.id for sensor in self.plan.site.sensors):
+            # Whatever is wrong with a measurement is told where its release is needed.
+            with contextlib.suppress(InputError):
+                stamps[sensor] += [self.release(sensor).stamp] if sensor in coming else []
+                if stamps[sensor]:
+                    news[sensor] = dict.fromkeys(stamps[sensor], self.meaning(sensor))
+        if news:
+            add_meanings(self.path, news)
 
     def require_node(self, node: str, role: str | None = None) -> None:
         roles = self.plan.roles
@@ -160,12 +195,9 @@ class Deployment:
     def measurement(self, sensor: str) -> Measurement:
         settings = self.plan.site.settings_of(sensor)
         radio_has_first = not settings.network.radio_kind.uses_wifi and settings.network.uart == 1
-        own, shared = self._measurement_path(sensor), self._measurement_path()
+        own, shared = self.read_files.own(sensor), self.read_files.shared
         return measurement_of(own, settings.instrument, shared, uart=2 if radio_has_first else 1)
 
     @cached_property
     def _number_of(self) -> Callable[..., int]:
         return cache(lambda *values: number_of(self.path, dict(values)))
-
-    def _measurement_path(self, node: str | None = None) -> Path:
-        return self.path / ("read.py" if node is None else f"read/{file_stem(node)}.py")

@@ -36,6 +36,7 @@ class Entry(NamedTuple):
     register: int
     unit: str = ""
     in_use: bool = False
+    description: str = ""
 
 
 Registers = dict[Tag, Entry]
@@ -43,9 +44,15 @@ Note = Callable[[str], None]
 
 
 def assign_registers(
-    folder: Path, units: Mapping[Tag, str], note: Note = lambda text: None
+    folder: Path,
+    units: Mapping[Tag, str],
+    note: Note = lambda text: None,
+    descriptions: Mapping[str, str] | None = None,
 ) -> Registers:
-    """Give registers to those of these tags that have none. Returns all that were ever given."""
+    """Give registers to those of these tags that have none. Returns all that were ever given.
+
+    `descriptions` are by node. With none, each value keeps the one that it has.
+    """
     with locked(folder, RECORD_FILE):
         before = read_registers(folder)
         after = {tag: entry._replace(in_use=False) for tag, entry in before.items()}
@@ -53,7 +60,9 @@ def assign_registers(
         free = iter(range(last + BLOCK, BLOCKS.stop, BLOCK))
         for tag, unit in units.items():
             if register := before[tag].register if tag in before else next(free, None):
-                after[tag] = Entry(register, unit, in_use=True)
+                kept = before[tag].description if tag in before else ""
+                description = kept if descriptions is None else descriptions.get(tag.node, "")
+                after[tag] = Entry(register, unit, True, description)
         if left_out := len(units.keys() - after.keys()):
             note(
                 f"{folder / MAP_FILE} is full at {len(BLOCKS):,} values, and lacks "
@@ -94,11 +103,17 @@ def _show(path: Path, old: bytes, new: bytes, note: Note) -> None:
 def _as_csv(registers: Registers) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["tag", "node", "value", "register", "unit", *_BESIDE, "in_use", "format"])
-    for tag, (register, unit, in_use) in registers.items():
-        node, name, unit = (spreadsheet_cell(printable(cell)) for cell in (*tag, unit))
+    # With no descriptions the file is as earlier releases wrote it, and is not taken for edited.
+    described = ["description"] * any(entry.description for entry in registers.values())
+    headings = ["tag", "node", "value", "register", "unit", *_BESIDE, "in_use", "format"]
+    writer.writerow(headings + described)
+    for tag, (register, unit, in_use, description) in registers.items():
+        node, name, unit, description = (
+            spreadsheet_cell(printable(cell)) for cell in (*tag, unit, description)
+        )
         beside = (register + offset for offset in _BESIDE.values())
-        writer.writerow([tag.path, node, name, register, unit, *beside, int(in_use), FORMAT])
+        row = [tag.path, node, name, register, unit, *beside, int(in_use), FORMAT]
+        writer.writerow([*row, description] if described else row)
     # Excel needs the byte-order mark. A script that overlooks it loses only the first heading.
     return text.getvalue().encode("utf-8-sig")
 
@@ -109,7 +124,8 @@ def _recorded(path: Path) -> Iterable[tuple[str, Entry]]:
         raise InputError(f"{path} is damaged. {_RESTORE}")
     for row in record.tables("values"):
         register = row.get("register", lambda value: type(value) is int, "a whole number")
-        yield row.text("tag"), Entry(register, row.text("unit"), row.values.get("in_use") is True)
+        in_use, description = row.values.get("in_use") is True, row.values.get("description", "")
+        yield row.text("tag"), Entry(register, row.text("unit"), in_use, str(description))
 
 
 def _shown(path: Path) -> Iterable[tuple[str, Entry]]:

@@ -20,6 +20,7 @@ class Flag(StrEnum):
     FULL = "full"
     STALE_CONFIG = "stale config"
     READ_FAILS = "read fails"
+    UNCERTAIN = "uncertain"
     LOW_BATTERY = "low battery"
     LOST_READINGS = "lost readings"
     NOT_IN_PLAN = "not in the plan"

@@ -3,13 +3,16 @@
 import contextlib
 from pathlib import Path
 
+from iwsn.deployment.corrections import CORRECTIONS_FILE
 from iwsn.deployment.folder import NODES_FOLDER, PLAN_FILE
 from iwsn.deployment.identity import ADDRESSES_FILE
 from iwsn.deployment.inventory import INVENTORY_FILE
 from iwsn.deployment.keys import KEYS_FILE, SECRET_FILE
+from iwsn.deployment.meanings import MEANINGS_FILE
 
 _WATCHED = (
     *(PLAN_FILE, ADDRESSES_FILE, SECRET_FILE, KEYS_FILE, INVENTORY_FILE),
+    *(CORRECTIONS_FILE, MEANINGS_FILE),
     *("*.py", "read/*.py", f"{NODES_FOLDER}/*.json"),
 )
 

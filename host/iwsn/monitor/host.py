@@ -11,6 +11,7 @@ from typing import Protocol
 
 from iwsn.events import Event, Gap, Reading
 from iwsn.monitor.alarms.watch import AlarmWatch
+from iwsn.monitor.interpreter import Interpreter
 from iwsn.monitor.view import View
 from iwsn.protocol.serial_frames import BEAT_S
 from iwsn.protocol.station import Station
@@ -60,11 +61,13 @@ class Host:
         view: View,
         recording: Recording,
         clock: Clock,
+        interpreter: Interpreter,
         *,
         group_s: float = GROUP_S,
         raises_alarms: bool = True,
     ) -> None:
         self.station, self.view, self.clock = station, view, clock
+        self.interpreter = interpreter
         self.alarms = AlarmWatch(view, station.ping, clock) if raises_alarms else None
         # Each is called once a second, and returns events of the host's own to announce.
         self.lookouts: list[Callable[[], list[Event]]] = []
@@ -153,7 +156,8 @@ class Host:
         while not self._requests.empty():
             self._requests.get()(station)
         self.on_gateway |= bool(station.gateways)
-        return station.take_events()
+        heard = map(self.interpreter.interpret, station.take_events())
+        return [*self.interpreter.review(self.view), *heard]
 
     def _record(self, produce: Callable[[], list[Event]]) -> list[Event]:
         events = self._recording.record(produce, self.subscribers)

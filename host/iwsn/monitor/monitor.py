@@ -18,6 +18,7 @@ from iwsn.monitor.flags import as_text
 from iwsn.monitor.folder_watch import FolderWatch
 from iwsn.monitor.heard_stamps import HeardStamps
 from iwsn.monitor.host import Host, Onlooker, Recording
+from iwsn.monitor.interpreter import Interpreter
 from iwsn.monitor.serial_line import Arrival, SerialLine
 from iwsn.monitor.view import View
 from iwsn.plan.plan_json import plan_to_json
@@ -106,8 +107,11 @@ class Monitor:
             folder = deployment.path if confirm and catch_up else None
             self._delivery = enter(closing(Delivery(self._caller, folder)))
             self._station = Station(FolderRoster(deployment), ledger, self._lines)
+            interpreter = Interpreter(deployment, ledger)
             self._resources = stack.pop_all()
-        self._host = Host(self._station, self.view, recording, self._clock, raises_alarms=confirm)
+        self._host = Host(
+            self._station, self.view, recording, self._clock, interpreter, raises_alarms=confirm
+        )
         alarms = self._host.alarms
         self._briefing = alarms and Briefing(alarms, self._station, self.ports, database)
         self._brief_the_alarms()
@@ -214,6 +218,7 @@ class Monitor:
         try:
             deployment = Deployment(self.deployment.path)
             deployment.require_network()
+            self._host.interpreter.follow(deployment)
         except InputError as error:
             return [NewPlan(str(error), round(self.now, 3))]
         self.deployment = deployment

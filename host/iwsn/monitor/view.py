@@ -195,6 +195,7 @@ class View:
             Flag.FULL: status and status.load == limit,
             Flag.STALE_CONFIG: status and status.stale,
             Flag.READ_FAILS: state.reading and None in state.reading.values,
+            Flag.UNCERTAIN: state.reading and state.reading.uncertain,
             Flag.LOW_BATTERY: status and status.battery and status.battery < low_volts,
             Flag.LOST_READINGS: state.lost,
         }

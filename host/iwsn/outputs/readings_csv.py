@@ -10,6 +10,8 @@ from iwsn.events import Gap, Quantity, Reading
 from iwsn.text import printable, spreadsheet_cell
 
 _COLUMNS = ("time", "utc", "node", "boot", "seq", "head", "value", "time_estimated", "lab")
+# These follow the named values, which were given their places first.
+_LAST_COLUMNS = ("uncertain", "raw", "reason", "description")
 
 
 def write_csv(
@@ -18,7 +20,7 @@ def write_csv(
     """Returns how many readings it wrote, and how many the gaps between them lack."""
     named = list(dict.fromkeys(quantities))
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow([*_COLUMNS, *map(_heading, named)])
+    writer.writerow([*_COLUMNS, *map(_heading, named), *_LAST_COLUMNS])
     written = lost = 0
     for event in events:
         if isinstance(event, Gap):
@@ -39,6 +41,10 @@ def write_csv(
                 int(event.time_estimated),
                 int(event.lab),
                 *map(values.get, named),
+                _cell(event.uncertain or ""),
+                event.raw[0] if event.raw else None,
+                _cell(event.reason or ""),
+                _cell(event.description or ""),
             ]
         )
     return written, lost
@@ -46,7 +52,7 @@ def write_csv(
 
 def _heading(quantity: Quantity) -> str:
     name, unit = quantity
-    return _cell(f"{name} ({unit})" if unit or name in _COLUMNS else name)
+    return _cell(f"{name} ({unit})" if unit or name in _COLUMNS + _LAST_COLUMNS else name)
 
 
 @lru_cache(1)

@@ -104,7 +104,7 @@ class Ledger:
         if not (later := sender or self.latest(node)):
             return self._add(node, heard, heard.count, lab)
         number = later.number - (later.count - heard.count)
-        if not 0 < number < later.number or self._numbered(node, number):
+        if not 0 < number < later.number or self.numbered(node, number):
             number = self._highest_number(node) + 1
         # Boots that sent only a status or a glimpse may lie between the two.
         while (before := self.previous(later)) and before.next_seq is None:
@@ -132,7 +132,7 @@ class Ledger:
     def previous(self, boot: Boot) -> Boot | None:
         """The last known boot that ran before this one."""
         if boot.follows is not None:
-            return self._numbered(boot.node, boot.follows)
+            return self.numbered(boot.node, boot.follows)
         return self._last_running(boot.node, boot.number)
 
     def take(self) -> list[Boot]:
@@ -198,7 +198,7 @@ class Ledger:
             boot = self._below(node, boot.number)
         return boot
 
-    def _numbered(self, node: str, number: int) -> Boot | None:
+    def numbered(self, node: str, number: int) -> Boot | None:
         boot = self._below(node, number + 1)
         return boot if boot and boot.number == number else None
 

@@ -121,6 +121,9 @@ def _from_file(path: Path, instrument: Instrument) -> Measurement:
     numbers = [pin.value for pin in declared if isinstance(pin, ast.Constant)]
     pins = [PinUse(pin, "", "any", "pins") for pin in dict.fromkeys(numbers) if type(pin) is int]
     values = {name: Value(unit) for name, unit in _units(content, path).items()}
+    if span and values and "RANGE" in _constants(content, path):
+        # The file scales its first value by the range, so its own unit for that no longer holds.
+        values[next(iter(values))] = Value(span.unit)
     return Measurement(content, values, tuple(pins), is_foreign=True)
 
 

@@ -48,7 +48,9 @@ def write_documents(deployment: Deployment) -> list[Path]:
 
 def with_registers(deployment: Deployment) -> Deployment:
     if deployment.plan.model == "field":
-        assign_registers(deployment.path, declared_tags(deployment))
+        instruments = deployment.plan.site.instruments
+        descriptions = {sensor: each.description or "" for sensor, each in instruments.items()}
+        assign_registers(deployment.path, declared_tags(deployment), descriptions=descriptions)
     return deployment
 
 

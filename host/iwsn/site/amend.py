@@ -10,7 +10,7 @@ import numpy as np
 from iwsn.errors import InputError
 from iwsn.fields import Fields
 from iwsn.site.frame import Frame
-from iwsn.site.load import _box, _flagged_gateways, _rules
+from iwsn.site.load import box_of, flagged_gateways, rules_of
 from iwsn.site.model import FloorPlan, Site, positions
 from iwsn.site.network import NetworkSettings
 from iwsn.site.pictures import picture_type
@@ -40,9 +40,9 @@ def amend_site(
     taken = {point.id for point in (*site.sensors, *site.fixed_heads)}
     return replace(
         site,
-        rules=_rules(_over(asdict(site.rules), settings.section("rules"))),
+        rules=rules_of(_over(asdict(site.rules), settings.section("rules"))),
         network=_network(site.network, settings.section("network")),
-        gateways=_flagged_gateways(gateways, frame, taken) or site.gateways,
+        gateways=flagged_gateways(gateways, frame, taken) or site.gateways,
         floor_plan=_floor_plan(site, settings, frame),
         sources={**site.sources, **settings.sources()},
         **_placement(site, settings, frame, note),
@@ -73,7 +73,7 @@ def _floor_plan(site: Site, settings: Settings, frame: Frame) -> FloorPlan | Non
         return earlier
     image = earlier.image if earlier and not given.has("image") else settings.file(given, "image")
     picture_type(image)
-    return FloorPlan(image, _box(given, "bounds", frame))
+    return FloorPlan(image, box_of(given, "bounds", frame))
 
 
 def _placement(site: Site, settings: Settings, frame: Frame, note: Note) -> dict[str, Any]:
@@ -84,7 +84,7 @@ def _placement(site: Site, settings: Settings, frame: Frame, note: Note) -> dict
     if placement.has("floors"):
         given["floors"] = placement.numbers("floors")
     if placement.has("area"):
-        given["area"] = _box(placement, "area", frame)
+        given["area"] = box_of(placement, "area", frame)
     if placement.has("links"):
         given["links"] = tuple(
             read_links(path, note) for path in settings.files(placement, "links")

@@ -55,6 +55,7 @@ class Layers:
     def instrument(self, network: NetworkSettings, warn: Warn) -> Instrument:
         self._drop_what_does_not_apply()
         self._keep_awake(network, warn)
+        self._point_out_overridden_cells(warn)
         figures = {key: cell for key, cell in self.row.items() if isinstance(cell, Quantity)}
         self.row = {key: value for key, value in self.row.items() if key not in figures}
         instrument = self._wired(network, warn)
@@ -71,6 +72,15 @@ class Layers:
             self.defaults = {k: v for k, v in self.defaults.items() if k not in SUPPLY_KEYS}
         self.row = {key: value for key, value in self.row.items() if key not in idle}
         self.unread = {k: v for k, v in self.unread.items() if k not in (*idle, *self.own)}
+
+    def _point_out_overridden_cells(self, warn: Warn) -> None:
+        for key, cell in self.row.items():
+            value = ByValue.first(cell.figure) if isinstance(cell, Quantity) else cell
+            own = self.own.get(key, value)
+            # A table by name may only add to the cell, which is for the first value.
+            adds_to_it = isinstance(own, ByValue) and len(own.names) == len(own.items)
+            if own != value and not adds_to_it:
+                warn(f"its own table in site.toml wins over this row's {key}.")
 
     def _keep_awake(self, network: NetworkSettings, warn: Warn) -> None:
         """A sleep that is set for all is not for a node that must stay awake."""

@@ -15,7 +15,7 @@ from iwsn.site.option_columns import read_options
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.point_table import PointTable
 from iwsn.site.settings.declaration import declared
-from iwsn.text import listing
+from iwsn.text import counted, listing
 
 _NOTHING_SET = Instrument()
 # A sensor that went without one of these cells would give a value that only looks right.
@@ -84,6 +84,8 @@ def _read_rows(
     """The measurements come first, since they decide which other cells count."""
     named = _with_files(columns.measurements(), table, folder, note)
     _take(sensors, "measurement", named, columns)
+    if "measurement" in columns.foreign:
+        _leave_without_values(sensors, columns.texts("measurement"), note)
     in_force = [layers.measurement for layers in sensors]
     for key, each in declared(Instrument).items():
         if each.column and key != "measurement":
@@ -91,6 +93,20 @@ def _read_rows(
     given = [options_in(layers.inherited() | layers.own) for layers in sensors]
     for layers, options in zip(sensors, read_options(table, in_force, given, note), strict=True):
         layers.row |= options
+
+
+def _leave_without_values(sensors: list[Layers], cells: list[str], note: Note) -> None:
+    """A column of words such as "pressure" names no code, but shows that instruments are meant."""
+    lacking = [
+        (s, cell) for s, cell in zip(sensors, cells, strict=True) if cell and not s.measurement
+    ]
+    for layers, cell in lacking:
+        layers.row["problem"] = f"wrong setting: measurement {cell!r} is not understood."
+    if lacking:
+        note(
+            f"warning: {counted(len(lacking), 'sensor')} will report null for want of a "
+            "measurement. Name one in that column or in site.toml, or give a file with --read."
+        )
 
 
 def _take(sensors: list[Layers], key: str, found: list[Any], columns: InstrumentColumns) -> None:

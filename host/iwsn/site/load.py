@@ -75,7 +75,7 @@ def read_site_files(
     note = cache(note)  # One file may serve several ends, and say the same for each.
     settings = Settings(Path(path), overrides, note)
     top, source = settings.top, settings.section("sensors")
-    rules = _rules(settings.section("rules"))
+    rules = rules_of(settings.section("rules"))
     told = source.build(TableFormat, **_texts(source, (f.name for f in fields(TableFormat))))
     crs = _crs(settings.section("coordinates"))
     files = Files(crs, note)
@@ -92,7 +92,7 @@ def read_site_files(
 
     fixed_heads = read_places(top.tables("fixed_heads"), frame, "H", set(table.names))
     taken = {*table.names, *(head.id for head in fixed_heads)}
-    placed = _flagged_gateways(gateways, frame, taken)
+    placed = flagged_gateways(gateways, frame, taken)
     placed = placed or read_places(top.tables("gateways"), frame, "G", taken)
     if not (allow_far or any_size):
         plausibility.refuse_far_places((*placed, *fixed_heads), xy, frame, rules)
@@ -145,7 +145,7 @@ def _placement(settings: Settings, table: PointTable, frame: Frame) -> dict[str,
     elif table.above_ground and table.z is not None and table.z.max() <= _TALLEST_STAND_M:
         given["floors"] = (0.0,)
     if placement.has("area"):
-        given["area"] = _box(placement, "area", frame)
+        given["area"] = box_of(placement, "area", frame)
     return given
 
 
@@ -174,7 +174,7 @@ def _underlay(
         files.open(image, TableFormat())
         return None, image
     picture_type(image)
-    return FloorPlan(image, _box(picture, "bounds", frame)), layered
+    return FloorPlan(image, box_of(picture, "bounds", frame)), layered
 
 
 def _with_named_layers(layers: Fields, settings: Settings, ground: Ground) -> Fields:
@@ -234,7 +234,7 @@ def _texts(section: Fields, keys: Iterable[str]) -> dict[str, str]:
     }
 
 
-def _rules(section: Fields) -> Rules:
+def rules_of(section: Fields) -> Rules:
     values = dict(section.values)
     if section.has("surroundings"):
         sensor_range, head_range = SURROUNDINGS[section.choice("surroundings", list(SURROUNDINGS))]
@@ -258,7 +258,7 @@ def _crs(section: Fields) -> str | None:
     return crs
 
 
-def _box(section: Fields, key: str, frame: Frame) -> Area:
+def box_of(section: Fields, key: str, frame: Frame) -> Area:
     corners = frame.from_pairs(np.array(section.area(key)).reshape(2, 2), f"{section.where}: {key}")
     x0, y0, x1, y1 = corners.ravel().tolist()
     if x0 > x1 or y0 > y1:
@@ -268,7 +268,7 @@ def _box(section: Fields, key: str, frame: Frame) -> Area:
     return x0, y0, x1, y1
 
 
-def _flagged_gateways(
+def flagged_gateways(
     given: Sequence[Sequence[float]], frame: Frame, taken: set[str]
 ) -> tuple[Point, ...]:
     points = []

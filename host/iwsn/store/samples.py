@@ -1,5 +1,6 @@
 """A reading as a row of the table `samples`, and back."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,12 +8,23 @@ from iwsn.events import MAX_VALUES, Quantity, Reading
 from iwsn.store.times import milliseconds
 
 # These fields of a reading each have a column of the same name.
-_PLAIN = ("seq", "queued", "delay_ms")
+_PLAIN = ("seq", "queued", "delay_ms", "uncertain", "reason")
 # So have these, which SQLite keeps as 0 or 1.
 _BOOLEAN = ("rerouted", "time_estimated", "rescued")
 _VALUES = tuple(f"value{place}" for place in range(1, MAX_VALUES + 1))
 
-_WRITTEN = ("position", "node", "boot", "head", "time_ms", "age_ms", *_PLAIN, *_BOOLEAN, *_VALUES)
+_WRITTEN = (
+    "position",
+    "node",
+    "boot",
+    "head",
+    "time_ms",
+    "age_ms",
+    "raw",
+    *_PLAIN,
+    *_BOOLEAN,
+    *_VALUES,
+)
 INSERT_SAMPLE = (
     f"INSERT INTO samples ({', '.join(_WRITTEN)}) VALUES ({', '.join('?' * len(_WRITTEN))})"
 )
@@ -22,7 +34,7 @@ _SELECTED = [
     for column in (*_PLAIN, *_BOOLEAN, *_VALUES)
 ]
 SELECT_SAMPLES = (
-    "SELECT position, time_ms, s.boot, n.name, b.number, h.name, age_ms, lab, "
+    "SELECT position, time_ms, s.boot, n.name, b.number, h.name, age_ms, lab, raw, n.description, "
     f"{', '.join(_SELECTED)} "
     "FROM samples s JOIN nodes n ON n.id = s.node JOIN boots b ON b.id = s.boot "
     "LEFT JOIN nodes h ON h.id = s.head"
@@ -35,6 +47,7 @@ def to_row(reading: Reading) -> tuple[object, ...]:
     return (
         time_ms,
         milliseconds(reading.received) - time_ms,
+        json.dumps(reading.raw) if reading.raw else None,
         *(getattr(reading, name) for name in (*_PLAIN, *_BOOLEAN)),
         *reading.values,
         *(None,) * (MAX_VALUES - len(reading.values)),
@@ -43,7 +56,7 @@ def to_row(reading: Reading) -> tuple[object, ...]:
 
 def from_row(row: Sequence[Any], quantities: tuple[Quantity, ...]) -> Reading:
     """From a row of SELECT_SAMPLES, which starts with its position, its time and its boot's id."""
-    _, time_ms, _, node, boot, head, age_ms, lab, *rest = row
+    _, time_ms, _, node, boot, head, age_ms, lab, raw, description, *rest = row
     columns = iter(rest)
     fields = {name: next(columns) for name in _PLAIN}
     fields |= {name: bool(next(columns)) for name in _BOOLEAN}
@@ -56,5 +69,7 @@ def from_row(row: Sequence[Any], quantities: tuple[Quantity, ...]) -> Reading:
         received=(time_ms + age_ms) / 1000,
         lab=bool(lab),
         quantities=quantities,
+        raw=tuple(json.loads(raw)) if raw else (),
+        description=description,
         **fields,
     )

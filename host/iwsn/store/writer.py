@@ -87,6 +87,7 @@ class Writing:
                 position += 1
                 self._add_event(position, event)
         connection.executemany(INSERT_SAMPLE, samples)
+        self._describe({e.node: e.description for e in events if isinstance(e, Reading)})
         for output in owed_to if position > start else ():
             extend = "UPDATE owed SET last = ? WHERE output = ? AND last = ?"
             if not connection.execute(extend, (position, output, start)).rowcount:
@@ -101,6 +102,12 @@ class Writing:
             return int(found[0])
         self.connection.execute("INSERT INTO nodes (name) VALUES (?)", (name,))
         return self._node_id(name)
+
+    def _describe(self, descriptions: dict[str, str | None]) -> None:
+        self.connection.executemany(
+            "UPDATE nodes SET description = ? WHERE name = ? AND description IS NOT ?",
+            ((text, node, text) for node, text in descriptions.items()),
+        )
 
     def _sample(self, position: int, boot: int, reading: Reading) -> tuple[object, ...]:
         head = self._node(reading.head) if reading.head else None

@@ -3,6 +3,7 @@
 import contextlib
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from iwsn.deployment.configs import node_configs
 from iwsn.deployment.folder import Deployment
@@ -76,7 +77,7 @@ class Changes:
 def _on_board(plan: Plan, node: str) -> tuple[Instrument, bytes]:
     """Those of a sensor's own settings that go into its read.py, and the file that it is from."""
     # The period, the sleep and the battery's pin are in its config.
-    left_out = dict.fromkeys((*HOST_SIDE, "period", "sleep", "battery_pin"))
+    left_out: dict[str, Any] = dict.fromkeys((*HOST_SIDE, "period", "sleep", "battery_pin"))
     instrument = replace(plan.site.settings_of(node).instrument, **left_out)
     file = instrument.measurement
     if not isinstance(file, Path):

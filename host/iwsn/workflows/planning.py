@@ -1,11 +1,12 @@
 """From what a user gives `iwsn plan` to a saved plan: for a new folder, or again for an old one."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from iwsn.deployment.corrections import record_corrections
 from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.deployment.recipe import FILE_KEYS, Recipe, read_recipe
 from iwsn.errors import InputError
@@ -21,6 +22,7 @@ from iwsn.site.model import Site
 from iwsn.site.readers.decoding import Note
 from iwsn.site.settings.sections import SETTINGS
 from iwsn.workflows.save import installed_plan, refuse_foreign_folder, save_plan
+from iwsn.workflows.values import refuse_unknown_values, require_corrections
 
 Flags = Mapping[str, Any]
 
@@ -44,6 +46,8 @@ class PlanJob:
     # The same, if its heads are mounted: boards were flashed from it, or a survey names them.
     installed: Plan | None
     is_fresh: bool
+    # The sensors whose corrections are said to hold still.
+    confirmed: tuple[str, ...] = ()
 
     def solve(self, listener: Listener | None = None) -> Plan:
         from iwsn.placement.planner import plan_site  # It loads numba, which takes a while.
@@ -54,7 +58,10 @@ class PlanJob:
         )
 
     def save(self, plan: Plan) -> Deployment:
-        return save_plan(plan, self.folder, self.recipe)
+        deployment = save_plan(plan, self.folder, self.recipe)
+        if self.confirmed:
+            record_corrections(deployment, confirmed=self.confirmed)
+        return deployment
 
 
 def folder_named_by(source: Path) -> Path | None:
@@ -70,6 +77,7 @@ def prepare(
     flags: Flags,
     *,
     fresh: bool = False,
+    confirmed: Sequence[str] = (),
     note: Note = lambda text: None,
 ) -> PlanJob:
     """Read the site. A flag that is None or empty counts as not given.
@@ -91,10 +99,12 @@ def prepare(
         site, installed = _with_surveyed_heads(site, previous, origin, fresh, note)
     if installed and origin.stored and site.links is origin.stored.links:
         site = replace(site, links=())  # The installed plan remembers them, each with its age.
+    refuse_unknown_values(site, folder)
+    require_corrections(site, confirmed)
     for sentence in overridden_by_sensors(site):
         note(sentence)
     recipe = replace(origin.recipe, pinned=tuple(head.id for head in site.fixed_heads))
-    return PlanJob(folder, site, options, recipe, previous, installed, fresh)
+    return PlanJob(folder, site, options, recipe, previous, installed, fresh, tuple(confirmed))
 
 
 def plan_options(flags: Flags) -> PlanOptions:

@@ -1,10 +1,12 @@
 """Writing a deployment folder, so that a failure or Ctrl-C leaves the old one whole."""
 
 import hashlib
+import time
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
+from iwsn.deployment.corrections import record_corrections
 from iwsn.deployment.folder import NODES_FOLDER, PLAN_FILE, Deployment
 from iwsn.deployment.identity import ADDRESSES_FILE, AddressBook
 from iwsn.deployment.inventory import read_inventory
@@ -48,6 +50,7 @@ def save_plan(plan: Plan, path: Path | str, recipe: Recipe | None = None) -> Dep
     for fault in check_plan(plan):
         raise IwsnError(f"the plan was not saved, because it fails the check: {fault}.")
     read_registers(path)  # A damaged record must stop this before anything has changed.
+    _remember_the_old_plan(path)
     plan = _with_own_files(plan, path)
     # Addresses only accumulate and a key is only made once, so the old plan is not harmed.
     if plan.model == "field" and not read_inventory(path):
@@ -57,7 +60,21 @@ def save_plan(plan: Plan, path: Path | str, recipe: Recipe | None = None) -> Dep
     replace_files(plan, path, {PLAN_FILE: plan_to_json(plan)} | records, with_configs=True)
     if not recipe:
         (path / RECIPE_FILE).unlink(missing_ok=True)
-    return with_registers(Deployment(path, plan))
+    deployment = Deployment(path, plan)
+    record_corrections(deployment, time.time())
+    return with_registers(deployment)
+
+
+def _remember_the_old_plan(path: Path) -> None:
+    """The flashed boards go on running it, so their values go on meaning what it says."""
+    try:
+        old = installed_plan(path)
+    except InputError:  # A plan that is damaged beyond reading is being replaced.
+        return
+    if old:
+        deployment = Deployment(path, old)
+        deployment.remember_meanings()
+        record_corrections(deployment)
 
 
 def _with_own_files(plan: Plan, path: Path) -> Plan:

@@ -6,6 +6,7 @@ from pathlib import Path
 from iwsn.deployment.folder import Deployment
 from iwsn.plan.check import check_plan
 from iwsn.text import counted
+from iwsn.workflows.values import give_read_file, measurement_warnings
 
 
 def prepare_update(
@@ -23,7 +24,9 @@ def prepare_update(
     for node in without:
         deployment.require_node(node)
     if measurement:
-        deployment.set_measurement(measurement, nodes or None)
+        give_read_file(deployment, measurement, nodes)
+    for warning in measurement_warnings(deployment):
+        warn(warning)
     if faults := check_plan(deployment.plan):
         warn(f"the plan has {counted(len(faults), 'fault')}, such as {faults[0]}. See iwsn check.")
     return deployment

@@ -60,6 +60,7 @@ def update_nodes(
         else:
             stack.enter_context(locked(deployment.path, "update"))
             deployment.keyring.refresh()
+            deployment.remember_meanings(about_to_get=nodes or deployment.plan.roles)
             record = FolderRecord(deployment, warn)
         fleet = _Fleet(network, deployment, record, without, wait_s, progress)
         return fleet.rekey() if rekey else fleet.update(nodes)

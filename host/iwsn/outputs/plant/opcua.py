@@ -52,6 +52,7 @@ class OpcUaServer:
         # What clients were last given, by node.
         self._values: dict[str, dict[Tag, Point | None]] = defaultdict(dict)
         self._health: dict[str, dict[str, Any]] = {}
+        self._descriptions: dict[str, str] = {}
         self._units: dict[Tag, str] = {}
 
     async def prepare(self) -> None:
@@ -84,7 +85,21 @@ class OpcUaServer:
             if self._units.get(tag) != unit:
                 self._units[tag] = unit
                 await self._write(f"{tag.path}#unit", ua.DataValue(engineering_units(unit)))
+        await self._describe()
         await self.refresh(self._health)
+
+    async def _describe(self) -> None:
+        """Give each sensor's folder and its values the sensor's description."""
+        plan = self._points.view.plan
+        paths = [(node, _node_path(node)) for node in plan.roles]
+        for node, path in paths + [(tag.node, tag.path) for tag in self._points.units]:
+            text = plan.site.settings_of(node).description
+            if self._descriptions.get(path, "") != text:
+                self._descriptions[path] = text
+                value = ua.DataValue(ua.Variant(ua.LocalizedText(text)))
+                await self._inner.write_attribute_value(
+                    _id(path), value, ua.AttributeIds.Description
+                )
 
     async def refresh(self, nodes: Collection[str]) -> None:
         now = self._points.now

@@ -18,7 +18,7 @@ from iwsn.store.history import History
 _MOST_VALUES = 5000  # in one answer, for all of its variables
 _FOREVER_MS = 1 << 52
 _VALUES = (
-    "SELECT time_ms, value, unit FROM measurements WHERE node = ? AND name = ? "
+    "SELECT time_ms, value, unit, uncertain FROM measurements WHERE node = ? AND name = ? "
     "AND time_ms BETWEEN ? AND ? ORDER BY time_ms {} LIMIT ?"
 )
 
@@ -77,11 +77,13 @@ class StoredHistory(HistoryManager):  # type: ignore[misc]
         low, high = sorted((first, last))
         query = _VALUES.format("DESC" if first > last else "ASC")
         found = []
-        for ms, value, unit in history.database.rows(query, (*tag, low, high, count)):
+        for ms, value, unit, uncertain in history.database.rows(query, (*tag, low, high, count)):
             if unit != self._points.units.get(tag, unit):
                 point = Point(Quality.OTHER_UNIT, time=ms / 1000)
+            elif value is None:
+                point = Point(Quality.FAILED, time=ms / 1000)
             else:
-                point = Point(Quality.FAILED if value is None else Quality.GOOD, value, ms / 1000)
+                point = Point(Quality.UNCERTAIN if uncertain else Quality.GOOD, value, ms / 1000)
             found.append((ms, data_value(point, ms / 1000)))
         for gap in history.gaps(tag.node, (low - 1) / 1000, (high + 1) / 1000):
             if gap.time and low <= (ms := round(gap.time * 1000)) <= high:

@@ -13,6 +13,7 @@ _STATUSES = {
     Quality.SILENT: ua.StatusCodes.BadNoCommunication,
     Quality.FAILED: ua.StatusCodes.BadSensorFailure,
     Quality.OTHER_UNIT: ua.StatusCodes.BadConfigurationError,
+    Quality.UNCERTAIN: ua.StatusCodes.Uncertain,
     Quality.UNUSED: ua.StatusCodes.BadOutOfService,
 }
 # The codes of UNECE Recommendation 20. A unit's id is its code's bytes, read as a number.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.tags import Tag, declared_tags
 from iwsn.events import Event, Measurement, Quantity, Reading
+from iwsn.monitor.interpreter import Interpreter
 from iwsn.monitor.view import View
 from iwsn.site.rhythm import Rhythm
 from iwsn.store.clock import Clock, monotonic
@@ -25,10 +26,11 @@ class Quality(IntEnum):
     FAILED = 5
     OTHER_UNIT = 6
     UNUSED = 7
+    UNCERTAIN = 8
 
 
 class Point(NamedTuple):
-    """Only a good or a stale one has a `value`. `time` is when the newest reading was taken."""
+    """A good, a stale or an uncertain one has a `value`. `time` is that of the newest reading."""
 
     quality: Quality
     value: float | None = None
@@ -56,6 +58,10 @@ class Points:
             self.view.follow(deployment.plan, now)
         self.units = declared_tags(deployment)
         self._take_up(state.reading for state in self.view.nodes.values() if state.reading)
+
+    def recall(self, deployment: Deployment, stored: Iterable[Reading]) -> None:
+        """Start from stored readings. The plan may have changed since they were judged."""
+        self.update(map(Interpreter(deployment).judged_again, stored))
 
     def update(self, events: Iterable[Event]) -> None:
         measured = set()
@@ -90,6 +96,8 @@ class Points:
                     return Point(Quality.OTHER_UNIT, time=reading.time)
                 if value is None:
                     return Point(Quality.FAILED, time=reading.time)
+                if reading.uncertain:
+                    return Point(Quality.UNCERTAIN, value, reading.time)
                 current = is_current(reading, self.view.rhythm(tag.node), now)
                 return Point(Quality.GOOD if current else Quality.STALE, value, reading.time)
         return Point(Quality.WAITING)

@@ -140,11 +140,13 @@ def _run(service: Service, folder: Path, offset: float, pipe: Pipe) -> None:
 
 async def _serve(service: Service, folder: Path, offset: float, pipe: Pipe) -> None:
     watch = FolderWatch(folder)
-    points = Points(Deployment(folder), monotonic() + offset)
+    deployment = Deployment(folder)
+    points = Points(deployment, monotonic() + offset)
     points.clock_offset = offset
     with contextlib.suppress(StoreError), History(folder) as history:
         # A reading that a wrong clock dated in the future would pass for the newest for ever.
-        points.update(r for r in history.latest().values() if r.received <= points.now)
+        stored = (r for r in history.latest().values() if r.received <= points.now)
+        points.recall(deployment, stored)
     server = _server(service, folder, points, pipe.send)
     with _explained(service):  # At once, and because pymodbus does not say why it cannot listen.
         (await asyncio.start_server(lambda *_: None, *service.address)).close()

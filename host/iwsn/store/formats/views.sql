@@ -3,7 +3,8 @@
 CREATE VIEW readings AS
 SELECT n.name AS node, time_ms / 1000.0 AS time, value1 AS value, b.number AS boot, seq,
     h.name AS head, (time_ms + age_ms) / 1000.0 AS received,
-    time_estimated OR clock_doubted AS time_estimated, lab, time_ms
+    time_estimated OR clock_doubted AS time_estimated, lab, time_ms,
+    uncertain, json_extract(raw, '$[0]') AS raw, n.description, reason
 FROM samples s JOIN nodes n ON n.id = s.node JOIN boots b ON b.id = s.boot
     LEFT JOIN nodes h ON h.id = s.head;
 
@@ -13,7 +14,8 @@ SELECT n.name AS node, time_ms / 1000.0 AS time, coalesce(q.name, '') AS name,
         WHEN 4 THEN value4 WHEN 5 THEN value5 WHEN 6 THEN value6 WHEN 7 THEN value7 ELSE value8
     END AS value,
     coalesce(unit, '') AS unit, b.number AS boot, seq,
-    time_estimated OR clock_doubted AS time_estimated, lab, time_ms
+    time_estimated OR clock_doubted AS time_estimated, lab, time_ms,
+    uncertain, json_extract(raw, '$[' || (coalesce(place, 1) - 1) || ']') AS raw, n.description
 FROM samples s JOIN nodes n ON n.id = s.node JOIN boots b ON b.id = s.boot
     LEFT JOIN quantities q ON q.boot = s.boot;
 

@@ -6,6 +6,7 @@ from iwsn.deployment.folder import Deployment
 from iwsn.deployment.roster import FolderRoster
 from iwsn.events import Event, Plain, to_plain
 from iwsn.monitor.host import Host
+from iwsn.monitor.interpreter import Interpreter
 from iwsn.monitor.view import View
 from iwsn.protocol.ledger import Ledger
 from iwsn.protocol.station import Station
@@ -54,6 +55,7 @@ class SimulatedHost:
 
     def follow(self, deployment: Deployment, elapsed: float) -> None:
         self._deployment = deployment
+        self.core.interpreter.follow(deployment)
         self.station.follow(FolderRoster(deployment))
         self.view.follow(deployment.plan, self.time_at(elapsed))
 
@@ -80,8 +82,7 @@ class SimulatedHost:
 
     def _start(self) -> Host:
         clock = Clock(lambda: self._elapsed, lambda: self._elapsed)
-        station, view = (
-            Station(FolderRoster(self._deployment), Ledger()),
-            View(self._deployment.plan, 0.0),
-        )
-        return Host(station, view, _NoStore(), clock, group_s=0)
+        ledger, view = Ledger(), View(self._deployment.plan, 0.0)
+        station = Station(FolderRoster(self._deployment), ledger)
+        interpreter = Interpreter(self._deployment, ledger)
+        return Host(station, view, _NoStore(), clock, interpreter, group_s=0)

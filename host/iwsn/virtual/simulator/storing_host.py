@@ -9,6 +9,7 @@ from pathlib import Path
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.roster import FolderRoster
 from iwsn.monitor.host import Host
+from iwsn.monitor.interpreter import Interpreter
 from iwsn.monitor.view import View
 from iwsn.protocol.station import Station
 from iwsn.store.alarms import StoredAlarms
@@ -69,7 +70,8 @@ class StoringHost(SimulatedHost):
         self.recorder = Recorder(self.folder, self.keep_days, clock)
         gateways = [gateway.id for gateway in plan.site.gateways]
         station = Station(FolderRoster(self._deployment), self.recorder.ledger, gateways=gateways)
-        host = Host(station, view, self.recorder, clock)
+        interpreter = Interpreter(self._deployment, self.recorder.ledger)
+        host = Host(station, view, self.recorder, clock, interpreter)
         host.lookouts.append(host.drift_events)
         if host.alarms:
             with closing(Database(self.folder)) as database, suppress(StoreError):
