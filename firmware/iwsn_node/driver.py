@@ -168,6 +168,7 @@ class Driver:
         self._settings, self._listening = settings, False
         address = self._board.config["address"]
         self.radio = self._hardware.make_radio({"radio": settings, "address": address})
+        self.radio.power = self._board.config.get("tx_power")
         self._board.radio = self.radio
 
     def start_radio(self) -> None:

@@ -146,6 +146,12 @@ class Esp32:
     def microvolts(self, pin: int) -> int:
         return machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB).read_uv()
 
+    def drive_pin(self, pin: int, level: "bool | None") -> None:
+        if level is None:
+            machine.Pin(pin, machine.Pin.IN)
+        else:
+            machine.Pin(pin, machine.Pin.OUT, value=level)
+
     def feed_watchdog(self) -> None:
         self._watchdog.feed()
 

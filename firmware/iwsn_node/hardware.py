@@ -90,6 +90,9 @@ class Hardware(Protocol):
 
     def microvolts(self, pin: int) -> int: ...
 
+    def drive_pin(self, pin: int, level: bool | None) -> None:
+        """With None, it floats."""
+
     def feed_watchdog(self) -> None: ...
 
     def collect(self) -> int:

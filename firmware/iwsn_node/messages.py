@@ -94,6 +94,8 @@ SILENCE = 1
 TUNING = 2
 UPDATE = 3
 SURVEY = 4
+IDENTIFY = 5
+POWER = 6
 DRILL = Layout("drill:B seconds:H")
 
 

@@ -35,7 +35,7 @@ _FIRST_STATUSES = 4
 # News goes in so many statuses, since one can be lost.
 _STATUSES_WITH_NEWS = 2
 # These are the modules of the services from messages.SILENCE on. Each is loaded on demand.
-SERVICES = ("drill", "tuning", "update", "survey")
+SERVICES = ("drill", "tuning", "update", "survey", "identify", "power")
 
 
 class Node:

@@ -16,19 +16,30 @@ def max_frame(settings: "dict[str, Any]") -> int:
 
 
 class Radio:
-    """A radio may lose frames, and counts it when it knows. It raises OSError only from `start`."""
+    """A radio may lose frames, and counts it when it knows. Only its settings raise OSError."""
 
     errors = 0
     # Set when the radio needs to be started again.
     broken = True
     # What to poll for something to receive.
     stream: "Any" = None
+    # The transmit power in dBm, or None for the radio's own.
+    power: "float | None" = None
 
     def start(self) -> None:
         raise NotImplementedError
 
     def stop(self) -> None:
         """Draw no current and hear nothing, until `start`."""
+        raise NotImplementedError
+
+    def set_power(self, dbm: "float | None") -> None:
+        """It holds from now on, also after another `start`."""
+        self.power = dbm
+        if not self.broken:
+            self.apply_power()
+
+    def apply_power(self) -> None:
         raise NotImplementedError
 
     def send(self, address: int, handle: "bytes | None", frame: bytes) -> None:

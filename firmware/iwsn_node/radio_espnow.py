@@ -10,6 +10,7 @@ BROADCAST = b"\xff" * 6
 _MAX_PEERS = 19
 # The default of 526 bytes holds only four of our frames.
 _RECEIVE_BUFFER = 2048
+_FULL_POWER_DBM = 20
 
 _NOT_INIT = -12389
 _FULL = -12392
@@ -39,12 +40,18 @@ class EspNowRadio(Radio):
             # MicroPython leaves the country at ESP-IDF's default, which has no channels 12 and 13.
             raise OSError(f"channel {self._channel} is refused: plan with 1 to 11")  # noqa: B904
         station.config(pm=station.PM_NONE)
+        if self.power is not None:
+            self.apply_power()
         self._now.config(rxbuf=_RECEIVE_BUFFER)
         self._activate()
 
     def stop(self) -> None:
         self.broken = True
         network.WLAN(network.STA_IF).active(False)
+
+    def apply_power(self) -> None:
+        dbm = _FULL_POWER_DBM if self.power is None else self.power
+        network.WLAN(network.STA_IF).config(txpower=dbm)
 
     def send(self, address: int, handle: "bytes | None", frame: bytes) -> None:
         try:

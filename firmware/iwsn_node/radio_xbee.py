@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # By their BD codes, from 3. A module leaves the factory at the first.
 _BAUDS = (9600, 19200, 38400, 57600, 115200)
+# An XBee 3's, by their PL codes. A module leaves the factory at the last.
+_POWERS_DBM = (-5, -1, 2, 5, 8)
 _GUARD_MS = 1100
 _REPLY_MS = 300
 _NO_ACK = 1
@@ -67,7 +69,12 @@ class XBeeRadio(Radio):
                 changed = True
         if changed:
             self._require("WR")  # So that the module comes back from a brown-out as it was.
+        self.apply_power()  # The module outlasts the board's resets, so it may have another.
         self.broken = False
+
+    def apply_power(self) -> None:
+        dbm = _POWERS_DBM[-1] if self.power is None else self.power
+        self._require("PL", _POWERS_DBM.index(int(dbm)))
 
     def send(self, address: int, handle: "bytes | None", frame: bytes) -> None:
         data = frames.transmit(1, address, frame)

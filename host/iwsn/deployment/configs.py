@@ -13,7 +13,7 @@ from iwsn.site.rhythm import rhythm_of
 
 FORMAT = 1
 Config = dict[str, Any]
-_NOT_EDITED = ("rescue", "network_period", "sleep", "send_every", "battery")
+_NOT_EDITED = ("rescue", "network_period", "sleep", "send_every", "battery", "tx_power", "led_pin")
 
 
 def node_configs(plan: Plan) -> dict[str, Config]:
@@ -35,6 +35,10 @@ def node_configs(plan: Plan) -> dict[str, Config]:
             config["queue"] = own.queue
         if role != "gateway" and not own.rescue:
             config["rescue"] = False
+        if own.tx_power is not None:
+            config["tx_power"] = float(own.tx_power)
+        if own.led_pin is not None:
+            config["led_pin"] = own.led_pin
         config |= {"period": float(network.period), "radio": radio}
         configs[node] = config | (_of_sensor(plan, node, radio) if role == "sensor" else {})
     return configs

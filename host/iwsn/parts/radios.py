@@ -56,6 +56,8 @@ class RadioKind:
     default_channel: int
     # The least signal of a good link, in dBm. docs/links.md gives the reasons.
     min_rssi: float
+    # The transmit powers that it has, from the lowest. Without a setting it uses the highest.
+    powers_dbm: tuple[float, ...]
 
     timing: RadioTiming = field(repr=False)
     largest_frame: int
@@ -88,6 +90,7 @@ ESPNOW = RadioKind(
     usable_channels=range(1, 12),  # MicroPython's default country lacks 12 and 13.
     default_channel=1,
     min_rssi=-80.0,
+    powers_dbm=(2, 5, 7, 8.5, 11, 13, 14, 15, 16.5, 18, 20),
     # IEEE 802.11b at 1 Mbit/s. The retry limit is not published. Six tries take the 26 ms that an
     # unacknowledged send has been measured to add.
     timing=RadioTiming(
@@ -122,6 +125,7 @@ XBEE = RadioKind(
     usable_channels=range(11, 27),
     default_channel=15,  # It lies between Wi-Fi's 1 and 6.
     min_rssi=-85.0,
+    powers_dbm=(-5, -1, 2, 5, 8),  # These are an XBee 3's. A PRO has five higher steps.
     # IEEE 802.15.4 at 250 kbit/s, with 19 bytes of PHY, MAC and Digi header.
     timing=RadioTiming(
         byte_ms=0.032,

@@ -55,6 +55,22 @@ class NetworkSettings:
         example=str(DEFAULT_RADIO.default_channel),
         flag=Topic.NETWORK,
     )
+    tx_power: float | None = setting(
+        None,
+        number(-5, 20, "a power in dBm, such as 8.5", "DBM"),
+        "The transmit power in dBm. Some C3 boards work only at 8.5.",
+        otherwise="the radio's highest",
+        example="8.5",
+        flag=Topic.NETWORK,
+        per_node=True,
+    )
+    led_pin: int | None = setting(
+        None,
+        PIN,
+        "The pin of an LED, which `iwsn identify` blinks.",
+        example="2",
+        per_node=True,
+    )
     pan_id: int = setting(
         0x1A5E,
         whole(0, 0xFFFE, parse=lambda flag: int(flag, 0)),
@@ -115,6 +131,11 @@ class NetworkSettings:
             raise InputError(
                 f"the {self.radio} channel is {self.channel}. "
                 f"Give a whole number from {channels[0]} to {channels[-1]}."
+            )
+        if self.tx_power not in (None, *(powers := self.radio_kind.powers_dbm)):
+            raise InputError(
+                f"tx_power is {self.tx_power:g}, which {self.radio_name} does not have. "
+                f"Give one of {', '.join(f'{dbm:g}' for dbm in powers)}."
             )
         if self.tx_pin == self.rx_pin:
             raise InputError(f"tx_pin and rx_pin are both {self.tx_pin}. Give two different pins.")

@@ -60,6 +60,9 @@ class Air:
             raise InputError("the air comes from a links table or from shadowing. Give only one.")
         self._plan = plan
         self._tries = plan.site.network.radio_kind.timing.tries
+        # For each radio that has been turned down. `hearers` has its links at full power.
+        self.below_full_power_db: dict[str, float] = {}
+        self._half_dbm = _HALF_DBM - EDGE_DBM + float(plan.links.as_reported(np.array(EDGE_DBM)))
         self._source = table, shadowing_db, seed
         if shadowing_db:
             self.description = f"air with {shadowing_db:g} dB of shadowing, from seed {seed}"
@@ -96,7 +99,16 @@ class Air:
 
     def delivery(self, sender: str, receiver: str) -> float:
         reception = self.hearers[sender].get(receiver)
-        return reception.delivery if reception else 0.0
+        return self.weakened(sender, reception).delivery if reception else 0.0
+
+    def weakened(self, sender: str, reception: Reception) -> Reception:
+        """A link at its sender's present power, by the assumed curve of delivery against signal."""
+        drop_db = self.below_full_power_db.get(sender)
+        if not drop_db:
+            return reception
+        margin_db = reception.rssi - self._half_dbm
+        share = expit((margin_db - drop_db) / _SLOPE_DB) / expit(margin_db / _SLOPE_DB)
+        return Reception(reception.delivery * float(share), round(reception.rssi - drop_db))
 
     def carry(
         self, sender: str, receiver: str, rng: random.Random, *, unicast: bool

@@ -67,6 +67,7 @@ class Board:
         self._design, self._radios = design, radios
         self._timers: dict[str, asyncio.TimerHandle] = {}
         self._channel = self._uart_baud = 0
+        self.below_full_power_db = 0.0  # of its Wi-Fi
         self._watchdog_s = 0.0
         self._in_loader = self._boot_held = False
         self._recent_input = b""
@@ -272,7 +273,7 @@ class Board:
             case b"S":
                 self.tell(b"=", bytes([self._radios.espnow(self, payload[:6], payload[6:])]))
             case b"C":
-                self._channel = payload[0]
+                self._channel, self.below_full_power_db = payload[0], payload[1] / 4
             case b"B":
                 wired = tuple(payload[4:]) == self._design.xbee_pins
                 self._uart_baud = int.from_bytes(payload[:4]) if wired else 0

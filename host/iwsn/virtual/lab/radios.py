@@ -21,6 +21,8 @@ class Board(Protocol):
     @property
     def channel(self) -> int | None: ...
     @property
+    def below_full_power_db(self) -> float: ...
+    @property
     def powered(self) -> bool: ...
     @property
     def xbee(self) -> XBee: ...
@@ -42,6 +44,7 @@ class Radios:
         def deliver(board: Board, dbm: int) -> None:
             board.tell(b"P", sender.mac + bytes([-dbm]) + data)
 
+        self._air.below_full_power_db[sender.name] = sender.below_full_power_db
         return self._carry(sender, listens, deliver, unicast=mac != _ESPNOW_BROADCAST)
 
     def xbee(self, sender: Board, address: int, data: bytes) -> bool:
@@ -60,6 +63,7 @@ class Radios:
         def deliver(board: Board, dbm: int) -> None:
             board.xbee.receive(ours["MY"], dbm, data, broadcast=not unicast)
 
+        self._air.below_full_power_db[sender.name] = sender.xbee.below_full_power_db
         unicast = address != _XBEE_BROADCAST
         return self._carry(sender, listens, deliver, unicast=unicast) or not unicast
 
@@ -77,6 +81,8 @@ class Radios:
             if (board := self._boards.get(name)) and listens(board):
                 arrived, answered = self._air.carry(sender.name, name, self._rng, unicast=unicast)
                 if arrived:
-                    deliver(board, min(max(reception.rssi, -127), 0))
+                    deliver(
+                        board, min(max(self._air.weakened(sender.name, reception).rssi, -127), 0)
+                    )
                 acknowledged |= answered
         return acknowledged

@@ -7,7 +7,7 @@ GUARD_S = 1.0
 _COMMAND_MODE_S = 10.0
 _BAUDS = {3: 9600, 4: 19200, 5: 38400, 6: 57600, 7: 115200}
 _FACTORY = {"AP": 0, "AO": 2, "BD": 3, "CH": 0x0C, "EE": 0, "ID": 0x3332, "MM": 0, "MY": 0, "RR": 0}
-_FACTORY |= {"SM": 0, "D8": 1}
+_FACTORY |= {"SM": 0, "D8": 1, "PL": 4}
 _LIMITS = {
     "AP": (0, 2),
     "AO": (0, 2),
@@ -18,7 +18,9 @@ _LIMITS = {
     "RR": (0, 6),
     "SM": (0, 1),
     "D8": (0, 5),
+    "PL": (0, 4),
 }
+_PL_DBM = (-5, -1, 2, 5, 8)
 _ESCAPED = frozenset(b"\x7e\x7d\x11\x13")
 _MAX_PAYLOAD = 114
 _WAS_BROADCAST = 0x02
@@ -49,6 +51,10 @@ class XBee:
     @property
     def baud(self) -> int:
         return _BAUDS[self.settings["BD"]]
+
+    @property
+    def below_full_power_db(self) -> float:
+        return _PL_DBM[-1] - _PL_DBM[self.settings["PL"]]
 
     @property
     def asleep(self) -> bool:

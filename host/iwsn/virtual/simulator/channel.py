@@ -159,6 +159,8 @@ class Channel:
         reception = sender.hearers.get(listener.name)
         if reception is None or sender.frequency != listener.frequency:
             return None
+        if self.air.below_full_power_db:
+            reception = self.air.weakened(sender.name, reception)
         if self.apart and (sender.name in self.apart) != (listener.name in self.apart):
             return None
         return None if self.cut and (sender.name, listener.name) in self.cut else reception

@@ -47,6 +47,7 @@ class SimulatedHardware:
         self.mac = rng.randbytes(6)
         self.reset_cause = POWER_ON
         self.adc_microvolts = 1_800_000  # on every pin
+        self.driven: dict[int, bool | None] = {}  # the level of each pin that has been driven
         self.watchdog_at = 0.0
         self.timer: Callable[[], None] | None = None  # what main.py has set to run now and then
         self.rate = 1 + rng.uniform(-_CRYSTAL_ERROR, _CRYSTAL_ERROR)  # of its clocks, awake
@@ -103,6 +104,9 @@ class SimulatedHardware:
 
     def microvolts(self, pin: int) -> int:
         return self.adc_microvolts
+
+    def drive_pin(self, pin: int, level: bool | None) -> None:
+        self.driven[pin] = level
 
     def feed_watchdog(self) -> None:
         self.wait(0)

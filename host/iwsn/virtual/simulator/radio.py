@@ -69,8 +69,16 @@ class SimulatedRadio(Transceiver, Radio):
         self.on.start(self._processor.ms)
         self._processor.ms += self._kind.start_ms
         self.on_at, self.off_at = self._processor.ms, math.inf
+        self.apply_power()
         self.broken = False
         self._empty()
+
+    def apply_power(self) -> None:
+        turned_down = self._channel.air.below_full_power_db
+        if self.power is None:
+            turned_down.pop(self.name, None)
+        else:
+            turned_down[self.name] = self._kind.powers_dbm[-1] - self.power
 
     def stop(self) -> None:
         """Frames that have not gone by now never will."""

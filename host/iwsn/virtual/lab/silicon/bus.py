@@ -3,9 +3,9 @@
 This folder runs in MicroPython, under the firmware, and stands in for what an ESP32 has built in.
 
 To the lab: `R` ready to run boot.py and main.py, and `E` their end; `s` an ESP-NOW frame, and `S`
-one whose acknowledgement is wanted; `C` the Wi-Fi channel; `B` the UART's settings, and `U` its
-bytes, after the time; `W` and `F` set and feed the watchdog; `X` reset; `D` and `L` deep and light
-sleep; `M` and `m` write and read RTC memory; `G` a pin, and `H` the hold of all pins; `?` a
+one whose acknowledgement is wanted; `C` Wi-Fi's channel and power; `B` the UART's settings, and `U`
+its bytes, after the time; `W` and `F` set and feed the watchdog; `X` reset; `D` and `L` deep and
+light sleep; `M` and `m` write and read RTC memory; `G` a pin, and `H` the hold of all pins; `?` a
 question for what is wired to a pin; `J` a write to flash; `r` a count of reads of flash; `p` the
 first poll(); `h` the free heap.
 From the lab: `=` an answer; `P` an ESP-NOW frame; `U` the UART's bytes; `T` stalled USB; `V` a

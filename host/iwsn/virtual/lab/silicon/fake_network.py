@@ -10,6 +10,9 @@ STA_IF = 0
 AP_IF = 1
 # Of the default country, "01".
 _LAST_CHANNEL = 11
+# In quarters of a dBm. ESP-IDF takes 8 to 84, and rounds down to one of these.
+_POWER_STEPS = (8, 20, 28, 34, 44, 52, 56, 60, 66, 72, 80)
+_MOST_POWER = 84
 
 
 class _Interface:
@@ -22,6 +25,7 @@ class _Interface:
         self._settings: dict[str, Any] = {
             "channel": bus.facts["channel"] or 1,
             "pm": 1,
+            "txpower": _POWER_STEPS[-1] / 4,
             "mac": bytes.fromhex(bus.facts["mac"]),
         }
 
@@ -31,25 +35,32 @@ class _Interface:
             self._tune()
         return self._active
 
-    def config(self, name: str = "", **settings: int) -> object:
+    def config(self, name: str = "", **settings: float) -> object:
         if settings and not self._active:
             raise OSError("Wifi Not Started")
         if not 1 <= settings.get("channel", 1) <= _LAST_CHANNEL:
             raise RuntimeError("Wifi Unknown Error 0x0102")  # ESP_ERR_INVALID_ARG
+        if "txpower" in settings:
+            quarters = int(4 * settings["txpower"])
+            if not _POWER_STEPS[0] <= quarters <= _MOST_POWER:
+                raise RuntimeError("Wifi Unknown Error 0x0102")
+            settings["txpower"] = max([step for step in _POWER_STEPS if step <= quarters]) / 4
         if settings:
             self._settings.update(settings)
             self._tune()
         return self._settings[name] if name else None
 
     def forget_channel(self) -> None:
-        """Light sleep does not keep it."""
+        """Light sleep does not keep it, nor the power."""
+        self._settings["txpower"] = _POWER_STEPS[-1] / 4
         self._settings["channel"] = 1
         self._tune()
 
     def _tune(self) -> None:
         if self._is_station:
             bus.facts["channel"] = self._settings["channel"] if self._active else 0
-            bus.send(b"C", bytes([bus.facts["channel"]]))
+            below_full = _POWER_STEPS[-1] - int(4 * self._settings["txpower"])
+            bus.send(b"C", bytes([bus.facts["channel"], below_full]))
 
 
 _interfaces = (_Interface(True), _Interface(False))
