@@ -32,13 +32,13 @@ class Rehearsal:
     def outcomes(self, *nodes, **options):
         return {result.outcome for result in self.update(*nodes, **options).values()}
 
-    def interrupt(self, node, step, fraction=0.0):
+    def interrupt(self, node, step, fraction=0.0, **options):
         def progress(*now):
             if now[:2] == (node, step) and now[2] >= fraction:
                 raise Interrupted
 
         with pytest.raises(Interrupted):
-            self.update(progress=progress)
+            self.update(progress=progress, **options)
 
     def leave_on_trial(self, node):
         """Break an update off as soon as the node has restarted."""

@@ -2,6 +2,7 @@
 
 import time
 
+from iwsn.deployment.roster import FolderRoster
 from iwsn.protocol.records import Batch
 from iwsn.protocol.station import Station
 from iwsn.store.clock import Clock
@@ -19,7 +20,7 @@ class Host:
         self.recorder = Recorder(
             deployment.path, clock=Clock(lambda: time.monotonic() + offset), **options
         )
-        self.station = Station(deployment, self.recorder.ledger)
+        self.station = Station(FolderRoster(deployment), self.recorder.ledger)
 
     def send(self, node, first, count, *, session=b"\0\1abc", start=START, owed_to=(), **fields):
         usual = {"readings": tuple((1.5 * seq,) for seq in range(first, first + count))}

@@ -41,10 +41,10 @@ class Deployment:
         self.plan = plan or read_plan(self.path / PLAN_FILE)
 
     def status(self) -> dict[str, str]:
-        """For each node: 'unflashed', 'stale' or 'current', by the record of what was flashed."""
+        """For each node: 'unflashed', 'stale' or 'current', as it was last flashed or heard."""
         stamps: dict[str, set[str]] = {}
         for record in self.boards().values():
-            stamps.setdefault(record.node, set()).update([record.stamp] if record.stamp else [])
+            stamps.setdefault(record.node, set()).update([record.running] if record.stamp else [])
 
         def of(node: str) -> str:
             if not stamps.get(node):
@@ -83,7 +83,7 @@ class Deployment:
         """
         stamps: dict[str, list[str]] = defaultdict(list)
         for record in self.boards().values():
-            stamps[record.node] += [record.stamp] if record.stamp else []
+            stamps[record.node] += [record.running] if record.stamp else []
         coming, news = set(about_to_get), {}
         for sensor in (sensor.id for sensor in self.plan.site.sensors):
             # Whatever is wrong with a measurement is told where its release is needed.

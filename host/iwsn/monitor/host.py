@@ -43,7 +43,7 @@ class Onlooker:
 
     def record(self, produce: Callable[[], list[Event]], owed_to: Sequence[str]) -> list[Event]:
         # Each look would estimate the same reset again, until a monitor has stored it.
-        return [e for e in produce() if not (isinstance(e, Gap) and e.cause == "reset")]
+        return [e for e in produce() if not (isinstance(e, Gap) and e.estimated)]
 
     def prune(self) -> None:
         pass

@@ -8,9 +8,7 @@ import math
 from collections.abc import Iterable
 
 from iwsn.boards.state import State, parse_state
-from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import is_virtual
-from iwsn.deployment.roster import FolderRoster
 from iwsn.errors import InputError
 from iwsn.events import Assignment, Event, Port, Refused, Status
 from iwsn.protocol import v1, v2
@@ -33,12 +31,11 @@ class Station:
 
     def __init__(
         self,
-        roster: Roster | Deployment,
+        roster: Roster,
         ledger: Ledger,
         ports: Iterable[str] = (),
         gateways: Iterable[str] = (),
     ) -> None:
-        roster = FolderRoster(roster) if isinstance(roster, Deployment) else roster
         self.lines: list[tuple[str, bytes]] = []  # each with the port that it is for
         self.replies: list[Reply] = []
         # What the board on each port last said of itself.
@@ -65,9 +62,8 @@ class Station:
         for port in gateways:
             self.gateways.add(port)
 
-    def follow(self, roster: Roster | Deployment) -> None:
+    def follow(self, roster: Roster) -> None:
         """Go on with the network as it is now."""
-        roster = FolderRoster(roster) if isinstance(roster, Deployment) else roster
         site = roster.plan.site
         self._roster = self._v1.roster = roster
         self._codec.follow(roster)

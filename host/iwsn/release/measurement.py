@@ -56,6 +56,8 @@ class Measurement:
             config["values"] = list(sent_units(self.values))
         if self.setup and self.setup.is_watched:
             config["watch"] = True
+        if b"WDT" in self.source:  # The watchdog may then never end a read() that hangs.
+            config["feeds_watchdog"] = True
         if supply := self.supply:
             warm_up_ms = round(1000 * supply.warm_up)
             config["supply"] = {"pin": supply.pin, "level": supply.level, "warm_up_ms": warm_up_ms}
