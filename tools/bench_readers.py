@@ -13,6 +13,7 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import openpyxl  # type: ignore[import-untyped]
@@ -28,6 +29,7 @@ except iwsn.InputError as error:
     print(str(error).split(": ", 1)[1].split(". ")[0])
 """
 _BAYS_PER_MB = 262
+_MARKS_PER_MB = 3170
 _BAY_M = 30
 
 
@@ -55,6 +57,19 @@ def plot_plan(path: Path, megabytes: float) -> None:
         for _ in range(16):
             start, end = ((x + rng.uniform(0, _BAY_M), y + rng.uniform(0, _BAY_M)) for _ in "ab")
             space.add_line(start, end, {"layer": "PIPES"})
+    document.saveas(path)
+
+
+def survey(path: Path, megabytes: float) -> None:
+    """Circles at random, each with its tag as a text beside it, among notes on fifty layers."""
+    rng, document = random.Random(1), new_drawing(units=6)
+    space, count = document.modelspace(), round(megabytes * _MARKS_PER_MB)
+    for n in range(count):
+        x, y = (rng.uniform(0, 10 * count**0.5) for _ in "xy")
+        space.add_circle((x, y), 0.5, {"layer": "SENSORS"})
+        space.add_text(f"TT-{n}", height=1, dxfattribs={"layer": "TAGS", "insert": (x + 1.5, y)})
+        if n % 4 == 0:
+            space.add_text("note", dxfattribs={"layer": f"N{n // 4 % 50}", "insert": (x, y - 3)})
     document.saveas(path)
 
 
@@ -131,9 +146,8 @@ def main() -> None:
     options = parser.parse_args()
     makers: dict[str, Callable[[Path], None]] = {}
     if options.only != "refusals":
-        makers |= {
-            f"plot plan {n:g}.dxf": partial(plot_plan, megabytes=n) for n in options.megabytes
-        }
+        for draw, size in product((plot_plan, survey), options.megabytes):
+            makers[f"{draw.__name__} {size:g}.dxf"] = partial(draw, megabytes=size)
     if options.only != "drawings":
         makers |= PAST_LIMITS
     with tempfile.TemporaryDirectory() as folder:

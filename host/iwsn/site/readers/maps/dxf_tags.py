@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 import shapely
 
-from iwsn.arrays import Floats
+from iwsn.arrays import Floats, Ints
 from iwsn.site.readers.maps.dxf_texts import FUNCTION, LOOP, is_level
 from iwsn.site.readers.maps.dxf_view import Text
 from iwsn.site.readers.maps.layers import Feature
@@ -33,13 +33,13 @@ def tagged(
     names = _from_attributes(marks)
     xy = shapely.get_coordinates([mark.shape for mark in marks])
     texts = _by_property(_unclaimed(on_layers, layer, xy, elsewhere))
-    nearby = {name: _beside(xy, found) for name, found in texts.items() if found}
+    nearby = _beside_each(xy, texts)
     lacking = [n for n, name in enumerate(names) if not name]
     if lacking:
         # Symbols with a tag of their own must not take the text of a neighbour.
         matched = nearby
         if len(lacking) < len(marks):
-            matched = {name: _beside(xy[lacking], found) for name, found in texts.items() if found}
+            matched = _beside_each(xy[lacking], texts)
         for n, tag in zip(
             lacking, _best_layer(matched, f"text on {layer}", len(lacking)), strict=True
         ):
@@ -119,14 +119,17 @@ def _unclaimed(
     return free
 
 
+def _beside_each(xy: Floats, texts: dict[str, list[Text]]) -> dict[str, tuple[list[str], float]]:
+    """For each layer that has texts for most of the places. The others hold no tags."""
+    return {name: _beside(xy, found) for name, found in texts.items() if 2 * len(found) > len(xy)}
+
+
 def _beside(xy: Floats, texts: list[Text]) -> tuple[list[str], float]:
     """For each place, the text that goes with it or none, and their usual distance.
 
     The least sum of squared distances is not fooled by tags that all stand to one side, and so
     nearer to the next symbol than to their own.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
     from scipy.spatial import KDTree
 
     count = len(xy)
@@ -136,22 +139,27 @@ def _beside(xy: Floats, texts: list[Text]) -> tuple[list[str], float]:
     away, nearest = KDTree([text.anchor for text in texts]).query(
         xy, k=_NEAREST_TEXTS, distance_upper_bound=reach
     )
+    chosen = nearest[:, 0]
+    taken = chosen[chosen < len(texts)]
+    if len(np.unique(taken)) < len(taken):
+        chosen = _shared_out(away / reach, nearest, len(texts))
+    distances = away[(nearest == chosen[:, None]) & np.isfinite(away)]
+    tags = [texts[n].label.text if n < len(texts) else "" for n in chosen]
+    return tags, float(np.median(distances)) if len(distances) else np.inf
+
+
+def _shared_out(away: Floats, nearest: Ints, texts: int) -> Ints:
+    """For each place, one of its `nearest` texts that no other has, or a number past the texts."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    count = len(away)
     place, rank = np.nonzero(np.isfinite(away))
     # Each place has a column of its own, which stands for no text and costs more than any.
     own = np.arange(count)
-    costs = coo_array(
-        (
-            np.concatenate([1 + (away[place, rank] / reach) ** 2, np.full(count, 2.01)]),
-            (
-                np.concatenate([place, own]),
-                np.concatenate([nearest[place, rank], own + len(texts)]),
-            ),
-        )
-    )
-    _, chosen = min_weight_full_bipartite_matching(costs.tocsr())
-    distances = away[nearest == chosen[:, None]]
-    tags = [texts[n].label.text if n < len(texts) else "" for n in chosen]
-    return tags, float(np.median(distances)) if len(distances) else np.inf
+    costs = np.concatenate([1 + away[place, rank] ** 2, np.full(count, 2.01)])
+    cells = np.concatenate([place, own]), np.concatenate([nearest[place, rank], own + texts])
+    return np.asarray(min_weight_full_bipartite_matching(coo_array((costs, cells)).tocsr())[1])
 
 
 def _best_layer(matched: dict[str, tuple[list[str], float]], own: str, count: int) -> list[str]:
