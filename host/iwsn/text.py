@@ -20,6 +20,11 @@ def spreadsheet_cell(text: str) -> str:
     return f"'{text}" if risky else text
 
 
+def from_spreadsheet_cell(cell: str) -> str:
+    """The text that `spreadsheet_cell` was given."""
+    return cell[1:] if cell[:1] == "'" and spreadsheet_cell(cell[1:]) == cell else cell
+
+
 def file_stem(node_id: str) -> str:
     """A file name for a node that is safe and distinct, also where file names ignore case."""
     if _PLAIN_NAME.fullmatch(node_id) and not _WINDOWS_DEVICE.fullmatch(node_id):

@@ -29,7 +29,9 @@ function failureOf(dead) {
   const behind = (sensor) => (routeOf(sensor, null) ?? []).some(([node]) => stranded.has(node));
   const cutOff = stranded.size ? sensors.filter(behind) : [];
   const overloaded = heads.filter((head) => after.get(head) > plan.maxLoad);
+  const onBadLinks = links.filter(({ node, choice, grade }) => grade === "bad" && choice === firstLive(node, dead));
   const troubles = [
+    onBadLinks.length && `Nodes left on a bad link: ${onBadLinks.length}.`,
     cutOff.length && `Sensors cut off: ${cutOff.length}.`,
     !cutOff.length && stranded.size && `Heads cut off: ${stranded.size}.`,
     overloaded.length && `Over the load limit: ${overloaded.map((head) => head.id).join(", ")}.`,
@@ -45,7 +47,7 @@ function failureOf(dead) {
     element("p", troubles.join(" ") || fine, troubles.length ? "alert" : "good"),
     tableOf(["Moves", "To", "Load there"], rows),
   ];
-  return { content, troubled: [dead, ...cutOff, ...overloaded] };
+  return { content, troubled: [dead, ...cutOff, ...overloaded, ...onBadLinks.map(({ node }) => node)] };
 }
 
 function linksOf(node) {

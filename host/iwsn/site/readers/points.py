@@ -27,7 +27,7 @@ from iwsn.site.readers.sources import Source, open_source
 from iwsn.site.readers.system import ASSUMED, Evidence, System, decide
 from iwsn.site.readers.table_format import TableFormat
 from iwsn.site.readers.tables.positions import choose_sheet, holds_places, points_in_sheet
-from iwsn.text import listing
+from iwsn.text import from_spreadsheet_cell, listing
 
 
 class Files:
@@ -78,6 +78,7 @@ class Files:
                 f"{table.source} gives no names, so the points are {prefix}1, {prefix}2 and so on."
             )
             table.names[:] = [f"{prefix}{n}" for n in range(1, len(table.names) + 1)]
+        table.names[:] = map(from_spreadsheet_cell, table.names)
         _check_names(table)
         _check_coordinates(table)
         return table

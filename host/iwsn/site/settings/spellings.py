@@ -18,6 +18,7 @@ from iwsn.parts.measurements.settings import MAX_UNIT
 from iwsn.site.network import PERIOD
 from iwsn.site.readers.notation import FIGURE, Notation, mark_in
 from iwsn.site.settings.kinds import MAX_PIN
+from iwsn.text import from_spreadsheet_cell
 
 MAX_DESCRIPTION = 200
 MAX_DELAY_S = 86_400
@@ -135,6 +136,7 @@ def battery_pin_in(text: str) -> int | str | None:
 def description_in(text: str) -> str | None:
     """On one line, and cut short if it is longer than any page has room for."""
     line = " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    line = from_spreadsheet_cell(line)
     return line if len(line) <= MAX_DESCRIPTION else f"{line[: MAX_DESCRIPTION - 1]}\u2026"
 
 

@@ -36,6 +36,8 @@ _log = logging.getLogger(__name__)
 
 MOST_UNDO_STEPS = 500
 _FIX_S = 30
+# The page counts from a round place near the site, since browsers draw in single precision.
+_ORIGIN_STEP_M = 2000
 
 
 @dataclass
@@ -72,8 +74,8 @@ class Session:
             self._notes += [text] * text.startswith(("warning", "The drawing"))
 
         self._read(recipe, noted)
-        base = self._model.source.base
-        self._origin = np.round([base.sensors[0].x, base.sensors[0].y])
+        sensor = self._model.source.base.sensors[0]
+        self._origin = np.round(np.array([sensor.x, sensor.y]) / _ORIGIN_STEP_M) * _ORIGIN_STEP_M
         self._draft = self._model.first
         if unsaved:
             self._draft = self._caught_up(unsaved.first, unsaved.draft)
@@ -92,9 +94,8 @@ class Session:
 
     def close(self) -> None:
         """A search that is running ends, and its best plan goes into the draft."""
-        if search := self._search:
-            search.stop.set()
-            search.done.wait()
+        self.stop()
+        self.wait()
         with self._lock:
             self._drafts.close()
 
@@ -231,33 +232,34 @@ class Session:
             started_from = source.recipe.flags.get("file") or source.recipe.source
             if started_from and started_from != source.site_file:
                 self._drafts.note_start(digest_of(Path(started_from)))
-            first, tags = self._model.first, self._draft.tags
             self._read(recipe)
             # Earlier steps are told apart from the files by what those were, and must be so again.
             self._undo[:] = [_rebased(step, self._draft, self._model.first) for step in self._undo]
             self._redo.clear()
-            self._show(replace(self._model.first, tags=tags))
+            self._show(replace(self._model.first, tags=self._draft.tags))
             names = listing([path.name for path in saving.files.contents])
-            plan = f", and the plan in {self._folder}" if saving.plan else ". It has no plan yet"
+            plan = (
+                f", and the plan in {self._folder.name}" if saving.plan else ". It has no plan yet"
+            )
             self._notes = [f"Saved {names}{plan}."]
-            _log.debug("saved %s, which had %d nodes", source.site_file, len(first.nodes))
+            _log.debug("saved %s", source.site_file)
             return {}
 
     # Searching.
 
-    def plan(self, seconds: float | None = None) -> None:
+    def plan(self) -> None:
         """Begin to place the fewest heads."""
 
         def solve(listener: Listener) -> Plan:
             source = self._model.source
             options = plan_options(source.recipe.flags)
-            is_chosen = options.assignment or (draft.assignment != "nearest" and draft.choices)
+            # Nearest is what the planner tries unasked, and it may then fall back on balanced.
+            is_chosen = options.assignment or draft.assignment != "nearest"
             options = replace(
                 options,
                 model="field",
                 solver="search",
-                assignment=draft.assignment if is_chosen and draft.choices else options.assignment,
-                time_limit=seconds or options.time_limit,
+                assignment=draft.assignment if is_chosen else None,
             )
             site = self._model.site(draft)
             earlier = self._model.plan(draft) if site.gateways else None
@@ -291,6 +293,11 @@ class Session:
     def stop(self) -> None:
         if search := self._search:
             search.stop.set()
+
+    def wait(self) -> None:
+        """Until any search has ended."""
+        if search := self._search:
+            search.done.wait()
 
     def _start(self, status: str, solve: Callable[[Listener], Plan]) -> None:
         self._begin()

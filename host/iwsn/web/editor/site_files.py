@@ -110,8 +110,7 @@ class SiteFiles:
         text.set("floors", list(site.floors) or None)
         if site.area:
             text.set("area", [*itertools.chain(*self._pairs([site.area[:2], site.area[2:]]))])
-        if not self._in_degrees or site.user_grid.crs:
-            text.set("crs", site.user_grid.crs or site.crs)
+        text.set("crs", self._grid or (None if self._in_degrees else site.crs))
         self.links = [self._add("measured", ".csv", _links_csv(table)) for table in site.links]
         text.set("links", self._relative(self.links) or None)
         for sensor, instrument in site.instruments.items():
@@ -150,10 +149,12 @@ class SiteFiles:
             text.set("image", text.get("image") or self._relative(drawing))
             text.set("drawing_units", text.get("drawing_units") or text.get("units"))
             text.set("units", None)
-        if loaded.site.user_grid.crs and not text.get("origin"):
-            text.set("crs", text.get("crs") or loaded.site.user_grid.crs)
+        if not (text.get("crs") or text.get("origin")):
+            text.set("crs", self._grid)
         for key in _OF_THE_OLD_TABLE:
             text.set(key, None)
+        if table and table.columns.spare():
+            text.set("id_column", "id")  # Another of its columns may look like the tags too.
 
     def _write_mounts(self) -> None:
         loaded = self._source.loaded
@@ -271,6 +272,12 @@ class SiteFiles:
     @property
     def _in_degrees(self) -> bool:
         return self._source.base.sensors[0].lat is not None
+
+    @property
+    def _grid(self) -> str | None:
+        """The user's map grid, if the site's metres are those of that grid."""
+        places = self._model.places(self._draft)
+        return places.grid.crs if places.is_planned_on_its_grid else None
 
     def _pairs(self, corners: Sequence[Pair]) -> list[list[float]]:
         """As site.toml gives places: in metres, or as lon and lat if the sensors are in degrees."""

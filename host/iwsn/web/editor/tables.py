@@ -172,7 +172,7 @@ def _other_columns(table: PointTable) -> dict[str, list[str]]:
     for column in columns.spare():
         texts = [" ".join(text.split()) for text in columns.texts(column)]
         heading = " ".join(columns.heading(column).text.split()) or f"column {column + 1}"
-        if column not in rivals and any(texts):
+        if column not in rivals and any(texts) and texts != table.names:
             is_taken = heading.lower() in ("id", "x", "y", "z", "lat", "lon") or heading in found
             found[f"source column {column + 1}" if is_taken else heading] = [
                 text if text.lstrip("+-")[:1].isdigit() else spreadsheet_cell(text)

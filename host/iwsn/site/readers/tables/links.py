@@ -24,7 +24,7 @@ from iwsn.site.readers.tables.sheets import (
     refuse_shifted,
 )
 from iwsn.site.readers.units import words
-from iwsn.text import counted, listing, spreadsheet_cell
+from iwsn.text import counted, from_spreadsheet_cell, listing
 
 MAX_ROWS = 1_000_000
 # Each role's headings in order of preference, without the words in _FILLER.
@@ -131,7 +131,7 @@ def _samples(
     names = {
         cell: name
         for cell in {row.cell(index[end]) for row in rows for end in ("from", "to")}
-        if is_name(name := _name(cell_text(cell)))
+        if is_name(name := from_spreadsheet_cell(cell_text(cell)))
     }
     samples = []
     for row, share, channel, time in zip(rows, shares, channels, times, strict=True):
@@ -223,11 +223,6 @@ def _plain(heading: str) -> str:
     """'Mean RSSI (dBm)' as 'rssi'."""
     found = words(re.sub(r"[(\[].*?[)\]]", " ", re.sub("(?i)dbm", " dbm", heading)))
     return "".join(word for word in found if not _FILLER.fullmatch(word)) or "".join(found)
-
-
-def _name(text: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from taking it for a formula."""
-    return text[1:] if text[:1] == "'" and spreadsheet_cell(text[1:]) == text else text
 
 
 def _is_comment(row: Row, index: dict[str, int]) -> bool:

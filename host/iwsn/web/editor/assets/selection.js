@@ -48,12 +48,13 @@ const selection = (() => {
   function nodePanel(target, failure) {
     const isPinned = state.pinned.includes(target.id);
     const pin = Object.assign(button(isPinned ? "Unpin" : "Pin here", togglePin), { id: "pin" });
+    const kill = button("Kill it", () => tools.use("kill"));
     const facts = state.hasPlan && target.role !== "mount" ? loadAndHops(target) : [];
     if (target.role === "head" && isPinned) facts.push("pinned, so Plan and Fix it leave it here");
     return [
       element("h2", `${target.role === "mount" ? "mounting point" : target.role} ${target.id}`),
       element("div", nodeFields(target), "fields"),
-      element("p", [...(target.role === "head" ? [pin] : []), button("Delete", remove)], "buttons"),
+      element("p", [...(target.role === "head" ? [pin, kill] : []), button("Delete", remove)], "buttons"),
       ...(target.choices.length ? [linksOf(target)] : []),
       element("p", facts.join("; "), "fine"),
       ...(failure?.content ?? []),
@@ -86,8 +87,8 @@ const selection = (() => {
     map.drawDots("chosen", target && !failure ? [target] : []);
     map.drawLinks("route", (state.hasPlan && target?.role === "sensor" && routeOf(target, null)) || []);
     if (!tools.isSketching()) overlay.drawSketch(outline?.form, outline?.corners.map(fromPair) ?? []);
-    const ifDead = failure ?? (canDie ? failureOf(target) : null);
-    const content = failure?.content ?? (target ? nodePanel(target, ifDead) : outline ? shapePanel(outline, chosen.shape) : []);
+    let content = outline ? shapePanel(outline, chosen.shape) : [];
+    if (target) content = failure?.content ?? nodePanel(target, canDie && !state.faultCount ? failureOf(target) : null);
     keepingFocus(() => byId("selection").replaceChildren(...content));
   }
 
@@ -116,6 +117,6 @@ const selection = (() => {
 })();
 
 function materialOptions() {
-  const effect = (kept) => (kept ? `keeps ${Math.round(100 * kept)}% of the range` : "blocks links");
+  const effect = (kept) => (kept ? `${Math.round(100 * kept)}% of range` : "blocks links");
   return Object.entries(constants.materials).map(([name, kept]) => new Option(`${name}: ${effect(kept)}`, name));
 }

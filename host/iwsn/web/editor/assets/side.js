@@ -20,6 +20,7 @@ const side = (() => {
     const next = !hasPlan ? "make-plan" : faultCount ? "fix" : "save";
     for (const id of ["make-plan", "fix", "save"]) byId(id).classList.toggle("main", id === next);
     byId("search").hidden = !search;
+    byId("site").inert = Boolean(search);
     if (search?.fraction) byId("progress").value = search.fraction;
     else byId("progress").removeAttribute("value");
   }
@@ -38,10 +39,12 @@ const side = (() => {
 
   function showSteps() {
     const has = (role) => nodes.some((node) => node.role === role);
+    const opener = button("Open a picture or a PDF", () => byId("open-picture").click(), "node");
+    const paster = button("paste their tags", () => dialogs.pasteTags(), "node");
     const steps = [
-      ["Open a picture or a PDF of the plant, if you have one.", state.picture || state.hasDrawing || has("sensor")],
+      [[opener, " of the plant, if you have one."], state.picture || state.hasDrawing || has("sensor")],
       ...(state.picture ? [["Scale it, by two clicks and a length.", state.picture.isScaled]] : []),
-      ["Place the sensors. You can paste their tags from a spreadsheet first.", has("sensor")],
+      [["Place the sensors. You can first ", paster, " from a spreadsheet."], has("sensor")],
       ["Draw the walls and tanks, and where no head may go.", state.shapes.length],
       ["Place a gateway, or leave it to the planner.", has("gateway")],
       ["Set the ranges below, and press Plan.", false],

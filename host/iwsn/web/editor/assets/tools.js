@@ -50,6 +50,7 @@ const tools = (() => {
 
   function showHint() {
     let text = TOOLS[current].hint ?? "Click a node or a shape to edit it, and drag a node to move it. Drag the ground to pan, and scroll to zoom.";
+    if (current === "select" && !nodes.length && !state.picture && !state.hasDrawing) text = "Drop a picture or a PDF of the plant here, or choose Sensor and click on the map.";
     if (current === "sensor" && state.tags.length) text = `Click where ${state.tags[0][0]} is. ${state.tags[0][1]}`;
     if (state.search) text = state.isWarming ? "Loading the solver. The first time, that takes a minute." : `${state.search.status}\u2026`;
     byId("hint").textContent = text;
