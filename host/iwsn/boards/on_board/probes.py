@@ -87,13 +87,6 @@ def fall_asleep(sleep_ms: int) -> None:
     machine.deepsleep(sleep_ms)
 
 
-def after_reset() -> "tuple[bool, bool, int | None]":
-    """Whether the watchdog reset it, whether it woke, and the number that it left in RTC memory."""
-    note, cause = machine.RTC().memory().split(), machine.reset_cause()
-    number = int(note[1]) if len(note) == 2 and note[0] == b"doctor" else None
-    return cause == machine.WDT_RESET, cause == machine.DEEPSLEEP_RESET, number
-
-
 def start_radio(channel: int, dbm: float) -> "Any":
     network, radio = __import__("network"), __import__("espnow").ESPNow()
     radio.active(False)

@@ -1,10 +1,11 @@
 """One board on the doctor's bench: its REPL with the probes loaded, also after a reset."""
 
 import contextlib
+import re
 import time
 from collections.abc import Callable
 from importlib.resources import files
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from mpremote.transport import TransportError
 
@@ -19,6 +20,15 @@ _RESET_BUTTON_S = 60
 _RETURN_S = 20
 
 
+class Restart(NamedTuple):
+    """What a board tells of a reset that a probe brought about."""
+
+    seconds: float  # from the end of the quiet time until its program could be interrupted
+    cause: int  # as machine.reset_cause() gives it
+    kept: int | None  # the number that the probe left in RTC memory
+    port_left: bool  # as native USB does
+
+
 class BenchBoard:
     """Use it in a `with` block. The board is restarted at the end, so that a node runs again."""
 
@@ -26,8 +36,7 @@ class BenchBoard:
         self._line = Line(port, may_reset=True)
         self._note = note
         self._repl: Repl | None = None
-        # Whether its port left with the last reset, as native USB does.
-        self.port_left = False
+        self._port_left = False
 
     @property
     def port(self) -> str:
@@ -36,7 +45,7 @@ class BenchBoard:
     def __enter__(self) -> Self:
         try:
             with explained(self.port):
-                self._take_hold(patience_s=_RESET_BUTTON_S)
+                _load_probes(self._take_hold(patience_s=_RESET_BUTTON_S))
         except BaseException:
             self._line.close()
             raise
@@ -68,21 +77,21 @@ class BenchBoard:
         assert self._repl
         self._repl.follow(timeout=None)
 
-    def through_reset(self, statement: str, quiet_s: float) -> float:
-        """Run something that resets the board after `quiet_s`, and take hold of it again.
-
-        Returns the seconds from then until its program could first be interrupted.
-        """
+    def through_reset(self, statement: str, quiet_s: float) -> Restart:
+        """Run something that resets the board after `quiet_s`, and take hold of it again."""
         self.begin(statement)
         time.sleep(quiet_s)
         began = time.monotonic()
-        self.port_left = False
+        self._port_left = False
         while not self._answers_ctrl_c():
             if time.monotonic() - began > _RETURN_S:
                 raise NoReplError(self.port, b"")
         seconds = time.monotonic() - began
-        self._take_hold(patience_s=0, soft_reset=False)
-        return seconds
+        repl = self._take_hold(patience_s=0)
+        cause, memory = repl.value("(machine.reset_cause(), machine.RTC().memory())")
+        _load_probes(repl)
+        note = re.fullmatch(rb"doctor (\d+)", memory)
+        return Restart(seconds, cause, int(note[1]) if note else None, self._port_left)
 
     def _answers_ctrl_c(self) -> bool:
         repl = self._line.open(_RETURN_S)
@@ -91,24 +100,27 @@ class BenchBoard:
             repl.serial.timeout = 0.01
             repl.knock(_RETURN_S)
         except OSError:
-            self.port_left = True
+            self._port_left = True
             self._line.close()
             return False
         return repl.showed_itself
 
-    def _take_hold(self, patience_s: float, *, soft_reset: bool = True) -> None:
-        """A soft reset frees what a node held, but also forgets why the chip was last reset."""
-        repl = self._repl = self._line.catch(
+    def _take_hold(self, patience_s: float) -> Repl:
+        self._repl = self._line.catch(
             lambda state: False,
             patience_s=patience_s,
             ask_for_reset=lambda: self._note(
                 f"{self.port} does not answer. Press its reset button."
             ),
         )
-        assert repl
-        repl.exec(f"import machine\nmachine.WDT(timeout={_WATCHDOG_MS})")
-        if soft_reset:
-            repl.soft_reset()
-        repl.exec(files("iwsn_node").joinpath("chip.py").read_bytes())
-        for name in ("yardstick.py", "probes.py"):
-            repl.exec(files("iwsn.boards").joinpath("on_board", name).read_bytes())
+        assert self._repl
+        self._repl.exec(f"import machine\nmachine.WDT(timeout={_WATCHDOG_MS})")
+        return self._repl
+
+
+def _load_probes(repl: Repl) -> None:
+    """The soft reset frees what a node held. It also forgets why the chip was last reset."""
+    repl.soft_reset()
+    repl.exec(files("iwsn_node").joinpath("chip.py").read_bytes())
+    for name in ("yardstick.py", "probes.py"):
+        repl.exec(files("iwsn.boards").joinpath("on_board", name).read_bytes())

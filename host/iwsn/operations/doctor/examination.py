@@ -23,6 +23,8 @@ _ECHO_MS = 6000
 _TIMER_MS = 400
 _WATCHDOG_MS = 1000
 _SLEEP_MS = 500
+# These are two of the causes that machine.reset_cause() gives.
+_WDT_RESET, _DEEPSLEEP_RESET = 3, 4
 
 
 @dataclass
@@ -104,16 +106,14 @@ class _Examination:
         yield findings.timer(self._board.value(f"timer_ms({_TIMER_MS})"), _TIMER_MS)
 
     def _watchdog(self) -> Iterator[Finding]:
-        self._board.through_reset(f"starve_watchdog({_WATCHDOG_MS})", 2 * _WATCHDOG_MS / 1000)
-        by_watchdog, _, fired_ms = self._board.value("after_reset()")
-        yield findings.watchdog(fired_ms if by_watchdog else None, _WATCHDOG_MS)
+        probe = f"starve_watchdog({_WATCHDOG_MS})"
+        restart = self._board.through_reset(probe, 2 * _WATCHDOG_MS / 1000)
+        yield findings.watchdog(restart.kept if restart.cause == _WDT_RESET else None, _WATCHDOG_MS)
 
     def _wake(self) -> Iterator[Finding]:
-        board = self._board
-        seconds = board.through_reset(f"fall_asleep({_SLEEP_MS})", _SLEEP_MS / 1000)
-        _, woke, kept = board.value("after_reset()")
-        state_kept = woke and kept == _SLEEP_MS
-        yield findings.wake(1000 * seconds, state_kept=state_kept, with_usb=board.port_left)
+        restart = self._board.through_reset(f"fall_asleep({_SLEEP_MS})", _SLEEP_MS / 1000)
+        kept = (restart.cause, restart.kept) == (_DEEPSLEEP_RESET, _SLEEP_MS)
+        yield findings.wake(1000 * restart.seconds, state_kept=kept, with_usb=restart.port_left)
 
 
 def _exchange(boards: Sequence[BenchBoard], reports: Sequence[BoardReport], channel: int) -> None:

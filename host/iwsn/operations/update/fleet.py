@@ -13,6 +13,7 @@ from iwsn.errors import InputError, IwsnError
 from iwsn.monitor.source import Network
 from iwsn.operations.calls import run_tasks
 from iwsn.operations.update.link_key import NewerKeyError, require_known_key
+from iwsn.operations.update.power import AtDefaultPower, PowerTrial
 from iwsn.operations.update.record import FolderRecord, Record
 from iwsn.operations.update.remote import Remote, UpdateState
 from iwsn.operations.update.results import UpdateResult
@@ -100,12 +101,20 @@ class _Fleet:
         if asked := {node: remotes[node] for node in chosen if node in remotes}:
             try:
                 self._retune(remotes, whole=not named, key_is_new=key_is_new)
+                self._try_powers(remotes, asked)
             except CableError as error:
                 results |= {node: UpdateResult(node, "needs a cable", str(error)) for node in asked}
             else:
                 rollout = Rollout(self.network, self.deployment, asked, self.progress, self.record)
                 results |= rollout.run()
         return [results[node] for node in chosen]
+
+    def _try_powers(self, remotes: dict[str, Remote], chosen: Collection[str]) -> None:
+        trial = PowerTrial(self.network, self.deployment, remotes, chosen, self.progress)
+        if too_old := {node: remotes[node] for node in trial.too_old()}:
+            interim = AtDefaultPower(self.deployment)
+            Rollout(self.network, interim, too_old, self.progress, self.record).run()
+        trial.run()
 
     def _remote(self, node: str) -> Remote:
         return Remote(self.network, node, rhythm_of(self.deployment.plan.site, node), self.wait_s)
