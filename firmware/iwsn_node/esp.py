@@ -31,7 +31,7 @@ _DEFAULT_MEMORY = 4096
 # Garbage is collected after a quarter of the free heap has been used, but at least so many bytes.
 _LEAST_BETWEEN_COLLECTIONS = 4096
 # These modules take heap only while an object of theirs is in use. Import them inside a function.
-_ON_DEMAND = ("backlog", "booting", "building", "chip", "digests", "rescue")
+_ON_DEMAND = ("backlog", "booting", "building", "chip", "digests", "faults", "rescue")
 
 
 class Esp32:
@@ -125,14 +125,21 @@ class Esp32:
         return EspNowRadio(config["radio"]["channel"])
 
     def measure(self) -> object:
+        return self.read_py().read()
+
+    def read_py(self) -> "Any":
         """The user's file is imported at each reading until that works."""
         if "read" not in sys.modules:
             try:
                 __import__("read")
             except (Exception, SystemExit):
-                sys.modules.pop("read", None)  # Older MicroPythons keep the half-made module.
+                for name in ("read", "iwsn_node.measurement"):
+                    sys.modules.pop(name, None)  # Older MicroPythons keep the half-made module.
                 raise
-        return sys.modules["read"].read()
+        return sys.modules["read"]
+
+    def hold_pin(self, pin: int, level: bool) -> None:
+        machine.Pin(pin, machine.Pin.OUT, value=level, hold=True)  # type: ignore[call-arg]
 
     def reset_in(self, ms: int) -> None:
         if ms:

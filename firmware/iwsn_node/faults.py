@@ -16,15 +16,17 @@ if TYPE_CHECKING:
     from iwsn_node.sensor import Sensor
 
 _LONGEST_REASON = 120
-_MOST_UNTOLD = 8
+_MOST_REASONS = 8
 
 
 class Faults:
     def __init__(self, node: "Sensor") -> None:
         self._node = node
         self.reasons: list[str] = []  # These are of the last reading.
-        self._untold: list[str] = []
-        self._is_over = False
+        # For the readings that the host has yet to confirm: each reason, and its last reading.
+        self._unconfirmed: dict[str, int] = {}
+        self._told_before = 0  # The reasons of the readings before this one have been sent.
+        self._has_news = self._is_well = False
 
     def explain(self, result: object, values: "list[object]", names: "list[str]") -> str:
         """Put its reason's fingerprint in place of each value that is no number.
@@ -47,28 +49,33 @@ class Faults:
             found.append(reason)
             failed += 1
         self._note(found)
-        self._is_over = not found and None not in values
+        self._is_well = not found and None not in values
         return error or (found[0] if failed == len(values) else "")
 
     def tell(self, now: int) -> None:
         """Put the reasons ahead of the queued readings. On a full channel they seldom repeat."""
-        node = self._node
-        repeats = not node.congested or node.sender.state != IDLE
-        untold, self._untold = self._untold, []
-        for reason in untold + [each for each in self.reasons if repeats and each not in untold]:
-            if node.host_session is node.endpoint:  # The first release's host knows of no reasons.
-                node.uplinks.queue.insert(0, (self._message(reason), now))
-        if self._is_over:
+        node, sender = self._node, self._node.sender
+        is_due = self._has_news or not node.congested or sender.state != IDLE
+        if is_due and node.host_session is node.endpoint:  # The first release knows no reasons.
+            for reason, reading in self._unconfirmed.items():
+                if sender.cautious or reading >= self._told_before:
+                    node.uplinks.queue.insert(0, (self._message(reason), now))
+            self._told_before, self._has_news = node.taken, False
+        if self._is_well and not self._unconfirmed:
             node.faults = None
 
     def _note(self, found: "list[str]") -> None:
+        node, unconfirmed = self._node, self._unconfirmed
         before, self.reasons = self.reasons, []
         for reason in found:
             if reason not in self.reasons:
                 self.reasons.append(reason)
-                if reason not in before and reason not in self._untold:
-                    self._untold.append(reason)
-        del self._untold[:-_MOST_UNTOLD]
+                self._has_news = self._has_news or reason not in before
+                unconfirmed[reason] = node.taken
+        oldest = node.taken - len(node.readings)
+        for reason in sorted(unconfirmed, key=lambda reason: unconfirmed[reason]):
+            if unconfirmed[reason] < oldest or len(unconfirmed) > _MOST_REASONS:
+                del unconfirmed[reason]
 
     def _message(self, reason: str) -> bytes:
         """An XBee's frame may have room for the cause, and not for the advice after it."""

@@ -59,6 +59,22 @@ class Service(Protocol):
         """The ms until it next has work; or -1, to be unloaded."""
 
 
+class Attendant(Protocol):
+    """A module's `Attendant(sensor)`, for an instrument that needs more than a call of read()."""
+
+    KEPT: str
+    is_ready: bool  # to be read
+    has_news: bool  # The reading that is due must not wait for others.
+
+    def attend(self, now: int) -> int:
+        """Called in every turn. Returns the ms until it next has work."""
+
+    def after_reading(self) -> None: ...
+
+    def before_sleep(self, ms: int, now: int) -> int:
+        """Returns for how long the board may sleep, which is 0 if it must stay awake."""
+
+
 class Hardware(Protocol):
     mac: bytes
     reset_cause: int  # as machine.reset_cause() gives it
@@ -87,6 +103,12 @@ class Hardware(Protocol):
 
     def reset_in(self, ms: int) -> None:
         """Have hardware timer 0 reset the board after so long. 0 calls that off."""
+
+    def read_py(self) -> Any:
+        """The module that has read()."""
+
+    def hold_pin(self, pin: int, level: bool) -> None:
+        """Drive a pin, and keep it so through light sleep."""
 
     def microvolts(self, pin: int) -> int: ...
 

@@ -3,7 +3,7 @@
 import math
 import random
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from iwsn.release.build import firmware_file
 from iwsn.virtual.simulator.agenda import Agenda
@@ -71,8 +71,10 @@ class SimulatedBoard:
         self.powered = False
         # Without a shipped measurement it counts up from 0 after each power-on, so that a
         # reading's value must equal its seq.
-        self.read: Callable[[], object] = lambda: self._read_py().read()
-        self.measurement = SimulatedMeasurement(name, self._now_s, lambda: self.readings_taken - 1)
+        self.read: Callable[[], object] = lambda: self.hardware.read_py().read()
+        self.measurement = SimulatedMeasurement(
+            name, self._now_s, self._read_py, lambda: self.readings_taken - 1
+        )
         self.pins = self.measurement.pins
         self.pins.on_change = self._wait_for_pin
         self.read_ms = 0.0
@@ -105,10 +107,14 @@ class SimulatedBoard:
         self.power_off()
         self.files = SimulatedFiles(self.processor, flashed(release))
         self.hardware = SimulatedHardware(
-            self.processor, self.console, self.files, self.radio, self._measure, self._random
+            self.processor,
+            self.console,
+            self.files,
+            self.radio,
+            self._measure,
+            self.measurement,
+            self._random,
         )
-        self.hardware.read_py = self._read_py
-        self.hardware.hold_pin = lambda pin, level: self.pins.drive(pin, level, hold=1)
 
     def power_on(self) -> None:
         self.readings_taken = 0
@@ -139,12 +145,9 @@ class SimulatedBoard:
     def _now_s(self) -> float:
         return max(self._agenda.ms, self.processor.ms) / 1000
 
-    def _read_py(self) -> Any:
-        def source() -> bytes:
-            assert self.node
-            return self.files.contents.get(f"{self.node.board.folder}/read.py", b"")
-
-        return self.measurement.module(self.hardware, source)
+    def _read_py(self) -> bytes:
+        assert self.node
+        return self.files.contents.get(f"{self.node.board.folder}/read.py", b"")
 
     def _stop_program(self) -> None:
         self.driver = self._asleep = None

@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 
 from iwsn.virtual.simulator.console import SimulatedConsole
 from iwsn.virtual.simulator.flash import SimulatedFiles
+from iwsn.virtual.simulator.measurement import SimulatedMeasurement
 from iwsn.virtual.simulator.processor import Hang, Processor
 from iwsn.virtual.simulator.radio import SimulatedRadio
 from iwsn_node.driver import WATCHDOG_MS
@@ -40,6 +41,7 @@ class SimulatedHardware:
         files: SimulatedFiles,
         radio: SimulatedRadio,
         read: Callable[[], object],
+        measurement: SimulatedMeasurement,
         rng: random.Random,
     ) -> None:
         self.console = console
@@ -53,7 +55,7 @@ class SimulatedHardware:
         self.rate = 1 + rng.uniform(-_CRYSTAL_ERROR, _CRYSTAL_ERROR)  # of its clocks, awake
         self._processor = processor
         self._radio = radio
-        self._read = read
+        self._read, self._measurement = read, measurement
         self._random = rng
         self._ticks_offset = self._clock_offset = 0.0
         self._memory = b""
@@ -66,7 +68,7 @@ class SimulatedHardware:
             self._clock_offset, self._memory = -own_ms, b""
         self.console.reset()
 
-    def sleep(self, own_ms: int, true_ms: float) -> None:
+    def sleep(self, own_ms: float, true_ms: float) -> None:
         """Let the clocks count a sleep as they believe it to be. The watchdog waits."""
         error = own_ms - true_ms * self.rate
         self._ticks_offset += error
@@ -101,6 +103,12 @@ class SimulatedHardware:
 
     def reset_in(self, ms: int) -> None:
         """A simulated read() cannot feed the watchdog, which therefore always comes first."""
+
+    def read_py(self) -> Any:
+        return self._measurement.module(self)
+
+    def hold_pin(self, pin: int, level: bool) -> None:
+        self._measurement.pins.drive(pin, level, hold=1)
 
     def microvolts(self, pin: int) -> int:
         return self.adc_microvolts

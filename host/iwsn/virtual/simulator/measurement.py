@@ -19,11 +19,17 @@ _ANY_CHIP = replace(
 
 
 class SimulatedMeasurement:
-    """`count` stands in for a read() that is not run here, such as a user's own."""
+    """`read_py` gives the board's file. `count` stands in for a read() that is not run here."""
 
-    def __init__(self, node: str, clock: Callable[[], float], count: Callable[[], int]) -> None:
+    def __init__(
+        self,
+        node: str,
+        clock: Callable[[], float],
+        read_py: Callable[[], bytes],
+        count: Callable[[], int],
+    ) -> None:
         self.pins = Pins(_ANY_CHIP, clock)
-        self._node, self._count = node, count
+        self._node, self._read_py, self._count = node, read_py, count
         self._known: dict[bytes, Measurement] = {}  # by read.py, for each that it may be running
         self._module: Any = None
 
@@ -36,9 +42,9 @@ class SimulatedMeasurement:
         """The program has ended."""
         self._module = None
 
-    def module(self, board: Board, read_py: Callable[[], bytes]) -> Any:
+    def module(self, board: Board) -> Any:
         if self._module is None:
-            measurement = self._known.get(read_py())
+            measurement = self._known.get(self._read_py())
             if measurement and not measurement.is_foreign:
                 self._module = import_read_py(measurement, board, self.pins)
             elif measurement and len(names := list(measurement.values)) > 1:
