@@ -65,10 +65,20 @@ def test_a_click_on_a_sensor_shows_its_values_its_gaps_and_its_csv(page, monitor
     with page.expect_download() as started:
         page.get_by_role("link", name="Download CSV").click()
     rows = started.value.path().read_text("utf-8-sig").splitlines()
-    assert (len(rows), rows[-1].endswith(",299,H1,20.5,0,0,20.5,40")) == (61, True)
+    assert (len(rows), rows[-1].endswith(",299,H1,20.5,0,0,20.5,40,,,,")) == (61, True)
     monitor.hear([reading("A1", 300, NOW + 10, -4, 40, quantities=CLIMATE)], after=10)
     expect(page.locator(".readout").first).to_contain_text("min -4,")
     assert all(url.startswith(monitor.url) for url in asked)
+
+
+def test_an_uncertain_value_is_marked_in_the_list_and_in_its_trend(page, monitor):
+    doubt = "the range has changed, and the board is not updated yet"
+    monitor.hear([reading("B1", 0, NOW - 1, 5.03125, uncertain=doubt, raw=(5.1,))])
+    visit(page, monitor)
+    expect(page.locator("#value-rows .uncertain")).to_have_text("5.031 (uncertain)")
+    click_on_the_map(page, "B1")
+    expect(page.locator("#detail-facts")).to_contain_text(f"{doubt} · before correction: 5.1")
+    expect(page.locator("#detail")).to_contain_text("Uncertain: 1 reading from")
 
 
 def test_a_click_on_a_link_shows_its_quality(page, monitor):

@@ -60,6 +60,14 @@ class Loss(NamedTuple):
     estimated: bool
 
 
+class Doubted(NamedTuple):
+    """How many readings are uncertain, and the times of the first and the last of them."""
+
+    readings: int
+    first: float
+    last: float
+
+
 class Trends:
     """One node's history from `since` up to `until`, in at most so many points to a series."""
 
@@ -76,6 +84,19 @@ class Trends:
         found = self._thinned(_READINGS, 1)
         order = [*self._history.quantities(self._node), Quantity("")]
         return {quantity: found[quantity] for quantity in dict.fromkeys(order) if quantity in found}
+
+    def doubted(self) -> Doubted | None:
+        query = (
+            "SELECT count(*), min(time), max(time) FROM readings "
+            "WHERE node = ? AND time_ms >= ? AND time_ms < ? AND uncertain NOT NULL"
+        )
+        found: list[Doubted] = []
+        for start in range(self._start, self._stop, self._slice):
+            span = start, min(start + self._slice, self._stop)
+            rows = self._history.database.rows(query, (self._node, *span))
+            found += [Doubted(*row) for row in rows if row[0]]
+        count = sum(each.readings for each in found)
+        return Doubted(count, found[0].first, found[-1].last) if found else None
 
     def link(self, head: str, apart_s: float) -> dict[Quantity, Series]:
         """Samples that are more than `apart_s` apart are not joined."""

@@ -57,7 +57,7 @@ class SensorAlarms:
         if self._has_changed(reading, Kind.UNCERTAIN, bool(reading.uncertain)):
             if reading.uncertain:
                 message = f"The values of {node} are uncertain: {reading.uncertain}."
-                advice = "Run iwsn status, and then update or flash it."
+                advice = "Update the sensor. If it was calibrated before, see iwsn check."
                 self._book.start(node, Kind.UNCERTAIN, message, advice=advice)
             else:
                 self._book.end((node, Kind.UNCERTAIN, ""), f"The values of {node} are good again.")

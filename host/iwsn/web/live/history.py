@@ -60,15 +60,16 @@ class Archive:
             if head := query.get("head"):
                 limits = {SIGNAL: {"limit": Thresholds.of(site).rssi}}
                 series = _plain(trends.link(head, apart_s), limits, _SCALES)
-                losses = []
+                losses, doubted = [], None
             else:
                 values = trends.values()
                 series = _plain(values, _alarm_limits(site, node, values, seen), {})
                 battery_limits = {BATTERY: {"limit": site.network.battery_low}}
                 series += _plain(trends.battery(apart_s), battery_limits, {})
-                losses = trends.losses()
+                losses, doubted = trends.losses(), trends.doubted()
         gaps = [loss._asdict() | {"causes": sorted(loss.causes)} for loss in losses]
-        return {"since": since, "until": until, "series": series, "gaps": gaps}
+        trend = {"since": since, "until": until, "series": series, "gaps": gaps}
+        return trend | ({"uncertain": doubted._asdict()} if doubted else {})
 
     def write_csv(self, query: Query, snapshot: Snapshot, file: IO[bytes]) -> str:
         """A `node`'s readings, as `iwsn readings` gives them. Returns a name for the file."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from iwsn.events import Alarm, AlarmKey, Event, Measurement, Plain, Port, Status
 from iwsn.monitor.alarms.kinds import Kind
 from iwsn.monitor.flags import OFFLINE, Flag
+from iwsn.monitor.showing import shown_values
 from iwsn.monitor.view import View
 from iwsn.outputs.plant.points import is_current
 from iwsn.plan.model import Plan
@@ -23,6 +24,7 @@ _CONCERNS: dict[str, tuple[str, str]] = {
     Flag.SILENT: ("alarm", "Check its power, and the heads on its route."),
     Flag.NOT_HEARD: ("alarm", "Check that it is flashed and has power."),
     Flag.READ_FAILS: ("alarm", "Check the instrument and its wiring."),
+    Flag.UNCERTAIN: ("alarm", "Update it, or confirm its calibration. iwsn check says more."),
     Flag.OVERLOADED: ("alarm", "It has too many sensors. Bring back the heads near it."),
     Flag.LOST_READINGS: ("warning", "Its trend shows when, and why."),
     _OLD: ("warning", "Its next reading is overdue."),
@@ -46,6 +48,7 @@ _EXPLAINS: dict[str, Collection[str]] = {
     Kind.DEAD: {*_UNREACHED, Flag.UNKNOWN_KEY, Flag.VERSION_1},
     Kind.LOST_REDUNDANCY: _DETOURED,
     Kind.INSTRUMENT: {Flag.READ_FAILS},
+    Kind.UNCERTAIN: {Flag.UNCERTAIN},
     Kind.LOW_BATTERY: {Flag.LOW_BATTERY},
     Kind.LOST_READINGS: {Flag.LOST_READINGS},
 }
@@ -128,6 +131,9 @@ class Snapshot:
             recent = is_current(reading, seen.rhythm, self.now)
             plain |= {
                 "values": [[*name, v] for name, v in zip(names, reading.values, strict=True)],
+                "shown": shown_values(reading, self.plan.site),
+                "uncertain": reading.uncertain,
+                "raw": reading.raw,
                 "beyond": [self._beyond(node, name) for name, _ in names],
                 "time": reading.time,
                 "current": in_touch and recent and reading is seen.reading,

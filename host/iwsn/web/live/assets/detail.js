@@ -76,13 +76,15 @@ const detail = (() => {
 
   function facts() {
     if (!seen()) return ["It is not in the plan."];
-    const { heard, head, queued, flags, time, current } = seen();
+    const { heard, head, queued, flags, time, current, uncertain, raw } = seen();
     // What a node said before it fell silent is no longer so.
     const { load, battery } = (!isSilent(seen()) && status()) || {};
     const drill = state.drills?.heads.find(([head]) => head === open.node)?.[1];
     return [
       named.get(open.node)?.description,
       flags.join(", "),
+      uncertain,
+      raw?.length && `before correction: ${raw.map((value) => value ?? "failed").join(", ")}`,
       time && `${current ? "taken" : "last reading"} ${momentOf(time)}`,
       heard && `heard ${duration(state.now - heard)} ago${head ? ` through ${head}` : ""}`,
       queued && isSensor() && `${counted(queued, "reading")} still to come`,
@@ -159,11 +161,16 @@ const detail = (() => {
     return { ...series, points, newest: ahead ? { time, value } : null };
   }
 
-  function noteOn({ since, until, series }) {
+  function noteOn({ since, until, series, uncertain }) {
     const when = open.until ? `${momentOf(since)} to ${momentOf(until)}.` : "";
     if (named.get(open.node)?.role === "gateway") return "A gateway has no trends.";
     if (!series.length) return `${when} Nothing is stored for this span.`.trim();
-    return `${when} ${series.some(({ lab }) => lab) ? "It includes figures from the lab's virtual boards." : ""}`.trim();
+    const doubted = uncertain && `${counted(uncertain.readings, "reading")} from ${momentOf(uncertain.first)} to ${momentOf(uncertain.last)}`;
+    return [
+      when,
+      series.some(({ lab }) => lab) && "It includes figures from the lab's virtual boards.",
+      doubted && `Uncertain: ${doubted}. The CSV says why.`,
+    ].filter(Boolean).join(" ");
   }
 
   async function load() {

@@ -12,8 +12,9 @@ const lists = (() => {
 
   function rowOf(id) {
     const name = named.has(id) ? nodeButton(named.get(id)) : button(id, () => detail.show(id), "node");
-    name.title = named.get(id)?.description ?? "";
-    return element("tr", [element("td", name, "tag"), element("td", ""), element("td", "")]);
+    const description = named.get(id)?.description;
+    const tag = element("td", [name, ...(description ? [element("div", description, "fine")] : [])], "tag");
+    return element("tr", [tag, element("td", ""), element("td", "")]);
   }
 
   function makeConcern({ flag, level, advice }) {

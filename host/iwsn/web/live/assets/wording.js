@@ -20,13 +20,15 @@ const minuteOf = timeFormat({ timeStyle: "short" });
 const momentOf = timeFormat({ dateStyle: "medium", timeStyle: "medium" });
 
 // A sensor's values, each with its name if it has several, and with the worst limit that it is beyond.
-function valuesOf({ values = [], beyond }) {
-  return values.map(([name, unit, value], n) =>
-    `${values.length > 1 ? name : ""} ${withUnit(value, unit)}${beyond[n] ? ` (${beyond[n]})` : ""}`.trim());
+function valuesOf({ values = [], shown, beyond, uncertain }) {
+  return values.map(([name, unit, value], n) => {
+    const marks = [beyond[n], uncertain && value !== null && "uncertain"].filter(Boolean).join(", ");
+    return `${values.length > 1 ? name : ""} ${withUnit(shown[n], unit)}${marks && ` (${marks})`}`.trim();
+  });
 }
 
-function valueClass({ values, current, beyond }) {
-  return ["value", values && !current && "old", beyond?.some(Boolean) && "beyond"].filter(Boolean).join(" ");
+function valueClass({ values, current, beyond, uncertain }) {
+  return ["value", uncertain && "uncertain", values && !current && "old", beyond?.some(Boolean) && "beyond"].filter(Boolean).join(" ");
 }
 
 function write(target, text) {
