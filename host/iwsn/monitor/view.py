@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from iwsn.events import (
     Alarm,
@@ -21,6 +22,7 @@ from iwsn.events import (
     sent_at,
 )
 from iwsn.monitor.alarms.kinds import OUT_KINDS
+from iwsn.monitor.backups import Uplinks, has_live_backup
 from iwsn.monitor.flags import OFF_ROUTE, Flag, flag_of_refusal
 from iwsn.monitor.weak_links import WeakLinks
 from iwsn.plan.model import Plan
@@ -185,10 +187,11 @@ class View:
         rescued = status and status.rescued and status.head == state.head
         low_volts = self.plan.site.network.battery_low
         weak = [(node, choice) in self._weak for choice in choices or ()]
+        has_backup = has_live_backup(self.plan, node, partial(self._uplinks, now=now))
         found = {
             Flag.RESCUED: rescued,
             Flag.ON_BACKUP: choices and state.head != choices[0] and not rescued,
-            Flag.NO_LIVE_BACKUP: choices and status and not set(status.live or ()) - {state.head},
+            Flag.NO_LIVE_BACKUP: choices and status and not has_backup,
             Flag.WEAK_LINK: any(weak[:1]),
             Flag.WEAK_BACKUP: any(weak[1:]),
             Flag.OVERLOADED: status and ((status.load or 0) > limit or status.turned_away),
@@ -200,6 +203,12 @@ class View:
             Flag.LOST_READINGS: state.lost,
         }
         return [flag for flag, raised in found.items() if raised]
+
+    def _uplinks(self, node: str, now: float) -> Uplinks | None:
+        state = self.nodes.get(node)
+        if not state or not state.status or self.is_silent(node, now):
+            return None
+        return Uplinks(state.head, state.status.live or [])
 
     def drift(self, now: float) -> dict[str, list[Flag]]:
         return {node: flags for node in self.nodes if (flags := self.flags(node, now))}
