@@ -54,6 +54,12 @@ def install_browser() -> None:
         module("playwright", "install", "chromium")
 
 
+def install_serial_server() -> None:
+    """For the tests of a gateway on the network, which skip without it."""
+    if not shutil.which("ser2net", path=f"{os.environ.get('PATH')}{os.pathsep}/usr/sbin"):
+        apt_install("ser2net")
+
+
 def install_plant_clients() -> None:
     """Modbus and OPC UA clients that share no code with the servers. Tests skip without them."""
     if not shutil.which("mbpoll"):
@@ -85,6 +91,7 @@ def main() -> None:
         install("dev")
         install_browser()
         install_plant_clients()
+        install_serial_server()
         # One more process than cores: the lab's tests mostly wait.
         module("pytest", "--numprocesses=3", "--dist=loadfile", "--no-loadscope-reorder", *rest)
     elif command == "lint":

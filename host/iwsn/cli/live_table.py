@@ -66,6 +66,8 @@ def network_table(view: View, now: float, most_rows: int | None = None) -> Rende
     headings = (*_HEADINGS, *["Description"] * is_described)
     hidden = len(view.nodes) - len(nodes)
     more = [Text(f"and {hidden:,} more; --web and --json show every node")] if hidden else []
+    for fault in filter(None, [view.clock_doubt, *view.output_faults.values()]):
+        more.append(Text(printable(fault), style="bold red"))
     if view.store_fault:
         more.append(Text(printable(f"Not confirming. {view.store_fault}"), style="bold red"))
     return Group(table(headings, map(row, nodes)), *more, Text(view.headline(now), style="bold"))

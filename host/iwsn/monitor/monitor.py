@@ -150,6 +150,11 @@ class Monitor:
         """Those on none of its ports. It raises no alarm for what depends on them."""
         return self._briefing.gateways_elsewhere(self.deployment) if self._briefing else []
 
+    @property
+    def devices(self) -> list[str]:
+        """The ports' present names. A board that was replugged may have come back under another."""
+        return [line.device for line in self._lines.values()]
+
     def flags(self) -> dict[str, list[str]]:
         """Each node that differs from the plan, and how."""
         return as_text(self.view.drift(self.now))

@@ -5,9 +5,7 @@ that only its owner can read. A client shows the token, gets events and may send
 """
 
 import contextlib
-import hashlib
 import json
-import os
 import queue
 import secrets
 import socket
@@ -16,9 +14,7 @@ import threading
 from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict
-from pathlib import Path
 
-from iwsn.boards.ports import is_held
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError, IwsnError
 from iwsn.events import (
@@ -26,32 +22,26 @@ from iwsn.events import (
     ClockState,
     Event,
     Plain,
+    Port,
     StoreState,
     Verdict,
     from_plain,
     to_plain,
 )
-from iwsn.files import read_versioned, write_atomic
 from iwsn.monitor.monitor import Listener, Monitor
+from iwsn.monitor.port_notices import Notice, PostedNotices, find_notice
 from iwsn.monitor.source import Network, wait_until
 from iwsn.monitor.view import View
 from iwsn.protocol.records import Reply
 from iwsn.protocol.room import request_room
 from iwsn.store.clock import Clock, monotonic
-from iwsn.store.subscription import MONITORS_FOLDER
 from iwsn_node.timing import MAX_SILENCE_S
 
-FORMAT = 1
 _LOOPBACK = "127.0.0.1"
 _MOST_BATCHES = 5000
 _ANSWER_S = 10
 _LONGEST_EXCUSE_S = 7 * 86_400
 _LONGEST_COMMAND = 1_000_000
-
-
-def _notice_path(deployment: Deployment, port: str) -> Path:
-    name = hashlib.sha256(os.fsencode(os.path.realpath(port))).hexdigest()[:16]
-    return deployment.path / MONITORS_FOLDER / f"{name}.json"
 
 
 def _encode(messages: Iterable[Plain]) -> bytes:
@@ -112,6 +102,8 @@ def shared(monitor: Monitor, deployment: Deployment, ports: Sequence[str]) -> It
 
     def publish(events: list[Event]) -> None:
         tell_all(map(to_plain, events))
+        if any(isinstance(event, Port) for event in events):
+            notices.post([*ports, *monitor.devices])
 
     def pass_on(replies: list[Reply]) -> None:
         tell_all({"event": "reply", **asdict(r), "data": r.data.hex()} for r in replies)
@@ -127,18 +119,16 @@ def shared(monitor: Monitor, deployment: Deployment, ports: Sequence[str]) -> It
     with socketserver.ThreadingTCPServer((_LOOPBACK, 0), Client) as server:
         server.daemon_threads = True
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
-        notices = [_notice_path(deployment, port) for port in ports]
+        notices = PostedNotices(deployment.path, Notice(server.server_address[1], token))
+        monitor.listeners.append(publish)
+        monitor.on_replies = pass_on
         try:
-            for path in notices:
-                notice = {"format": FORMAT, "port": server.server_address[1], "token": token}
-                with contextlib.suppress(InputError):  # A full disk must not stop the monitor.
-                    write_atomic(path, json.dumps(notice), private=True, durable=False)
-            monitor.listeners.append(publish)
-            monitor.on_replies = pass_on
+            notices.post(ports)
             yield
         finally:
-            for path in notices:
-                path.unlink(missing_ok=True)
+            notices.close()
+            monitor.listeners.remove(publish)
+            monitor.on_replies = None
             server.shutdown()
             for connection in list(clients):
                 _hang_up(connection)
@@ -230,13 +220,11 @@ class SharedNetwork:
 
 
 def _connect(deployment: Deployment, port: str) -> socket.socket | None:
-    # A monitor that was killed leaves its notice behind. It no longer holds the port, either.
-    with contextlib.suppress(InputError, OSError, KeyError, TypeError):
-        notice = read_versioned(_notice_path(deployment, port), FORMAT)
-        if is_held(port):
-            connection = socket.create_connection((_LOOPBACK, notice["port"]), timeout=_ANSWER_S)
+    with contextlib.suppress(OSError, TypeError):
+        if notice := find_notice(deployment.path, port):
+            connection = socket.create_connection((_LOOPBACK, notice.port), timeout=_ANSWER_S)
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
-            connection.sendall(f"{notice['token']}\n".encode())
+            connection.sendall(f"{notice.token}\n".encode())
             return connection
     return None
 
