@@ -86,10 +86,12 @@ class Host:
 
     def hear(self, port: str, line: bytes | None, arrived: float) -> None:
         """A line from a port, or None if the port is lost."""
-        self._unheard.append((port, line, arrived))
-        if line and self._is_gathering():
-            # The line to a gateway would stand still until its acknowledgment is read.
-            self.station.gateways.read(port, line)
+        # The line to a gateway would stand still until its acknowledgment is read.
+        frame = self.station.gateways.read(port, line) if line else None
+        if line and frame and not frame[1]:  # It only says that the gateway is there.
+            self.station.hear(port, line, arrived + self.clock.offset)
+        else:
+            self._unheard.append((port, line, arrived))
 
     def request(self, action: Callable[[Station], None]) -> None:
         """Have the next turn do something with the station. Safe to call from any thread."""
@@ -101,12 +103,13 @@ class Host:
         try:
             events: list[Event] = []
             are_safe = False
-            if not self._is_gathering():
+            if self._has_work() and not self._is_gathering():
                 events = self._record(self._read_lines)
                 # Also while a fault stands: a sensor sends nothing new until its repeats are safe.
                 are_safe = self._recording.committed
                 self._pace(events)
                 events += self._look_around()
+            if not self._unheard:
                 events += self._look_for_alarms()
             hand_over(events)
             if are_safe:
@@ -132,6 +135,10 @@ class Host:
         if not self.on_gateway:
             return []
         return [*self.view.drift_events(self.clock.now, lab=self.station.lab)]
+
+    def _has_work(self) -> bool:
+        is_time_to_look = self.clock.monotonic() - self._looked >= BEAT_S
+        return bool(self._unheard) or not self._requests.empty() or is_time_to_look
 
     def _is_gathering(self) -> bool:
         now = self.clock.monotonic()

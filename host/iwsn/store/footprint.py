@@ -64,7 +64,8 @@ class Footprint:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._inodes = {ending: inode(beside(path, ending)) for ending in ("", LOG, INDEX)}
+        self._files = {ending: beside(path, ending) for ending in ("", LOG, INDEX)}
+        self._inodes = {ending: inode(file) for ending, file in self._files.items()}
         self._main = io.FileIO(path)
         # A store on a network share has no log.
         self._index = io.FileIO(beside(path, INDEX)) if self._inodes[INDEX] else None
@@ -83,7 +84,7 @@ class Footprint:
         if not self._index:
             return None
         index = _read_index(self._index)
-        written, log = last_write(self._path), last_write(beside(self._path, LOG))
+        written, log = last_write(self._path), last_write(self._files[LOG])
         is_at_rest = index and index == _read_index(self._index)
         if index and is_at_rest and index.attempted <= index.checkpointed:
             if self._checkpoint != (index.salt, index.checkpointed):
@@ -99,7 +100,7 @@ class Footprint:
 
     def is_ours(self, ending: str) -> bool:
         """Whether the file with this ending is still the one that was opened."""
-        return inode(beside(self._path, ending)) == self._inodes[ending]
+        return inode(self._files[ending]) == self._inodes[ending]
 
     def has_other_content(self) -> bool:
         """Whether the main file differs from the last checkpoint's, as far as its ends show."""
