@@ -1,4 +1,4 @@
-"""The store: durable readings a second, bytes a reading, and one sensor's day out of many.
+"""The store: durable readings a second, bytes a reading, one sensor's day, and an export.
 
 python tools/bench_store.py [--readings 10000000] [--sensors 100] [--period 10] [--folder DIR]
 """
@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from measure import print_row, run_iwsn
+from measure import print_row, print_table, run_iwsn
 
 from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.deployment.roster import FolderRoster
@@ -29,6 +29,7 @@ START = 1_800_000_000
 DAY_S = 86_400
 # As many as a busy monitor takes from its ports at once.
 PER_COMMIT = 200
+EXPORTS = {"CSV": (), "Means of 15 minutes": ("--wide", "--every", "15m")}
 
 
 def deploy(folder: Path, sensors: int, period: float) -> Deployment:
@@ -109,7 +110,10 @@ def main() -> None:
         library_s = time.perf_counter() - started
         span = ("--since", since, "--until", since + DAY_S)
         one = run_iwsn("readings", scratch, "--node", "TT-1", *span)
-        ten = run_iwsn("readings", scratch, *(f"--node=TT-{n}" for n in range(10)))
+        million = ("--until", START + 1_000_000 / options.sensors * options.period)
+        exports = {
+            name: run_iwsn("readings", scratch, *million, *flags) for name, flags in EXPORTS.items()
+        }
         print_row(
             {
                 "Readings": f"{total:,}",
@@ -118,8 +122,18 @@ def main() -> None:
                 "A sensor's day": f"{day:,}",
                 "Library": f"{library_s:.2f} s",
                 "Command": f"{one['seconds']:.2f} s, {one['mb']:.0f} MB",
-                "All of ten sensors": f"{ten['seconds']:.0f} s, {ten['mb']:.0f} MB",
             }
+        )
+        print_table(
+            ["A million readings", "Time", "Processor", "Memory"],
+            [
+                (
+                    name,
+                    *(f"{run[t]:.1f} s" for t in ("seconds", "processor_seconds")),
+                    f"{run['mb']:.0f} MB",
+                )
+                for name, run in exports.items()
+            ],
         )
 
 

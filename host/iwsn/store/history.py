@@ -1,6 +1,7 @@
 """Reading the store, also while a monitor writes to it."""
 
 import heapq
+import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -11,14 +12,12 @@ from iwsn.events import Event, Gap, Plain, Quantity, Reading, from_plain, to_pla
 from iwsn.fields import suggestion
 from iwsn.store.database import Database
 from iwsn.store.samples import SELECT_SAMPLES, from_row
-from iwsn.store.times import Moment, milliseconds, parse_span
+from iwsn.store.selection import Selection, span_ms
+from iwsn.store.times import Moment, parse_span
 
 if TYPE_CHECKING:
     from iwsn.deployment.folder import Deployment
 
-# Rows are fetched this many at a time, so memory stays flat and no lock is held in between.
-_PAGE = 5000
-_FOREVER_MS = 1 << 62
 _EVENTS = "SELECT position, time_ms, body FROM events JOIN nodes n ON n.id = node"
 
 
@@ -38,6 +37,11 @@ class History:
         """Those that have ever been heard."""
         query = "SELECT name FROM nodes WHERE id IN (SELECT node FROM boots) ORDER BY name"
         return [name for (name,) in self.database.rows(query)]
+
+    def sensors(self) -> list[str]:
+        """Those that have a reading."""
+        query = "SELECT name FROM nodes n WHERE EXISTS (SELECT 1 FROM samples WHERE node = n.id)"
+        return sorted(name for (name,) in self.database.rows(query))
 
     def names(self) -> list[str]:
         """Every node that the store mentions."""
@@ -72,12 +76,12 @@ class History:
         self, nodes: Iterable[str], since: float | None = None, until: float | None = None
     ) -> Iterator[Reading | Gap]:
         """The readings and gaps that are stored by now, in the order of their times."""
-        names, end = list(dict.fromkeys(nodes)), self.database.end()
-        page = max(16, _PAGE // (len(names) or 1))
-        streams: list[Iterator[Reading | Gap]] = []
-        for node in names:
-            streams.append(self.gaps(node, since, until))
-            streams.append(self._paged(node, *_span(since, until), end, page))
+        selection = Selection(self.database, nodes, since, until)
+        pages = map(self._readings, selection.pages(SELECT_SAMPLES))
+        streams: list[Iterator[Reading | Gap]] = [
+            *(self.gaps(node, since, until) for node in selection.nodes),
+            itertools.chain.from_iterable(pages),
+        ]
         return heapq.merge(*streams, key=lambda event: event.time or 0.0)
 
     def gaps(
@@ -88,7 +92,7 @@ class History:
             f"{_EVENTS} WHERE kind = 'gap' AND name = ? AND until_ms > ? AND time_ms < ? "
             "ORDER BY time_ms"
         )
-        for *_, body in self.database.rows(query, (node, *_span(since, until))):
+        for *_, body in self.database.rows(query, (node, *span_ms(since, until))):
             if isinstance(gap := self._event(body), Gap):
                 yield gap
 
@@ -105,7 +109,7 @@ class History:
         where, span = "WHERE position BETWEEN ? AND ?", (first, last)
         rows = self.database.rows(f"{SELECT_SAMPLES} {where}", span)
         found: dict[int, Event] = {
-            row[0]: reading for row, reading in zip(rows, self._readings(rows), strict=True)
+            row[1]: reading for row, reading in zip(rows, self._readings(rows), strict=True)
         }
         for position, _, body in self.database.rows(f"{_EVENTS} {where}", span):
             found[position] = self._event(body)
@@ -115,17 +119,6 @@ class History:
         with self.database.parsing():
             return from_plain(json.loads(body))
 
-    def _paged(self, node: str, start: int, stop: int, end: int, page: int) -> Iterator[Reading]:
-        query = (
-            f"{SELECT_SAMPLES} WHERE n.name = ?1 AND time_ms >= ?2 "
-            "AND (time_ms > ?2 OR +position > ?3) "
-            "AND time_ms < ?4 AND +position <= ?5 ORDER BY time_ms, position LIMIT ?6"
-        )
-        position = 0
-        while rows := self.database.rows(query, (node, start, position, stop, end, page)):
-            position, start = rows[-1][:2]
-            yield from self._readings(rows)
-
     def _readings(self, rows: list[Any]) -> Iterator[Reading]:
         query = "SELECT name, unit FROM quantities WHERE boot = ? ORDER BY place"
         named = {
@@ -133,13 +126,6 @@ class History:
             for boot in {row[2] for row in rows}
         }
         return (from_row(row, named[row[2]]) for row in rows)
-
-
-def _span(since: float | None, until: float | None) -> tuple[int, int]:
-    return (
-        -_FOREVER_MS if since is None else max(-_FOREVER_MS, milliseconds(since)),
-        _FOREVER_MS if until is None else max(-_FOREVER_MS, milliseconds(until)),
-    )
 
 
 def read_readings(

@@ -34,7 +34,7 @@ _SELECTED = [
     for column in (*_PLAIN, *_BOOLEAN, *_VALUES)
 ]
 SELECT_SAMPLES = (
-    "SELECT position, time_ms, s.boot, n.name, b.number, h.name, age_ms, lab, raw, n.description, "
+    "SELECT time_ms, position, s.boot, n.name, b.number, h.name, age_ms, lab, raw, n.description, "
     f"{', '.join(_SELECTED)} "
     "FROM samples s JOIN nodes n ON n.id = s.node JOIN boots b ON b.id = s.boot "
     "LEFT JOIN nodes h ON h.id = s.head"
@@ -55,8 +55,8 @@ def to_row(reading: Reading) -> tuple[object, ...]:
 
 
 def from_row(row: Sequence[Any], quantities: tuple[Quantity, ...]) -> Reading:
-    """From a row of SELECT_SAMPLES, which starts with its position, its time and its boot's id."""
-    _, time_ms, _, node, boot, head, age_ms, lab, raw, description, *rest = row
+    """From a row of SELECT_SAMPLES, which starts with its time, its position and its boot's id."""
+    time_ms, _, _, node, boot, head, age_ms, lab, raw, description, *rest = row
     columns = iter(rest)
     fields = {name: next(columns) for name in _PLAIN}
     fields |= {name: bool(next(columns)) for name in _BOOLEAN}

@@ -2,11 +2,12 @@
 
 import re
 import time
-from datetime import datetime
+from datetime import date, datetime, timedelta
 
 from iwsn.errors import InputError
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+_DAYS_AGO = {"today": 0, "yesterday": 1}
 _NUMBER = r"[0-9]{1,12}(?:\.[0-9]+)?"
 # Outside these, a number is more likely a year, a count of seconds ago or milliseconds.
 _UNIX_TIMES = (1e8, 1e11)
@@ -39,6 +40,9 @@ def parse_time(given: Moment) -> float:
         if isinstance(given, datetime):
             return given.timestamp()
         text = str(given).strip()
+        if (days_ago := _DAYS_AGO.get(text.lower())) is not None:
+            day = date.today() - timedelta(days_ago)
+            return datetime(day.year, day.month, day.day).timestamp()
         if ago := re.fullmatch(rf"-?({_NUMBER}) ?({'|'.join(_SECONDS)})", text):
             return time.time() - float(ago[1]) * _SECONDS[ago[2]]
         if re.fullmatch(_NUMBER, text):
@@ -51,5 +55,6 @@ def parse_time(given: Moment) -> float:
         pass
     raise InputError(
         f"{given!r} is not a time. Give one such as 2026-03-01, 2026-03-01T14:30, "
-        "2026-03-01T14:30Z, Unix seconds, or 90s, 15m, 2h or 7d for so long ago."
+        "2026-03-01T14:30Z, today, yesterday, Unix seconds, "
+        "or 90s, 15m, 2h or 7d for so long ago."
     )

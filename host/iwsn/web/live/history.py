@@ -15,6 +15,7 @@ from iwsn.outputs.readings_csv import write_csv
 from iwsn.radio.measured import Thresholds
 from iwsn.site.model import Site
 from iwsn.store.history import History
+from iwsn.store.selection import Selection
 from iwsn.store.times import parse_span
 from iwsn.store.trends import BATTERY, IN_USE, LOSS, SIGNAL, Series, Trends
 from iwsn.text import file_stem
@@ -78,7 +79,7 @@ class Archive:
             node = _node(query, snapshot, history)
             # Without the byte-order mark, Excel takes UTF-8 for its own code page.
             text = io.TextIOWrapper(file, "utf-8-sig", newline="")
-            write_csv(text, history.between([node], *span), history.quantities(node))
+            write_csv(text, Selection(history.database, [node], *span))
             text.detach()
         times = (time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(max(0, t))) for t in span if t)
         return "_".join([file_stem(node), *times]) + ".csv"

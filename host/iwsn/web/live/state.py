@@ -224,6 +224,8 @@ class Snapshots:
         ]
         if view.store_fault and Kind.STORE not in kinds:
             faults.append(f"{view.store_fault} Until then, readings wait in their sensors.")
+        if Kind.OUTPUT not in kinds:
+            faults += view.output_faults.values()
         if view.plan_fault and Kind.PLAN not in kinds:
             faults.append(f"{view.plan_fault} Until then, the monitor keeps the plan that it has.")
         return faults
