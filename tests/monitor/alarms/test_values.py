@@ -59,7 +59,9 @@ def test_a_plain_limit_is_for_the_first_value():
     named = {"quantities": (Quantity("temperature", "°C"), Quantity("humidity", "%"))}
     send = sender(watched)
     assert [send(20, 90, **named), send(31, 90, **named)] == [[], UP]
-    assert watched.alarms[0].message == "A1 temperature is 31 °C, above its high limit of 30 °C."
+    assert (
+        watched.alarms[0].message == "A1 temperature went above its high limit of 30 °C, to 31 °C."
+    )
 
 
 def test_an_excursion_in_a_backlog_is_past_and_never_stands():

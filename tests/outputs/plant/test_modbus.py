@@ -8,6 +8,7 @@ import struct
 import time
 
 import pytest
+from alarmed import alarm, end_of
 from networks import deploy, plan_of
 from rigs import eventually
 
@@ -46,6 +47,17 @@ def test_values_with_their_quality_age_and_whole_number(served, mbpoll, reading)
         assert mbpoll(port, register + 4, "4:int") == [-(2**31)]
     assert 5000 <= mbpoll(port, B1 + 3)[0] < 5060
     assert mbpoll(port, 65_411, count=125, flags=("-a", 247)) == [0] * 125
+
+
+def test_a_values_alarms_are_discrete_inputs_at_its_address(served, mbpoll):
+    output, port = served
+    high = alarm("A2", "high")
+    output.write([high, alarm("B1", "low_low"), alarm("A1"), alarm("A1", "high", name="other")])
+    eventually(lambda: mbpoll(port, A2, "1") == [1])
+    assert mbpoll(port, A1, "1", count=18) == [0] * 6 + [1, 0, 0, 1, 0, 0] + [1, 1, 0, 0, 0, 0]
+    output.write([end_of(high)])
+    eventually(lambda: mbpoll(port, A2, "1", count=6) == [0] * 6)
+    assert exchange(port, bytes.fromhex("02ffff0002")) == bytes([0x82, 2])
 
 
 def test_the_known_float_reveals_the_word_order(served, mbpoll, free_port, tmp_path, reading):

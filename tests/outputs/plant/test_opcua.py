@@ -3,8 +3,10 @@
 import asyncio
 import contextlib
 import time
+from dataclasses import replace
 
 import pytest
+from alarmed import alarm, end_of
 from asyncua import Client, ua
 from networks import deploy, plan_of
 from rigs import eventually
@@ -17,6 +19,8 @@ from iwsn.outputs.plant.process import PlantOutput
 from iwsn.outputs.plant.services import Address, OpcUa
 from iwsn.protocol.records import Batch
 from iwsn.protocol.station import Station
+from iwsn.site.instruments import Instrument
+from iwsn.site.settings.spellings import Range
 from iwsn.store.recorder import Recorder
 
 START = 1_700_000_000
@@ -52,7 +56,9 @@ def store(deployment):
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory, free_port):
-    deployment, port = deploy(tmp_path_factory.mktemp("d"), plan_of(period=600)), free_port()
+    plan, ranged = plan_of(period=600), {"D1": Instrument(range=Range(-20, 80, "°C"))}
+    plan = replace(plan, site=replace(plan.site, instruments=ranged))
+    deployment, port = deploy(tmp_path_factory.mktemp("d"), plan), free_port()
     (deployment.path / "read.py").write_text(f"VALUES = {UNITS}", encoding="utf-8")
     store(deployment)
     service = OpcUa(Address.parse(str(port), ""))
@@ -135,3 +141,15 @@ def test_a_login_needs_encryption_and_the_password(tmp_path, free_port, opcua):
     (folder / CERTIFICATE_FILE).write_bytes((folder / KEY_FILE).read_bytes())
     with pytest.raises(InputError, match="not a certificate"):
         PlantOutput(service, folder)
+
+
+def test_a_value_has_its_alarm_state_and_its_range(served, client):
+    path, worse = "values/D1/temperature", alarm("D1", "high_high", name="temperature")
+    assert client("read", f"{path}#range")["value"] == {"low": -20, "high": 80}
+    assert client("browse", "values/D1/a%2Fb") == ["EngineeringUnits", "AlarmState"]
+    assert client("read", f"{path}#alarm")["value"] == "normal"
+    served[0].write([alarm("D1", "high", name="temperature"), worse])
+    eventually(lambda: client("read", "nodes/D1/Alarms")["value"] == "high, high_high")
+    assert client("read", f"{path}#alarm")["value"] == "high_high"
+    served[0].write([end_of(worse)])
+    eventually(lambda: client("read", f"{path}#alarm")["value"] == "high")

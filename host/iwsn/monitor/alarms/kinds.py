@@ -38,8 +38,8 @@ class Kind(StrEnum):
         return self.replace("_", "-")
 
 
-# In the order of Modbus's discrete inputs.
-LIMIT_KINDS = (Kind.LOW_LOW, Kind.LOW, Kind.HIGH, Kind.HIGH_HIGH)
+# The worse come first.
+LIMIT_KINDS = (Kind.HIGH_HIGH, Kind.LOW_LOW, Kind.HIGH, Kind.LOW)
 # A node with one of these carries nothing.
 OUT_KINDS = (Kind.DEAD, Kind.DEAF)
 MONITOR_KINDS = (Kind.STORE, Kind.OUTPUT, Kind.CLOCK, Kind.PLAN)

@@ -129,7 +129,7 @@ class ValueAlarms:
         if tracker.excursion and tracker.is_beyond and not stands:
             run.told = tracker.excursion.began, math.inf
             doubt = f" The value is uncertain: {reading.uncertain}." if reading.uncertain else ""
-            message = f"{subject} is {value}, {_beyond(sample)}.{doubt}"
+            message = f"{subject} went {_beyond(sample)}, to {value}.{doubt}"
             details = _details(sample) | {"time": reading.time, "advice": "Check the process."}
             self._book.start(reading.node, sample.kind, message, **details)
         elif stands and not tracker.is_beyond and not reading.uncertain:
@@ -171,7 +171,7 @@ def _details(sample: _Sample) -> dict[str, Any]:
 
 
 def _with_unit(value: float, quantity: Quantity) -> str:
-    return f"{value:.10g} {quantity.unit}".strip()
+    return f"{value:.7g} {quantity.unit}".strip()
 
 
 def _beyond(sample: _Sample) -> str:

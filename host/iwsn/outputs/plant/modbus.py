@@ -1,15 +1,16 @@
-"""The points as Modbus registers, worked out at the moment of each request."""
+"""The points as Modbus registers, and their alarms as discrete inputs, made at each request."""
 
 import asyncio
 import math
 import struct
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any, cast
 
 from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ExceptionResponse, ModbusPDU
+from pymodbus.pdu.bit_message import ReadDiscreteInputsRequest, ReadDiscreteInputsResponse
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
@@ -17,11 +18,16 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from iwsn.deployment.registers import BLOCK, FIRST, assign_registers
 from iwsn.deployment.tags import Tag
 from iwsn.errors import IwsnError
+from iwsn.monitor.alarms.kinds import Kind
 from iwsn.outputs.plant.points import Point, Points, Quality
 from iwsn.outputs.plant.services import Modbus, Note
 
 KNOWN_FLOAT = 12345.0
-_READS = (3, 4)  # of holding and of input registers
+_READ_INPUTS = 2
+_READ_REGISTERS = (3, 4)  # the holding and the input registers
+# A value's discrete inputs have the addresses of its registers. The first is set with any of these.
+_INPUTS = (Kind.LOW_LOW, Kind.LOW, Kind.HIGH, Kind.HIGH_HIGH)
+_ADDRESSES = 65_536
 _ANY_UNIT = 0
 _OLDEST_S = 0xFFFF
 _NO_WHOLE_NUMBER = -(2**31)
@@ -40,11 +46,11 @@ class ModbusServer:
         self._assign()
 
     async def listen(self) -> None:
-        everything = SimData(0, count=65_536, datatype=DataType.REGISTERS)
+        everything = SimData(0, count=_ADDRESSES, datatype=DataType.REGISTERS)
         self._server = ModbusTcpServer(
             SimDevice(_ANY_UNIT, [everything], action=self._fill),
             address=self._service.address,
-            trace_pdu=_only_reads,
+            trace_pdu=self._screen,
         )
         if not await self._server.listen():
             raise OSError("it is in use")
@@ -70,6 +76,24 @@ class ModbusServer:
     def connections(self) -> Iterable[asyncio.WriteTransport]:
         handlers = self._server.active_connections.values() if self._server else ()
         return [cast(asyncio.WriteTransport, each.transport) for each in handlers if each.transport]
+
+    def _screen(self, sending: bool, pdu: ModbusPDU) -> ModbusPDU:
+        """pymodbus answers some functions itself, and would report a file record as written."""
+        if sending or pdu.function_code in _READ_REGISTERS:
+            return pdu
+        if pdu.function_code == _READ_INPUTS:
+            return _ReadInputs(pdu, self._input)
+        refused = _Refused(dev_id=pdu.dev_id, transaction_id=pdu.transaction_id)
+        refused.function_code = pdu.function_code
+        return refused
+
+    def _input(self, address: int) -> bool:
+        place = (address - FIRST) % BLOCK
+        tag = self._tags.get(address - place)
+        passed = self._points.limits_passed(tag) if tag else []
+        if place == 0:
+            return bool(passed)
+        return place <= len(_INPUTS) and _INPUTS[place - 1] in passed
 
     async def _fill(
         self, function: int, start: int, address: int, count: int, registers: list[int], _: Any
@@ -108,10 +132,17 @@ class _Refused(ReadHoldingRegistersRequest):
         return ExceptionResponse(self.function_code, ExcCodes.ILLEGAL_FUNCTION)
 
 
-def _only_reads(sending: bool, pdu: ModbusPDU) -> ModbusPDU:
-    """pymodbus answers some functions itself, and would report a file record as written."""
-    if sending or pdu.function_code in _READS:
-        return pdu
-    refused = _Refused(dev_id=pdu.dev_id, transaction_id=pdu.transaction_id)
-    refused.function_code = pdu.function_code
-    return refused
+class _ReadInputs(ReadDiscreteInputsRequest):
+    """pymodbus would give the bits of the registers."""
+
+    def __init__(self, request: ModbusPDU, read: Callable[[int], bool]) -> None:
+        super().__init__(request.dev_id, request.transaction_id, request.address, request.count)
+        self._read = read
+
+    async def datastore_update(self, *_: Any, **__: Any) -> ModbusPDU:
+        if not 1 <= self.count <= self.MAX_COUNT:
+            return ExceptionResponse(self.function_code, ExcCodes.ILLEGAL_VALUE)
+        if self.address + self.count > _ADDRESSES:
+            return ExceptionResponse(self.function_code, ExcCodes.ILLEGAL_ADDRESS)
+        bits = [self._read(self.address + offset) for offset in range(self.count)]
+        return ReadDiscreteInputsResponse(self.dev_id, self.transaction_id, bits=bits)

@@ -18,12 +18,14 @@ from iwsn.outputs.plant.opcua_security import GuardedServer, secure
 from iwsn.outputs.plant.opcua_values import data_value, engineering_units, stamped
 from iwsn.outputs.plant.points import Point, Points
 from iwsn.outputs.plant.services import Note, OpcUa
+from iwsn.site.settings.spellings import Range
 
 NAMESPACE, INDEX = "urn:iwsn", 2
 _Ids, _Type = ua.ObjectIds, ua.VariantType
 _HEALTH = {
     "Online": _Type.Boolean,
     "Flags": _Type.String,
+    "Alarms": _Type.String,
     "LastHeard": _Type.DateTime,
     "Head": _Type.String,
     "Queued": _Type.UInt32,
@@ -54,6 +56,8 @@ class OpcUaServer:
         self._health: dict[str, dict[str, Any]] = {}
         self._descriptions: dict[str, str] = {}
         self._units: dict[Tag, str] = {}
+        self._ranges: dict[Tag, Range | None] = {}
+        self._alarm_states: dict[Tag, str] = {}
 
     async def prepare(self) -> None:
         server = self._server
@@ -85,8 +89,22 @@ class OpcUaServer:
             if self._units.get(tag) != unit:
                 self._units[tag] = unit
                 await self._write(f"{tag.path}#unit", ua.DataValue(engineering_units(unit)))
+            await self._give_range(tag)
         await self._describe()
         await self.refresh(self._health)
+
+    async def _give_range(self, tag: Tag) -> None:
+        scale, path, now = self._points.range_of(tag), f"{tag.path}#range", self._points.now
+        if scale == self._ranges.get(tag):
+            return
+        if tag not in self._ranges:
+            self._add_variable(tag.path, path, "EURange", _Ids.Range, _Ids.PropertyType)
+        self._ranges[tag] = scale
+        value = (
+            ua.Variant(ua.Range(*sorted((float(scale.low), float(scale.high))))) if scale else None
+        )
+        status = ua.StatusCodes.Good if scale else ua.StatusCodes.BadNoData
+        await self._write(path, stamped(value, status, now, now))
 
     async def _describe(self) -> None:
         """Give each sensor's folder and its values the sensor's description."""
@@ -103,16 +121,25 @@ class OpcUaServer:
 
     async def refresh(self, nodes: Collection[str]) -> None:
         now = self._points.now
+        alarms = defaultdict(list)
+        for node, kind, _ in self._points.view.alarms:
+            alarms[node].append(kind)
         for node in filter(self._health.__contains__, nodes):
             values, health = self._values[node], self._health[node]
             for tag, shown in values.items():
                 if (point := self._points.point(tag, now)) != shown:
                     values[tag] = point
                     await self._write(tag.path, data_value(point, now))
-            for name, value in self._health_of(node, now).items():
-                if name not in health or health[name] != value:
-                    health[name] = value
-                    await self._write(f"{_node_path(node)}/{name}", _fact(name, value, now))
+                state = next((kind.value for kind in self._points.limits_passed(tag)), "normal")
+                if state != self._alarm_states.get(tag):
+                    self._alarm_states[tag] = state
+                    value = stamped(ua.Variant(state), ua.StatusCodes.Good, now, now)
+                    await self._write(f"{tag.path}#alarm", value)
+            facts = self._health_of(node, now) | {"Alarms": ", ".join(sorted(set(alarms[node])))}
+            for name, fact in facts.items():
+                if name not in health or health[name] != fact:
+                    health[name] = fact
+                    await self._write(f"{_node_path(node)}/{name}", _fact(name, fact, now))
 
     def _health_of(self, node: str, now: float) -> dict[str, Any]:
         view = self._points.view
@@ -152,6 +179,7 @@ class OpcUaServer:
         self._add_variable(
             tag.path, f"{tag.path}#unit", "EngineeringUnits", _Ids.EUInformation, _Ids.PropertyType
         )
+        self._add_variable(tag.path, f"{tag.path}#alarm", "AlarmState", _Ids.String)
         self._values[tag.node][tag] = None
 
     def _add_object(self, parent: ua.NodeId, path: str, name: str) -> None:

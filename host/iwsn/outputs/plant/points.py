@@ -7,9 +7,11 @@ from typing import NamedTuple
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.tags import Tag, declared_tags
 from iwsn.events import Event, Measurement, Quantity, Reading
+from iwsn.monitor.alarms.kinds import LIMIT_KINDS, Kind
 from iwsn.monitor.interpreter import Interpreter
 from iwsn.monitor.view import View
 from iwsn.site.rhythm import Rhythm
+from iwsn.site.settings.spellings import Range
 from iwsn.store.clock import Clock, monotonic
 
 # For a failover, and for the way through the store.
@@ -57,6 +59,7 @@ class Points:
         if deployment.plan != self.view.plan:
             self.view.follow(deployment.plan, now)
         self.units = declared_tags(deployment)
+        self._firsts = set({tag.node: tag for tag in reversed(self.units)}.values())
         self._take_up(state.reading for state in self.view.nodes.values() if state.reading)
 
     def recall(self, deployment: Deployment, stored: Iterable[Reading]) -> None:
@@ -81,6 +84,15 @@ class Points:
         }
         if undeclared:
             self.units = self.units | undeclared
+
+    def limits_passed(self, tag: Tag) -> list[Kind]:
+        """The limits whose alarms stand, the worst first. Shelving does not change them."""
+        return [kind for kind in LIMIT_KINDS if (tag.node, kind, tag.name) in self.view.alarms]
+
+    def range_of(self, tag: Tag) -> Range | None:
+        """A sensor's range is that of its first value."""
+        scale = self.view.plan.site.settings_of(tag.node).instrument.range
+        return scale if tag in self._firsts else None
 
     def point(self, tag: Tag, now: float) -> Point:
         if tag not in self.units:

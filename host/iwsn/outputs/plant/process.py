@@ -20,11 +20,12 @@ from typing import Any
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError, IwsnError
-from iwsn.events import Event, Measurement, Status
+from iwsn.events import Alarm, Event, Measurement, Status
 from iwsn.monitor.delivery import Output
 from iwsn.monitor.folder_watch import FolderWatch
 from iwsn.outputs.plant.points import Points
 from iwsn.outputs.plant.services import Modbus, Note, Server, Service
+from iwsn.store.alarms import StoredAlarms
 from iwsn.store.clock import Clock, monotonic
 from iwsn.store.database import StoreError
 from iwsn.store.history import History
@@ -147,6 +148,7 @@ async def _serve(service: Service, folder: Path, offset: float, pipe: Pipe) -> N
         # A reading that a wrong clock dated in the future would pass for the newest for ever.
         stored = (r for r in history.latest().values() if r.received <= points.now)
         points.recall(deployment, stored)
+        points.update(StoredAlarms(history.database).standing())
     server = _server(service, folder, points, pipe.send)
     with _explained(service):  # At once, and because pymodbus does not say why it cannot listen.
         (await asyncio.start_server(lambda *_: None, *service.address)).close()
@@ -169,7 +171,9 @@ async def _serve(service: Service, folder: Path, offset: float, pipe: Pipe) -> N
     while True:
         events, units = await asyncio.to_thread(receive), points.units
         points.update(events)
-        changed = {event.node for event in events if isinstance(event, Measurement | Status)}
+        changed = {
+            event.node for event in events if isinstance(event, Measurement | Status | Alarm)
+        }
         if time.monotonic() - swept >= _SWEEP_S:
             swept = time.monotonic()
             _mind_the_clients(server)
