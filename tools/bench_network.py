@@ -30,7 +30,7 @@ def drill(deployment: Deployment, first: Conditions, seeds: int, count: int | No
     """Silence each head in turn, or some drawn at random, and each gateway if there are several."""
     plan = deployment.plan
     gateways = [gateway.id for gateway in plan.site.gateways] if len(plan.site.gateways) > 1 else []
-    verdicts = []
+    verdicts: list[Verdict] = []
     for seed in range(first.seed, first.seed + seeds):
         heads = [head.id for head in plan.heads]
         if count is not None and count < len(heads):

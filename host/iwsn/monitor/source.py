@@ -14,7 +14,9 @@ _GRACE_S = 4
 
 
 class Network(Protocol):
-    view: View
+    @property
+    def view(self) -> View:
+        """What the events so far say of the network."""
 
     @property
     def now(self) -> float:

@@ -42,7 +42,7 @@ def flash_read_ms() -> float:
 
 def heap_kb(wanted_kb: int) -> "tuple[int, int]":
     """Fill the heap, but no further than is wanted. Gives what it held, and what ESP-IDF keeps."""
-    held = None
+    held: object = None
     gc.collect()
     try:
         while gc.mem_alloc() < wanted_kb * 1024:
