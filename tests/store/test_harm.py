@@ -204,3 +204,10 @@ def test_reading_needs_no_free_space(deployment, store, host, tmp_path, with_log
     command = [*private, "sh", "-c", script, "-", disk, source, sys.executable]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert len(done.stdout.splitlines()) == 1 + STORED, done.stderr
+
+
+@pytest.mark.slow
+def test_the_commands_back_up_and_restore(iwsn, deployment, host, tmp_path):
+    assert "600 readings" in iwsn("backup", deployment.path, "-o", tmp_path / "copy").stderr
+    other = deploy(tmp_path / "other").path
+    assert "Added 600 readings" in iwsn("restore", other, "--from", tmp_path / "copy").stderr

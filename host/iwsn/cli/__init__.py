@@ -32,6 +32,8 @@ COMMANDS = (
     "update",
     "monitor",
     "readings",
+    "backup",
+    "restore",
     "alarms",
     "health",
     "identify",
