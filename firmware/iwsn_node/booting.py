@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     from iwsn_node.hardware import Hardware
 
 _DEEP_SLEEP_RESET = 4
+# The census stands among the services, under a number that the host cannot ask for.
+_CENSUS = -1
+# Before the node is made, the heap has room to read most files in one piece.
+_WHOLE_MODULE_BYTES = 4096
 
 
 def boot(hardware: "Hardware", folder: str) -> Driver:
@@ -43,6 +47,8 @@ def boot(hardware: "Hardware", folder: str) -> Driver:
         hibernation.thaw(node, memory, now)
     else:
         node.tune(board.radio_settings[0], now)
+        if board.config["role"] == "sensor":
+            _find_backlog(node)
     if len(board.radio_settings) > 1:
         node.service(messages.TUNING, now)
     if board.on_trial:
@@ -81,7 +87,19 @@ def _count_boot(board: Board) -> None:
         files.write(BOOTS_FILE, str(board.boots).encode())
     except OSError:  # A full or worn flash must not stop the node.
         board.boots = drawn
-    board.stamp = digest(files, board.folder, release_names(files, board.folder))[:4]
+    names = release_names(files, board.folder)
+    board.stamp = digest(files, board.folder, names, _WHOLE_MODULE_BYTES)[:4]
+
+
+def _find_backlog(node: "Any") -> None:
+    """Have what earlier boots have left counted, in the turns to come."""
+    from iwsn_node.readings import LOG_FOLDER
+
+    if node.board.hardware.files.size(LOG_FOLDER) >= 0:
+        from iwsn_node.census import Census
+
+        backlog = node.readings.open_backlog()
+        backlog.census = node.services[_CENSUS] = Census(backlog)
 
 
 def _make_node(board: Board, now: int) -> "Any":

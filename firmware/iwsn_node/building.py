@@ -41,11 +41,10 @@ def _build(files: "Files", bundle: str, old: str, new: str) -> "Iterator[None]":
     yield from _empty(files, new)
     files.make_folder(new)
     files.make_folder(new + "/iwsn_node")
-    names = release_names(files, old)
-    names = [name for place, name in enumerate(names) if header["kept"] >> place & 1]
-    for name in names + [KEY_FILE]:  # noqa: RUF005
-        source = old + "/" + name
-        yield from _copy(files, source, 0, files.size(source), new + "/" + name)
+    for place, name in enumerate(release_names(files, old)):
+        if header["kept"] >> place & 1:
+            yield from _keep(files, old + "/" + name, new + "/" + name)
+    yield from _keep(files, old + "/" + KEY_FILE, new + "/" + KEY_FILE)
     offset = HEADER.size
     while offset < end:
         entry = ENTRY.unpack(files.read(bundle, offset, ENTRY.size))
@@ -68,6 +67,10 @@ def _empty(files: "Files", folder: str) -> "Iterator[None]":
             yield from _empty(files, folder + "/" + name)
         yield
         files.remove(folder + "/" + name)
+
+
+def _keep(files: "Files", source: str, target: str) -> "Iterator[None]":
+    return _copy(files, source, 0, files.size(source), target)
 
 
 def _copy(files: "Files", source: str, start: int, size: int, target: str) -> "Iterator[None]":

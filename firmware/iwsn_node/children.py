@@ -6,7 +6,7 @@ than the last. Tokens are never issued twice, so no recording is good after a re
 
 from iwsn_node import messages, wire
 from iwsn_node.node import Node
-from iwsn_node.timing import NOTHING_DUE_MS, OFTEN_MS, after, packing_ms, since
+from iwsn_node.timing import NOTHING_DUE_MS, OFTEN_MS, WRITING_MS, after, packing_ms, since
 
 # A message for a head waits this long for a ride on an answer, which nearly halves the airtime.
 LINGER_MS = 100
@@ -16,6 +16,8 @@ _FORGET_SLEEPER_MS = 172_800_000
 _OUTBOX_FRAMES = 2
 _MAX_ROUTES = 200
 _OFFER_WITHIN_MS = 200
+# When all children must be told something, so many frames go in the time that an answer may take.
+_FRAMES_PER_REPLY = 8
 _ASLEEP = 0x100  # This bit stands beside the flags of a child's last frame.
 
 
@@ -39,6 +41,9 @@ class Parent(Node):
     # It has had a route since then. Its planned children get time to find it before any other.
     routed_since = 0
     drills = 0  # It has obeyed so many.
+    # Until then its frames tell the children that it is busy with its flash.
+    _writing_until: "int | None" = None
+    _postponed = b""  # This request waits until they have been told so.
     _offer: "tuple[int, wire.End] | None" = None
 
     def forget_children(self, limit: int) -> None:
@@ -67,10 +72,23 @@ class Parent(Node):
     def on_child(self, child: Child, frame: wire.Frame, now: int) -> None:
         """Called with each fresh frame from below, before it is answered."""
 
-    def set_writing(self, writing: bool, now: int) -> None:
-        if writing and not self.writing:
+    def announce_writing(self, ms: int, now: int) -> None:
+        if self._writing_until is None:
             self.notify_all(now)
-        self.writing = writing
+            self._all_told = after(
+                now, (len(self.children) // _FRAMES_PER_REPLY + 1) * self.reply_ms
+            )
+        if self._writing_until is None or since(after(now, ms), self._writing_until) > 0:
+            self._writing_until = after(now, ms)
+
+    def postpones(self, service: int, message: bytes, now: int) -> bool:
+        if service != messages.UPDATE and service != messages.TUNING:
+            return False
+        self.announce_writing(WRITING_MS, now)
+        if not self.children or since(now, self._all_told) >= 0:
+            return False
+        self._postponed = message
+        return True
 
     def receive_from_child(self, frame: wire.Frame, handle: "bytes | None", now: int) -> None:
         child = self.children.get(frame.source) or self._new_child(frame.source, now)
@@ -153,7 +171,7 @@ class Parent(Node):
     def notify_all(self, now: int) -> None:
         # The frames are spaced out, or the burst would overrun the radio's buffers.
         for place, child in enumerate(self.children.values()):
-            self.notify(child, after(now, place * self.reply_ms // 8))
+            self.notify(child, after(now, place * self.reply_ms // _FRAMES_PER_REPLY))
 
     def tick_children(self, now: int) -> int:
         if self.holding_traffic:
@@ -169,7 +187,18 @@ class Parent(Node):
                 self._send(child, flags, detail, 0)
             if address in self._due:
                 wait = min(wait, max(0, left))
-        return wait
+        return wait if self._writing_until is None else min(wait, self._tick_writing(now))
+
+    def _tick_writing(self, now: int) -> int:
+        if self._postponed:
+            if (left := -since(now, self._all_told)) > 0:
+                return left
+            message, self._postponed = self._postponed, b""
+            self.on_message(message, now)
+            return 0
+        if self._writing_until is not None and since(now, self._writing_until) >= 0:
+            self._writing_until = None  # Each child learns of that with its next answer.
+        return WRITING_MS
 
     def forget_the_departed(self, now: int) -> None:
         for child in list(self.children.values()):
@@ -217,7 +246,7 @@ class Parent(Node):
         if not child.outbox:
             self._due.pop(child.address, None)
         if child.token:
-            flags |= wire.DOWN | (wire.WRITING if self.writing else 0)
+            flags |= wire.DOWN | (0 if self._writing_until is None else wire.WRITING)
             frame = self.wire.seal(flags, child, batch, detail, payload)
             self.frames.append((child.address, child.handle, frame))
             if child.sent == wire.MAX_COUNTER:

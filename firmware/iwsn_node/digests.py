@@ -4,22 +4,33 @@ import hashlib
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
     from iwsn_node.hardware import Files
 
 _PIECE = 1024
 
 
-def release_names(files: "Files", folder: str) -> "list[str]":
+def release_names(files: "Files", folder: str) -> "Iterator[str]":
     """A release's files, in the host's order."""
-    names = ["iwsn_node/" + name for name in files.names(folder + "/iwsn_node")]
-    return names + [n for n in ("config.json", "read.py") if files.size(folder + "/" + n) >= 0]
+    # As one string, the names take a fifth of the heap that a list of them does.
+    modules, start = " ".join(files.names(folder + "/iwsn_node")) + " ", 0
+    while (end := modules.find(" ", start)) > start:
+        yield "iwsn_node/" + modules[start:end]
+        start = end + 1
+    for name in ("config.json", "read.py"):
+        if files.size(folder + "/" + name) >= 0:
+            yield name
 
 
-def digest(files: "Files", folder: str, names: "list[str]") -> bytes:
-    """The SHA-256 of these files' names and contents."""
+def digest(files: "Files", folder: str, names: "Iterable[str]", most: int = _PIECE) -> bytes:
+    """The SHA-256 of these files' names and contents. Each read of `most` bytes is a search."""
     state = hashlib.sha256()
     for name in names:
         state.update(name.encode())
-        for offset in range(0, files.size(folder + "/" + name), _PIECE):
-            state.update(files.read(folder + "/" + name, offset, _PIECE))
+        offset, size = 0, most
+        while size == most:
+            piece = files.read(folder + "/" + name, offset, most)
+            state.update(piece)
+            offset, size = offset + most, len(piece)
     return state.digest()

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     class Listener(Protocol):
         def on_ack(self, ack: dict[str, int], now: int) -> None: ...
 
+        def postpones(self, service: int, message: bytes, now: int) -> bool: ...
+
         def on_request(self, service: int, data: bytes, now: int) -> bytes: ...
 
 
@@ -59,6 +61,8 @@ class Endpoint:
             return None  # A head has given it a second chance that it did not need.
         flags, answer = messages.STALE, b""
         if request["order"] > self.request_number:
+            if node.postpones(body[ORDER.size], message, now):
+                return None
             self.request_number, flags = request["order"], 0
             try:
                 answer = node.on_request(body[ORDER.size], body[ORDER.size + 1 :], now)

@@ -31,7 +31,7 @@ _DEFAULT_MEMORY = 4096
 # Garbage is collected after a quarter of the free heap has been used, but at least so many bytes.
 _LEAST_BETWEEN_COLLECTIONS = 4096
 # These modules take heap only while an object of theirs is in use. Import them inside a function.
-_ON_DEMAND = ("backlog", "booting", "building", "chip", "digests", "faults", "rescue")
+_ON_DEMAND = ("backlog", "booting", "building", "census", "chip", "digests", "faults", "rescue")
 
 
 class Esp32:

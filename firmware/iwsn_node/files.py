@@ -2,6 +2,10 @@
 
 import os
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
 
 class Files:
     def read(self, path: str, offset: int = 0, size: int = -1) -> bytes:
@@ -24,6 +28,16 @@ class Files:
             return sorted(os.listdir(folder))
         except OSError:
             return []
+
+    def each_name(self, folder: str) -> "Iterator[str]":
+        try:
+            for entry in os.ilistdir(folder):
+                yield entry[0]
+        except OSError:
+            pass
+
+    def load(self, module: str) -> object:
+        return __import__("iwsn_node." + module, None, None, ("Service",))
 
     def make_folder(self, path: str) -> None:
         if self.size(path) < 0:

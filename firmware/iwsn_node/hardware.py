@@ -3,6 +3,7 @@
 `esp.py` is the ESP32's side of it, and the simulator has the other.
 """
 
+from collections.abc import Iterator
 from typing import Any, Protocol
 
 from iwsn_node.radio import Radio
@@ -32,6 +33,12 @@ class Files(Protocol):
 
     def names(self, folder: str) -> list[str]:
         """Sorted. A folder that is not there is empty."""
+
+    def each_name(self, folder: str) -> Iterator[str]:
+        """The same names in no order, each read from the flash only when it is asked for."""
+
+    def load(self, module: str) -> Any:
+        """Import a module of this package."""
 
     def make_folder(self, path: str) -> None:
         """Its parent must be there. It may be there already."""

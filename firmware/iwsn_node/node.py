@@ -44,7 +44,6 @@ class Node:
     sleeps = False
     sleep_ms = 0  # The board may sleep for this long now.
     sleep_notice = 0  # A sleeper's frames bear this, from `wire.pack_sleep`.
-    writing = False  # A service is at work on the flash, so answers may be slow.
     silent = False  # It is playing dead in a drill.
     congested = False  # Its gateway has asked for fewer and fuller frames.
     holding_traffic = False  # It sends nothing while a survey's frames are on the air.
@@ -169,12 +168,16 @@ class Node:
 
     def service(self, number: int, now: int) -> "Service":
         if number not in self.services:
-            name = "iwsn_node." + SERVICES[number - messages.SILENCE]
-            self.services[number] = __import__(name, None, None, ("Service",)).Service(self, now)
+            module = self.board.hardware.files.load(SERVICES[number - messages.SILENCE])
+            self.services[number] = module.Service(self, now)
         return self.services[number]
 
-    def set_writing(self, writing: bool, now: int) -> None:
-        self.writing = writing
+    def postpones(self, service: int, message: bytes, now: int) -> bool:
+        """Whether it will hand this request to `on_message` again, once its children are warned."""
+        return False
+
+    def announce_writing(self, ms: int, now: int) -> None:
+        """Warn any children that answers may be slow for so long, because of work on the flash."""
 
     def restart(self, now: int) -> None:
         """Restart the board in a moment, and lose nothing by it."""

@@ -79,10 +79,9 @@ class Readings:
     def __len__(self) -> int:
         return self.ram.count + (self.backlog.count if self.backlog else 0)
 
-    def find_backlog(self) -> None:
-        """Take up what earlier boots have left."""
-        if self._files.names(LOG_FOLDER):
-            self.open_backlog().scan()
+    def is_counting(self) -> bool:
+        """Whether what earlier boots have left is still being counted."""
+        return bool(self.backlog and self.backlog.census)
 
     def open_backlog(self) -> "Backlog":
         if not self.backlog:

@@ -107,6 +107,8 @@ class Sender:
 
     def has_more(self) -> bool:
         """Whether readings are ready to go in order, at `due`."""
+        if self._node.readings.is_counting():
+            return False
         run = self._node.readings.oldest()
         return self.state != DRAINING_BACKLOG and run.count > self.sent and not self._must_wait(run)
 
@@ -128,6 +130,8 @@ class Sender:
 
     def _may_overtake(self) -> bool:
         node = self._node
+        if node.readings.is_counting():
+            return node.host_session.runs_ahead
         few = _FEW_RECORDS if node.congested else 0
         is_behind = len(node.readings) - self.sent > few or self._must_wait(node.readings.oldest())
         return is_behind and node.host_session.runs_ahead

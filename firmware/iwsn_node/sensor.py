@@ -57,8 +57,6 @@ class Sensor(Node):
             if name in self.config:
                 module = __import__("iwsn_node." + name, None, None, ("Attendant",))
                 self.attendant = module.Attendant(self)
-        if not board.woke:
-            self.readings.find_backlog()
 
     def start_links(self, now: int) -> None:
         self.uplinks = Uplinks(self, now)

@@ -27,6 +27,8 @@ def since(now: int, ticks: int) -> int:
 MAX_SILENCE_S = 3660
 # A gateway whose host has been quiet for this long takes no more readings.
 HOST_TIMEOUT_MS = 3000
+# A parent tells its children that it is busy with its flash until this long after it last was.
+WRITING_MS = 3000
 # A sensor that reads this often has answers coming so often that its acks can ride on them.
 OFTEN_MS = 2000
 _PERIODS_PER_PROBE = 3

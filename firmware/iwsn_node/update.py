@@ -6,7 +6,7 @@ main.py ends a trial whatever this code does. This code ends one first, to lose 
 
 from iwsn_node.layout import Layout
 from iwsn_node.startup import TRIAL_FILE
-from iwsn_node.timing import LONGEST_TRIAL_SLEEP_S, after, since
+from iwsn_node.timing import LONGEST_TRIAL_SLEEP_S, WRITING_MS, after, since
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -85,7 +85,9 @@ class Service:
         self._buffer = bytearray()
         self._stored = max(0, files.size(BUNDLE_FILE))
         self._asked = self._step_due = self._reminder_due = now
-        self.state = self._state_of_bundle()
+        self.state = RECEIVING if self._stored else IDLE
+        if self._stored == _BUILT_SIZE:
+            self.state = BUILT
         if board.on_trial:
             trial = files.read(TRIAL_FILE).decode().split()
             # The file names another folder if main.py could not count this boot in it.
@@ -103,10 +105,9 @@ class Service:
         if verb == LIST:
             from iwsn_node.digests import digest, release_names
 
-            names = release_names(files, board.folder)[number : number + PAGE]
-            return b"".join([digest(files, board.folder, [name])[:4] for name in names])
-        if verb == FREE:
-            return files.free().to_bytes(4, "big")
+            names = enumerate(release_names(files, board.folder))
+            page = [name for place, name in names if 0 <= place - number < PAGE]
+            return b"".join([digest(files, board.folder, [name])[:4] for name in page])
         if verb == WHY:
             return self._why()[: min(_LONGEST_WHY, node.wire.room - 32)]
         if node.restart_due is None:
@@ -125,7 +126,6 @@ class Service:
                 self._flush()
             except OSError:
                 pass  # The host will send it again.
-            node.set_writing(False, now)
             return -1
         elif self.state == IDLE:
             return 1000
@@ -148,7 +148,7 @@ class Service:
             elif verb == GO_BACK:
                 node.restart(now)
         elif verb == PUT:
-            node.set_writing(True, now)
+            node.announce_writing(_IDLE_MS + WRITING_MS, now)  # The last piece is written then.
             if not number:
                 self._discard()
             if number == self._have() and self.state != BUILDING:
@@ -157,8 +157,7 @@ class Service:
                 if len(self._buffer) >= _PIECE:
                     self._flush()
         elif verb == BUILD and self.state == RECEIVING:
-            node.set_writing(True, now)
-            self.state, self._step_due = BUILDING, after(now, 3 * _PAUSE_MS)
+            self.state, self._step_due = BUILDING, after(now, _PAUSE_MS)
         elif verb == TRY and self.state == BUILT:
             self._discard()
             self._remove(FAILED_FILE)
@@ -181,20 +180,16 @@ class Service:
                 )
             next(self._steps)
         except StopIteration:
-            self._stored, self._fault = _BUILT_SIZE, ""
-            self._end_building(now)
+            self.state, self._steps, self._stored, self._fault = BUILT, None, _BUILT_SIZE, ""
         except Exception as error:
-            self._end_building(now)
+            self.state, self._steps = RECEIVING, None
             if not isinstance(error, MemoryError):  # The bundle is bad, or the flash is full.
                 self._discard()
             self._fault = repr(error)
         took = clock() - began
         self._asked, self._step_due = now, after(now, took + min(took, _PAUSE_MS))
+        self._node.announce_writing(WRITING_MS, self._step_due)
         return 0
-
-    def _end_building(self, now: int) -> None:
-        self.state, self._steps = self._state_of_bundle(), None
-        self._node.set_writing(False, now)
 
     def _stand_trial(self, now: int) -> None:
         node = self._node
@@ -235,11 +230,6 @@ class Service:
             # main.py's note follows the folder, the trial's length and its end.
             return b"".join(self._files.read(FAILED_FILE).split(b" ", 3)[3:])
         return b""
-
-    def _state_of_bundle(self) -> int:
-        if self._stored == _BUILT_SIZE:
-            return BUILT
-        return RECEIVING if self._have() else IDLE
 
     def _have(self) -> int:
         return self._stored + len(self._buffer)

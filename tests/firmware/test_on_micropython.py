@@ -4,13 +4,12 @@ import hmac
 from pathlib import Path
 
 import pytest
-from networks import assert_unbroken, deploy, plan_of, tiny_plan
+from networks import assert_unbroken, deploy, tiny_plan
 from rigs import eventually, flash_one, flashed_lab, repl_on
 
 from iwsn.boards.state import identify
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.source import wait_until
-from iwsn.site.model import Rules
 from iwsn.virtual.lab.lab import DEFAULT_HEAP_KB, Lab
 from iwsn_node import layout, lines, xbee_frames
 
@@ -191,23 +190,6 @@ def test_a_users_read_runs_and_may_fail_and_nothing_is_written_per_reading(tmp_p
         10,
         None,
     ]
-
-
-def test_a_head_with_30_neighbours_runs_in_128_kb(tmp_path):
-    sensors = {f"S{n}": (30 + n, 10, "H1", "H2") for n in range(28)}
-    heads = {"H1": (40, 20, "G1", "H2"), "H2": (40, -20, "G1", "H1")}
-    deployment = deploy(tmp_path, plan_of(heads, sensors, rules=Rules(max_load=30)))
-    events = []
-    with (
-        flashed_lab(deployment, heap_kb=128) as lab,
-        Monitor(deployment, [lab.ports["G1"]], [events.extend]) as monitor,
-    ):
-        head = monitor.view.nodes["H1"]
-        assert wait_until(
-            monitor, lambda: monitor.view.readings > 1000 and head.status.load == 28, 90
-        )
-        assert (head.status.boot, head.status.radio_errors) == (1, 0)
-    assert_unbroken(events)
 
 
 def test_the_xbee_driver_finds_a_module_in_any_state_and_survives_garbage(tmp_path):

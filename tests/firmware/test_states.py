@@ -4,6 +4,7 @@ The nodes have booted on simulated hardware, and are then driven by hand.
 """
 
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pytest
 from networks import deploy, tiny_plan
@@ -292,12 +293,14 @@ def test_a_verb_that_does_not_suit_the_state_is_ignored(updating):
     assert TRIAL_FILE not in updating.board.files.contents
 
 
-def test_a_damaged_bundle_is_dropped_and_one_that_found_no_room_is_kept(updating):
+def test_a_bundle_that_fails_is_dropped_unless_it_only_lacked_memory(updating):
     updating.ask(update.PUT, 0, updating.bundle[:-1] + b"?")
     assert updating.build() == update.IDLE
     updating.ask(update.PUT, 0, updating.bundle)
+    with patch.object(updating.board.files, "make_folder", side_effect=MemoryError):
+        assert updating.build() == update.RECEIVING
     updating.board.files.blocks = 0
-    assert updating.build() == update.RECEIVING
+    assert updating.build() == update.IDLE
 
 
 def test_a_new_bundle_replaces_one_that_is_being_built_or_is_built(updating):

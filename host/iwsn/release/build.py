@@ -24,7 +24,16 @@ _PARENT = ("children", "drill")
 _MODULES = {
     "gateway": ("gateway", *_PARENT),
     "head": ("head", *_PARENT, *_UPLINKS),
-    "sensor": ("backlog", "clock", "instrument", "readings", "sender", "sensor", *_UPLINKS),
+    "sensor": (
+        "backlog",
+        "census",
+        "clock",
+        "faults",
+        "readings",
+        "sender",
+        "sensor",
+        *_UPLINKS,
+    ),
     "supply": ("supply",),
     "watch": ("watch",),
     "light": ("sleeper",),

@@ -5,6 +5,7 @@ import random
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from iwsn.parts.assumed import TO_MAIN_PY_MS
 from iwsn.release.build import firmware_file
 from iwsn.virtual.simulator.agenda import Agenda
 from iwsn.virtual.simulator.channel import Channel
@@ -27,8 +28,8 @@ from iwsn_node.node import Node
 from iwsn_node.startup import BOOTS_FILE
 from iwsn_node.update import FOLDERS, POINTER_FILE
 
-# From a reset to main.py has been measured at 418 ms. As much again is assumed for the imports.
-_START_UP_MS = 2 * 418.0
+# The imports are assumed to take the processor as long again. Their reads of flash come on top.
+_START_UP_MS = 2 * TO_MAIN_PY_MS
 # poll() looks at its streams once in each tick of FreeRTOS.
 _TICK_MS = 10.0
 _WATCH_MS = 1.0
@@ -65,6 +66,7 @@ class SimulatedBoard:
         agenda: Agenda,
         channel: Channel,
         rng: random.Random,
+        flash_mb: int = 4,
     ) -> None:
         self.name = name
         self.driver: Driver | None = None  # while the program runs
@@ -91,6 +93,7 @@ class SimulatedBoard:
         self.console = SimulatedConsole(self.processor, self._block)
         self._agenda = agenda
         self._random = rng
+        self._flash_mb = flash_mb
         self._due = math.inf
         self._tick_phase = rng.uniform(0, _TICK_MS)
         self._looks_every_ms = 0.0  # or 0, if neither a frame nor a byte would be noticed
@@ -105,7 +108,7 @@ class SimulatedBoard:
     def replace(self, release: Mapping[str, bytes]) -> None:
         """Put a freshly flashed board in this one's place."""
         self.power_off()
-        self.files = SimulatedFiles(self.processor, flashed(release))
+        self.files = SimulatedFiles(self.processor, flashed(release), self._flash_mb)
         self.hardware = SimulatedHardware(
             self.processor,
             self.console,

@@ -1,17 +1,35 @@
 """A board's littlefs: what each change costs in time and wear, and what a power cut leaves."""
 
 import errno
+import importlib
 import math
 import posixpath
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from types import ModuleType
 
+from iwsn.parts.assumed import FLASH_READ_MS
+from iwsn.virtual.flash_sizes import IMAGE_MB
 from iwsn.virtual.simulator.processor import PowerCut, Processor
+from iwsn_node.readings import LOG_FOLDER
 
 BLOCK = 4096
 _ERASE_MS = 70.0
 _PROGRAM_BYTE_MS = 0.003
-# Assumed: looking a path up, and reading a byte with its share of SHA-256.
-_OPEN_MS = 1.5
+# A read is longer than the ones that were timed, and its bytes add this much on average.
+READ_MS = FLASH_READ_MS + 0.025
+# The counts of reads below follow the lab's, where tests/firmware/test_flash_reads.py checks them.
+_READS_PER_FOLDER = 20  # on the way to a file
+_FILES_PER_READ = 3  # of a backlog, through which a search goes from the start
+_READS_PER_NAME = 25  # in a listing
+_READS_PER_FILE_WALKED = 15  # to find the free blocks
+_READS_PER_CHANGE = 14
+_READS_PER_COMPACTION = 3000
+_BYTES_PER_READ = 512
+# Mounting and main.py take so many, and more for each file; and then each module of the release.
+_READS_TO_START = 250
+_READS_PER_MODULE = 25
+_READS_PER_LATE_MODULE = 100
+# Assumed: a byte's share of SHA-256.
 _READ_BYTE_MS = 0.001
 # A file this small lives in its folder's log, and so does a record of every change.
 _INLINE_BYTES = 128
@@ -21,15 +39,19 @@ _RECORD_BYTES = 64
 class SimulatedFiles:
     """`hardware.Files`. A test may look at `contents` and change it, which costs nothing."""
 
-    def __init__(self, processor: Processor, contents: Mapping[str, bytes]) -> None:
-        self.blocks = 512
+    def __init__(
+        self, processor: Processor, contents: Mapping[str, bytes], flash_mb: int = 4
+    ) -> None:
+        self.blocks = (flash_mb - IMAGE_MB << 20) // BLOCK
+        self.reads = 0
+        self._knows_free_blocks = False
         self.changes = self.bytes_written = self.blocks_erased = 0
         self._processor = processor
         self._logged = 0
         self._cut_at: int | None = None
         self.restore(contents)
 
-    def restore(self, contents: Mapping[str, bytes]) -> None:
+    def restore(self, contents: Mapping[str, bytes], flash_mb: int = 4) -> None:
         """Put back a copy of `contents`, as from an image of the flash."""
         self.contents = dict(contents)
         self._folders = {"/"}
@@ -42,13 +64,25 @@ class SimulatedFiles:
         """Lose power during the nth change from now, counted from 1, so that it is not made."""
         self._cut_at = self.changes + change
 
+    def start(self, folder: str) -> None:
+        """Be mounted, and have main.py import the release in this folder."""
+        modules = sum(path.startswith(folder) for path in self.contents)
+        self._count(_READS_TO_START + len(self.contents) + modules * _READS_PER_MODULE)
+        self._knows_free_blocks = False
+
+    def load(self, module: str) -> ModuleType:
+        self._count(_READS_PER_LATE_MODULE)
+        return importlib.import_module("iwsn_node." + module)
+
     def read(self, path: str, offset: int = 0, size: int = -1) -> bytes:
-        self._processor.ms += _OPEN_MS
+        self._look_up(path)
         data = self._file(path)[offset : None if size < 0 else offset + size]
+        self._count(len(data) // _BYTES_PER_READ)
         self._processor.ms += len(data) * _READ_BYTE_MS
         return data
 
     def write(self, path: str, data: bytes, append: bool = False) -> None:
+        self._look_up(path)
         self._require_parent(path)
         if path in self._folders:
             raise OSError(errno.EISDIR, path)
@@ -64,16 +98,21 @@ class SimulatedFiles:
         self.contents[path] = new
 
     def size(self, path: str) -> int:
-        self._processor.ms += _OPEN_MS
+        self._look_up(path)
         if path in self.contents:
             return len(self.contents[path])
         return 0 if path in self._folders else -1
 
     def names(self, folder: str) -> list[str]:
-        self._processor.ms += _OPEN_MS
+        return list(self.each_name(folder))
+
+    def each_name(self, folder: str) -> Iterator[str]:
+        self._look_up(folder)
         parent = folder.rstrip("/")
         paths = (path.rpartition("/") for path in (*self.contents, *self._folders))
-        return sorted(name for above, _, name in paths if above == parent and name)
+        for name in sorted(name for above, _, name in paths if above == parent and name):
+            self._count(_READS_PER_NAME)
+            yield name
 
     def make_folder(self, path: str) -> None:
         if self.size(path) < 0:
@@ -82,6 +121,8 @@ class SimulatedFiles:
             self._folders.add(path)
 
     def rename(self, old: str, new: str) -> None:
+        self._look_up(old)
+        self._look_up(new)
         self._file(old)
         self._require_parent(new)
         if new in self._folders:
@@ -90,6 +131,7 @@ class SimulatedFiles:
         self.contents[new] = self.contents.pop(old)
 
     def remove(self, path: str) -> None:
+        self._look_up(path)
         if path not in self._folders:
             self._file(path)
         elif self.names(path):
@@ -99,8 +141,16 @@ class SimulatedFiles:
         self.contents.pop(path, None)
 
     def free(self) -> int:
-        self._processor.ms += _OPEN_MS
+        self._count(len(self.contents) * _READS_PER_FILE_WALKED)
         return self._free_blocks() * BLOCK
+
+    def _look_up(self, path: str) -> None:
+        searched = len(self.contents) if path.startswith(LOG_FOLDER + "/") else 0
+        self._count(path.count("/") * _READS_PER_FOLDER + searched // _FILES_PER_READ)
+
+    def _count(self, reads: int) -> None:
+        self.reads += reads
+        self._processor.ms += reads * READ_MS
 
     def _free_blocks(self) -> int:
         sizes = (len(data) for data in self.contents.values())
@@ -126,8 +176,9 @@ class SimulatedFiles:
         )
         self.bytes_written += written + _RECORD_BYTES
         self.blocks_erased += blocks + compactions
-        self._processor.ms += (
-            _OPEN_MS
-            + (written + _RECORD_BYTES) * _PROGRAM_BYTE_MS
-            + (blocks + compactions) * _ERASE_MS
-        )
+        self._count(_READS_PER_CHANGE + compactions * _READS_PER_COMPACTION)
+        if blocks and not self._knows_free_blocks:
+            self._knows_free_blocks = True
+            self._count(len(self.contents) * _READS_PER_FILE_WALKED)
+        self._processor.ms += (written + _RECORD_BYTES) * _PROGRAM_BYTE_MS
+        self._processor.ms += (blocks + compactions) * _ERASE_MS

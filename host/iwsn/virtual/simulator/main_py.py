@@ -31,6 +31,10 @@ def boot(hardware: SimulatedHardware) -> Driver:
         if mode != "r":
             files.write(path, text.getvalue().encode(), mode == "a")
 
+    def run(folder: str) -> None:
+        files.start(folder)
+        started.append(booting.boot(hardware, folder))
+
     modules = {
         "gc": SimpleNamespace(collect=lambda: None, threshold=lambda amount: None),
         "os": SimpleNamespace(rename=files.rename),
@@ -44,9 +48,7 @@ def boot(hardware: SimulatedHardware) -> Driver:
             WDT=lambda timeout: hardware.feed_watchdog(),
             Timer=type("Timer", (_Timer,), {"hardware": hardware}),
         ),
-        "iwsn_node.board": SimpleNamespace(
-            run=lambda folder: started.append(booting.boot(hardware, folder))
-        ),
+        "iwsn_node.board": SimpleNamespace(run=run),
     }
     own = {"open": open_text, "__import__": lambda name, *_: modules[name]}
     exec(_code(), {"__builtins__": vars(builtins) | own})

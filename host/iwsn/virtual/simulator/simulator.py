@@ -14,6 +14,7 @@ from iwsn.monitor.flags import as_text
 from iwsn.monitor.view import View
 from iwsn.protocol.records import Reply
 from iwsn.virtual.air import Air
+from iwsn.virtual.flash_sizes import checked_flash_mb
 from iwsn.virtual.instruments.instrument import VirtualInstrument
 from iwsn.virtual.simulator.agenda import Agenda
 from iwsn.virtual.simulator.board import SimulatedBoard
@@ -31,7 +32,7 @@ class Simulation:
     After the radio's own retries, each frame is lost with probability `loss`, and is up to twice
     `delay_ms` late. Each read() takes `read_ms`. Asleep, each board's clock is off by a share of
     its own, up to `sleep_drift`. By default the `air` is as the plan believes. The
-    default `host` stores nothing.
+    default `host` stores nothing. `flash_mb` is 4, 8 or 16.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Simulation:
         delay_ms: float = 0.0,
         read_ms: float = 0.0,
         sleep_drift: float = 0.02,
+        flash_mb: int = 4,
         air: Air | None = None,
         host: Callable[[Deployment], SimulatedHost] = SimulatedHost,
     ) -> None:
@@ -67,6 +69,7 @@ class Simulation:
         self._host_due = math.inf
         self._random = random.Random(seed)
         self._read_ms, self._sleep_drift = read_ms, sleep_drift
+        self._flash_mb = checked_flash_mb(flash_mb)
         self.channel = Channel(self._agenda, self.air, plan.site.network.radio, self._random)
         self.loss, self.delay_ms = loss, delay_ms
         self.boards: dict[str, SimulatedBoard] = {}
@@ -181,7 +184,9 @@ class Simulation:
             if name in self.boards:
                 self._wire_instrument(name)
                 continue
-            board = SimulatedBoard(name, role, self._flash(name), self._agenda, self.channel, rng)
+            board = SimulatedBoard(
+                name, role, self._flash(name), self._agenda, self.channel, rng, self._flash_mb
+            )
             self.boards[name] = board
             self._wire_instrument(name)
             board.read_ms = self._read_ms
