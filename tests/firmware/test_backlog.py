@@ -32,6 +32,8 @@ def test_a_healthy_network_writes_nothing(tmp_path):
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 def test_a_full_queue_goes_to_flash_and_all_of_it_comes_in_order(tmp_path, radio):
     network = Simulation(deploy(tmp_path, tiny_plan(period=0.2, queue=64, radio=radio)))
+    board, taken_at = network.boards["A1"], []
+    board.read = lambda: taken_at.append(board.processor.ms / 1000) or len(taken_at) - 1
     events = network.poll(10) + without_host(network, 200)
     assert network.boards["A1"].files.names(LOG_FOLDER)
     events += network.poll(80)
@@ -39,7 +41,9 @@ def test_a_full_queue_goes_to_flash_and_all_of_it_comes_in_order(tmp_path, radio
     readings = of_kind(events, "reading")
     assert [e["value"] for e in readings] == list(range(len(readings)))
     assert network.now - readings[-1]["time"] < 1
-    assert np.diff([e["time"] for e in readings]) == pytest.approx(0.2, abs=0.12)
+    assert [e["time"] for e in readings] == pytest.approx(taken_at[: len(readings)], abs=0.06)
+    # A save that makes littlefs compact its folder holds the next reading up.
+    assert np.percentile(abs(np.diff(taken_at) - 0.2), 99) < 0.12
     assert network.boards["A1"].files.names(LOG_FOLDER) == []
 
 
