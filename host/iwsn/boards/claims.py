@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord, changing_inventory, is_virtual
@@ -70,7 +71,7 @@ class Claim:
                     image = boards[mac].image if mac in boards else ""
                     boards[mac] = BoardRecord(self.node, image=image)
 
-    def note(self, mac: str, **changes: str) -> None:
+    def note(self, mac: str, **changes: Any) -> None:
         """Change fields of the board's record."""
         with changing_inventory(self.deployment.path) as boards:
             before = boards.get(mac, BoardRecord(self.node))

@@ -15,12 +15,12 @@ from iwsn.boards.ports import MissingPortError
 from iwsn.boards.repl import NoReplError, Repl, explained
 from iwsn.boards.state import State, listen
 from iwsn.deployment.corrections import record_corrections
+from iwsn.deployment.fit import Target, misfit
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord
 from iwsn.deployment.outfit import outfit
 from iwsn.errors import InputError, IwsnError
-from iwsn.parts.chips import Image
-from iwsn_node.driver import NO_LIGHT_SLEEP
+from iwsn.parts.chips import Image, chip_named
 
 _log = logging.getLogger(__name__)
 
@@ -194,7 +194,6 @@ class _Job:
         return facts
 
     def _refuse_unfit(self, facts: upload.BoardFacts, version: str) -> None:
-        config = self.deployment.board_config(self.node)
         if facts.version < _OLDEST_MICROPYTHON or facts.mpy != _MPY_VERSION:
             raise IwsnError(
                 f"{self.port} runs MicroPython {version}. "
@@ -205,11 +204,16 @@ class _Job:
                 f"{self.port} has no ESP-NOW, as on an ESP32-H2. "
                 "Use another chip, or plan with --radio xbee."
             )
-        if config.get("sleep") == "light" and facts.model in NO_LIGHT_SLEEP:
+        if not (chip := chip_named(facts.model)):
+            return  # Nothing is known of a newer chip's pins.
+        if chip.least_micropython and facts.version < chip.least_micropython[0]:
+            (major, minor), why = chip.least_micropython
             raise IwsnError(
-                f"{self.port} is an {facts.model}, on which MicroPython's light sleep hangs. "
-                "Use another chip, or plan with --sleep deep."
+                f"{self.port} is an {chip.title} with MicroPython {version}, where {why}. "
+                f"Install {major}.{minor} or later with --micropython IMAGE."
             )
+        if fault := misfit(self.deployment, self.node, Target(chip, facts.version, facts.heap_kb)):
+            raise IwsnError(f"{self.port} is left as it was: {fault}")
 
     def _upload(self, repl: Repl, facts: upload.BoardFacts) -> str:
         deployment, version = self.deployment, ".".join(map(str, facts.version))
@@ -222,7 +226,8 @@ class _Job:
             upload.restart(repl)
             raise
         self.claim.check(self._found(facts.mac, facts.node, facts.network), record=True)
-        self.claim.note(self.mac, micropython=version)
+        chip = facts.model.lower()
+        self.claim.note(self.mac, micropython=version, chip=chip, heap_kb=facts.heap_kb)
         upload.upload(
             repl,
             facts,
@@ -288,6 +293,8 @@ class _Job:
                 f"{self.port} is an {chip.title}, which has no Wi-Fi and so no ESP-NOW. "
                 "Use another chip, or plan with --radio xbee."
             )
+        if fault := misfit(self.deployment, self.node, Target(chip)):
+            raise IwsnError(f"{self.port} is left as it was: {fault}")
         advice = f"Download the .bin from {chip.download} and give it with --micropython."
         if image is None:
             trouble = (

@@ -14,11 +14,16 @@ from importlib.resources import files
 from iwsn.boards.repl import Repl
 from iwsn.errors import IwsnError
 from iwsn.release.build import firmware_file
+from iwsn.release.heap import CHIP_KB_PER_LAB_KB
 from iwsn_node.readings import LOG_FOLDER
 from iwsn_node.startup import BOOTS_FILE, KEY_FILE, TRIAL_FILE
 from iwsn_node.update import BUNDLE_FILE, FAILED_FILE, FOLDERS, POINTER_FILE
 
 _CHUNK = 1536
+# Wi-Fi takes about this much of the memory that is free at the REPL.
+_RADIO_KB = 36
+# A measurement keeps here what must outlast an update, such as a pulse meter's total.
+_KEPT_FILE = "/iwsn-kept"
 # In force until the restart. A watchdog survives Ctrl-C, and would reset the board halfway.
 _WATCHDOG_MS = 600_000
 
@@ -35,6 +40,7 @@ class BoardFacts:
     network: str | None
     key_id: str
     model: str
+    heap_kb: int  # with the radio on, and as a 32-bit chip would use it
 
 
 def inspect(repl: Repl) -> BoardFacts:
@@ -48,7 +54,20 @@ def inspect(repl: Repl) -> BoardFacts:
         f"describe({POINTER_FILE!r}, {KEY_FILE!r})"
     )
     node, network, key_id = json.loads(identity)
-    return BoardFacts(mac.hex(":"), version, mpy, has_espnow, folder, node, network, key_id, model)
+    heap_bytes, has_64_bits = repl.value("heap()")
+    heap_kb = int((heap_bytes / 1024 - _RADIO_KB) * (CHIP_KB_PER_LAB_KB if has_64_bits else 1))
+    return BoardFacts(
+        mac.hex(":"),
+        version,
+        mpy,
+        has_espnow,
+        folder,
+        node,
+        network,
+        key_id,
+        model,
+        max(1, heap_kb),
+    )
 
 
 def upload(
@@ -59,7 +78,7 @@ def upload(
     *,
     same_node: bool,
 ) -> None:
-    """A board that stays the same node keeps its backlog."""
+    """A board that stays the same node keeps its backlog and its totals."""
     new, old = FOLDERS[::-1] if facts.folder == FOLDERS[0] else FOLDERS
     # An update that is under way has its release in that folder.
     repl.exec(f"for path in {(TRIAL_FILE, BUNDLE_FILE, FAILED_FILE)!r}: remove_tree(path)")
@@ -73,7 +92,7 @@ def upload(
         done += len(content)
         progress(done / total)
     if not same_node:
-        repl.exec(f"remove_tree({LOG_FOLDER!r})")
+        repl.exec(f"remove_tree({LOG_FOLDER!r})\nremove_tree({_KEPT_FILE!r})")
     if repl.value(f"digest({BOOTS_FILE!r})") is None:
         _replace(repl, BOOTS_FILE, b"0")
     _replace(repl, POINTER_FILE, new.encode())

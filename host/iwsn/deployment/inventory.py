@@ -31,6 +31,8 @@ class BoardRecord:
     image: str = ""  # the SHA-256 of the MicroPython image, if iwsn installed it
     flashed: str = ""
     heard: str = ""
+    chip: str = ""
+    heap_kb: int = 0  # what it had for a node when it was flashed
 
     @property
     def running(self) -> str:
@@ -53,6 +55,8 @@ def read_inventory(folder: Path) -> dict[str, BoardRecord]:
             record.name("node"),
             *map(record.text, ("stamp", "micropython", "image", "flashed")),
             heard=record.text("heard") if record.has("heard") else "",
+            chip=record.text("chip") if record.has("chip") else "",
+            heap_kb=int(record.number("heap_kb")) if record.has("heap_kb") else 0,
         )
         for mac, record in records.items()
     }

@@ -24,8 +24,8 @@ class Chip:
     heap_kb: int = 128
     uarts: int = 2  # of which the first is the console
     has_counter: bool = True
-    # Before this MicroPython, `flash` refuses it for this reason.
-    needs: tuple[tuple[int, int], str] | None = None
+    # `flash` refuses an older MicroPython, for this reason.
+    least_micropython: tuple[tuple[int, int], str] | None = None
     # The first MicroPython in which a pin can wake it.
     pin_wakes_from: tuple[int, int] = (1, 21)
 
@@ -115,18 +115,18 @@ _H2_PINS = Pinout(
     awkward=(2, 3, 6, 7, 8, 9, 23, 24, 25, 26, 27),
 )
 _NO_TIMER = (1, 26), "its timer does not run, and so an update that fails could not go back"
-_NO_WIFI = (1, 26), "it has been known to lack the memory to start Wi-Fi"
+_NO_WIFI = (1, 26), "Wi-Fi has been known not to start"
 
 CHIPS = {
     chip.name: chip
     for chip in (
         Chip("esp32", 0, 0x1000, _ESP32_PINS, heap_kb=109, uarts=3),
-        Chip("esp32s2", 2, 0x1000, _S2_PINS, needs=_NO_WIFI),
+        Chip("esp32s2", 2, 0x1000, _S2_PINS, least_micropython=_NO_WIFI),
         Chip("esp32s3", 9, 0, _S3_PINS, uarts=3),
         Chip("esp32c2", 12, 0, _C2_PINS, heap_kb=72, has_counter=False, pin_wakes_from=(1, 27)),
         Chip("esp32c3", 5, 0, _C3_PINS, has_counter=False, pin_wakes_from=(1, 27)),
         Chip("esp32c5", 23, 0x2000, _C5_PINS),
-        Chip("esp32c6", 13, 0, _C6_PINS, needs=_NO_TIMER),
+        Chip("esp32c6", 13, 0, _C6_PINS, least_micropython=_NO_TIMER),
         Chip("esp32h2", 16, 0, _H2_PINS),
     )
 }

@@ -1,6 +1,7 @@
 """MicroPython that `upload` runs at the board's REPL. It is not stored there."""
 
 import binascii
+import gc
 import hashlib
 import json
 import os
@@ -32,6 +33,11 @@ def describe(pointer: str, key_file: str) -> "tuple[object, ...]":
         folder,
         json.dumps(identity or [None, None, ""]).encode(),
     )
+
+
+def heap() -> "tuple[int, bool]":
+    """All that the heap has or could grow into, and whether its words have 64 bits."""
+    return gc.mem_alloc() + gc.mem_free(), sys.maxsize > 1 << 32
 
 
 def write(path: str, mode: str, text: bytes) -> None:

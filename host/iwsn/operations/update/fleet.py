@@ -99,6 +99,9 @@ class _Fleet:
         chosen = [node for node in planned if node in named or not named]
         remotes = {node: self._remote(node) for node in planned if node not in results}
         if asked := {node: remotes[node] for node in chosen if node in remotes}:
+            misfits = {node: why for node in asked if (why := self.record.misfit(node))}
+            results |= {node: UpdateResult(node, "failed", why) for node, why in misfits.items()}
+            asked = {node: remote for node, remote in asked.items() if node not in misfits}
             try:
                 self._retune(remotes, whole=not named, key_is_new=key_is_new)
                 self._try_powers(remotes, asked)

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
+from functools import cached_property
 
+from iwsn.deployment.fit import Target, misfit_on_any, recorded_targets
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import IN_DOUBT, BoardRecord, changing_inventory
 
@@ -22,6 +24,10 @@ class Record:
     def current(self) -> set[str]:
         """The nodes that ran their present release when they were last seen."""
         return set()
+
+    def misfit(self, node: str) -> str | None:
+        """Why the node's board cannot run its present release, if that is known."""
+        return None
 
     def agrees(self, node: str, stamp: str) -> bool:
         """Whether this folder last put the release with this stamp on the node."""
@@ -48,6 +54,14 @@ class FolderRecord(Record):
 
     def current(self) -> set[str]:
         return {node for node, state in self._deployment.status().items() if state == "current"}
+
+    def misfit(self, node: str) -> str | None:
+        return misfit_on_any(self._deployment, node, self._targets.get(node, ()))
+
+    @cached_property
+    def _targets(self) -> dict[str, list[Target]]:
+        boards = self._deployment.boards().values()
+        return {record.node: recorded_targets(record) for record in boards if record.stamp}
 
     def agrees(self, node: str, stamp: str) -> bool:
         boards = self._deployment.boards().values()
