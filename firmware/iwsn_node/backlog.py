@@ -107,10 +107,10 @@ class Backlog:
         if not room or self.next_seq != ram.seq:
             if self.census:
                 self.census.catch_up(self.first)
-            file_bytes = _FILE_BYTES * (1 + (self.end - self.first) // _FILES_PER_STEP)
-            room = (file_bytes - _HEADER.size) // ram.size
             files.make_folder(LOG_FOLDER)
-            lost = self._make_way(file_bytes)
+            lost, spare_bytes = self._make_way()
+            file_bytes = _FILE_BYTES * (1 + (self.end - self.first) // _FILES_PER_STEP)
+            room = (min(file_bytes, _FILE_BYTES + spare_bytes) - _HEADER.size) // ram.size
             files.write(_path(self.end) + _SESSION, ram.boot.to_bytes(3, "big") + ram.tag)
             dating = {name: getattr(ram.dating, name) for name in _DATING}
             header = _HEADER.pack(
@@ -129,16 +129,19 @@ class Backlog:
         self.room, self.next_seq, self._oldest = room - count, ram.seq, None
         return lost
 
-    def _make_way(self, file_bytes: int) -> int:
-        """Drop the oldest files until a new one fits. Returns how many readings they had."""
+    def _make_way(self) -> "tuple[int, int]":
+        """Drop the oldest files until the reserve is free.
+
+        Returns how many readings they had, and how many bytes are free beyond the reserve.
+        """
         # The free space is asked for only once, since littlefs walks through every file to find it.
-        lacking, lost = RESERVE_BYTES + file_bytes - _FILE_BYTES - self.files.free(), 0
-        while lacking > 0 and (oldest := self.oldest()):
-            lacking -= (oldest.count * oldest.size // _BLOCK + 1) * _BLOCK
+        spare, lost = self.files.free() - RESERVE_BYTES, 0
+        while spare < 0 and (oldest := self.oldest()):
+            spare += (oldest.count * oldest.size // _BLOCK + 1) * _BLOCK
             lost += oldest.count
             oldest.drop(oldest.count)
             self.oldest()
-        return lost
+        return lost, max(0, spare)
 
     def _open(self, number: int) -> "_File | None":
         try:

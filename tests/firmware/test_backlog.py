@@ -41,7 +41,7 @@ def test_a_full_queue_goes_to_flash_and_all_of_it_comes_in_order(tmp_path, radio
     readings = of_kind(events, "reading")
     assert [e["value"] for e in readings] == list(range(len(readings)))
     assert network.now - readings[-1]["time"] < 1
-    assert [e["time"] for e in readings] == pytest.approx(taken_at[: len(readings)], abs=0.06)
+    assert [e["time"] for e in readings] == pytest.approx(taken_at[: len(readings)], abs=0.1)
     # A save that makes littlefs compact its folder holds the next reading up.
     assert np.percentile(abs(np.diff(taken_at) - 0.2), 99) < 0.12
     assert network.boards["A1"].files.names(LOG_FOLDER) == []

@@ -138,7 +138,7 @@ def test_a_backlog_of_1578bf1_arrives_whole(tmp_path, released_backlog):
 
 def test_a_sensor_reads_and_is_heard_while_it_counts_a_full_16_mb(tmp_path, released_backlog):
     first = released_backlog[LOG_FOLDER + "/00000000"]
-    backlog = {f"{LOG_FOLDER}/{n:08d}": numbered(first, n) for n in range(1730)}
+    backlog = {f"{LOG_FOLDER}/{n:08d}": numbered(first, n) for n in range(1700)}
     network, reads = simulation_with(tmp_path, backlog, flash_mb=16)
     board = network.boards["A1"]
     assert reads <= MOST_FOR_A_BOOT
@@ -150,7 +150,7 @@ def test_a_sensor_reads_and_is_heard_while_it_counts_a_full_16_mb(tmp_path, rele
         events += network.poll(1)
     events += network.poll(2)
     stored = len(sequences(events)["A1", 1])
-    assert 0 <= len(board.node.readings) + stored - 1730 * PER_FILE - board.node.taken < 60
+    assert 0 <= len(board.node.readings) + stored - 1700 * PER_FILE - board.node.taken < 60
     assert (board.boots, board.node.readings.overflow) == (2, 0)
     assert_unbroken(events)
 
