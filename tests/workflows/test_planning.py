@@ -104,6 +104,13 @@ def test_a_flag_for_reading_files_is_refused_without_them(first):
         prepare(Path("plant/plan.json"), Path("plant"), {"units": "ft"})
 
 
+def test_a_recipe_that_was_edited_wrongly_is_named(first):
+    for flags in ('"gateways": 5', '"links": 3', '"perod": 1', '"seed": "x"'):
+        Path("plant/recipe.json").write_text(f'{{"format": 1, "flags": {{{flags}}}}}')
+        with pytest.raises(InputError, match=r"recipe\.json"):
+            prepare(Path("plant"), Path("plant"), {})
+
+
 def test_a_folder_of_an_earlier_release_keeps_what_it_recorded(run):
     Path("list.csv").write_text(TABLE.replace("level.py", ""))
     Path("site.toml").write_text(SITE)

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from iwsn.deployment.folder import PLAN_FILE, Deployment
-from iwsn.deployment.inventory import is_virtual
+from iwsn.deployment.inventory import BoardRecord, is_virtual
 from iwsn.deployment.locks import locked
 from iwsn.deployment.meanings import Meaning
+from iwsn.errors import InputError
 from iwsn.fields import Fields
 from iwsn.files import read_versioned, write_atomic
 from iwsn.site.instruments import Instrument
@@ -45,13 +46,21 @@ class Correction:
         return not alike or board in alike
 
 
+def known_boards(deployment: Deployment) -> dict[str, BoardRecord]:
+    """The flashed boards, or none if their record is damaged: that must not stop a monitor."""
+    try:
+        return deployment.boards()
+    except InputError:
+        return {}
+
+
 class Corrections:
     """A deployment's record, with any correction that its plan has and the file still lacks."""
 
     def __init__(self, deployment: Deployment, now: float | None = None) -> None:
         """Such a correction counts as saved `now`, or else when plan.json was written."""
         self._deployment, self._path = deployment, deployment.path / CORRECTIONS_FILE
-        self._boards = {record.node: mac for mac, record in deployment.boards().items()}
+        self._boards = {record.node: mac for mac, record in known_boards(deployment).items()}
         self._stored = self._read()
         self._history = dict(self._stored)
         if now is None:

@@ -74,6 +74,8 @@ def recipe_in(top: Fields, folder: Path) -> Recipe:
     flags = top.table("flags")
     for key in filter(flags.has, FILE_KEYS):
         flags.get(key, _is_paths, "a path in quotes, or a list of them")
+    if flags.has("gateways"):
+        flags.items("gateways", lambda place: isinstance(place, list), "a list of [x, y]")
 
     def found(stored: Path | str) -> str:
         whole = (folder / stored).resolve()

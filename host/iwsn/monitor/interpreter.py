@@ -7,7 +7,7 @@ import contextlib
 from dataclasses import fields, replace
 from typing import NamedTuple, TypeVar
 
-from iwsn.deployment.corrections import Correction, Corrections
+from iwsn.deployment.corrections import Correction, Corrections, known_boards
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.meanings import CHIP, Meaning, read_meanings
 from iwsn.errors import InputError
@@ -41,7 +41,7 @@ class Interpreter:
     def follow(self, deployment: Deployment) -> None:
         """Go by the folder as it is now. If it cannot be read, this raises and nothing changes."""
         corrections, recorded = Corrections(deployment), read_meanings(deployment.path)
-        self._flashed = {record.node: record.stamp for record in deployment.boards().values()}
+        self._flashed = {record.node: record.stamp for record in known_boards(deployment).values()}
         self._corrections, self._recorded, self._site = corrections, recorded, deployment.plan.site
         self._planned: dict[str, _Planned] = {}
         for sensor in self._site.sensors:

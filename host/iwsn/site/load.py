@@ -93,6 +93,8 @@ def read_site_files(
     fixed_heads = read_places(top.tables("fixed_heads"), frame, "H", set(table.names))
     taken = {*table.names, *(head.id for head in fixed_heads)}
     placed = flagged_gateways(gateways, frame, taken)
+    if placed and top.has("gateways"):
+        note(f"--gateway wins over the gateways in {top.where}.")
     placed = placed or read_places(top.tables("gateways"), frame, "G", taken)
     if not (allow_far or any_size):
         plausibility.refuse_far_places((*placed, *fixed_heads), xy, frame, rules)

@@ -8,8 +8,9 @@ from typing import Any
 
 from iwsn.deployment.corrections import record_corrections
 from iwsn.deployment.folder import PLAN_FILE, Deployment
-from iwsn.deployment.recipe import FILE_KEYS, Recipe, read_recipe
+from iwsn.deployment.recipe import FILE_KEYS, RECIPE_FILE, Recipe, read_recipe
 from iwsn.errors import InputError
+from iwsn.fields import Fields
 from iwsn.placement.options import Listener, PlanOptions
 from iwsn.placement.remembering import names_heads_of, with_names_from
 from iwsn.placement.swarms.algorithms import Parameters
@@ -31,6 +32,7 @@ _OPTIONS = {"assign": "assignment"} | {
     key: key for key in ("model", "solver", "time_limit", "iterations", "seed")
 }
 _TUNING = {each.name for record in (Weights, Parameters) for each in fields(record)}
+_FLAGS = (*SETTINGS, "gateways", *_OPTIONS, *_TUNING)
 
 
 @dataclass(frozen=True)
@@ -152,6 +154,7 @@ def _origin_in_folder(folder: Path, given: Flags, note: Note, *, reads_files: bo
     """The folder's files are read again if all are there, so that edits to them take effect."""
     plan = Deployment(folder).plan
     earlier = read_recipe(folder) or Recipe(None, _flags_recorded_in(plan))
+    Fields(dict(earlier.flags), f"{folder / RECIPE_FILE}, flags").only(_FLAGS)
     recipe = replace(earlier, flags=earlier.flags_under(given))
     kept = {key: value for key, value in recipe.flags.items() if key not in given}
     with_flags = f", with {_as_typed(kept)}" if kept else ""
