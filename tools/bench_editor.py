@@ -19,8 +19,8 @@ from editor_driver import Driver, chromium, editing
 from iwsn.placement.options import Listener
 from iwsn.workflows.planning import prepare
 
-RELEASES = 20
-FRAMES = 180
+RELEASES = 15
+FRAMES = 120
 _SIDE_M = 400
 
 _TIME_THE_RELEASE = """() => addEventListener("pointerup", () => {
@@ -92,7 +92,7 @@ def main() -> None:
     tables = parser.parse_args().tables
     with tempfile.TemporaryDirectory() as scratch, chromium() as page:
         for source in [random_site(Path(scratch)), *tables]:
-            job = prepare(source, Path(scratch, source.stem), {"time_limit": 5})
+            job = prepare(source, Path(scratch, source.stem), {"time_limit": 3})
             plan = job.save(job.solve(Listener())).plan
             print(f"{source.name}: {len(plan.site.sensors)} sensors, {len(plan.heads)} heads")
             with editing(page, None, job.folder) as editor:

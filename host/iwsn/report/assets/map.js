@@ -8,8 +8,8 @@ const map = (() => {
   const CAPITAL_HEIGHT = 14.5; // of the 20px font that the drawing's texts have
   const PICK_PX = 14;
   const SCALE_BAR_PX = 140;
-  // While the map is only panned, its labels slide along, and are chosen again after this pause.
-  const RELABEL_MS = 120;
+  // While the map is only panned, it slides as one sheet, and is laid out again after this pause.
+  const LAY_OUT_MS = 200;
 
   function add(parent, name, attributes, text) {
     const element = document.createElementNS(svg.namespaceURI, name);
@@ -91,11 +91,19 @@ const map = (() => {
       add(byId("heads"), "path", { d: dotPath([node]), class: `dot ${node.role}`, "data-id": node.id });
     }
     byId("simulated").hidden = !plan.simulated;
-    drawLabels();
+    layOut();
   }
 
-  let labelled = {}; // the scale, and the place of the origin on the screen, when they were drawn
-  let relabelling;
+  let laidOut = {}; // the scale, and the place of the origin on the screen
+  let layingOut;
+
+  function layOut() {
+    laidOut = { scale: viewport.scale(), origin: viewport.onScreen({ x: 0, y: 0 }) };
+    byId("sheet").style.transform = "";
+    byId("world").setAttribute("transform", `translate(${laidOut.origin}) scale(${laidOut.scale})`);
+    drawLabels();
+    drawScaleBar();
+  }
 
   function drawLabels() {
     const { width, height } = viewport.room();
@@ -108,7 +116,6 @@ const map = (() => {
     const lists = [visible, having("gateway", "head"), having("gateway")];
     const labels = byId("labels");
     labels.replaceChildren();
-    labels.removeAttribute("transform");
     // Gateways come first and sensors last, so a label gives way to a more important one.
     const taken = [];
     for (const node of lists.find((list) => list.length <= MOST_LABELS) ?? []) {
@@ -122,8 +129,6 @@ const map = (() => {
       const [x, y] = viewport.onScreen({ x: (node.x + choice.x) / 2, y: (node.y + choice.y) / 2 });
       add(labels, "path", { d: `M${x - 5} ${y - 5}l10 10m-10 0l10 -10`, class: "cross bad" });
     }
-    drawScaleBar();
-    labelled = { scale: viewport.scale(), origin: viewport.onScreen({ x: 0, y: 0 }) };
   }
 
   function drawScaleBar() {
@@ -135,12 +140,11 @@ const map = (() => {
   }
 
   viewport.handlers.change = () => {
-    const [x, y] = viewport.onScreen({ x: 0, y: 0 });
-    byId("world").setAttribute("transform", `translate(${x} ${y}) scale(${viewport.scale()})`);
-    clearTimeout(relabelling);
-    if (labelled.scale !== viewport.scale()) return drawLabels();
-    byId("labels").setAttribute("transform", `translate(${x - labelled.origin[0]} ${y - labelled.origin[1]})`);
-    relabelling = setTimeout(drawLabels, RELABEL_MS);
+    clearTimeout(layingOut);
+    if (laidOut.scale !== viewport.scale()) return layOut();
+    const [dx, dy] = viewport.onScreen({ x: 0, y: 0 }).map((now, axis) => Math.round(now - laidOut.origin[axis]));
+    byId("sheet").style.transform = `translate(${dx}px, ${dy}px)`;
+    layingOut = setTimeout(layOut, LAY_OUT_MS);
   };
 
   // The node under a point of the screen, or null.

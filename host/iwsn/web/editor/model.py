@@ -51,6 +51,8 @@ class Model:
         self.source = source
         self.first = first_draft(source)
         self._as_read = {point.id: point for point in source.base.sensors if source.has_sensors}
+        # The last draft that was relinked, with its plan, which the page is about to ask for.
+        self._relinked: tuple[Draft, Plan] | None = None
 
     @cached_property
     def locked(self) -> Layout:
@@ -142,6 +144,8 @@ class Model:
         """With the draft's links, or with new ones if those no longer fit. None with no heads."""
         if not draft.having(HEAD):
             return None
+        if site is None and self._relinked and self._relinked[0] is draft:
+            return self._relinked[1]
         site, heads = self._with_heads(draft, site)
         if draft.choices.keys() == {node.id for node in (*heads, *site.sensors)}:
             record = (draft.assignment, draft.lower_bound, draft.search)
@@ -160,7 +164,9 @@ class Model:
             plan = relink(site, heads, draft.assignment, draft.choices, self.source.mounted)
         except InputError:  # The page shows why, when it asks for the plan.
             return draft
-        return replace(draft, choices=plan.choices)
+        draft = replace(draft, choices=plan.choices)
+        self._relinked = draft, replace(plan, search=draft.search)
+        return draft
 
     def _with_heads(self, draft: Draft, site: Site | None) -> tuple[Site, tuple[Point, ...]]:
         site = site or self.site(draft)

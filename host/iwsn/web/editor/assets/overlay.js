@@ -7,7 +7,10 @@ const overlay = (() => {
   for (const [id, className] of [["reaching"], ["sound"], ["faulty"], ["chosen"], ["mounts", "dot"], ["mount-holes", "dot"]]) {
     byId("sensor-redundant").before(layer(id, className));
   }
-  for (const id of ["pins", "range", "ghost-links", "ghost", "sketch", "handles"]) layer(id);
+  layer("pins");
+  // What follows the pointer is on a sheet of its own, so that the network need not be drawn again.
+  const hand = map.add(world, "g", { id: "hand" });
+  for (const id of ["range", "ghost-links", "ghost", "sketch", "handles"]) map.add(hand, "path", { id });
 
   const draw = (id, path = "") => byId(id).setAttribute("d", path);
   const circle = ({ x, y }, r) => `M${x - r} ${y}a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`;
