@@ -29,6 +29,9 @@ from iwsn.plan.model import Plan
 from iwsn.site.rhythm import Rhythm, rhythm_of
 from iwsn.text import counted
 
+# Two times that differ by less than this may be in either order.
+_SAME_TIME_S = 2.0
+
 
 @dataclass
 class NodeState:
@@ -63,9 +66,13 @@ class NodeState:
 
 
 def is_newer(reading: Measurement, than: Measurement) -> bool:
-    """By time: a boot that ended unheard gets its number late, so numbers do not order boots."""
+    """By time: a boot that ended unheard gets its number late, so numbers do not order boots.
+
+    Nor is a lower seq always an older reading: a store that is new, or cannot be read, numbers the
+    boots and unwraps the seqs afresh.
+    """
     if reading.boot == than.boot:
-        return reading.seq >= than.seq
+        return reading.seq >= than.seq or reading.time > than.time + _SAME_TIME_S
     return reading.time >= than.time
 
 
