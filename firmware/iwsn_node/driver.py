@@ -143,7 +143,7 @@ class Driver:
 
     def _sleep(self, ms: int) -> int:
         self.rest = LIGHT
-        self.node.clock.count_sleep(ms)  # type: ignore[attr-defined]
+        self.node.clock.count_sleep(ms, self.node.period_ms)  # type: ignore[attr-defined]
         if self._board.config["sleep"] == "deep":
             from iwsn_node.hibernation import freeze
 

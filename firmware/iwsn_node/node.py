@@ -242,7 +242,7 @@ class Node:
     def status_soon(self, now: int, ms: int) -> None:
         """But not too soon after the last: a flapping link must not fill the channel with news."""
         self._statuses_since_news = 0
-        pause_ms = self.probe_ms // 12 - abs(since(now, self._status_sent))
+        pause_ms = self.probe_ms // 12 - since(now, self._status_sent)
         self.status_due = after(now, max(ms, pause_ms))
 
     def report(self, now: int, can_send: bool) -> int:
@@ -258,7 +258,9 @@ class Node:
         if left > 0:
             return min(wait, left)
         if not can_send:
-            self.status_due = now  # Left alone for six days, it would seem to lie ahead.
+            # Left alone for six days, these would seem to lie ahead.
+            self.status_due = now
+            self._status_sent = after(now, -min(since(now, self._status_sent), self.probe_ms))
             return wait
         spread_ms = self.status_ms // (2 if self.statuses < _FIRST_STATUSES else 8)
         left = self.status_ms - self.jitter(spread_ms)

@@ -28,8 +28,6 @@ _MOST_DOUBLINGS = 3
 _CAUTIOUS_RECORDS = 4
 # Under congestion, a new reading does not overtake so few that wait for their turn.
 _FEW_RECORDS = 15
-# At this age, in hundredths of a second, a clock that is 2% off is a second wrong.
-_ROUGH_AGE = 5000
 
 
 class Sender:
@@ -37,8 +35,7 @@ class Sender:
 
     KEPT = (
         "state:B sent:i cautious:B resends:B due:i _overdue:i _has_new:B _rewound:i "
-        "_asked:i _asked_at:I _asked_before:i _asked_before_at:I "
-        "_asked_slept:I _asked_before_slept:I"
+        "_asked:i _asked_at:I _asked_before:i _asked_before_at:I"
     )
 
     state = IDLE
@@ -47,9 +44,8 @@ class Sender:
     resends = 0
     _has_new = False  # The newest reading has not been sent.
     _rewound = 0  # This was the last message's counter when it started again.
-    # These are the last two messages that asked for an ack: their counters, their times, and for
-    # how long the sensor had slept by then.
-    _asked = _asked_at = _asked_slept = _asked_before = _asked_before_at = _asked_before_slept = 0
+    # These are the last two messages that asked for an ack: their counters, and their times.
+    _asked = _asked_at = _asked_before = _asked_before_at = 0
 
     def __init__(self, node: "Sensor", now: int) -> None:
         self._node = node
@@ -85,10 +81,9 @@ class Sender:
     def on_ack(self, ack: "dict[str, int]", now: int) -> bool:
         """Returns whether it was news."""
         node, counter = self._node, ack["counter"]
-        if "time" in ack and counter == self._asked:
-            node.clock.set(self._asked_at, self._asked_slept, ack["time"])
-        elif "time" in ack and counter == self._asked_before:
-            node.clock.set(self._asked_before_at, self._asked_before_slept, ack["time"])
+        if "time" in ack and counter in (self._asked, self._asked_before):
+            made_at = self._asked_at if counter == self._asked else self._asked_before_at
+            node.clock.set(made_at, ack["time"])
         dropped = node.readings.confirm(ack["boot"], ack["wanted"])
         self.sent = max(0, self.sent - dropped)
         was_awaited = self.state != IDLE and counter == self._asked
@@ -138,10 +133,8 @@ class Sender:
 
     def _must_wait(self, run: "Run") -> bool:
         """A sleeper's old readings wait until it knows how fast its clock is."""
-        clock = self._node.clock
-        if clock.rated or run.boot != self._node.readings.ram.boot or not run.count:
-            return False
-        return min(clock.now() - run.oldest_time() & TIME_MASK, clock.slept()) > _ROUGH_AGE
+        clock, boot = self._node.clock, self._node.board.boots
+        return not clock.rated and clock.is_unsure_of(run, boot)  # type: ignore[attr-defined]
 
     def _send_in_order(self, now: int) -> None:
         node = self._node
@@ -199,7 +192,8 @@ class Sender:
         if flags & messages.ASKING:
             self._asked_before, self._asked_before_at = self._asked, self._asked_at
             self._asked, self._asked_at = node.host_session.counter, made_at
-            self._asked_before_slept, self._asked_slept = self._asked_slept, node.clock.slept()
+            if node.sleeps:
+                node.clock.note_ask(made_at)  # type: ignore[attr-defined]
             if self.state == IDLE:
                 self.state, self._overdue = AWAITING_ACK, after(now, self._timeout_ms())
 

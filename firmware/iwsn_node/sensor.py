@@ -45,7 +45,7 @@ class Sensor(Node):
 
     def __init__(self, board: "Board", now: int, ram_bytes: int = _RAM_BYTES) -> None:
         super().__init__(board, now)
-        self.clock = Clock(board.hardware, self.sleeps)
+        self.clock = Clock(board.hardware)
         self.readings = Readings(board, self.clock, ram_bytes)
         self.readings.ram.tag = self.endpoint.session[3:]
         self.read_guard = ReadGuard(self)

@@ -8,6 +8,7 @@ from iwsn_node import timing, wire
 from iwsn_node.link import DEAD
 from iwsn_node.sender import DRAINING_BACKLOG, IDLE
 from iwsn_node.sensor import Sensor
+from iwsn_node.sleep_clock import SleepClock
 from iwsn_node.timing import AWAKE_MS, CONTACT_TIMEOUT_MS, after, since
 
 TYPE_CHECKING = False
@@ -30,6 +31,7 @@ _RTC_BYTES_PER_LINK = 66
 class Sleeper(Sensor):
     KEPT = Sensor.KEPT + " _unsent:i _readings_per_contact:i"
 
+    clock: SleepClock
     sleeps = True
     _unsent = 0  # So many readings have been taken since the last contact.
     _readings_per_contact = 1
@@ -37,6 +39,7 @@ class Sleeper(Sensor):
     def __init__(self, board: "Board", now: int) -> None:
         links = 2 + len(board.config["redundant"])  # That allows for a rescue.
         super().__init__(board, now, _RTC_BYTES - links * _RTC_BYTES_PER_LINK)
+        self.clock = self.readings.ram.dating = SleepClock(board.hardware)
         self._send_every: int = self.config.get("send_every", 1)
         self.contact_ms = self._send_every * self.period_ms
         self.status_ms = max(self.status_ms, self.contact_ms)

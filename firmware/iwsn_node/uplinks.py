@@ -33,6 +33,7 @@ _LONGEST_TIMEOUTS = 32
 # A node with no route calls for a rescue after this long, and a head leaves an unproven detour.
 _RESCUE_AFTER_MS = 5000
 _PROOF_MS = 8000
+_LONG_AGO_MS = 60_000
 _WATCH_ROUTE_MS = 1000
 # After a restart in good order, nodes start as quickly as if this were their probe interval.
 _QUICK_START_MS = 3000
@@ -158,9 +159,10 @@ class Uplinks:
     def _watch_route(self, now: int) -> int:
         """Look for another way where there is none, or where the host does not answer on it."""
         route, unchanged_ms = self.route, since(now, self._route_changed)
+        if unchanged_ms > _LONG_AGO_MS:  # Left alone for six days, it would seem to lie ahead.
+            self._route_changed = after(now, -_LONG_AGO_MS)
         if not route.link:
             if unchanged_ms >= _RESCUE_AFTER_MS and not self._node.sleeps:
-                self._route_changed = after(now, -_RESCUE_AFTER_MS)
                 self.call_for_rescue(now)
         elif not route.is_open():
             self._route_changed = now

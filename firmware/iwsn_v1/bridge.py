@@ -58,7 +58,7 @@ class OldEndpoint:
     def room_for_records(self, room: int) -> int:
         return old.MAX_VALUES * (new.RECORD.size + 4)
 
-    def readings(self, fields: "dict[str, int]", records: bytes) -> bytes:
+    def readings(self, fields: "dict[str, Any]", records: bytes) -> bytes:
         self.counter += 1
         values = b""
         for start in range(0, len(records), new.RECORD.size + 4):
