@@ -53,7 +53,7 @@ def read_inventory(folder: Path) -> dict[str, BoardRecord]:
     return {
         mac: BoardRecord(
             record.name("node"),
-            *map(record.text, ("stamp", "micropython", "image", "flashed")),
+            **{key: record.text(key) for key in ("stamp", "micropython", "image", "flashed")},
             heard=record.text("heard") if record.has("heard") else "",
             chip=record.text("chip") if record.has("chip") else "",
             heap_kb=int(record.number("heap_kb")) if record.has("heap_kb") else 0,

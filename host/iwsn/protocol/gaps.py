@@ -30,8 +30,14 @@ _FULL_BACKLOG = 10_000
 class _Overflow(NamedTuple):
     """How many readings a sensor had dropped in its present boot, and when it said so."""
 
-    count: int
+    dropped: int
     received: float
+
+
+def _has_boots_between(earlier: Boot, later: Boot) -> bool:
+    """Going by their counts. A new board's first boot has the count 1."""
+    is_counted_on = earlier.is_before(later.session, later.count)
+    return later.count > (earlier.count if is_counted_on else 0) + 1
 
 
 class GapFinder:
@@ -66,7 +72,7 @@ class GapFinder:
         """A sensor drops readings only for lack of room, or because a host has confirmed them."""
         batch, now = arrival.batch, arrival.received
         said = self._overflows.get(boot.node)
-        if batch.counter is None or (said and said.count):
+        if batch.counter is None or (said and said.dropped):
             return OVERFLOW
         since = self._in_doubt_since.setdefault(boot.node, now)
         is_recent = said is not None and said.received >= since - _STATUS_WITHIN_S
@@ -85,7 +91,7 @@ class GapFinder:
         Nothing tells a board that was off from one that was cut off, so this counts both.
         """
         batch, gaps = arrival.batch, list[Gap]()
-        first, later = boot.unwrap(batch.first), boot
+        first, later, last_timed = boot.unwrap(batch.first), boot, boot
         began = arrival.time_of(0) - first * self._period(boot)
         while (before := self._ledger.previous(later)) and before.lab == boot.lab:
             if before.settled:
@@ -97,13 +103,17 @@ class GapFinder:
             if batch.whole and not first and before.is_before(boot.session, boot.count):
                 stop, cause = before.taken, ANOTHER_HOST
             else:
-                unheard = self._unheard(before, began, arrival if not gaps else None)
+                unheard = self._unheard(before, began, arrival if last_timed is boot else None)
+                # Nothing says how long these ran, and so a reading may have been lost with them.
+                if before.end_is_guessed or _has_boots_between(before, last_timed):
+                    unheard = max(unheard, 1)
                 stop = max(before.taken, before.newest_seq + 1 + unheard)
             if stop > (before.next_seq or 0):
                 gap = self._gap(before, stop, began, arrival.received, cause, estimated=True)
                 gaps.insert(0, gap)
             if before.next_seq is not None:
                 break
+            last_timed = before
             began = before.newest_time - before.newest_seq * self._period(before)
         return gaps
 
@@ -118,7 +128,7 @@ class GapFinder:
             span -= min(period, _FIRST_READING_S)
             if span <= _RESTART_S and boot.newest_time >= (self.listening_since or 0):
                 span = 0
-        return max(int(span / period), 1 if boot.end_is_guessed else 0)
+        return max(int(span / period), 0)
 
     def _gap(
         self,

@@ -214,7 +214,7 @@ class Station:
         ledger, lab = self._ledger, self.lab
         if not batch.ended:
             return ledger.running_boot(node, batch.boot, lab=lab)
-        sender = batch.sent_by and ledger.running_boot(node, batch.sent_by, lab=lab)
+        sender = ledger.running_boot(node, batch.sent_by, lab=lab) if batch.sent_by else None
         return ledger.ended_boot(node, batch.boot, sender, lab=lab)
 
     def _on_batch(self, port: str, boot: Boot, arrival: Arrival) -> None:
