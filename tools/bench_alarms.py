@@ -33,10 +33,10 @@ _PATIENCE_STATUSES = 6
 
 @dataclass(frozen=True)
 class Fault:
-    """The right alarm is of this `kind`, and names this `node`."""
+    """The right alarm is of this `kind`, and names one of these `nodes`."""
 
     title: str
-    node: str
+    nodes: list[str]
     kind: str
     cause: Callable[[], object]
     repair: Callable[[], object]
@@ -56,11 +56,13 @@ def random_fault(network: Simulation, rng: random.Random) -> Fault:
     gateway = rng.choice(plan.site.gateways).id
     # A node with three parents has a backup left after it has lost one.
     link = rng.choice([link for link in plan.planned_links if len(plan.choices[link[0]]) == 2])
+    # Both ends lose their backup, if they are each other's.
+    ends = [node for node, other in (link, link[::-1]) if other in plan.choices.get(node, ())]
     instrument = network.instrument(sensor)
 
     def death(title: str, node: str) -> Fault:
         off, on = partial(network.power_off, node), partial(network.power_on, node)
-        return Fault(title, node, "dead", off, on)
+        return Fault(title, [node], "dead", off, on)
 
     has_children = any(choices[0] == head for choices in plan.choices.values())
     a_head = death("Dead head" if has_children else "Dead head, only a backup", head)
@@ -70,9 +72,9 @@ def random_fault(network: Simulation, rng: random.Random) -> Fault:
         *[a_head] * 4,
         *[death("Dead sensor", sensor)] * 2,
         death("Dead gateway", gateway),
-        Fault("Broken link", link[0], "lost_redundancy", cut, mend),
-        Fault("Failed instrument", sensor, "instrument", instrument.fail, instrument.mend),
-        Fault("High value", sensor, "high", high, usual),
+        Fault("Broken link", ends, "lost_redundancy", cut, mend),
+        Fault("Failed instrument", [sensor], "instrument", instrument.fail, instrument.mend),
+        Fault("High value", [sensor], "high", high, usual),
     ]
     return rng.choice(faults)
 
@@ -88,8 +90,8 @@ def suffer(network: Simulation, fault: Fault, rng: random.Random) -> Outcome:
             alarms.extend(event for event in network.poll(0.5) if event["event"] == "alarm")
 
     def own(active: bool) -> list[dict[str, Any]]:
-        wanted = fault.node, fault.kind, active
-        return [a for a in alarms if (a["node"], a["kind"], a["active"]) == wanted]
+        of_its_nodes = [alarm for alarm in alarms if alarm["node"] in fault.nodes]
+        return [a for a in of_its_nodes if (a["kind"], a["active"]) == (fault.kind, active)]
 
     patience_s = _PATIENCE_STATUSES * status_s + 30
     began = network.now

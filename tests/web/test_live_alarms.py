@@ -85,6 +85,9 @@ def test_the_cause_leads_and_can_be_acknowledged_and_shelved(page, monitor):
     page.locator("#value-rows").get_by_role("button", name="A1").click()
     expect(page.locator("#detail-values.beyond")).to_have_text("4.98 (high)")
     expect(page.locator("#charts .limit-label")).to_have_text(["high 4", "high-high 6"])
+    with page.expect_download() as started:
+        page.get_by_role("link", name="Download table").click()
+    assert "A1" in started.value.path().read_text("utf-8-sig").splitlines()[0]
 
 
 @pytest.mark.slow

@@ -124,6 +124,16 @@ def test_the_csv_is_the_commands_and_its_name_is_safe(iwsn, monitor):
     assert get(monitor, "/readings.csv", node="A1", since="9" * 12 + "w").status == 200
 
 
+def test_the_wide_table_is_the_commands(iwsn, monitor):
+    monitor.hear([reading(node, n, NOW + 100 * n, n) for node in ("A1", "B1") for n in range(20)])
+    span = {"since": NOW, "until": NOW + 1800, "every": "15m"}
+    flags = [part for name, value in span.items() for part in (f"--{name}", value)]
+    printed = iwsn("readings", monitor.folder, "--wide", *flags).stdout
+    assert get(monitor, "/wide.csv", **span).read().decode() == "\ufeff" + printed
+    assert len(printed.splitlines()) == 3
+    assert get(monitor, "/wide.csv", every="1s").status == 400
+
+
 @pytest.mark.parametrize(
     ("query", "message"),
     [

@@ -62,7 +62,8 @@ def save_alarm(connection: sqlite3.Connection, alarm: Alarm) -> None:
         )
         return
     standing = f"{_OF_KEY} AND ended_ms IS NULL"
-    renew = f"UPDATE alarm_records SET start_event = ?, acknowledged_ms = NULL WHERE {standing}"
+    unacknowledged = "acknowledged_ms = NULL, acknowledged_by = NULL"
+    renew = f"UPDATE alarm_records SET start_event = ?, {unacknowledged} WHERE {standing}"
     # It stands already if this is a reminder, or if another monitor has seen it too.
     if not alarm.past and connection.execute(renew, (body, *alarm.key)).rowcount:
         return
@@ -126,9 +127,10 @@ class StoredAlarms:
         shelves, records = self.shelves(now), []
         for number, start_body, end_body, acknowledged_ms, by in rows:
             start, end = self._event(start_body), self._event(end_body) if end_body else None
-            acknowledged = (None, None) if acknowledged_ms is None else (acknowledged_ms / 1000, by)
+            acknowledged = None if acknowledged_ms is None else acknowledged_ms / 1000
             ends = [shelf.until for shelf in shelves if shelf.covers(start.key, now)]
-            records.append(AlarmRecord(number, start, end, *acknowledged, max(ends, default=None)))
+            shelved_until = max(ends, default=None)
+            records.append(AlarmRecord(number, start, end, acknowledged, by, shelved_until))
         return records
 
     def _event(self, body: str) -> Alarm:

@@ -100,6 +100,14 @@ def test_a_broken_link_is_lost_redundancy_and_no_death(network, parent):
     assert told(alarms(network, 30)) == [("C1", "lost_redundancy", False)]
 
 
+def test_the_link_between_two_heads_that_back_each_other_up_is_one_cause(network):
+    network.cut("H1", "H2")
+    (found,) = alarms(network, 60)
+    assert {found["node"], *found["affected"]} == {"H1", "H2"}
+    network.mend("H1", "H2")
+    assert told(alarms(network, 30)) == [(found["node"], "lost_redundancy", False)]
+
+
 def test_a_head_that_several_nodes_lose_has_the_one_alarm(network):
     for sensor in ("C1", "Δp-7"):
         network.cut(sensor, "H4")

@@ -99,10 +99,13 @@ class Liveness:
     def is_excused(self, node: str) -> bool:
         return node in self._excused
 
-    def is_in_service(self, node: str) -> bool:
-        """Whether nothing is known that would keep this parent from serving its children."""
-        has_way = self._plan.roles[node] == "gateway" or self.routes.parent(node)
-        return bool(has_way) and node not in self._out and node not in self._doubts
+    def can_serve(self, parent: str) -> bool:
+        """Whether nothing is known that would keep it from serving its children."""
+        has_way = self._plan.roles[parent] == "gateway" or self.routes.parent(parent)
+        return bool(has_way) and parent not in self._out
+
+    def is_heard_since(self, node: str, moment: float) -> bool:
+        return self.heard.get(node, -math.inf) > moment and node not in self._doubts
 
     def disturbed(self, node: str) -> float:
         """When the node, or its way to the host, last came back or changed."""

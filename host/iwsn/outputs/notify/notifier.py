@@ -131,9 +131,11 @@ def _in_a_thread(send: Callable[[Message], None], message: Message) -> Future[No
 
     def run() -> None:
         try:
-            outcome.set_result(send(message))
+            send(message)
         except Exception as error:
             outcome.set_exception(error)
+        else:
+            outcome.set_result(None)
 
     threading.Thread(target=run, daemon=True).start()
     return outcome

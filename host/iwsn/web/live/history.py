@@ -6,23 +6,26 @@ import threading
 import time
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import IO
+from typing import IO, TextIO
 
 from iwsn.errors import InputError, IwsnError
 from iwsn.events import Plain, Quantity, Reading
 from iwsn.monitor.alarms.limits import limits_of
+from iwsn.outputs.means_csv import write_wide
 from iwsn.outputs.readings_csv import write_csv
 from iwsn.radio.measured import Thresholds
 from iwsn.site.model import Site
 from iwsn.store.history import History
+from iwsn.store.means import Means
 from iwsn.store.selection import Selection
-from iwsn.store.times import parse_span
+from iwsn.store.times import parse_duration, parse_span
 from iwsn.store.trends import BATTERY, IN_USE, LOSS, SIGNAL, Series, Trends
 from iwsn.text import file_stem
 from iwsn.web.live.state import Seen, Snapshot
 from iwsn.web.serving import Query
 
 _MOST_DAYS = 31
+_LEAST_STEP_S = 60
 _USUAL_SPAN_S = 3600
 # The store samples a steady link at the first status after this long.
 _LINK_SAMPLE_S = 600
@@ -75,14 +78,22 @@ class Archive:
     def write_csv(self, query: Query, snapshot: Snapshot, file: IO[bytes]) -> str:
         """A `node`'s readings, as `iwsn readings` gives them. Returns a name for the file."""
         span = parse_span(query.get("since"), query.get("until"))
-        with self._history() as history:
+        with self._history() as history, _for_a_spreadsheet(file) as text:
             node = _node(query, snapshot, history)
-            # Without the byte-order mark, Excel takes UTF-8 for its own code page.
-            text = io.TextIOWrapper(file, "utf-8-sig", newline="")
             write_csv(text, Selection(history.database, [node], *span))
-            text.detach()
         times = (time.strftime("%Y%m%dT%H%M%SZ", time.gmtime(max(0, t))) for t in span if t)
         return "_".join([file_stem(node), *times]) + ".csv"
+
+    def write_wide(self, query: Query, snapshot: Snapshot, file: IO[bytes]) -> str:
+        """As `iwsn readings --wide --every` gives them. Returns a name for the file."""
+        since, until = parse_span(query.get("since", "yesterday"), query.get("until"))
+        every_s = parse_duration(query.get("every", "15m"))
+        if every_s < _LEAST_STEP_S:
+            raise InputError("the page gives means of a minute or more. Use iwsn readings.")
+        with self._history() as history, _for_a_spreadsheet(file) as text:
+            means = Means(Selection(history.database, history.sensors(), since, until), every_s)
+            write_wide(text, means)
+        return time.strftime("readings_%Y%m%d_%H%M.csv", time.localtime(snapshot.now))
 
     @contextlib.contextmanager
     def _history(self) -> Iterator[History]:
@@ -95,6 +106,16 @@ class Archive:
                 yield history
         finally:
             self._turns.release()
+
+
+@contextlib.contextmanager
+def _for_a_spreadsheet(file: IO[bytes]) -> Iterator[TextIO]:
+    # Without the byte-order mark, Excel takes UTF-8 for its own code page.
+    text = io.TextIOWrapper(file, "utf-8-sig", newline="")
+    try:
+        yield text
+    finally:
+        text.detach()
 
 
 def _node(query: Query, snapshot: Snapshot, history: History) -> str:

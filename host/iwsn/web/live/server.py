@@ -99,6 +99,8 @@ class LiveMap:
                 request.send_json(self.archive.trend(request.query, self.snapshot))
             case "/readings.csv":
                 self._send_csv(request, self.archive.write_csv)
+            case "/wide.csv":
+                self._send_csv(request, self.archive.write_wide)
             case "/events":
                 request.begin("text/event-stream")
                 request.end_headers()

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from iwsn.events import Alarm, AlarmKey, Event, Measurement, Plain, Port, Status
-from iwsn.monitor.alarms.kinds import Kind
+from iwsn.monitor.alarms.kinds import LIMIT_KINDS, Kind
 from iwsn.monitor.flags import OFFLINE, Flag
 from iwsn.monitor.showing import shown_values
 from iwsn.monitor.view import View
@@ -52,7 +52,6 @@ _EXPLAINS: dict[str, Collection[str]] = {
     Kind.LOW_BATTERY: {Flag.LOW_BATTERY},
     Kind.LOST_READINGS: {Flag.LOST_READINGS},
 }
-_WORST_FIRST = (Kind.HIGH_HIGH, Kind.LOW_LOW, Kind.HIGH, Kind.LOW)
 
 
 class Seen(NamedTuple):
@@ -143,7 +142,7 @@ class Snapshot:
         return plain
 
     def _beyond(self, node: str, name: str) -> str | None:
-        return next((k.words for k in _WORST_FIRST if (node, k, name) in self._standing), None)
+        return next((k.words for k in LIMIT_KINDS if (node, k, name) in self._standing), None)
 
     def _explained(self) -> dict[str, set[str]]:
         explained: dict[str, set[str]] = defaultdict(set)

@@ -77,8 +77,17 @@ const lists = (() => {
     if (state) showValues();
   };
 
+  function aimExport() {
+    const query = new URLSearchParams({ since: byId("wide-since").value, every: byId("wide-every").value });
+    byId("wide").href = `wide.csv?${query}`;
+  }
+  byId("export").onchange = aimExport;
+  aimExport();
+  downloadsFrom(byId("wide"), byId("wide-note"));
+
   function follow(newer) {
     state = newer;
+    byId("export").hidden = state.replay;
     showAttention();
     showValues();
   }
