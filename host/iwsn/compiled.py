@@ -1,10 +1,8 @@
 """numba, set up so that a search made of many small functions compiles soon and runs fast."""
 
 import hashlib
-import os
-import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, wraps
 from pathlib import Path
@@ -24,6 +22,8 @@ from numba.extending import (
     type_callable,
 )
 
+from iwsn.caches import writable_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arrays = TypeVar("Arrays")
 INTERPRETING = ContextVar("INTERPRETING", default=False)
@@ -41,18 +41,8 @@ def cache_folder() -> Path | None:
     for path in sorted([*_PACKAGE.glob("placement/**/*.py"), *_PACKAGE.glob("radio/*.py")]):
         if b"@kernel" in (source := path.read_bytes()):
             digest.update(source)
-    users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    chosen = [Path(config.CACHE_DIR)] if config.CACHE_DIR else []
-    for parent in (*chosen, _PACKAGE / "__pycache__", users):
-        folder = parent / f"iwsn-solver-{digest.hexdigest()[:16]}"
-        with suppress(OSError):
-            if parent.parent == _PACKAGE and not folder.exists():
-                for outdated in parent.glob("iwsn-solver-*"):
-                    shutil.rmtree(outdated)
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    return None
+    chosen = Path(config.CACHE_DIR) if config.CACHE_DIR else None
+    return writable_cache("solver", digest.hexdigest(), chosen)
 
 
 def compiled(function: Function, **options: bool) -> Function:
