@@ -104,13 +104,15 @@ def test_a_deleted_store_is_told_of_and_a_backup_fills_the_new_one(
     assert after_a_kill(deployment, tmp_path) == list(range(STORED + 12))
 
 
-@pytest.mark.parametrize("noticed", [True, False])
+@pytest.mark.parametrize(("noticed", "checkpoint"), [(True, False), (False, False), (True, True)])
 def test_nothing_is_written_to_a_backup_that_is_copied_over_the_store(
-    deployment, store, host, tmp_path, noticed
+    deployment, store, host, tmp_path, noticed, checkpoint
 ):
     back_up(deployment.path, tmp_path / "copy")
     backup = tmp_path / "copy" / "readings.db"
     host.send("B1", 0, 300)
+    if checkpoint:
+        elsewhere("sqlite3.connect(sys.argv[1]).execute('PRAGMA wal_checkpoint')", store)
     elsewhere("shutil.copyfile(*sys.argv[1:])", backup, store)
     if noticed:
         assert "was overwritten" in offer_until_taken(host) and not host.recorder.committed
@@ -156,6 +158,13 @@ def test_an_emptied_file_is_named_as_the_cause(deployment, store, host, ending, 
     said = offer_until_taken(host)
     assert words in said and "locked" not in said
     assert seqs(read_readings(deployment))[-10:] == list(range(STORED, STORED + 10))
+
+
+@pytest.mark.parametrize("statement", ["VACUUM", "CREATE INDEX mine ON samples (seq)"])
+def test_what_another_program_does_through_sqlite_is_no_harm(store, host, statement):
+    script = f"sqlite3.connect(sys.argv[1]).executescript('{statement}; PRAGMA wal_checkpoint')"
+    elsewhere(script, store)
+    assert [event.seq for event in host.send("A1", STORED, 1)] == [STORED]
 
 
 def test_a_touch_loses_nothing_and_a_checkpoint_is_no_harm(deployment, store, host, tmp_path):

@@ -19,6 +19,8 @@ _ATTEMPTED_AT, _ATTEMPTED = 128, struct.Struct("=I")
 _LOG_HEADER_BYTES, _FRAME_HEADER_BYTES = 32, 24
 # The start of a store has every table's root, and its end has the newest rows.
 _SAMPLED_BYTES = 32_768
+# From sqlite.org/fileformat.html. It is big-endian, so its bytes compare as its number does.
+_SCHEMA_COOKIE = slice(40, 44)
 
 
 class Harm(Enum):
@@ -34,6 +36,19 @@ class _Index(NamedTuple):
     salt: bytes  # It changes when the log starts again.
     checkpointed: int
     attempted: int  # While it is above `checkpointed`, a checkpoint is under way.
+
+
+class _Sample(NamedTuple):
+    """Of the main file."""
+
+    size: int
+    start: bytes
+    end: bytes
+
+    def can_follow(self, earlier: "_Sample") -> bool:
+        """SQLite counts the schema's changes upward, and shrinks a file only with one."""
+        changes, before = self.start[_SCHEMA_COOKIE], earlier.start[_SCHEMA_COOKIE]
+        return (changes, self.size) >= (before, earlier.size)
 
 
 def beside(path: Path, ending: str) -> Path:
@@ -88,8 +103,12 @@ class Footprint:
         is_at_rest = index and index == _read_index(self._index)
         if index and is_at_rest and index.attempted <= index.checkpointed:
             if self._checkpoint != (index.salt, index.checkpointed):
+                sample = self._take_sample()
+                # Another process's checkpoint and a copy may both have come since the last look.
+                if not sample.can_follow(self._sample):
+                    return Harm.WRITTEN
                 self._checkpoint = index.salt, index.checkpointed
-                self._written, self._sample = written, self._take_sample()
+                self._written, self._sample = written, sample
             elif written != self._written:
                 return Harm.WRITTEN
         if not (self.is_ours(LOG) and self.is_ours(INDEX)):
@@ -106,12 +125,12 @@ class Footprint:
         """Whether the main file differs from the last checkpoint's, as far as its ends show."""
         return self._take_sample() != self._sample
 
-    def _take_sample(self) -> tuple[int, bytes, bytes]:
+    def _take_sample(self) -> _Sample:
         size = self._main.seek(0, io.SEEK_END)
         start, end = (
             _read(self._main, at, _SAMPLED_BYTES) for at in (0, max(0, size - _SAMPLED_BYTES))
         )
-        return size, start, end
+        return _Sample(size, start, end)
 
 
 def _read_index(file: io.FileIO) -> _Index | None:
