@@ -4,13 +4,17 @@ python tools/bench_store.py [--readings 10000000] [--sensors 100] [--period 10] 
 """
 
 import argparse
+import contextlib
 import itertools
 import random
+import sqlite3
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 from measure import print_row, print_table, run_iwsn
+from soak import deploy as small_plant
 
 from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.deployment.roster import FolderRoster
@@ -24,6 +28,8 @@ from iwsn.site.network import NetworkSettings
 from iwsn.store.database import STORE_FILE, Database
 from iwsn.store.history import read_readings
 from iwsn.store.recorder import Recorder
+from iwsn.virtual.simulator.simulator import Simulation
+from iwsn.virtual.simulator.storing_host import StoringHost
 
 START = 1_800_000_000
 DAY_S = 86_400
@@ -74,6 +80,17 @@ def record(deployment: Deployment, rounds: int) -> float:
     return stored / (time.perf_counter() - started)
 
 
+def written_by_each(folder: Path, sensors: int, period: float) -> float:
+    """The bytes that a reading adds to the log, in a simulated plant that has the real store."""
+    deployment = small_plant(folder, sensors, period)
+    network = Simulation(deployment, host=partial(StoringHost, folder=folder))
+    network.poll(3 * period)
+    with contextlib.closing(sqlite3.connect(folder / STORE_FILE)) as other:
+        other.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        readings = sum(event["event"] == "reading" for event in network.poll(10 * period))
+        return (folder / f"{STORE_FILE}-wal").stat().st_size / readings
+
+
 def repeat(deployment: Deployment, rounds: int, readings: int) -> None:
     """Copy the recorded rows on into later times, in their order, which is quicker."""
     database = Database(deployment.path, writer=True)
@@ -98,6 +115,10 @@ def main() -> None:
     parser.add_argument("--period", type=float, default=10)
     parser.add_argument("--folder", help="on the disk to measure")
     options = parser.parse_args()
+    for sensors, period in ((1, 10), (7, 0.5)):
+        with tempfile.TemporaryDirectory(dir=options.folder) as scratch:
+            written = written_by_each(Path(scratch), sensors, period)
+        print(f"{sensors} every {period} s: {written / 1000:.1f} kB written for each reading\n")
     rounds = min(options.readings, 100_000) // options.sensors
     with tempfile.TemporaryDirectory(dir=options.folder) as scratch:
         deployment = deploy(Path(scratch), options.sensors, options.period)

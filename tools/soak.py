@@ -2,7 +2,7 @@
 
 python tools/soak.py [--days 30] [--period 600] [--sensors 3] [--awake SECONDS] [--folder DIR]
 
-Every second is simulated, which takes most of a minute for a day. With --awake, only so many
+Every second is simulated, which takes about a minute for each day. With --awake, only so many
 seconds of each period are, and every clock jumps over the rest. It exits with 1 if anything grows,
 or if a reading is lost.
 """

@@ -82,7 +82,9 @@ class Means:
         index = {column: place for place, column in enumerate(self.columns)}
         # For each boot that is used, the column of each of its values.
         self._places = {
-            boot: [index[boots[boot].node, q] for q in boots[boot].quantities or [Quantity("")]]
+            boot: [
+                index[Column(boots[boot].node, q)] for q in boots[boot].quantities or [Quantity("")]
+            ]
             for boot in used
         }
         width = max(map(len, self._places.values()), default=1)
