@@ -3,7 +3,7 @@
     python tools/storm.py                   500 seeds
     python tools/storm.py --seed 17         one seed, with all that happened in it
 
-docs/development.md says what is checked.
+docs/storm.md says what is checked.
 """
 
 import argparse
