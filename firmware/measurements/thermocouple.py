@@ -17,6 +17,7 @@ DECLARATION = {
     },
     "spellings": "(tc|thermocouple)?(type?{last}|{last}type)(tc|thermocouple)?"
     "|(tc|thermocouple){last}|{last}thermocouple",
+    "vague_spellings": "thermocouple|tc",
     "pins": {"SCK": "output", "SDI": "output", "SDO": "input", "CS": "output"},
     "settings": {"mains_hz": (50, 60)},
     "read_ms": 210,

@@ -145,3 +145,9 @@ def test_the_folder_keeps_the_options(load, tmp_path):
     site = load('[instruments.B]\nmeasurement = "modbus"\nvalues = [{name = "a", register = 1}]')
     save_plan(quick_plan(site), tmp_path / "out")
     assert Deployment(tmp_path / "out").plan.site.instruments == site.instruments
+
+
+def test_a_thermocouple_of_no_stated_type_is_not_taken_as_k_in_silence(load):
+    site = load(table="id,x,y,Measurement\nA,0,0,T/C\nB,30,0,Type K\n")
+    assert site.instruments["A"].measurement == "thermocouple-k"
+    assert ["'T/C' is taken as thermocouple-k" in text for text in load.warnings] == [True]

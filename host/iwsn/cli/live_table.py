@@ -77,7 +77,9 @@ def _values(reading: Measurement, site: Site) -> str:
     units = [quantity.unit for quantity in reading.quantities] or [""]
     pairs = zip(shown_values(reading, site), units, strict=True)
     text = ", ".join(f"{value} {unit}".rstrip() for value, unit in pairs if value is not None)
-    return f"{text} (uncertain)" if text and reading.uncertain else text
+    if text and reading.uncertain:
+        text += " (uncertain)"
+    return "; ".join(filter(None, (text, reading.reason)))
 
 
 def assignments(states: Iterable[State]) -> RenderableType:

@@ -37,6 +37,7 @@ def read_instruments(
         return {}
     sensors = [Layers(defaults, {}, own.get(name, {})) for name in table.names]
     _read_rows(sensors, columns, table, table_folder, note)
+    _point_out_guesses(section, columns, note)
     for key in defaults.keys() & {"pins", "range", *option_keys()}:
         if not any(key in layers.inherited() for layers in sensors):
             raise section.error(key, "is for a measurement that no sensor uses", "Set measurement")
@@ -55,6 +56,14 @@ def read_instruments(
         if instrument != _NOTHING_SET:
             instruments[name] = instrument
     return instruments
+
+
+def _point_out_guesses(section: Fields, columns: InstrumentColumns, note: Note) -> None:
+    tables = [section.values, *(each for each in section.values.values() if isinstance(each, dict))]
+    written = {*columns.texts("measurement"), *(str(each.get("measurement")) for each in tables)}
+    for text in sorted(written):
+        if (kind := kind_spelt(text)) and kind.is_only_a_guess_at(text):
+            note(f"warning: {text!r} is taken as {kind.name}. If it is another type, name that.")
 
 
 def _warner(note: Note, where: str) -> Warn:

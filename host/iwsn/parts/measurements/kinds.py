@@ -46,6 +46,11 @@ class Kind:
         patterns = squeezed(self.name), self.declaration["names"][self.name], shared
         return "|".join(filter(None, patterns))
 
+    def is_only_a_guess_at(self, spelling: str) -> bool:
+        """Whether the spelling could as well mean another of its file's measurements."""
+        pattern = self.declaration.get("vague_spellings")
+        return bool(pattern and re.fullmatch(pattern, squeezed(spelling)))
+
     def settings_in(self, spelling: str) -> dict[str, str]:
         """What a spelling such as "Pt100, 3-wire" says besides the name."""
         patterns = self.declaration.get("settings_in_name", {})
