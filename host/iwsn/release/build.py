@@ -14,6 +14,7 @@ import iwsn_node
 from iwsn.errors import InputError
 from iwsn.parts.measurements.kinds import board_files
 from iwsn.parts.radios import RADIOS
+from iwsn.release.cache import kept
 from iwsn.release.inlining import inlined
 from iwsn.release.pruning import pruned
 
@@ -83,6 +84,10 @@ def firmware(*needs: str | None) -> Mapping[str, bytes]:
     optional = {module for modules in _MODULES.values() for module in modules}
     wanted = {module for need in needs for module in _MODULES.get(need or "", ())}
     own = [p for p in sorted(PACKAGE.glob("*.py")) if p.stem in wanted or p.stem not in optional]
+    return kept(" ".join(path.stem for path in own), lambda: _compile_together(own))
+
+
+def _compile_together(own: list[Path]) -> dict[str, bytes]:
     # A board may get the bridge as well, which uses some of them.
     sources = pruned({path: _inlined(path) for path in (*own, *_bridge_sources())})
     return {f"iwsn_node/{path.stem}.mpy": _compiled(path, sources[path]) for path in own}
