@@ -42,6 +42,10 @@ class Radio:
     def apply_power(self) -> None:
         raise NotImplementedError
 
+    def set_channel(self, channel: int) -> None:
+        """Move at once, and store nothing. The next `start` is on the radio's own channel."""
+        raise NotImplementedError
+
     def send(self, address: int, handle: "bytes | None", frame: bytes) -> None:
         raise NotImplementedError
 

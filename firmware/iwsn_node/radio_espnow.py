@@ -53,6 +53,12 @@ class EspNowRadio(Radio):
         dbm = _FULL_POWER_DBM if self.power is None else self.power
         network.WLAN(network.STA_IF).config(txpower=dbm)
 
+    def set_channel(self, channel: int) -> None:
+        try:
+            network.WLAN(network.STA_IF).config(channel=channel)
+        except (OSError, RuntimeError):
+            self.broken = True  # The driver then starts it again, on its own channel.
+
     def send(self, address: int, handle: "bytes | None", frame: bytes) -> None:
         try:
             if handle:

@@ -76,6 +76,10 @@ class XBeeRadio(Radio):
         dbm = _POWERS_DBM[-1] if self.power is None else self.power
         self._require("PL", _POWERS_DBM.index(int(dbm)))
 
+    def set_channel(self, channel: int) -> None:
+        # Without WR this wears no flash. Frame id 0 asks for no reply: waiting would lose frames.
+        self._uart.write(frames.encode(bytes([frames.AT_COMMAND]) + b"\0CH" + bytes([channel])))
+
     def send(self, address: int, handle: "bytes | None", frame: bytes) -> None:
         data = frames.transmit(1, address, frame)
         self.errors += self._uart.write(data) != len(data)

@@ -81,3 +81,29 @@ def test_a_deaf_link_fails_the_drill_and_is_named(tmp_path, link, reason):
     assert air.links_at_fault("H1") == [f"A1 -> {link[1]} (100% up, 0% down)"]
     assert air.links_at_fault("H4") == ["H1 -> G1 (80% up, 100% down)"]  # on D1's way round
     assert [Air(deployment.plan).links_at_fault(head) for head in HEADS] == [[]] * 4
+
+
+def trace(tmp_path, *rows):
+    lines = ["from,to,channel,time,delivery", *(",".join(map(str, row)) for row in rows)]
+    (tmp_path / "trace.csv").write_text("\n".join(lines))
+    return tmp_path / "trace.csv"
+
+
+def test_a_row_holds_until_its_links_next_on_its_own_channel(tmp_path):
+    rows = [("A1", "H1", 1, 1000, 0.9), ("H1", "A1", 1, 1000, 1), ("A1", "H1", 1, 1060, 0)]
+    rows += [("A1", "H1", 6, 1030, 0.6), ("A1", "H2", 6, 1090, 0.4), ("A1", "H1", 1, 1120, 0.3)]
+    air, seen = Air(plan_of(), trace(tmp_path, *rows)), []
+    for elapsed in (0, 59, 60, 90, 120, 0):
+        air.advance(elapsed)
+        seen.append([air.delivery("A1", *end) for end in (("H1", 1), ("H1", 6), ("H2", 6))])
+    first = [0.9, 0.6, 0]
+    assert seen == [first, first, [0, 0.6, 0], [0, 0.6, 0.4], [0.3, 0.6, 0.4], first]
+    assert not any(air.on(11).values())
+
+
+def test_a_single_other_channel_is_used_with_a_warning_and_several_are_refused(tmp_path):
+    rows, notes = [("A1", "H1", 26, 0, 0.5), ("H1", "A1", 26, 0, 1)], []
+    assert Air(plan_of(), trace(tmp_path, *rows), note=notes.append).delivery("A1", "H1") == 0.5
+    assert "802.15.4's channel 26" in notes[0]
+    with pytest.raises(InputError, match="channels 11, 26"):
+        Air(plan_of(), trace(tmp_path, *rows, ("A1", "H1", 11, 0, 1)))

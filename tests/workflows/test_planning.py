@@ -8,7 +8,7 @@ from released import SECOND
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
-from iwsn.operations.survey.result import Count, Survey
+from iwsn.operations.survey.result import Count, Survey, Visit
 from iwsn.workflows.planning import prepare
 
 pytestmark = pytest.mark.slow
@@ -128,7 +128,8 @@ def test_a_rehearsal_never_replaces_what_real_boards_measured(first, monkeypatch
     monkeypatch.setattr("iwsn.operations.survey.result.write_documents", lambda deployment: None)
     deployment = Deployment("plant")
     counts = dict.fromkeys(deployment.plan.planned_links, Count(10, 10, -60))
-    real, rehearsal = (Survey(deployment.plan, counts, {}, 1, each) for each in (False, True))
+    visits = [Visit(1, 0, frozenset(deployment.plan.roles), counts)]
+    real, rehearsal = (Survey(deployment.plan, visits, {}, 1, each) for each in (False, True))
     assert rehearsal.save(deployment).name == rehearsal.save(deployment).name == "links.csv"
     measured = real.save(deployment).read_bytes()
     assert rehearsal.save(deployment).name == "links-simulated.csv"

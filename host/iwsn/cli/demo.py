@@ -11,7 +11,7 @@ import click
 from iwsn.cli.drill import require_pass, show_verdict
 from iwsn.cli.output import console, progress, say, show, show_rows
 from iwsn.cli.site_options import PATH
-from iwsn.cli.survey import in_words, measure
+from iwsn.cli.survey import measure
 from iwsn.errors import InputError, IwsnError
 from iwsn.parts.radios import DEFAULT_RADIO, RADIOS
 
@@ -132,6 +132,7 @@ def _in_the_simulator(deployment: "Deployment", air: "Air") -> None:
 def _survey_and_mend(deployment: "Deployment", network: "Network") -> "Deployment":
     from iwsn.cli.live_table import network_table
     from iwsn.monitor.source import health
+    from iwsn.operations.survey.wording import in_words
     from iwsn.operations.update.fleet import update_nodes
     from iwsn.placement.options import PlanOptions
     from iwsn.placement.planner import plan_site

@@ -84,7 +84,7 @@ def lab(
     watch = FolderWatch(folder)
     deployment = Deployment(folder)
     deployment.require_network()
-    truth = Air(deployment.plan, air, shadowing_db=shadowing, seed=seed)
+    truth = Air(deployment.plan, air, shadowing_db=shadowing, seed=seed, note=say)
     with (
         stop_request() as stop,
         Lab(deployment, air=truth, seed=seed, note=say, **boards) as running,

@@ -3,22 +3,26 @@
 import shlex
 import subprocess
 import sys
-from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from iwsn.cli.output import progress, say, show, show_json
 from iwsn.cli.site_options import PATH, SECONDS
-from iwsn.errors import InputError, IwsnError
-from iwsn.text import counted, listing
+from iwsn.errors import IwsnError
+from iwsn.interrupts import stop_request
 
 if TYPE_CHECKING:
-    from iwsn.deployment.folder import Deployment
     from iwsn.monitor.source import Network
     from iwsn.operations.survey.result import Survey
-    from iwsn.plan.link_faults import BadLink
+
+
+def _channels(text: str) -> list[int] | str:
+    try:
+        return "all" if text.lower() == "all" else [int(number) for number in text.split(",")]
+    except ValueError:
+        raise ValueError(f"{text!r} is neither all nor numbers such as 1,6,11.") from None
 
 
 @click.command()
@@ -30,10 +34,20 @@ if TYPE_CHECKING:
     "--simulate", is_flag=True, help="Run the same node code in virtual time, with no boards."
 )
 @click.option(
+    "--channels",
+    type=click.types.FuncParamType(_channels),
+    metavar="all|N,N,...",
+    help="Measure these too, besides the working channel.",
+)
+@click.option(
+    "--hours", type=SECONDS, metavar="H", help="Measure again and again for so long, such as 6."
+)
+@click.option(
     "--longest-sleep",
     type=SECONDS,
     metavar="SECONDS",
-    help="Leave out sensors that sleep for longer at a time.  [default: 3600]",
+    help="Leave out sensors that sleep for longer at a time.  "
+    "[default: 3600, but all of them with --channels or --hours]",
 )
 @click.option("--json", "as_json", is_flag=True, help="One JSON object.")
 @click.option(
@@ -54,6 +68,8 @@ def survey(
     folder: Path,
     ports: tuple[str, ...],
     simulate: bool,
+    channels: list[int] | str | None,
+    hours: float | None,
     longest_sleep: float | None,
     as_json: bool,
     air_file: Path | None,
@@ -63,10 +79,15 @@ def survey(
     """Measure the links between the mounted nodes, and write DIR/links.csv.
 
     A simulated survey writes links-simulated.csv instead, if real boards measured links.csv.
-    Readings keep flowing, and a monitor may hold the port. It exits with 0 if every planned link is
-    good, and with 1 if one is bad or could not be measured.
+    Readings keep flowing, and a monitor may hold the port. Ctrl-C keeps the rounds that are done.
+    It exits with 0 if every planned link is good on the working channel, and with 1 if one is bad
+    or could not be measured.
     """
     from iwsn.deployment.folder import Deployment
+    from iwsn.operations.survey import wording
+    from iwsn.operations.survey.result import SurveyFile
+    from iwsn.operations.survey.rounds import channels_to_sweep
+    from iwsn.workflows.survey import boards_to_survey, simulation_to_survey
 
     if bool(ports) == simulate:
         raise click.UsageError("Give one of --port and --simulate.")
@@ -74,105 +95,57 @@ def survey(
         raise click.UsageError("--air, --shadowing and --seed go with --simulate.")
     deployment = Deployment(folder)
     deployment.require_network()
+    swept = channels_to_sweep(deployment.plan, channels or ())
     if simulate:
-        from iwsn.virtual.air import Air
-        from iwsn.virtual.simulator.simulator import Simulation
-
-        air = Air(deployment.plan, air_file, shadowing_db=shadowing or 0.0, seed=seed or 0)
-        say(f"This survey is simulated, with no boards, on {air.description}.")
-        found = measure(Simulation(deployment, seed=seed or 0, air=air), longest_sleep)
+        opened = simulation_to_survey(deployment, air_file, shadowing or 0.0, seed or 0, say)
     else:
-        from iwsn.monitor.sharing import attach
-
-        _refuse_version_1(deployment)
-        with attach(deployment, ports) as network:
-            found = measure(network, longest_sleep)
-    path = found.save(deployment)
+        opened = boards_to_survey(deployment, ports)
+    file = SurveyFile(deployment)
+    with opened as network:
+        found = measure(
+            network,
+            channels=swept,
+            hours=hours or 0.0,
+            longest_sleep_s=longest_sleep,
+            keep=file.write,
+        )
+    path = file.finish(found)
     if as_json:
-        show_json(_as_json(found, path))
+        show_json(wording.as_json(found, path))
     else:
-        show(in_words(found))
+        show(wording.in_words(found))
         show(f"Links: {path}\nReport: {folder / 'report.html'}")
     where = ["--simulate"] if simulate else [word for port in ports for word in ("--port", port)]
     where += ["--air", str(air_file)] if air_file else []
     where += ["--shadowing", f"{shadowing:g}", "--seed", str(seed or 0)] if shadowing else []
     (say if as_json else show)(_next_step(found, path, where))
     if not found.passed:
-        raise IwsnError(f"the plan fails the survey: {_shortfall(found)}.")
+        raise IwsnError(f"the plan fails the survey: {wording.shortfall(found)}.")
 
 
-def _refuse_version_1(deployment: "Deployment") -> None:
-    from iwsn.deployment.first_release import old_boards
+def measure(network: "Network", **options: Any) -> "Survey":
+    """With a progress bar, and with Ctrl-C as the request to stop and keep what there is."""
+    from iwsn.operations.survey.rounds import run_survey
 
-    if old := old_boards(deployment):
-        raise InputError(
-            f"{listing(old)}: the first release's firmware cannot survey, and holds the others "
-            "back. Flash these boards once more with iwsn flash."
-        )
-
-
-def measure(network: "Network", longest_sleep_s: float | None = None) -> "Survey":
-    from iwsn.operations.survey.rounds import LONGEST_SLEEP_S, run_survey
-
-    longest = LONGEST_SLEEP_S if longest_sleep_s is None else longest_sleep_s
-    with progress() as update:
-        return run_survey(network, longest_sleep_s=longest, progress=update)
-
-
-def in_words(found: "Survey") -> str:
-    plan = found.plan
-    took_part = f"{len(plan.roles) - len(found.absent):,} of {counted(len(plan.roles), 'node')}"
-    lines = [f"{took_part} took part, in {found.seconds:.0f} s."]
-    absent = defaultdict(list)
-    for node, why in found.absent.items():
-        absent[why].append(node)
-    lines += [f"Left out, {why}: {', '.join(nodes)}" for why, nodes in absent.items()]
-    lines += [f"Bad: {link}. {_risk(link)}" for link in found.bad_links]
-    verdict = "all are good" if found.passed else _shortfall(found)
-    links = counted(len(plan.planned_links), "planned link")
-    return "\n".join([*lines, f"Of {links}, {verdict}. Good is {plan.links.thresholds}."])
-
-
-def _risk(link: "BadLink") -> str:
-    if not link.sensors:
-        return f"It is a {'working link' if link.working else 'backup'} that no readings cross yet."
-    names = listing(link.sensors, 5)
-    if link.working:
-        return f"It carries the readings of {names}."
-    return f"It is the backup for the readings of {names}."
-
-
-def _shortfall(found: "Survey") -> str:
-    parts = {"bad": len(found.bad_links), "not measured": len(found.unmeasured)}
-    return " and ".join(
-        f"{count:,} {'is' if count == 1 else 'are'} {what}"
-        for what, count in parts.items()
-        if count
-    )
+    with progress() as update, stop_request() as stop:
+        return run_survey(network, progress=update, stop=stop, **options)
 
 
 def _next_step(found: "Survey", path: Path, where: list[str]) -> str:
+    from iwsn.operations.survey.rounds import SLEEPS_THROUGH
+
     folder = str(path.parent)
     if found.bad_links:
-        return f"Next: {_typed(['iwsn', 'plan', folder, '--links', str(path), '-o', folder])}"
-    if found.absent:
+        planning = ["iwsn", "plan", folder, "--links", str(path), "-o", folder]
+        choosing = ["--channel", "auto"] if len(found.by_channel) > 1 else []
+        return f"Next: {_typed(planning + choosing)}"
+    if found.unmeasured or found.absent:
         again = _typed(["iwsn", "survey", folder, *where])
+        if found.absent and set(found.absent.values()) == {SLEEPS_THROUGH}:
+            return f"Next, to measure the sleepers on the working channel: {again}"
         return f"Next, once the nodes that were left out have power and a head in reach: {again}"
     return f"Next: {_typed(['iwsn', 'drill', folder, *where, '--all'])}"
 
 
 def _typed(words: list[str]) -> str:
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
-
-
-def _as_json(found: "Survey", path: Path) -> dict[str, object]:
-    return {
-        "event": "survey",
-        "passed": found.passed,
-        "seconds": found.seconds,
-        "simulated": found.simulated,
-        "file": str(path),
-        "bad_links": [vars(link) for link in found.bad_links],
-        "unmeasured": sorted(found.unmeasured),
-        "absent": found.absent,
-    }

@@ -140,6 +140,11 @@ class Links:
         radios = self.gateways + self.heads_at(positions(self._heads)) + self.sensors
         return {point.id: row for row, point in enumerate(points)}, radios
 
+    def places(self) -> dict[str, int]:
+        """The measured place of each node, or UNMEASURED."""
+        row, radios = self._nodes
+        return dict(zip(row, radios.place.tolist(), strict=True))
+
     def judge(self, pairs: Sequence[tuple[str, str]]) -> Verdicts:
         """The verdict on the link between each pair of nodes."""
         row, radios = self._nodes

@@ -117,7 +117,9 @@ class Measured:
         number = dict(zip((p.id for p in others), self._stand_numbers.tolist(), strict=False))
         self.points: tuple[Point, ...] = (*points, *(others[n] for n in distinct))
         self.places = positions(self.points)
-        self._tables = [_Table(t, number | self._by_name, len(self.points)) for t in tables]
+        # The place of each name in the tables.
+        self.numbers: dict[str, int] = number | self._by_name
+        self._tables = [_Table(table, self.numbers, len(self.points)) for table in tables]
 
     def named(self, nodes: Sequence[Point]) -> Ints:
         """The place of each sensor or gateway, or UNMEASURED."""

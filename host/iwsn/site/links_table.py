@@ -79,10 +79,24 @@ class LinksTable:
         self, channel: int, is_wifi: bool, note: Callable[[str], None] = lambda text: None
     ) -> "LinksTable":
         """The table for a network on this channel. One that has only another is used as it is."""
+        self.require_channel(channel, is_wifi, note)
+        if channel not in self.channels_for(is_wifi):
+            return self
+        return self.with_rows(means(s for s in self.samples if s.channel in (channel, None)))
+
+    def channels_for(self, is_wifi: bool) -> tuple[int, ...]:
+        """Its channels, unless they are those of the other kind of radio."""
+        return self.channels if self.is_wifi in (None, is_wifi) else ()
+
+    def with_rows(self, rows: Sequence[Measurement]) -> "LinksTable":
+        """The table with other rows, which still names all its places."""
+        return replace(self, rows=_naming(rows, self.names))
+
+    def require_channel(self, channel: int, is_wifi: bool, note: Callable[[str], None]) -> None:
+        """Refuse a table of several channels that lacks this one, and warn of a single other."""
+        if channel in self.channels_for(is_wifi):
+            return
         is_same_band = self.is_wifi in (None, is_wifi)
-        if is_same_band and channel in self.channels:
-            rows = means(s for s in self.samples if s.channel in (channel, None))
-            return replace(self, rows=_naming(rows, self.names))
         band = _BANDS[is_wifi if self.is_wifi is None else self.is_wifi]
         found = listing([str(number) for number in self.channels], 16)
         wanted = f"the network is on {_BANDS[is_wifi]} channel {channel}"
@@ -94,7 +108,6 @@ class LinksTable:
             )
         if self.channels:
             note(f"warning: {self.source} measures {band} channel {found}, but {wanted}.")
-        return self
 
     @cached_property
     def names(self) -> tuple[str, ...]:

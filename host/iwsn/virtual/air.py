@@ -4,8 +4,10 @@ This is apart from what the planner believes, so that a drill can prove a plan w
 """
 
 import hashlib
+import math
 import random
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -19,6 +21,8 @@ from iwsn.arrays import Floats, Ints
 from iwsn.errors import InputError
 from iwsn.plan.model import Plan
 from iwsn.radio.links import DB_PER_DECADE, EDGE_DBM, LOUDEST_DBM, Links
+from iwsn.radio.trace import Trace
+from iwsn.site.links_table import LinksTable, Sample
 from iwsn.site.model import Point, positions
 from iwsn.site.readers.tables.links import read_links
 
@@ -43,16 +47,18 @@ Hearers = dict[str, dict[str, Reception]]
 class Air:
     """The air of a plan's site: as a links table has it, shadowed at random, or as planned.
 
-    `hearers[sender][receiver]` is missing where nothing is heard.
+    `hearers[sender][receiver]` is missing where nothing is heard. A table with times is replayed,
+    and one with several channels gives each its own air. `note` is told of anything assumed.
     """
 
     def __init__(
         self,
         plan: Plan,
-        table: Path | str | None = None,
+        table: Path | str | LinksTable | None = None,
         *,
         shadowing_db: float = 0.0,
         seed: int = 0,
+        note: Callable[[str], None] = lambda text: None,
     ) -> None:
         if not 0 <= shadowing_db <= MAX_SHADOWING_DB:
             raise InputError(f"shadowing is {shadowing_db:g} dB. Give 0 to {MAX_SHADOWING_DB}.")
@@ -63,18 +69,88 @@ class Air:
         # For each radio that has been turned down. `hearers` has its links at full power.
         self.below_full_power_db: dict[str, float] = {}
         self._half_dbm = _HALF_DBM - EDGE_DBM + float(plan.links.as_reported(np.array(EDGE_DBM)))
-        self._source = table, shadowing_db, seed
+        self._shadowing = shadowing_db, seed
+        self._table = read_links(table) if isinstance(table, str | Path) else table
+        self._trace = self._trace_of(plan, note)
+        # By channel, for those that a radio has been on. None stands for all.
+        self._hearers: dict[int | None, Hearers] = {}
+        self._changes: dict[int | None, deque[Sample]] = {}
+        self._elapsed, self._next_change = 0.0, math.inf
         if shadowing_db:
             self.description = f"air with {shadowing_db:g} dB of shadowing, from seed {seed}"
-            self.hearers = _shadowed(plan, shadowing_db, seed)
-        elif table is not None:
-            self.description = f"the air of {table}"
-            network = plan.site.network
-            air = read_links(table).on_channel(network.radio_channel, network.radio_kind.uses_wifi)
-            self.hearers = _hearers(Links(plan.site, plan.heads, [air]))
+        elif self._table:
+            self.description = f"the air of {self._table.source}"
         else:
             self.description = "the air that the plan assumes"
-            self.hearers = _hearers(plan.links)
+        self.on(plan.site.network.radio_channel)  # A bad name in the table is refused at once.
+
+    @property
+    def hearers(self) -> Hearers:
+        """Those of the plan's channel."""
+        return self.on(self._plan.site.network.radio_channel)
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        """Those that a table of several has. Nothing is heard on any other."""
+        return self._table.channels if self._table and len(self._table.channels) > 1 else ()
+
+    def on(self, channel: int) -> Hearers:
+        """Who hears whom on a channel. The result is kept up to date in place."""
+        key = channel if self.channels else None
+        if key not in self._hearers:
+            self._hearers[key] = {}
+            self._replay(key)
+        return self._hearers[key]
+
+    def advance(self, elapsed: float) -> None:
+        """Bring the air to so many seconds after the start."""
+        is_rewound, self._elapsed = elapsed < self._elapsed, elapsed
+        if is_rewound and self._changes:
+            for channel in self._hearers:
+                self._replay(channel)
+        elif elapsed >= self._next_change:
+            self._apply_changes()
+
+    def _trace_of(self, plan: Plan, note: Callable[[str], None]) -> Trace | None:
+        if not self._table:
+            return None
+        network = plan.site.network
+        self._table.require_channel(network.radio_channel, network.radio_kind.uses_wifi, note)
+        return Trace(plan.site, plan.heads, self._table)
+
+    def _replay(self, channel: int | None) -> None:
+        """Make a channel's air afresh, from the start up to now."""
+        if not self._trace:
+            is_shadowed = bool(self._shadowing[0])
+            fresh = (
+                _shadowed(self._plan, *self._shadowing) if is_shadowed else _of(self._plan.links)
+            )
+        elif channel is None or channel in self.channels:
+            fresh = _of(self._trace.at_start(channel))
+            if changes := self._trace.changes(channel):
+                self._changes[channel] = deque(changes)
+        else:
+            fresh = {node: {} for node in self._plan.points}
+        for sender, heard in fresh.items():
+            self._hearers[channel].setdefault(sender, {}).clear()  # The radios hold these tables.
+            self._hearers[channel][sender].update(heard)
+        self._apply_changes()
+
+    def _apply_changes(self) -> None:
+        self._next_change = math.inf
+        for channel, changes in self._changes.items():
+            while changes and (changes[0].time or 0.0) <= self._elapsed:
+                self._apply(changes.popleft(), self._hearers[channel])
+            if changes:
+                self._next_change = min(self._next_change, changes[0].time or 0.0)
+
+    def _apply(self, row: Sample, hearers: Hearers) -> None:
+        assert self._trace
+        if row.delivery:
+            rssi = self._trace.assumed_rssi(*row.link) if row.rssi is None else row.rssi
+            hearers[row.sender][row.receiver] = Reception(row.delivery, round(rssi))
+        else:
+            hearers[row.sender].pop(row.receiver, None)
 
     def follow(self, plan: Plan) -> None:
         """Take in a new plan's places. Nodes that have left the plan stay on the air."""
@@ -89,16 +165,15 @@ class Air:
             gateways=plan.site.gateways + left(old.site.gateways),
         )
         heads, choices = plan.heads + left(old.heads), {**old.choices, **plan.choices}
-        self._plan = replace(plan, site=site, heads=heads, choices=choices)
-        if self._plan.points != old.points:
-            table, shadowing_db, seed = self._source
-            fresh = Air(self._plan, table, shadowing_db=shadowing_db, seed=seed)
-            for sender, heard in fresh.hearers.items():
-                self.hearers.setdefault(sender, {}).clear()  # The radios hold these tables.
-                self.hearers[sender].update(heard)
+        whole = replace(plan, site=site, heads=heads, choices=choices)
+        self._plan, self._trace = whole, self._trace_of(whole, lambda text: None)
+        if whole.points != old.points:
+            for channel in self._hearers:
+                self._replay(channel)
 
-    def delivery(self, sender: str, receiver: str) -> float:
-        reception = self.hearers[sender].get(receiver)
+    def delivery(self, sender: str, receiver: str, channel: int | None = None) -> float:
+        """Of a single try, by default on the plan's channel."""
+        reception = (self.on(channel) if channel else self.hearers)[sender].get(receiver)
         return self.weakened(sender, reception).delivery if reception else 0.0
 
     def weakened(self, sender: str, reception: Reception) -> Reception:
@@ -111,14 +186,20 @@ class Air:
         return Reception(reception.delivery * float(share), round(reception.rssi - drop_db))
 
     def carry(
-        self, sender: str, receiver: str, rng: random.Random, *, unicast: bool
+        self,
+        sender: str,
+        receiver: str,
+        rng: random.Random,
+        *,
+        unicast: bool,
+        channel: int | None = None,
     ) -> tuple[bool, bool]:
         """Whether a frame arrives, and whether the sender's radio learns of it, on idle air."""
         arrived = False
         for _ in range(self._tries if unicast else 1):
-            if rng.random() < self.delivery(sender, receiver):
+            if rng.random() < self.delivery(sender, receiver, channel):
                 arrived = True
-                if unicast and rng.random() < self.delivery(receiver, sender):
+                if unicast and rng.random() < self.delivery(receiver, sender, channel):
                     return True, True
         return arrived, False
 
@@ -144,7 +225,7 @@ class Air:
         ]
 
 
-def _hearers(links: Links) -> Hearers:
+def _of(links: Links) -> Hearers:
     return {
         sender: {name: Reception(each.delivery, round(each.rssi)) for name, each in heard.items()}
         for sender, heard in links.signals().items()

@@ -192,7 +192,7 @@ def test_more_neighbours_than_slots_take_rounds_and_a_grown_heap_a_restart(start
             hardware.collect = lambda: 40_000
 
     found = run_survey(network, progress=watch)
-    assert found.passed
+    assert (found.bad_links, found.unmeasured) == ([], set())
     assert len(errors(network, found)) > 500
     assert min(errors(network, found)) > -0.1
     assert max(tables) == 11
@@ -215,8 +215,9 @@ def test_the_file_reads_back_whatever_the_names_and_the_last_one_is_kept(start):
     names = ("=A+1", "-7", 'a,"b"', "007", "#4", "from", "Δp-7")
     network = start(sensors=dict(zip(names, crowd(7).values(), strict=True)), heads=HEADS)
     deployment = network.deployment
-    (deployment.path / "links.csv").write_text("the last one")
+    last = "from,to,delivery,simulated\nH1,H2,1,yes\n"
+    (deployment.path / "links.csv").write_text(last)
     found = run_survey(network)
     assert read_links(found.save(deployment)).rows == found.table.rows
     assert "\n=" not in (deployment.path / "links.csv").read_text(encoding="utf-8")
-    assert [kept.read_text() for kept in deployment.path.glob("surveys/*")] == ["the last one"]
+    assert [kept.read_text() for kept in deployment.path.glob("surveys/*")] == [last]

@@ -1,6 +1,7 @@
 """The boards' radios, on the air that the simulator uses too."""
 
 import random
+import time
 from collections.abc import Callable, Mapping
 from typing import Protocol
 
@@ -34,6 +35,7 @@ class Radios:
 
     def __init__(self, air: Air, boards: Mapping[str, Board], seed: int) -> None:
         self._air, self._boards, self._rng = air, boards, random.Random(seed)
+        self._began = time.monotonic()
 
     def espnow(self, sender: Board, mac: bytes, data: bytes) -> bool:
         """Whether the frame was acknowledged."""
@@ -45,7 +47,8 @@ class Radios:
             board.tell(b"P", sender.mac + bytes([-dbm]) + data)
 
         self._air.below_full_power_db[sender.name] = sender.below_full_power_db
-        return self._carry(sender, listens, deliver, unicast=mac != _ESPNOW_BROADCAST)
+        unicast = mac != _ESPNOW_BROADCAST
+        return self._carry(sender, sender.channel or 0, listens, deliver, unicast=unicast)
 
     def xbee(self, sender: Board, address: int, data: bytes) -> bool:
         """Whether the module reports success, as it does for every broadcast."""
@@ -65,21 +68,25 @@ class Radios:
 
         self._air.below_full_power_db[sender.name] = sender.xbee.below_full_power_db
         unicast = address != _XBEE_BROADCAST
-        return self._carry(sender, listens, deliver, unicast=unicast) or not unicast
+        return self._carry(sender, ours["CH"], listens, deliver, unicast=unicast) or not unicast
 
     def _carry(
         self,
         sender: Board,
+        channel: int,
         listens: Callable[[Board], bool],
         deliver: Callable[[Board, int], None],
         *,
         unicast: bool,
     ) -> bool:
         acknowledged = False
-        for name, reception in self._air.hearers[sender.name].items():
+        self._air.advance(time.monotonic() - self._began)
+        for name, reception in self._air.on(channel)[sender.name].items():
             # A new plan's nodes are on the air a moment before their boards are up.
             if (board := self._boards.get(name)) and listens(board):
-                arrived, answered = self._air.carry(sender.name, name, self._rng, unicast=unicast)
+                arrived, answered = self._air.carry(
+                    sender.name, name, self._rng, unicast=unicast, channel=channel
+                )
                 if arrived:
                     deliver(
                         board, min(max(self._air.weakened(sender.name, reception).rssi, -127), 0)

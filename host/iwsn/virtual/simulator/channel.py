@@ -29,10 +29,10 @@ class Outgoing:
 class Transceiver:
     """A radio, as the channel sees it."""
 
-    def __init__(self, name: str, hearers: dict[str, Reception]) -> None:
+    def __init__(self, name: str) -> None:
         self.name = name
-        self.hearers = hearers
         self.frequency = 0
+        self.hearers: dict[str, Reception] = {}  # on that frequency
         self.on_at = self.off_at = math.inf
         self.outbox: deque[Outgoing] = deque()
         self.errors = 0
@@ -90,6 +90,7 @@ class Channel:
         if now >= radio.off_at:
             self._next(radio, now)
             return
+        self.air.advance(now / 1000)
         self._bursts = [burst for burst in self._bursts if burst.reserved_until > now]
         busy_until = now
         for burst in self._bursts:

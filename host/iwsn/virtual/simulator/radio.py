@@ -19,6 +19,9 @@ _STOP_MS = 1.0
 _ESPNOW_SEND_MS = 0.2
 # The XBee reports on each frame that it was given.
 _XBEE_STATUS_BYTES = 7
+_XBEE_COMMAND_BYTES = 9
+# MicroPython waits so long after a change of channel. What the chip itself takes is not known.
+_ESPNOW_CHANNEL_MS = 1.0
 
 
 class SimulatedRadio(Transceiver, Radio):
@@ -32,7 +35,7 @@ class SimulatedRadio(Transceiver, Radio):
         processor: Processor,
         on_frame: Callable[[], None],
     ) -> None:
-        super().__init__(name, channel.air.hearers[name])
+        super().__init__(name)
         channel.radios[name] = self
         self.dropped = 0  # frames that found the receive buffer full
         # Each frame with its handle, its strength, and whether it was meant for another node.
@@ -44,7 +47,7 @@ class SimulatedRadio(Transceiver, Radio):
         self._processor = processor
         self._on_frame = on_frame
         self._kind = DEFAULT_RADIO
-        self._address = 0
+        self._address = self._own_channel = 0
         self._identity: bytes | int = 0
         self._buffered = 0
         self._uart_byte_ms = 0.0
@@ -57,7 +60,8 @@ class SimulatedRadio(Transceiver, Radio):
     def configure(self, config: dict[str, Any], mac: bytes) -> None:
         settings = config["radio"]
         self.errors = 0
-        self._kind, self.frequency = RADIOS[settings["kind"]], settings["channel"]
+        self._kind, self._own_channel = RADIOS[settings["kind"]], settings["channel"]
+        self._tune(self._own_channel)
         self._on_uart = not self._kind.uses_wifi
         self._uart_byte_ms = 10_000 / settings["baud"] if self._on_uart else 0.0
         self._address = config["address"]
@@ -69,9 +73,22 @@ class SimulatedRadio(Transceiver, Radio):
         self.on.start(self._processor.ms)
         self._processor.ms += self._kind.start_ms
         self.on_at, self.off_at = self._processor.ms, math.inf
+        self._tune(self._own_channel)
         self.apply_power()
         self.broken = False
         self._empty()
+
+    def set_channel(self, channel: int) -> None:
+        processor = self._processor
+        if self._on_uart:  # The command waits behind the frames that are on their way.
+            written = max(processor.ms, self._written_until)
+            done = self._written_until = written + _XBEE_COMMAND_BYTES * self._uart_byte_ms
+        else:
+            done = processor.ms = processor.ms + _ESPNOW_CHANNEL_MS
+        self._agenda.at(done, self._tune, channel)
+
+    def _tune(self, channel: int) -> None:
+        self.frequency, self.hearers = channel, self._channel.air.on(channel)[self.name]
 
     def apply_power(self) -> None:
         turned_down = self._channel.air.below_full_power_db

@@ -65,6 +65,7 @@ class Simulation:
         self.deployment = self._with_own_keys(deployment)
         self.host = host(self.deployment)
         self.air = air or Air(plan)
+        self.air.advance(0)
         self._agenda = Agenda()
         self._host_due = math.inf
         self._random = random.Random(seed)
@@ -126,6 +127,7 @@ class Simulation:
         """Run for so long, and return what the host saw."""
         self._step_host()
         self._agenda.run_until(self._agenda.ms + max(1.0, 1000 * seconds))
+        self.air.advance(self.elapsed)
         return self.host.take_events()
 
     def flags(self) -> dict[str, list[str]]:
