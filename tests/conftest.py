@@ -1,5 +1,6 @@
 """Fixtures for every test folder."""
 
+import functools
 import os
 import shutil
 import subprocess
@@ -30,15 +31,43 @@ if not hasattr(os, "openpty"):
             yield
 
 
+# They take longest, so they start first and the run does not end with one worker busy.
+_LONGEST_FILES = ("test_package.py", "test_guide.py", "test_live.py", "test_power_cuts.py")
+# Each of these takes over half a second to start.
+_SLOW_FIXTURES = {"iwsn", "browser"}
+_NICENESS = 10
+
+
 def pytest_sessionstart():
     """Compile the search once, while the boards' tests run, and not in every worker."""
     if is_cold():
         compile_in_background()
 
 
+@functools.cache
+def runs_in_real_time(module):
+    """Whether a test file waits for processes, ports or servers, which a busy computer upsets."""
+    sources = {getattr(value, "__module__", None) for value in vars(module).values()}
+    waits = sources & {"rigs", "iwsn.virtual.lab.lab", "playwright.sync_api"}
+    return bool(waits) or Path(module.__file__).name in _LONGEST_FILES
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The longest files start first, so that the run does not end with one worker busy."""
-    items.sort(key=lambda item: item.path.name not in ("test_package.py", "test_power_cuts.py"))
+    """The files that run in real time come first, and those that only compute come last."""
+    for item in items:
+        if _SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+    items.sort(
+        key=lambda item: (item.path.name not in _LONGEST_FILES, not runs_in_real_time(item.module))
+    )
+
+
+def pytest_runtest_setup(item):
+    """A worker that has reached the computing tests leaves the cores to the last of the others."""
+    is_worker = "PYTEST_XDIST_WORKER" in os.environ and hasattr(os, "nice")
+    if is_worker and not runs_in_real_time(item.module):
+        os.nice(max(0, _NICENESS - os.nice(0)))
 
 
 @pytest.fixture(scope="session")
