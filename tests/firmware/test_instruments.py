@@ -9,6 +9,8 @@ from iwsn.operations.update.fleet import update_nodes
 from iwsn.site.instruments import Instrument
 from iwsn.virtual.simulator.simulator import Simulation
 
+pytestmark = pytest.mark.slow
+
 
 def plan_with(instrument, **network):
     plan = tiny_plan(**{"period": 2} | network)

@@ -4,6 +4,7 @@ site.toml is written for iwsn, so a wrong setting there is refused. A table was 
 purposes, so a wrong cell gives a warning, and the sensor reports null with the reason.
 """
 
+import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -92,7 +93,7 @@ class Layers:
 
     def _wired(self, network: NetworkSettings, warn: Warn) -> Instrument:
         for key, text in self.unread.items():
-            self._give_up(f"{key} {text!r} is not understood. Correct the cell.", warn)
+            self._give_up(f"{key} {reprlib.repr(text)} is not understood. Correct the cell.", warn)
         while True:
             try:
                 instrument = self._merged()
