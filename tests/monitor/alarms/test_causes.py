@@ -44,6 +44,18 @@ def test_a_dead_head_is_named_within_two_intervals_and_5_s(network, head, affect
     assert told(alarms(network, 60)) == [(head, "dead", False)]
 
 
+def test_a_doubt_among_many_heads_costs_few_pings(tmp_path):
+    heads = {f"H{n}": (20 + n, 20, "G1", f"H{(n + 1) % 30}") for n in range(30)}
+    sensors = {f"S{n}": (20 + n, 30, f"H{n}", f"H{n + 1}") for n in range(0, 30, 3)}
+    network = settled(tmp_path, plan_of(heads, sensors, period=PERIOD))
+    requests, ask = [], network.host.station.ask
+    network.host.station.ask = lambda *request: (requests.append(request), ask(*request))
+    network.power_off("H0")
+    assert told(alarms(network, 2 * PERIOD + 5)) == [("H0", "dead", True)]
+    network.poll(10)
+    assert 3 <= len(requests) < 10
+
+
 def test_a_dead_gateway_explains_every_silence(network):
     network.power_off("G1")
     died, found = network.now, alarms(network, 15)

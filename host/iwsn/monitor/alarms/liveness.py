@@ -211,18 +211,21 @@ class Liveness:
             if node in self._out or not (chain := self.routes.chain(node)):
                 del self._doubts[node]
                 continue
-            for witness in (*chain, *self._neighbours_at_gateway(node)):
-                if self.heard.get(witness, -math.inf) < self._witness_time(node, doubt):
-                    self._doubt(witness, now)
+            witness_time = self._witness_time(node, doubt)
+            wanted_since = witness_time if now >= witness_time else doubt.since
+            unheard = [step for step in chain if self.heard.get(step, -math.inf) < wanted_since]
+            for witness in (*unheard, *self._silent_neighbours(node, doubt)):
+                if witness not in self._doubts and (its_doubt := self._doubt(witness, now)):
+                    its_doubt.pinged = now  # Its usual traffic may yet save the ping.
 
     def _send_pings(self, now: float) -> None:
-        """Those nearest to a gateway go first, since their silence would explain the others'."""
+        """Heads go first, since their silence would explain the sensors'. Each has its turn."""
         due = [
             node
             for node, doubt in self._doubts.items()
             if now - doubt.pinged >= self._doubt_s(node) / _PINGS_PER_DOUBT
         ]
-        due.sort(key=lambda node: (self._doubts[node].pings, len(self.routes.chain(node))))
+        due.sort(key=lambda node: (self._plan.roles[node] == "sensor", self._doubts[node].pinged))
         room = _MOST_PINGS
         for node in due:
             doubt = self._doubts[node]
@@ -247,18 +250,19 @@ class Liveness:
 
     def _blame(self, node: str, now: float) -> None:
         """If all the heads around a gateway fall silent together, it is likelier the gateway."""
-        since, others = self._doubts[node].since, self._neighbours_at_gateway(node)
-        if others and all(self.heard.get(other, -math.inf) < since for other in others):
+        if self._silent_neighbours(node, self._doubts[node]):
             self._start(self.routes.chain(node)[0], Kind.DEAF, now)
         else:
             self._start(node, Kind.DEAD, now)
 
-    def _neighbours_at_gateway(self, node: str) -> list[str]:
-        """If the node's parent is a gateway, the other heads that should be heard through it."""
+    def _silent_neighbours(self, node: str, doubt: _Doubt) -> list[str]:
+        """The other heads of the node's gateway, if it is next to one and none has been heard."""
         parent = self.routes.parent(node)
         if not parent or self._plan.roles[parent] != "gateway":
             return []
-        return [head for head in self.routes.children(parent) if head not in {node} | self._out]
+        others = [h for h in self.routes.children(parent) if h != node and h not in self._out]
+        is_any_heard = any(self.heard.get(head, -math.inf) >= doubt.since for head in others)
+        return [] if is_any_heard else others
 
     def _witness_time(self, node: str, doubt: _Doubt) -> float:
         """A parent that is heard after this shows that some of the pings had an open way."""
