@@ -41,8 +41,9 @@ def test_lost_readings_stand_until_none_is_lost_for_ten_minutes():
 def test_the_monitors_own_troubles_alarm_if_they_last():
     watched = Watched(PLAN)
     troubles = StoreState("Full.", NOW), OutputState("broker", "Away.", NOW)
-    assert watched.hear(*troubles, ClockState("Set.", NOW), after=1) == [("clock", True)]
-    assert watched.hear(StoreState(None, NOW), after=2) == []
+    at_once = [("store", True), ("clock", True)]
+    assert watched.hear(*troubles, ClockState("Set.", NOW), after=1) == at_once
+    assert watched.hear(StoreState(None, NOW), after=2) == [("store", False)]
     assert watched.hear(after=8) == [("output", True)]
     assert watched.hear(OutputState("broker", None, NOW), after=1) == [("output", False)]
 

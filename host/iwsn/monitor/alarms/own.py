@@ -5,8 +5,9 @@ from iwsn.monitor.alarms.book import AlarmBook
 from iwsn.monitor.alarms.kinds import MONITOR, MONITOR_KINDS, Kind
 from iwsn.monitor.view import View
 
-# A trouble that passes sooner needs nobody: a lock on the store, a broker's restart, an edit.
-_LASTS_S = {Kind.STORE: 3.0, Kind.OUTPUT: 10.0, Kind.CLOCK: 0.0, Kind.PLAN: 10.0}
+# A trouble that passes sooner needs nobody: a broker's restart, or an edit. The store's may be
+# brief and still matter, as when a damaged file is put aside for a new one.
+_LASTS_S = {Kind.STORE: 0.0, Kind.OUTPUT: 10.0, Kind.CLOCK: 0.0, Kind.PLAN: 10.0}
 # A new monitor has found its own troubles by then, and may end those that an earlier one left.
 _STARTING_S = 5.0
 _EFFECTS = {

@@ -35,6 +35,8 @@ class Recipient:
             )
         if "rto=" not in url:
             service.socket_read_timeout = _ANSWER_S
+        if "cto=" not in url:  # For mail, this is the only limit.
+            service.socket_connect_timeout = _ANSWER_S
         self._apprise = apprise.Apprise(service)
         self.title = f"notify URL {number} ({service.service_name})"
         # The store knows it by this. A slow hash keeps a weak password from being guessed.
