@@ -98,7 +98,7 @@ def main() -> None:
         install("dev")
         lint()
     else:
-        install("lab,mqtt,modbus,opcua,notify,gis")
+        install("lab,mqtt,modbus,opcua,notify,gis,pdf")
         if os.name == "posix":  # So that Ctrl-C goes to the command alone.
             os.execv(PYTHON, [str(PYTHON), "-m", "iwsn", command, *rest])
         # Windows gives Ctrl-C to both. A handler, unlike SIG_IGN, is not passed on to the command.
