@@ -52,7 +52,12 @@ def test_a_head_that_was_moved_off_the_grid_stays_there(plan):
     moves = (dragged(plan, head.id, 1.5, 0.5) for head in plan.heads)
     moved = next(each for each in moves if not check_plan(each))
     assert planned(plan.site, moved).heads == moved.heads
-    assert not (positions(planned(replace(plan.site, grid=5), moved).heads) % 5).any()
+
+
+def test_another_grid_takes_the_heads_off_their_old_places():
+    small = planned(site_of([(3, 3), (24, 8), (12, 27)], [(15, 15)], grid=7))
+    assert (positions(small.heads) % 5).any()
+    assert not (positions(planned(replace(small.site, grid=5), small).heads) % 5).any()
 
 
 def test_pinning_one_head_elsewhere_leaves_most_of_the_others(plan):

@@ -82,12 +82,13 @@ def relink(
     ordered = (*site.fixed_heads, *(head for head in heads if head.id not in fixed))
     problem = Problem.build(Links(site), "field", assignment, positions(ordered), installed)
     problem = replace(problem, fixed=len(ordered))
-    if site.rules.survive_gateway:
+    if site.rules.survive_gateway and len(site.gateways) > 1:
         problem = with_bridges(problem)
     ids = [point.id for point in (*ordered, *site.gateways)]
     spot_of = {head.id: spot for spot, head in enumerate(ordered)}
     start = [[spot_of.get(h, NOBODY) for h in before.get(s.id, ())] for s in site.sensors]
-    rows = _head_links(problem) + _sensor_links(problem, start)
+    padded = replace(problem, reach=_padded(problem))
+    rows = _head_links(padded) + _sensor_links(padded, problem.reach, start)
     choices = {
         node.id: tuple(ids[n] for n in row)
         for node, row in zip((*ordered, *site.sensors), rows, strict=True)
@@ -96,10 +97,10 @@ def relink(
     return Plan(site, tuple(heads), in_order, "field", assignment)
 
 
-def _sensor_links(problem: Problem, before: list[list[int]]) -> list[list[int]]:
-    wanted, heard = problem.rules.sensor_heads, problem.reach
-    installed = installed_choices(problem)
-    problem = replace(problem, reach=_padded(problem))
+def _sensor_links(problem: Problem, heard: Neighbours, before: list[list[int]]) -> list[list[int]]:
+    """The problem's reach is padded, and `heard` is what each sensor really hears."""
+    wanted = problem.rules.sensor_heads
+    installed = installed_choices(replace(problem, reach=heard))
     if len(problem.spots) <= wanted:
         return [problem.reach[sensor].tolist() for sensor in range(len(before))]
     start = np.array([row if len(row) == wanted else [NOBODY] * wanted for row in before])

@@ -4,6 +4,7 @@ import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from iwsn.arrays import NOBODY, Flags, Floats, Ints
 from iwsn.placement.problem import Problem, Solution
@@ -11,7 +12,7 @@ from iwsn.placement.search.placement import Placement
 from iwsn.placement.search.state import Geometry
 from iwsn.plan.model import Plan
 from iwsn.radio.neighbours import Neighbours
-from iwsn.site.model import positions
+from iwsn.site.model import TOLERANCE_M, positions
 from iwsn.site.terrain import Terrain
 
 # The places tried lie on a square grid, with this many steps from its middle to its edge.
@@ -38,6 +39,8 @@ class Openings:
         needy = np.flatnonzero(heard < site.rules.sensor_heads)
         places, step = _places_around(plan, head, needy)
         places = places[site.layout.allows(places) & site.in_area(places)]
+        nodes = KDTree(np.vstack([others, links.sensors.xyz]))
+        places = places[nodes.query(places)[0] > TOLERANCE_M]
         if len(places):
             radios, peers = links.heads_at(places), links.heads_at(others) + links.gateways
             served = Neighbours.of(links, links.sensors[needy], radios).index

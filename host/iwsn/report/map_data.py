@@ -21,6 +21,7 @@ from iwsn.site.layout import Layout, outlines
 from iwsn.site.model import FloorPlan, Point
 from iwsn.site.pictures import picture_type
 from iwsn.site.places import Places
+from iwsn.site.readers.units import METRES_PER
 from iwsn.text import printable
 
 Data = dict[str, Any]
@@ -41,7 +42,7 @@ def map_data(quality: LinkQuality) -> Data:
 
 
 def unit_data(places: Places) -> Data:
-    return {"name": places.unit, "metres": places.grid.metres_per_unit}
+    return {"name": places.distance_unit, "metres": METRES_PER[places.distance_unit]}
 
 
 def network_data(quality: LinkQuality, origin: Floats) -> Data:
@@ -97,7 +98,7 @@ def backdrop_data(
     picture: FloorPlan | None, drawing: Drawing | None, origin: Floats, names: Container[str]
 ) -> Mapping[str, Any]:
     """A text of the drawing that is one of the `names` is left out, since the map shows those."""
-    data = {}
+    data: Data = {}
     if drawing:
         lines, labels = drawing.sketch()
         x0, y0 = origin.tolist()

@@ -121,7 +121,9 @@ class _Work:
         reasons = ["Its settings have changed."] * bool(set(keys) - set(_LINK_KEYS))
         if set(keys) & set(_LINK_KEYS):
             new = [head for head in self._plan.choices.get(name, ()) if head not in self._old]
-            otherwise = f"{listing(new)} is new." if new else "The loads or the routes need it."
+            otherwise = (
+                f"It takes the new {listing(new)}." if new else "The loads or the routes need it."
+            )
             reasons += self._failing.get(name) or [otherwise]
         return " ".join(reasons)
 
@@ -150,7 +152,7 @@ class _Work:
 
 def _flat(settings: dict[str, Any], prefix: str = "") -> dict[str, str]:
     """Each setting as text, under a name such as 'radio channel'."""
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in settings.items():
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key} ")

@@ -57,7 +57,11 @@ def _of_the_ground(old: Site, new: Site) -> Iterator[Difference]:
         ),
         "keep_out": lambda site: {zone: zone.name for zone in site.layout.keep_out},
         "obstacles": lambda site: {wall: wall.name for wall in site.layout.obstacles},
-        "links": lambda site: {table.rows: Path(table.source).name for table in site.links},
+        "links": lambda site: {
+            # plan.json leaves out most rows of links that heard nothing.
+            frozenset(row for row in table.rows if row.delivery): Path(table.source).name
+            for table in site.links
+        },
         "floor_plan": lambda site: {site.floor_plan.bounds: "a picture"} if site.floor_plan else {},
     }
     for key, of in things.items():

@@ -16,6 +16,7 @@ from iwsn.site.user_grid import UserGrid
 _DECIMALS = {"mm": 0, "cm": 0, "in": 1, "km": 5}
 _USUAL_DECIMALS = 2
 _DEGREE_DECIMALS = 7
+_IMPERIAL = ("ft", "usft", "in", "yd")
 _SYMBOLS = {"usft": "US ft"}
 
 
@@ -113,10 +114,14 @@ class Places:
             phrases.append([f"{axis} {value} {unit}".strip() if value else "" for value in values])
         return [", ".join(filter(None, parts)) for parts in zip(*phrases, strict=True)]
 
+    @property
+    def distance_unit(self) -> str:
+        """Feet or metres. Nobody gives a radio's range in the millimetres of a drawing."""
+        return "ft" if self.grid.unit in _IMPERIAL else "m"
+
     def length(self, metres: float) -> str:
-        """A distance, to three figures or a whole unit."""
-        value = metres / self.grid.metres_per_unit
-        return f"{value:,.0f} {self.unit}" if value >= 100 else f"{value:.3g} {self.unit}"
+        value = metres / METRES_PER[self.distance_unit]
+        return f"{value:,.1f}".removesuffix(".0") + f" {self.distance_unit}"
 
 
 def whereabouts_of(site: Site, point: Point) -> str:

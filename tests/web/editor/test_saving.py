@@ -124,12 +124,14 @@ def test_undo_goes_back_past_a_save(open_editor, site):
     before = load_site(site)
     editor.edit("rename", role="sensor", id="TT-2", name="TT-20")
     editor.edit("remove_shape", shape=0)
+    editor.edit("set", key="head_range", value=200)
     editor.save()
-    for _ in range(2):
+    for _ in range(3):
         editor.session.undo()
     editor.save()
     after = load_site(site)
     assert (after.sensors, after.instruments) == (before.sensors, before.instruments)
+    assert after.rules == before.rules
     assert set(after.layout.obstacles) == set(before.layout.obstacles)
 
 

@@ -53,7 +53,7 @@ class Shape(NamedTuple):
     def record(self, corners: list[list[float]] | None = None) -> dict[str, Any]:
         """As site.toml has it, perhaps with the corners in degrees."""
         pairs = corners or [list(corner) for corner in self.corners]
-        record = {
+        record: dict[str, Any] = {
             "name": self.name,
             self.form: [*pairs[0], self.radius] if self.form == "circle" else pairs,
         }

@@ -258,7 +258,7 @@ class Edit:
     def _set(self) -> Draft:
         key, value = self._request.choice("key", SETTING_KEYS), self._request.number("value")
         if key in _LENGTHS:
-            value = round(value * self._places.grid.metres_per_unit, 3)
+            value = round(value * METRES_PER[self._places.distance_unit], 3)
         value = int(value) if float(value).is_integer() else value
         draft = replace(self._draft, settings={**self._draft.settings, key: value})
         self._model.settings(draft)

@@ -60,10 +60,10 @@ class Model:
         if not self.source.loaded:
             return Layout()
         whole, written = self.source.base.layout, layout_of(self.first.shapes)
+        shapes = [zone.shape for zone in written.keep_out] + [o.shape for o in written.obstacles]
 
         def is_written(shape: shapely.Geometry) -> bool:
-            own = (*written.keep_out, *written.obstacles)
-            return any(zone.shape.equals_exact(shape, _SAME_SHAPE_M) for zone in own)
+            return any(own.equals_exact(shape, _SAME_SHAPE_M) for own in shapes)
 
         return Layout(
             None if written.boundary else whole.boundary,

@@ -44,7 +44,8 @@ def first_draft(source: Source) -> Draft:
     nodes += [node(SENSOR, point) for point in site.sensors if source.has_sensors]
     nodes += [node(MOUNT, point) for point in site.mounts]
     shapes = _written(source.top, source.loaded.frame) if source.loaded else _outlined(site.layout)
-    picture = site.floor_plan and Picture(str(site.floor_plan.image), site.floor_plan.bounds)
+    floor = site.floor_plan
+    picture = Picture(str(floor.image), floor.bounds) if floor else None
     assignment = source.recipe.flags.get("assign", "nearest")
     draft = Draft(tuple(nodes), tuple(shapes), picture, assignment=assignment)
     return _with_previous_plan(draft, source) if source.has_sensors else draft

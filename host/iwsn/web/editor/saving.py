@@ -151,7 +151,7 @@ def _differences(expected: Site, read: Site, draft: Draft) -> Iterator[str]:
             yield name.replace("_", " ")
     if (expected.rules, expected.network) != (read.rules, read.network):
         yield "settings"
-    if not np.allclose(*(_measures(site.layout) for site in (expected, read)), 1e-3, 0.1):
+    if not np.allclose(_measures(expected.layout), _measures(read.layout), rtol=1e-3, atol=0.1):
         yield "walls and areas"
     for sensor in draft.having(SENSOR):
         wanted, found = (_settings(site, sensor.id) for site in (expected, read))

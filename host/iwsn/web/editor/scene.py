@@ -20,6 +20,7 @@ from iwsn.report.work import headline, work_to_do
 from iwsn.site import earth
 from iwsn.site.model import TOLERANCE_M, FloorPlan, positions
 from iwsn.site.places import Places, unit_symbol
+from iwsn.site.readers.units import METRES_PER
 from iwsn.web.editor.draft import HEAD, MOUNT, Draft, Node, Shape
 from iwsn.web.editor.materials import material_of
 from iwsn.web.editor.model import Model
@@ -74,7 +75,7 @@ class Scene:
         except InputError as error:
             judged, obstacle = {}, str(error)
         rules, network = model.settings(draft)
-        unit, source = places.grid.metres_per_unit, model.source
+        unit, source = METRES_PER[places.distance_unit], model.source
         mounts = [_unlinked(node, origin) for node in draft.having(MOUNT)]
         drawn = judged.pop("map", None) or {
             "field": True,
@@ -100,7 +101,7 @@ class Scene:
                 "isScaled": draft.picture.is_scaled,
             },
             "hasDrawing": bool(source.base.drawing and source.loaded),
-            "isSurveyed": source.has_sensors and not self._model.first.picture,
+            "isSurveyed": source.has_sensors,
             "isMounted": source.mounted is not None,
             "tags": draft.tags,
             "assignment": draft.assignment,
@@ -128,7 +129,9 @@ class Scene:
     @cached_property
     def _mounted(self) -> Mounted | None:
         source = self._model.source
-        return source.mounted and Mounted.in_folder(source.folder, source.mounted, is_mounted=True)
+        if source.mounted is None:
+            return None
+        return Mounted.in_folder(source.folder, source.mounted, is_mounted=True)
 
     def _quality(self, plan: Plan) -> LinkQuality:
         """What the folder's survey measured holds only between nodes that are where they were."""
@@ -137,8 +140,8 @@ class Scene:
             return LinkQuality(plan)
         both = [name for name in plan.points if name in previous.points]
         now, then = (positions([each.points[name] for name in both]) for each in (plan, previous))
-        stayed = (np.abs(now - then) <= TOLERANCE_M).all(axis=1)
-        table = self._survey.among({name for name, s in zip(both, stayed, strict=True) if s})
+        stayed = np.flatnonzero(np.abs(now - then).max(axis=1) <= TOLERANCE_M)
+        table = self._survey.among({both[row] for row in stayed.tolist()})
         if not table.rows:
             return LinkQuality(plan)
         return LinkQuality(plan, Links(plan.site, plan.heads, [table]), "", table.simulated)
@@ -181,7 +184,7 @@ def _shape(shape: Shape, origin: Floats) -> Data:
 
 def _fault(fault: Fault, places: Places) -> Data:
     detail = fault.detail
-    if places.grid.unit != "m":
+    if places.distance_unit != "m":
         metres = r"(?<= )\d+(\.\d+)?(?= m\b)( m)"
         detail = re.sub(metres, lambda found: places.length(float(found[0][:-2])), detail)
     explanation = _EXPLANATIONS.get(fault.rule, "")

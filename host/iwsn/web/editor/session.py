@@ -84,6 +84,10 @@ class Session:
     def _read(self, recipe: Recipe, note: Note = lambda text: None) -> None:
         self._model = Model(read_source(self._folder, recipe, note))
         self._scene = Scene(self._model)
+        self._changed_files: list[str] = []
+
+    def _look_at_files(self) -> None:
+        self._changed_files = [path.name for path in self._model.source.changed_files()]
 
     def _caught_up(self, first: Draft, draft: Draft) -> Draft:
         """A draft that was begun from `first`, on the files as they are now."""
@@ -110,7 +114,9 @@ class Session:
         with self._lock:
             search, source = self._search, self._model.source
             shown = (search and search.best) or self._draft
-            state = self._scene.of(shown, self._origin) | {
+            if look_at_files:
+                self._look_at_files()
+            return self._scene.of(shown, self._origin) | {
                 "revision": self._revision,
                 "name": self._folder.name,
                 "unsaved": self.is_unsaved,
@@ -121,10 +127,8 @@ class Session:
                 "notes": list(self._notes),
                 "error": self._error,
                 "troubled": self._troubled,
+                "changedFiles": self._changed_files,
             }
-            if look_at_files:
-                state["changedFiles"] = [path.name for path in source.changed_files()]
-            return state
 
     def backdrop(self) -> dict[str, Any]:
         with self._lock:
@@ -223,8 +227,9 @@ class Session:
         with self._lock:
             self._begin()
             source = self._model.source
-            if changed := source.changed_files():
-                return {"changedFiles": [path.name for path in changed]}
+            self._look_at_files()
+            if self._changed_files:
+                return {"changedFiles": self._changed_files}
             saving = Saving.prepare(self._model, self._draft, self._drafts.path)
             if not confirmed and (rows := saving.consequences()):
                 return {"consequences": rows}
@@ -232,6 +237,10 @@ class Session:
             started_from = source.recipe.flags.get("file") or source.recipe.source
             if started_from and started_from != source.site_file:
                 self._drafts.note_start(digest_of(Path(started_from)))
+            # An earlier step that left a setting as the files had it must now name that value.
+            rules, network = self._model.settings(self._model.first)
+            was = {key: (vars(rules) | vars(network))[key] for key in self._draft.settings}
+            self._undo[:] = [replace(s, settings={**was, **s.settings}) for s in self._undo]
             self._read(recipe)
             # Earlier steps are told apart from the files by what those were, and must be so again.
             self._undo[:] = [_rebased(step, self._draft, self._model.first) for step in self._undo]
@@ -310,12 +319,15 @@ class Session:
         def progress(status: str, fraction: float) -> None:
             search.status, search.fraction = status[:1].upper() + status[1:], min(fraction, 1)
 
+        def note(text: str) -> None:
+            self._notes.append(text.replace("Use --gateway to put each", "Drag each to"))
+
         def found(plan: Plan) -> None:
             search.best = with_plan(self._draft, plan)
 
         try:
             compile_search()
-            found(solve(Listener(self._notes.append, progress, found, search.stop)))
+            found(solve(Listener(note, progress, found, search.stop)))
             with self._lock:
                 self._step_to(search.best or self._draft)
         except IwsnError as error:

@@ -53,14 +53,14 @@ const dialogs = (() => {
 
   async function save() {
     const answer = await server.act("save");
-    if (answer?.changedFiles) return offerToTakeIn(answer.changedFiles);
+    if (answer?.changedFiles.length) return offerToTakeIn(answer.changedFiles);
     if (!answer?.consequences) return;
     const why = "Boards that are mounted keep their old settings until you update them, and a running monitor follows the new plan at once.";
     const work = state.work?.headline ? [element("p", state.work.headline, "caution")] : [];
     const body = [element("p", why), ...work, tableOf([], answer.consequences)];
     if (!(await confirm("This changes a mounted network", body, "Save"))) return;
     const saved = await server.act("save", () => ({ confirmed: true }));
-    if (saved?.changedFiles) offerToTakeIn(saved.changedFiles);
+    if (saved?.changedFiles.length) offerToTakeIn(saved.changedFiles);
   }
 
   return { scale, pasteTags, openPicture, save };

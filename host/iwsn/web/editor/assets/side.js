@@ -5,7 +5,6 @@ const side = (() => {
   const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
   const nameButton = (id) => (named.has(id) ? nodeButton(named.get(id)) : id);
   const fill = (id, content) => byId(id).replaceChildren(...content);
-  let changedFiles = [];
 
   function showBar() {
     const { hasPlan, faultCount, search } = state;
@@ -26,8 +25,8 @@ const side = (() => {
   }
 
   function showMessages(error = state.error) {
-    changedFiles = state.changedFiles ?? (state.notes.length ? [] : changedFiles);
-    const takeIn = button("Take in the changes", () => ((changedFiles = []), server.act("take-in")));
+    const { changedFiles } = state;
+    const takeIn = button("Take in the changes", () => server.act("take-in"));
     const changed = element("div", [`${changedFiles.join(", ")} changed outside the editor.`, element("p", takeIn)], "caution");
     const stuck = heads.length && state.obstacle;
     fill("messages", [
