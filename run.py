@@ -3,6 +3,7 @@
 
 python3 run.py demo      or any other iwsn command
 python3 run.py test      the tests; further arguments go to pytest
+python3 run.py quick     those that take under half a second each
 python3 run.py lint      ruff on all code, mypy on the source
 """
 
@@ -19,6 +20,8 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STUBS = VENV / "esp32-stubs"
+# Each test file stays with one process, and the files start in the order of tests/conftest.py.
+BY_FILE = ("--dist=loadfile", "--no-loadscope-reorder")
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 
 
@@ -92,8 +95,11 @@ def main() -> None:
         install_browser()
         install_plant_clients()
         install_serial_server()
-        # One more process than cores: the lab's tests mostly wait.
-        module("pytest", "--numprocesses=3", "--dist=loadfile", "--no-loadscope-reorder", *rest)
+        # More processes than cores, since the lab's tests mostly wait.
+        module("pytest", "--numprocesses=5", *BY_FILE, *rest)
+    elif command == "quick":
+        install("dev")
+        module("pytest", "--numprocesses=2", *BY_FILE, "-m", "not slow", *rest)
     elif command == "lint":
         install("dev")
         lint()
