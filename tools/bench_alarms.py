@@ -1,4 +1,4 @@
-"""The figures of docs/benchmarks.md on alarms: random single faults, and a healthy day.
+"""The figures of docs/internals/benchmarks.md on alarms: random single faults, and a healthy day.
 
 Each part takes a deployment folder, and reads from it only the plan. All of it is simulated.
 """

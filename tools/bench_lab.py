@@ -1,4 +1,4 @@
-"""The lab's figures of docs/benchmarks.md: flashing, drills and a head's heap.
+"""The lab's figures of docs/internals/benchmarks.md: flashing, drills and a head's heap.
 
 Each part takes a deployment folder, and reads from it only the plan.
 """

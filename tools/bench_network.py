@@ -1,4 +1,4 @@
-"""The simulated figures of docs/benchmarks.md: drills, failover times and long runs with faults.
+"""Simulated figures of docs/internals/benchmarks.md: drills, failovers and long runs with faults.
 
 Each part takes a deployment folder, and reads from it only the plan.
 """

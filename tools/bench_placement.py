@@ -1,6 +1,6 @@
 """Heads, time and memory of `iwsn plan`, beside AMPBPSO and CP-SAT. All of it takes an hour.
 
-Without --fields the fields are generated. --sites adds the real sites of docs/benchmarks.md.
+Without --fields they are generated. --sites adds the real ones in docs/internals/benchmarks.md.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The simulated figures of docs/benchmarks.md for surveys and for rescue."""
+"""The simulated figures of docs/internals/benchmarks.md for surveys and for rescue."""
 
 import argparse
 import csv

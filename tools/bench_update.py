@@ -1,4 +1,4 @@
-"""The update figures of docs/benchmarks.md: in the simulator, and on the lab's boards.
+"""The update figures of docs/internals/benchmarks.md: in the simulator, and on the lab's boards.
 
 Each part takes a deployment folder, and reads from it only the plan.
 """

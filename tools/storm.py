@@ -3,7 +3,7 @@
     python tools/storm.py                   500 seeds
     python tools/storm.py --seed 17         one seed, with all that happened in it
 
-docs/storm.md says what is checked.
+docs/internals/storm.md says what is checked.
 """
 
 import argparse

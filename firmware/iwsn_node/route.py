@@ -7,7 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from iwsn_node.link import Link
 
-# A route's states. docs/firmware.md draws them.
+# A route's states. docs/internals/firmware.md draws them.
 NO_ROUTE = 0  # No parent is live.
 NO_HOST = 1  # It leads to a gateway at which no host listens.
 OPEN = 2  # It leads to a host.

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from iwsn_node.readings import Run
     from iwsn_node.sensor import Sensor
 
-# The sender's states. docs/firmware.md draws them.
+# The sender's states. docs/internals/firmware.md draws them.
 IDLE = 0  # No ack is awaited.
 AWAITING_ACK = 1  # One is awaited, and new readings go meanwhile.
 DRAINING_BACKLOG = 2  # One is awaited, and nothing more goes in order until it comes.

@@ -15,7 +15,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from iwsn_node.startup import Board
 
-# The sleeper's states. docs/firmware.md draws them.
+# The sleeper's states. docs/internals/firmware.md draws them.
 RADIO_OFF = 0  # It is taking a reading, or is asleep.
 IN_CONTACT = 1
 TRYING_PARENTS = 2  # It has found itself with no route, and tries each planned parent once more.

@@ -1,4 +1,4 @@
-"""What happens in a network. Users get each event as a plain dict: docs/monitoring.md lists them.
+"""What happens in a network. Users get each event as a dict: see docs/reference/monitoring.md.
 
 Times are Unix seconds on the host's clock, to the millisecond.
 """

@@ -1,4 +1,4 @@
-"""Each transition of the state machines that docs/firmware.md draws, with no network running.
+"""Each transition of the state machines in docs/internals/firmware.md, with no network running.
 
 The nodes have booted on simulated hardware, and are then driven by hand.
 """

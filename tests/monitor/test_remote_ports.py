@@ -30,7 +30,7 @@ def free_port():
 
 @contextlib.contextmanager
 def ser2net(folder, scheme, port, device):
-    """With the settings that docs/remote-gateways.md gives."""
+    """With the settings that docs/reference/remote-gateways.md gives."""
     settings = folder / "ser2net.yaml"
     settings.write_text(
         "connection: &gateway\n"

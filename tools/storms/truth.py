@@ -12,7 +12,7 @@ from typing import NamedTuple
 from storms.plant import Taken
 from storms.sites import PERIODS
 
-# docs/readings.md promises a time within this, or this share of its age, unless it is marked.
+# docs/reference/readings.md promises an unmarked time within this, or this share of its age.
 _TOLERANCE_S, _TOLERANCE = 1.0, 0.01
 # A gap's ends are reckoned in periods.
 _GAP_TOLERANCE_S = max(PERIODS)

@@ -1,4 +1,4 @@
-"""The ways in which a node can differ from the plan. docs/monitoring.md explains each."""
+"""The ways in which a node can differ from the plan. docs/reference/monitoring.md explains each."""
 
 from collections.abc import Iterable, Mapping
 from enum import StrEnum

@@ -1,1 +1,1 @@
-"""The SQLite file in which a deployment keeps every reading. docs/readings.md has its schema."""
+"""The SQLite file in which a deployment keeps every reading: see docs/reference/readings.md."""

@@ -1,4 +1,4 @@
-"""The time by which a monitor dates readings and judges silence. docs/time.md has the rules.
+"""The time by which a monitor dates readings and judges silence: see docs/reference/time.md.
 
 It is a monotonic clock plus an offset, so setting the computer's clock does not move it. The
 offset changes only in `start` and `check`, which tell the caller by how much.

@@ -1,4 +1,4 @@
-"""The kinds of alarm, and how urgent each is. docs/alarms.md lists them."""
+"""The kinds of alarm, and how urgent each is. docs/reference/alarms.md lists them."""
 
 from enum import StrEnum
 

@@ -1,6 +1,6 @@
 """One record for each measurement, from the constants in its file. The file is never run here.
 
-docs/development.md lists what a DECLARATION may hold.
+docs/internals/development.md lists what a DECLARATION may hold.
 """
 
 import ast

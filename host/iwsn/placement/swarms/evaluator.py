@@ -16,7 +16,7 @@ from iwsn.placement.routing.graph import Graph
 
 @dataclass(frozen=True)
 class Weights:
-    """The coefficients of the fitness. The paper gives none: docs/paper.md says why these."""
+    """The coefficients of the fitness. The paper gives none: see docs/internals/paper.md."""
 
     alpha: float = 0.8
     beta: float = 0.2
