@@ -162,10 +162,15 @@ class Round:
 
     def count(self, frame: wire.Frame, rssi: int, now: int) -> None:
         clock = int.from_bytes(frame.payload[:4], "big") + 2 * uart_ms(self._node.tuned_to["radio"])
-        self._attend(self.set_clock(clock, now))
+        own = self.set_clock(clock, now)
+        self._attend(own)
         slot, number = frame.batch, frame.counter
         if slot >= self._slots:
             self._tellers += 1
+            if own - clock > self._turn_ms // 3 and own < _WARM_UP_CYCLES * _CYCLE * self._turn_ms:
+                # That teller is behind, and may hear none of those that have told the right time.
+                self._tellings, self._tellers = _TELLINGS - 1, _ENOUGH_TELLERS - 2
+                self._tell_at = after(now, self._node.jitter(6 * self._turn_ms))
         elif number > self._last[slot]:
             self._last[slot] = number
             if self._turn_of(slot, (number - 1) // BURST) not in self._excused_turns:
