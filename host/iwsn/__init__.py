@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from iwsn.operations.drill import run_drills as run_drills
     from iwsn.operations.survey.rounds import run_survey as run_survey
     from iwsn.operations.update.fleet import update_nodes as update_nodes
+    from iwsn.placement.channels.choosing import plan_for_the_air as plan_for_the_air
     from iwsn.placement.options import PlanOptions as PlanOptions
     from iwsn.placement.planner import plan_site as plan_site
     from iwsn.plan.check import check_plan as check_plan
@@ -38,6 +39,7 @@ _HOMES = {
     "Point": "site.model",
     "Rules": "site.model",
     "plan_site": "placement.planner",
+    "plan_for_the_air": "placement.channels.choosing",
     "PlanOptions": "placement.options",
     "Plan": "plan.model",
     "check_plan": "plan.check",

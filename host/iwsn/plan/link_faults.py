@@ -9,6 +9,7 @@ import numpy as np
 
 from iwsn.plan.model import Fault, Plan
 from iwsn.radio.links import SURVEY_NOISE, Links
+from iwsn.radio.measured import Signals, Thresholds
 from iwsn.radio.neighbours import Neighbours
 from iwsn.site.links_table import LinksTable
 from iwsn.site.model import TOLERANCE_M, positions
@@ -35,8 +36,15 @@ def bad_links(plan: Plan, table: LinksTable) -> list[BadLink]:
 
     A link is left out if the table does not name both its ends.
     """
-    verdicts = Links(plan.site, plan.heads, [table]).judge(plan.planned_links)
-    rows = np.flatnonzero(verdicts.measured & ~verdicts.good).tolist()
+    links = Links(plan.site, plan.heads, [table])
+    return links_short_of(plan, links, links.thresholds)
+
+
+def links_short_of(plan: Plan, links: Links, thresholds: Thresholds) -> list[BadLink]:
+    """The planned links that are measured and do not reach these thresholds, worst risk first."""
+    verdicts = links.judge(plan.planned_links)
+    met = thresholds.met(Signals(verdicts.measured, verdicts.delivery, verdicts.rssi))
+    rows = np.flatnonzero(verdicts.measured & ~met).tolist()
     behind: dict[str, list[str]] = {plan.planned_links[row][0]: [] for row in rows}
     for sensor in plan.site.sensors if rows else ():
         for node in behind.keys() & {sensor.id, *(plan.route(sensor.id) or ())}:

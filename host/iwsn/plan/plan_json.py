@@ -39,6 +39,7 @@ def plan_to_json(plan: Plan) -> str:
 
     site, rules = plan.site, asdict(plan.site.rules)
     rules["survive_gateway"] = site.rules.survive_gateway or None
+    rules["best_effort"] = site.rules.best_effort or None
     if site.links:
         # Defaults may change, and the plan must go on being judged by its own thresholds.
         thresholds = plan.links.thresholds

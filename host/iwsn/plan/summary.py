@@ -7,6 +7,7 @@ from iwsn.plan.battery import battery_summary
 from iwsn.plan.capacity import busiest
 from iwsn.plan.check import gateway_losses
 from iwsn.plan.model import Plan
+from iwsn.plan.weak_links import best_effort_rows
 from iwsn.site.places import Places
 from iwsn.text import counted, listing
 
@@ -38,7 +39,9 @@ def summary(plan: Plan) -> list[tuple[str, str]]:
     for node, load in busiest(plan).items():
         rows.append((f"Airtime, {plan.roles[node]}", f"{node}: {load} (estimated)"))
     if site.links:
-        rows.append(("Links", _links(plan)))
+        rows += [("Links", _links(plan)), *best_effort_rows(plan)]
+    if why := plan.search.get("why_channel"):
+        rows.append(("Channel", f"{site.network.radio_channel}: {why}"))
     if plan.model == "field" and site.gateways:
         rows.append(("Gateways", _gateways(plan)))
     if saving := _saving(plan):

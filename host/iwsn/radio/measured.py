@@ -16,6 +16,8 @@ from iwsn.site.rules import DEFAULT_MIN_DELIVERY
 from iwsn.text import listing
 
 UNMEASURED = -1
+# The least that `min_rssi` can be set to.
+ANY_SIGNAL_DBM = -150.0
 _CLEAR_DB = 3.0
 _CLEAR_SHARE_OF_LOSS = 0.3
 
@@ -62,7 +64,18 @@ class Thresholds:
         delivers = (signals.delivery >= self.delivery - 1e-9) & (signals.delivery > 0)
         return np.asarray(delivers & ~(signals.rssi < self.rssi - 1e-9))
 
+    def good_pairs(self, tables: Sequence[LinksTable]) -> set[tuple[str, str]]:
+        """By their names, the pairs that some table finds good both ways."""
+        rows = [row for table in tables for row in table.rows]
+        delivery = np.array([row.delivery for row in rows])
+        rssi = np.array([row.rssi for row in rows], dtype=np.float64)
+        met = self.met(Signals(np.full(len(rows), True), delivery, rssi))
+        good = {(row.sender, row.receiver) for row, fits in zip(rows, met, strict=True) if fits}
+        return {(a, b) for a, b in good if a < b and (b, a) in good}
+
     def __str__(self) -> str:
+        if self.rssi <= ANY_SIGNAL_DBM:
+            return f"{100 * self.delivery:g}% and any signal"
         return f"{100 * self.delivery:g}% and {self.rssi:g} dBm"
 
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from iwsn.errors import InputError
 from iwsn.fields import Fields
+from iwsn.site.channels import for_network, provisional
 from iwsn.site.frame import Frame
 from iwsn.site.load import box_of, flagged_gateways, rules_of
 from iwsn.site.model import FloorPlan, Site, positions
-from iwsn.site.network import NetworkSettings
+from iwsn.site.network import NetworkSettings, read_network
 from iwsn.site.pictures import picture_type
 from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.points import Files
@@ -38,14 +39,21 @@ def amend_site(
             )
     frame = _frame_of(site)
     taken = {point.id for point in (*site.sensors, *site.fixed_heads)}
+    network, channel_is_auto = _network(site.network, settings.section("network"))
+    placement = _placement(site, settings, frame, note)
+    if channel_is_auto:
+        network = provisional(network, placement.get("links", ()), site)
+    if "links" in placement:
+        placement["links"] = for_network(placement["links"], network, channel_is_auto, note)
     return replace(
         site,
         rules=rules_of(_over(asdict(site.rules), settings.section("rules"))),
-        network=_network(site.network, settings.section("network")),
+        network=network,
+        channel_is_auto=channel_is_auto,
         gateways=flagged_gateways(gateways, frame, taken) or site.gateways,
         floor_plan=_floor_plan(site, settings, frame),
         sources={**site.sources, **settings.sources()},
-        **_placement(site, settings, frame, note),
+        **placement,
     )
 
 
@@ -60,11 +68,10 @@ def _over(earlier: dict[str, Any], given: Fields) -> Fields:
     return Fields(earlier | given.values, "options")
 
 
-def _network(network: NetworkSettings, given: Fields) -> NetworkSettings:
+def _network(network: NetworkSettings, given: Fields) -> tuple[NetworkSettings, bool]:
     if given.values.get("radio", network.radio) != network.radio:
         network = replace(network, channel=None)  # The other radio numbers its channels otherwise.
-    merged = _over(asdict(network), given)
-    return merged.build(NetworkSettings, **merged.values)
+    return read_network(_over(asdict(network), given))
 
 
 def _floor_plan(site: Site, settings: Settings, frame: Frame) -> FloorPlan | None:

@@ -12,13 +12,14 @@ import numpy as np
 from iwsn.fields import Fields
 from iwsn.files import read_bytes
 from iwsn.site import plausibility
+from iwsn.site.channels import for_network, provisional
 from iwsn.site.earth import crs_name, local_crs
 from iwsn.site.frame import Frame
 from iwsn.site.ground import Ground, layers_by_name
 from iwsn.site.instrument_list import read_instruments
 from iwsn.site.links_table import LinksTable
 from iwsn.site.model import Area, FloorPlan, Point, Rules, Site, unused_ids
-from iwsn.site.network import NetworkSettings, read_node_tables
+from iwsn.site.network import read_network, read_node_tables
 from iwsn.site.pictures import picture_type
 from iwsn.site.places import user_grid_of
 from iwsn.site.readers.decoding import Note
@@ -107,8 +108,9 @@ def read_site_files(
     ).units
     ground = Ground(files, frame, xy, settings.folder, drawing, units, note)
     layers = _with_named_layers(layers, settings, ground)
-    section = settings.section("network")
-    network = section.build(NetworkSettings, **section.values)
+    network, channel_is_auto = read_network(settings.section("network"))
+    links = _links(settings, told, note)
+    network = provisional(network, links, installed) if channel_is_auto else network
     layout = ground.layout(top, layers)
     mounts, mounts_table = _mounts(settings, layers, ground, told)
     site = top.build(
@@ -130,7 +132,8 @@ def read_site_files(
         nodes=read_node_tables(top.table("nodes")),
         sources=settings.sources(),
         **_placement(settings, table, frame),
-        links=_links(settings, network, told, note),
+        links=for_network(links, network, channel_is_auto, note),
+        channel_is_auto=channel_is_auto,
     )
     for read in filter(None, (table, mounts_table)):
         read.mention_left_out(note)
@@ -151,14 +154,10 @@ def _placement(settings: Settings, table: PointTable, frame: Frame) -> dict[str,
     return given
 
 
-def _links(
-    settings: Settings, network: NetworkSettings, told: TableFormat, note: Note
-) -> tuple[LinksTable, ...]:
+def _links(settings: Settings, told: TableFormat, note: Note) -> tuple[LinksTable, ...]:
     placement = settings.section("placement")
     paths = settings.files(placement, "links") if placement.has("links") else []
-    tables = (read_links(path, note, told.encoding) for path in paths)
-    is_wifi = network.radio_kind.uses_wifi
-    return tuple(table.on_channel(network.radio_channel, is_wifi, note) for table in tables)
+    return tuple(read_links(path, note, told.encoding) for path in paths)
 
 
 def _underlay(

@@ -99,6 +99,8 @@ class Site:
     user_grid: UserGrid = field(default_factory=UserGrid)
     # By id, for the nodes that override settings of the network.
     nodes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
+    # Whether the planner is to choose the channel from the tables.
+    channel_is_auto: bool = False
     # Where the settings of the plain tables came from, by key.
     sources: Mapping[str, Source] = field(default_factory=dict, compare=False, repr=False)
 

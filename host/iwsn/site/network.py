@@ -15,6 +15,18 @@ SLEEPS = ("none", "light", "deep")
 MAX_QUEUE = 1024
 # So many readings of eight values fit in RTC memory twice over.
 MAX_SEND_EVERY = 16
+# In place of a channel's number, this leaves the choice to the planner.
+AUTO = "auto"
+
+
+def _channel_in(flag: str) -> int | str:
+    if flag.lower() == AUTO:
+        return AUTO
+    try:
+        return int(flag)
+    except ValueError:
+        raise ValueError(f"{flag!r} is neither a channel's number nor auto.") from None
+
 
 _CHANNEL = Kind(
     "; ".join(
@@ -22,8 +34,8 @@ _CHANNEL = Kind(
         for radio in RADIOS.values()
     ),
     lambda value: type(value) is int,
-    "N",
-    int,
+    "N|auto",
+    _channel_in,
 )
 
 
@@ -50,7 +62,7 @@ class NetworkSettings:
     channel: int | None = setting(
         None,
         _CHANNEL,
-        f"The channel: {_CHANNEL.wanted}.",
+        f"The channel: {_CHANNEL.wanted}; or auto, for the best that the links tables measure.",
         otherwise=", ".join(f"{r.title} {r.default_channel}" for r in RADIOS.values()),
         example=str(DEFAULT_RADIO.default_channel),
         flag=Topic.NETWORK,
@@ -152,6 +164,13 @@ class NetworkSettings:
     def radio_channel(self) -> int:
         """The channel in force: the one chosen, or the radio's default."""
         return self.radio_kind.default_channel if self.channel is None else self.channel
+
+
+def read_network(section: Fields) -> tuple[NetworkSettings, bool]:
+    """[network], and whether it leaves the channel to the planner."""
+    is_auto = section.values.get("channel") == AUTO
+    values = section.values | ({"channel": None} if is_auto else {})
+    return section.build(NetworkSettings, **values), is_auto
 
 
 def read_node_tables(nodes: Fields) -> dict[str, dict[str, Any]]:

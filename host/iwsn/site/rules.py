@@ -78,6 +78,13 @@ class Rules:
     survive_gateway: bool = setting(
         False, SWITCH, "Survive the loss of any one gateway too.", example="true", flag=Topic.RULES
     )
+    best_effort: bool = setting(
+        False,
+        SWITCH,
+        "If measured links allow no plan, lower their thresholds until they do.",
+        example="true",
+        flag=Topic.LINKS,
+    )
 
     def __post_init__(self) -> None:
         check_settings(self)

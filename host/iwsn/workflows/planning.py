@@ -52,10 +52,11 @@ class PlanJob:
     confirmed: tuple[str, ...] = ()
 
     def solve(self, listener: Listener | None = None) -> Plan:
-        from iwsn.placement.planner import plan_site  # It loads numba, which takes a while.
+        # It loads numba, which takes a while.
+        from iwsn.placement.channels.choosing import plan_for_the_air
 
         earlier = None if self.is_fresh else self.previous
-        return plan_site(
+        return plan_for_the_air(
             self.site, self.options, installed=self.installed, earlier=earlier, listener=listener
         )
 
