@@ -11,7 +11,6 @@ from pathlib import Path
 
 import sample_plant as plant
 from editor_driver import Driver, chromium, editing
-from PIL import Image
 
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord, changing_inventory
@@ -122,7 +121,6 @@ def main() -> None:
             elif name in _IN_THE_MANUAL:
                 path = Path(__file__).parents[1] / "docs" / _IN_THE_MANUAL[name]
                 page.screenshot(path=path)
-                Image.open(path).convert("RGB").quantize(256).save(path, optimize=True)
 
         with editing(page, None, folder) as editor:
             draw_the_site(editor, Path(scratch), shoot)

@@ -100,7 +100,8 @@ const map = (() => {
   function layOut() {
     laidOut = { scale: viewport.scale(), origin: viewport.onScreen({ x: 0, y: 0 }) };
     byId("sheet").style.transform = "";
-    byId("world").setAttribute("transform", `translate(${laidOut.origin}) scale(${laidOut.scale})`);
+    const transform = `translate(${laidOut.origin}) scale(${laidOut.scale})`;
+    for (const layer of svg.querySelectorAll(".in-metres")) layer.setAttribute("transform", transform);
     drawLabels();
     drawScaleBar();
   }

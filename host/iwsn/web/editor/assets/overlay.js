@@ -9,7 +9,7 @@ const overlay = (() => {
   }
   layer("pins");
   // What follows the pointer is on a sheet of its own, so that the network need not be drawn again.
-  const hand = map.add(world, "g", { id: "hand" });
+  const hand = map.add(map.add(byId("sheet"), "g", { id: "hand" }), "g", { class: "in-metres" });
   for (const id of ["range", "ghost-links", "ghost", "sketch", "handles"]) map.add(hand, "path", { id });
 
   const draw = (id, path = "") => byId(id).setAttribute("d", path);
