@@ -145,5 +145,19 @@ def merged(before: Draft, mine: Draft, theirs: Draft) -> Draft:
     return replace(mine, nodes=tuple(nodes.values()), shapes=tuple(shapes), picture=picture)
 
 
+def rebased(step: Draft, saved: Draft, first: Draft) -> Draft:
+    """An earlier step, once the `saved` draft has become the files that give `first`."""
+    in_files = {(node.role, node.id) for node in first.nodes if node.origin}
+    name_now = {(node.role, node.origin or node.id): node.id for node in saved.nodes}
+    nodes = []
+    for node in step.nodes:
+        name = name_now.get((node.role, node.origin or node.id), "")
+        nodes.append(node._replace(origin=name if (node.role, name) in in_files else None))
+    written = {shape._replace(origin=None): shape for shape in first.shapes}
+    shapes = [written.get(new := shape._replace(origin=None), new) for shape in step.shapes]
+    picture = first.picture if step.picture == saved.picture else step.picture
+    return replace(step, nodes=tuple(nodes), shapes=tuple(shapes), picture=picture, unit=None)
+
+
 def _key(node: Node) -> tuple[str, str]:
     return node.role, node.origin or node.id

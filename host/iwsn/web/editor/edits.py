@@ -7,7 +7,6 @@ import csv
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -44,8 +43,6 @@ _LENGTHS = ("sensor_range", "head_range")
 SETTING_KEYS = (*_LENGTHS, "max_load", "period")
 _TAG_HEADINGS = {"tag", "tags", "id", "name", "tagno", "tagnumber", "tagname", "instrument"}
 _MOST_DESCRIPTION = 200
-# A picture is taken to be this wide until it is scaled.
-_GUESSED_WIDTH_M = 200.0
 # Edits that leave every link as it is.
 KEEPING_LINKS = ("describe", "tags", "move_picture", "remove_picture", "rename_shape")
 
@@ -325,19 +322,6 @@ class Edit:
         step = min(0.01, unit / 100) if unit > 0.1 else unit
         x, y = np.round(np.round((self._origin + from_origin) / step) * step, 6).tolist()
         return _on_earth(x), _on_earth(y)
-
-
-def with_picture(draft: Draft, file: Path, height_over_width: float) -> Draft:
-    """With this picture under what is there, waiting to be scaled."""
-    if draft.picture and Path(draft.picture.file).name == file.name:
-        return draft
-    x, y, width = 0.0, 0.0, _GUESSED_WIDTH_M
-    if draft.nodes:
-        xy = positions([node.point for node in draft.nodes])[:, :2]
-        (x, y), (across, up) = xy.min(axis=0).tolist(), np.ptp(xy, axis=0).tolist()
-        width = max(across, up / height_over_width) or width
-    bounds = (x, y, round(x + width, 3), round(y + width * height_over_width, 3))
-    return replace(draft, picture=Picture(str(file), bounds, is_scaled=False))
 
 
 def _apart(a: Node, b: Node) -> float:

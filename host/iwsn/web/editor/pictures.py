@@ -5,14 +5,18 @@ import io
 import re
 import threading
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from PIL import Image, ImageOps, UnidentifiedImageError
 
 from iwsn.errors import InputError
 from iwsn.files import write_atomic
+from iwsn.site.model import positions
 from iwsn.site.pictures import MAX_PICTURE_BYTES
 from iwsn.text import counted
+from iwsn.web.editor.draft import Draft, Picture
 
 MAX_UPLOAD_BYTES = 50_000_000
 MAX_PIXELS = 150_000_000
@@ -23,6 +27,8 @@ _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP")
 _SIGNATURES = re.compile(
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|BM.{4}\0{4}|II\*\0|MM\0\*|RIFF.{4}WEBP", re.S
 )
+# A picture is taken to be this wide until it is scaled.
+_GUESSED_WIDTH_M = 200.0
 _EXIF_ORIENTATION = 0x0112
 # PDFium may be used by one thread at a time.
 _PDFIUM_LOCK = threading.Lock()
@@ -47,6 +53,19 @@ def import_picture(content: bytes, name: str, page: int, folder: Path) -> tuple[
     path = folder / f"{stem}-{hashlib.sha256(content).hexdigest()[:8]}.{suffix}"
     write_atomic(path, content)
     return path, shape
+
+
+def with_picture(draft: Draft, file: Path, height_over_width: float) -> Draft:
+    """With this picture under what is there, waiting to be scaled."""
+    if draft.picture and Path(draft.picture.file).name == file.name:
+        return draft
+    x, y, width = 0.0, 0.0, _GUESSED_WIDTH_M
+    if draft.nodes:
+        xy = positions([node.point for node in draft.nodes])[:, :2]
+        (x, y), (across, up) = xy.min(axis=0).tolist(), np.ptp(xy, axis=0).tolist()
+        width = max(across, up / height_over_width) or width
+    bounds = (x, y, round(x + width, 3), round(y + width * height_over_width, 3))
+    return replace(draft, picture=Picture(str(file), bounds, is_scaled=False))
 
 
 def _is_pdf(content: bytes) -> bool:

@@ -22,11 +22,11 @@ from iwsn.placement.steady import account
 from iwsn.plan.model import Plan
 from iwsn.site.readers.decoding import Note
 from iwsn.text import counted, listing
-from iwsn.web.editor.draft import HEAD, Draft, merged
+from iwsn.web.editor.draft import HEAD, Draft, merged, rebased
 from iwsn.web.editor.drafts import Drafts, Unsaved
-from iwsn.web.editor.edits import KEEPING_LINKS, Edit, with_picture
+from iwsn.web.editor.edits import KEEPING_LINKS, Edit
 from iwsn.web.editor.model import Model, with_plan
-from iwsn.web.editor.pictures import import_picture
+from iwsn.web.editor.pictures import import_picture, with_picture
 from iwsn.web.editor.saving import Saving
 from iwsn.web.editor.scene import Scene
 from iwsn.web.editor.source import digest_of, read_source
@@ -243,7 +243,7 @@ class Session:
             self._undo[:] = [replace(s, settings={**was, **s.settings}) for s in self._undo]
             self._read(recipe)
             # Earlier steps are told apart from the files by what those were, and must be so again.
-            self._undo[:] = [_rebased(step, self._draft, self._model.first) for step in self._undo]
+            self._undo[:] = [rebased(step, self._draft, self._model.first) for step in self._undo]
             self._redo.clear()
             self._show(replace(self._model.first, tags=self._draft.tags))
             names = listing([path.name for path in saving.files.contents])
@@ -339,17 +339,3 @@ class Session:
         finally:
             self._search = None
             search.done.set()
-
-
-def _rebased(step: Draft, saved: Draft, first: Draft) -> Draft:
-    """An earlier step, once the `saved` draft has become the files that give `first`."""
-    in_files = {(node.role, node.id) for node in first.nodes if node.origin}
-    name_now = {(node.role, node.origin or node.id): node.id for node in saved.nodes}
-    nodes = []
-    for node in step.nodes:
-        name = name_now.get((node.role, node.origin or node.id), "")
-        nodes.append(node._replace(origin=name if (node.role, name) in in_files else None))
-    written = {shape._replace(origin=None): shape for shape in first.shapes}
-    shapes = [written.get(new := shape._replace(origin=None), new) for shape in step.shapes]
-    picture = first.picture if step.picture == saved.picture else step.picture
-    return replace(step, nodes=tuple(nodes), shapes=tuple(shapes), picture=picture, unit=None)
