@@ -39,6 +39,19 @@ def test_boards_of_one_batch_go_by_esptools_mac(tmp_path, chip):
         assert nodes_by_mac(deployment) == {lab.boards[n].mac.hex(":"): n for n in ("H1", "H2")}
 
 
+@pytest.mark.slow
+def test_a_cable_does_not_bring_an_older_links_key_back(deployment):
+    keys = deployment.path / "keys.json"
+    with Lab(deployment) as lab:
+        assert flash_one(deployment, "H1", lab.ports["H1"]).error is None
+        backup = keys.read_bytes()
+        deployment.keyring.rekey()
+        assert flash_one(deployment, "H1", lab.ports["H1"]).outcome == "flashed"
+        keys.write_bytes(backup)
+        refusal = flash_one(Deployment(deployment.path), "H1", lab.ports["H1"]).error
+    assert "has a newer links' key" in str(refusal)
+
+
 def test_the_first_releases_record_finds_its_board_and_no_other(deployment):
     with Lab(deployment, chip="c6") as lab:
         first, second = lab.ports["H1"], lab.ports["H2"]

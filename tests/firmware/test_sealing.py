@@ -147,7 +147,7 @@ def test_it_forges_no_reading_and_a_recording_is_no_news(theft):
         # Nor can one node's message be passed off as another's.
         thief.send_up(message[:1] + thief.address["A2"].to_bytes(2) + message[3:])
     later = network.poll(10)
-    assert [e["event"] for e in later if e["node"] == "A1"] == []
+    assert [e["event"] for e in later if e["node"] == "A1"] == ["alarm"]  # It is still silent.
     assert {e["value"] for e in events + later if e["event"] == "reading"} <= {
         *range(99),
         0x12345678,
@@ -207,5 +207,5 @@ def test_a_replaced_boards_key_is_void(tmp_path):
     network.boards["A1"].files.contents.update(stolen)
     network.power_on("A1")
     network.poll(1)
-    assert [e["event"] for e in network.poll(20) if e["node"] == "A1"] == ["refused"]
+    assert [e["event"] for e in network.poll(20) if e["node"] == "A1"] == ["refused", "alarm"]
     assert network.view.flags("A1", network.now) == ["silent", "unknown key"]

@@ -62,7 +62,8 @@ def faults_of_a_store(
 ) -> Iterator[str]:
     """A store answers for the readings from its first to its last, and for all before `due`.
 
-    A time is right if it is so by the true clock, or by a setting that the computer's clock kept.
+    `clock_errors` are the settings that the computer's clock has kept. A sleeper takes a small step
+    of it for its own drift, and so a time may lie anywhere between them.
     """
     counts = Counter(row.value for row in stored.rows if row.value is not None)
     if twice := [value for value, count in counts.items() if count > 1]:
@@ -89,7 +90,8 @@ def _is_misdated(row: Row, taken: Sequence[Taken], clock_errors: Collection[floa
     if row.value is None or row.estimated:
         return False
     allowed = max(_TOLERANCE_S, _TOLERANCE * (row.received - row.time))
-    return all(abs(row.time - taken[row.value].time - error) > allowed for error in clock_errors)
+    error = row.time - taken[row.value].time
+    return not min(clock_errors) - allowed <= error <= max(clock_errors) + allowed
 
 
 def _covers(

@@ -15,6 +15,7 @@ from iwsn.boards.ports import MissingPortError
 from iwsn.boards.repl import NoReplError, Repl, explained
 from iwsn.boards.state import State, listen
 from iwsn.deployment.corrections import record_corrections
+from iwsn.deployment.first_release import known_link_keys
 from iwsn.deployment.fit import Target, misfit
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord
@@ -215,12 +216,23 @@ class _Job:
         if fault := misfit(self.deployment, self.node, Target(chip, facts.version, facts.heap_kb)):
             raise IwsnError(f"{self.port} is left as it was: {fault}")
 
+    def _refuse_an_older_key(self, held: set[bytes]) -> None:
+        """The board would be cut off from the others, or would let a lost board back in."""
+        if not held <= set(known_link_keys(self.deployment)):
+            raise IwsnError(
+                f"{self.port} has a newer links' key than {self.deployment.path} knows. The "
+                "network was rekeyed from another copy of the folder. Use that one; or run iwsn "
+                "update --rekey, and then flash any board that it left out with --overwrite."
+            )
+
     def _upload(self, repl: Repl, facts: upload.BoardFacts) -> str:
         deployment, version = self.deployment, ".".join(map(str, facts.version))
         same_node = (facts.node, facts.network) == (self.node, deployment.book.network)
         try:
             self._refuse_unfit(facts, version)
             held = facts.key_id if same_node else ""
+            if held in deployment.keyring.ids(self.node) and not self.options.overwrite:
+                self._refuse_an_older_key(upload.link_keys(repl, facts))
             extras = outfit(deployment, deployment.keyring, self.node, facts.mac, held)
         except IwsnError:
             upload.restart(repl)

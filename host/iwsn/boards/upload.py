@@ -5,6 +5,7 @@ small file, which littlefs does atomically, then makes that folder the node.
 """
 
 import base64
+import contextlib
 import hashlib
 import json
 from collections.abc import Callable, Mapping
@@ -16,7 +17,7 @@ from iwsn.errors import IwsnError
 from iwsn.release.build import firmware_file
 from iwsn.release.heap import CHIP_KB_PER_LAB_KB
 from iwsn_node.readings import LOG_FOLDER
-from iwsn_node.startup import BOOTS_FILE, KEY_FILE, TRIAL_FILE
+from iwsn_node.startup import AIRS_FILE, BOOTS_FILE, KEY_FILE, TRIAL_FILE
 from iwsn_node.update import BUNDLE_FILE, FAILED_FILE, FOLDERS, POINTER_FILE
 
 _CHUNK = 1536
@@ -68,6 +69,17 @@ def inspect(repl: Repl) -> BoardFacts:
         model,
         max(1, heap_kb),
     )
+
+
+def link_keys(repl: Repl, facts: BoardFacts) -> set[bytes]:
+    """The links' keys that a flashed board holds. It has two during a change."""
+    held = []
+    for name in ("config.json", AIRS_FILE):
+        path = f"{facts.folder}/{name}"
+        with contextlib.suppress(ValueError):  # It is missing, or a power cut has left it empty.
+            content = json.loads(repl.value(f"open({path!r}).read() if digest({path!r}) else ''"))
+            held += content.get("airs", [content])
+    return {bytes.fromhex(settings["key"]) for settings in held}
 
 
 def upload(

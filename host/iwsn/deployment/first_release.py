@@ -23,10 +23,10 @@ def old_boards(deployment: Deployment) -> list[str]:
     return [node for node in planned if node in flashed]
 
 
-def shared_key(deployment: Deployment) -> bytes | None:
-    """The one key that all its boards hold, if the folder ever had such boards."""
+def known_link_keys(deployment: Deployment) -> list[bytes]:
+    """The folder's links' keys, the latest first, and then any key that its old boards shared."""
     path = deployment.path / OLD_KEY_FILE
-    return read_key(path) if path.exists() else None
+    return deployment.keyring.link_keys() + ([read_key(path)] if path.exists() else [])
 
 
 def files_for_a_mixed_network(deployment: Deployment, node: str) -> dict[str, bytes]:

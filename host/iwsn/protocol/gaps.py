@@ -34,12 +34,6 @@ class _Overflow(NamedTuple):
     received: float
 
 
-def _has_boots_between(earlier: Boot, later: Boot) -> bool:
-    """Going by their counts. A new board's first boot has the count 1."""
-    is_counted_on = earlier.is_before(later.session, later.count)
-    return later.count > (earlier.count if is_counted_on else 0) + 1
-
-
 class GapFinder:
     """`usual_period` stands in where a boot's own is not known."""
 
@@ -105,7 +99,7 @@ class GapFinder:
             else:
                 unheard = self._unheard(before, began, arrival if last_timed is boot else None)
                 # Nothing says how long these ran, and so a reading may have been lost with them.
-                if before.end_is_guessed or _has_boots_between(before, last_timed):
+                if before.end_is_guessed or self._has_boots_between(before, last_timed):
                     unheard = max(unheard, 1)
                 stop = max(before.taken, before.newest_seq + 1 + unheard)
             if stop > (before.next_seq or 0):
@@ -116,6 +110,12 @@ class GapFinder:
             last_timed = before
             began = before.newest_time - before.newest_seq * self._period(before)
         return gaps
+
+    def _has_boots_between(self, earlier: Boot, later: Boot) -> bool:
+        """Known ones, or ones that the counts show. A new board's first boot has the count 1."""
+        is_counted_on = earlier.is_before(later.session, later.count)
+        next_count = earlier.count + 1 if is_counted_on else 1
+        return later.count > next_count or self._ledger.previous(later) is not earlier
 
     def _unheard(self, boot: Boot, next_began: float, arrival: Arrival | None) -> int:
         """How many readings a boot may have taken after its newest, before the next one's first."""

@@ -30,6 +30,7 @@ _MODULES = {
         "census",
         "clock",
         "faults",
+        "read_guard",
         "readings",
         "sender",
         "sensor",
@@ -37,8 +38,8 @@ _MODULES = {
     ),
     "supply": ("supply",),
     "watch": ("watch",),
-    "light": ("sleeper",),
-    "deep": ("hibernation", "sleeper"),
+    "light": ("sleep_clock", "sleeper"),
+    "deep": ("hibernation", "sleep_clock", "sleeper"),
     **{name: radio.firmware_modules for name, radio in RADIOS.items()},
     "type checkers": ("hardware",),
 }

@@ -113,7 +113,7 @@ def test_a_stolen_board_can_neither_replay_a_release_nor_send_its_own(tmp_path):
     run = Rehearsal(tmp_path, tiny_plan(period=2))
     victim, station = run.boards["H1"], run.network.host.station
     recorded, plain, ask, request = [], [], station.ask, station.gateways.request
-    station.ask = lambda *given: (plain.append(given[2:]), ask(*given))
+    station.ask = lambda *given: (given[3:] and plain.append(given[2:]), ask(*given))
     station.gateways.request = lambda port, data: (recorded.append(data), request(port, data))
     run.replan(tiny_plan(period=3))
     assert run.outcomes("H1") == {"updated"}

@@ -7,7 +7,7 @@ folder's key could let in a board that has been shut out.
 
 from collections.abc import Iterable
 
-from iwsn.deployment.first_release import shared_key
+from iwsn.deployment.first_release import known_link_keys
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.keys import KEYS_FILE
 from iwsn.errors import IwsnError
@@ -25,7 +25,7 @@ class NewerKeyError(IwsnError):
 def require_known_key(deployment: Deployment, gateway: str, fingerprint: bytes) -> None:
     """`fingerprint` is that of the gateway's settings in use: a key, a channel and any PAN id."""
     radio = deployment.board_config(gateway)["radio"]
-    keys = [*deployment.keyring.link_keys(), *filter(None, [shared_key(deployment)])]
+    keys = known_link_keys(deployment)
     if _fits(fingerprint, keys, [radio.get("pan_id", 0)]):
         return
     # The PAN id may be changing too. That search is long, so only the latest keys get it.

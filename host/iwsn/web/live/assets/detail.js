@@ -7,7 +7,11 @@ const detail = (() => {
   ]);
   const POINTS = 600; // as many as the monitor gives
   const MOST_GAPS = 5;
-  const CAUSES = { overflow: "the sensor's backlog was full", reset: "the sensor restarted" };
+  const CAUSES = {
+    overflow: "the sensor's backlog was full",
+    reset: "the sensor restarted",
+    "another host": "another computer took them",
+  };
   // A `head` means the link to it. With no `span` one is chosen, and with no `until` it ends now.
   let open = {};
   let state, loading, timer;
