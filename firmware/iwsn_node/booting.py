@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
     from iwsn_node.hardware import Hardware
 
-_DEEP_SLEEP_RESET = 4
+_POWER_ON, _DEEP_SLEEP_RESET = 1, 4
+# From a reset until the firmware has been imported takes between these times.
+_SHORTEST_START_MS, _LONGEST_START_MS = 800, 30_000
 # The census stands among the services, under a number that the host cannot ask for.
 _CENSUS = -1
 # Before the node is made, the heap has room to read most files in one piece.
@@ -29,6 +31,7 @@ _WHOLE_MODULE_BYTES = 4096
 
 
 def boot(hardware: "Hardware", folder: str) -> Driver:
+    reset_ms = _time_of_reset(hardware)
     board = _read_board(hardware, folder)
     driver = Driver(board)
     memory = b""
@@ -48,6 +51,7 @@ def boot(hardware: "Hardware", folder: str) -> Driver:
     else:
         node.tune(board.radio_settings[0], now)
         if board.config["role"] == "sensor":
+            node.clock.base_ms = reset_ms
             _find_backlog(node)
     if len(board.radio_settings) > 1:
         node.service(messages.TUNING, now)
@@ -55,6 +59,14 @@ def boot(hardware: "Hardware", folder: str) -> Driver:
         node.service(messages.UPDATE, now)
     driver.begin(now)
     return driver
+
+
+def _time_of_reset(hardware: "Hardware") -> int:
+    """Or a little later. The host works out from it whether the boot before has lost a reading."""
+    clock_ms = hardware.clock_ms()
+    if hardware.reset_cause == _POWER_ON and clock_ms < _LONGEST_START_MS:
+        return 0  # That clock started with the power.
+    return clock_ms - _SHORTEST_START_MS
 
 
 def _read_board(hardware: "Hardware", folder: str) -> Board:

@@ -15,8 +15,6 @@ OVERFLOW, RESET, ANOTHER_HOST = "overflow", "reset", "another host"
 
 # A sensor's first reading comes within a period of its start, and within this.
 _FIRST_READING_S = 120
-# From a reset to the start of the node's clock takes at least this long.
-_START_UP_S = 0.8
 # With firmware that does not say when it started, a board that is back this soon only restarted.
 _RESTART_S = 2
 # A sleeper's clock may be this much fast or slow.
@@ -122,7 +120,7 @@ class GapFinder:
         assert boot.newest_time is not None
         period, span = self._period(boot), next_began - boot.newest_time
         if arrival and arrival.batch.uptime_s is not None:
-            span -= _START_UP_S + (1 - _DRIFT) * arrival.batch.uptime_s
+            span -= (1 - _DRIFT) * arrival.batch.uptime_s
             period *= 1 - _DRIFT if span < 2 * period else 1
         elif not (arrival and arrival.batch.first):
             span -= min(period, _FIRST_READING_S)
