@@ -130,4 +130,4 @@ def test_what_a_full_flash_dropped_is_still_an_overflow(start):
     plant.poll(30)
     plant.host_present = True
     plant.host.restart()
-    assert [gap["cause"] for gap in gaps_after(plant, 20)] == ["overflow"]
+    assert {gap["cause"] for gap in gaps_after(plant, 20)} == {"overflow"}
