@@ -19,12 +19,13 @@ class Trace:
 
     def __init__(self, site: Site, heads: tuple[Point, ...], table: LinksTable) -> None:
         self._site, self._heads, self.table = site, heads, table
+        self._is_sites_own = any(table is each for each in site.links)
         self.start = min((s.time for s in table.samples if s.time is not None), default=0.0)
 
     def at_start(self, channel: int | None) -> Links:
         """The air of a channel before anything changes. With None, all rows count."""
         rows = means(self._parted(channel)[0]) if self.table.samples else self.table.rows
-        return Links(self._site, self._heads, [self.table.with_rows(rows)])
+        return self._links(self.table.with_rows(rows))
 
     def changes(self, channel: int | None) -> list[Sample]:
         """The other rows in order of time, by the ids of nodes, with the seconds from the start."""
@@ -40,6 +41,11 @@ class Trace:
     def assumed_rssi(self, sender: str, receiver: str) -> float:
         """For a row that has no signal strength."""
         return self._by_distance[sender][receiver]
+
+    def _links(self, table: LinksTable) -> Links:
+        if self._is_sites_own:  # It then means a head as that stood when it was measured.
+            return Links(replace(self._site, links=(table,)), self._heads)
+        return Links(self._site, self._heads, [table])
 
     def _on(self, channel: int | None) -> list[Sample]:
         return [s for s in self.table.samples if channel is None or s.channel in (channel, None)]
@@ -65,7 +71,7 @@ class Trace:
     def _all_heard(self) -> Links:
         """The air in which each link that has a row is perfect, with no signal strength given."""
         perfect = tuple(Measurement(*link, 1.0) for link in {s.link for s in self.table.samples})
-        return Links(self._site, self._heads, [replace(self.table, rows=perfect)])
+        return self._links(replace(self.table, rows=perfect))
 
     @cached_property
     def _nodes_by_name(self) -> dict[str, list[str]]:

@@ -13,6 +13,7 @@ from iwsn.files import replace_file, write_atomic
 from iwsn.interrupts import stop_request
 from iwsn.plan.model import Plan
 from iwsn.report import exports
+from iwsn.report.air_record import AIR_FILE, air_record
 from iwsn.report.heads_dxf import can_write_dxf, heads_dxf
 from iwsn.report.install_sheet import install_sheet, nodes_csv, parts_csv
 from iwsn.report.link_quality import SURVEY_FILE, LinkQuality
@@ -36,6 +37,7 @@ DOCUMENTS = (
     "heads.dxf",
     DRAWING_FILE,
     MOUNTED_FILE,
+    AIR_FILE,
 )
 
 
@@ -63,13 +65,14 @@ def replace_files(
     survey, stored = path / SURVEY_FILE, path / PLAN_FILE
     replanned = PLAN_FILE in last or (survey.exists() and _modified(stored) > _modified(survey))
     quality = LinkQuality.in_folder(plan, path, plan_is_newer=replanned)
+    air = air_record(quality, path, plan_is_newer=replanned)
     svg, png = draw_map(plan, quality)
     mounted = Mounted.in_folder(path, plan)
     tasks = work_to_do(mounted, plan)
     files: dict[str, str | bytes] = {
         "map.svg": svg,
         "map.png": png,
-        "report.html": report_page(plan, quality, tasks),
+        "report.html": report_page(plan, quality, tasks, air),
         "install.html": install_sheet(plan, quality, tasks, png),
         "install.csv": nodes_csv(plan),
         "parts.csv": parts_csv(plan),
@@ -84,6 +87,8 @@ def replace_files(
         files["heads.dxf"] = heads_dxf(plan)
     if quality.plot:
         files["signal.png"] = quality.plot
+    if air:
+        files[AIR_FILE] = air.to_json()
     if mounted and tasks:
         files[MOUNTED_FILE] = mounted.to_json()
     # If a document is held open and cannot be replaced, the old plan is still whole.

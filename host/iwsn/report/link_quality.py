@@ -1,5 +1,6 @@
 """How good each planned link is: by the latest survey where that measured it, else by the plan."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -30,22 +31,27 @@ class LinkQuality:
     caveat: str = ""
     # Whether a simulation made the survey, and no boards.
     survey_is_simulated: bool = False
+    # The folder's survey on all its channels, also if the plan was made from it.
+    survey_table: LinksTable | None = None
 
     @classmethod
     def in_folder(cls, plan: Plan, folder: Path, *, plan_is_newer: bool) -> "LinkQuality":
         """With the folder's survey, unless the plan was made from it and so knows it already."""
         if not (folder / SURVEY_FILE).is_file():
             return cls(plan)
+        caveats: list[str] = []
         try:
-            table = read_links(folder / SURVEY_FILE)
-            if any(_is_part(known, table) for known in plan.site.links):
-                return cls(plan)
+            table = survey_on_channel(plan, folder, caveats.append)
             names = {*plan.points, *(mount.id for mount in plan.site.mounts)}
-            survey = Links(plan.site, plan.heads, [replace(table, source=SURVEY_FILE).among(names)])
+            of_the_plan = table.among(names)
+            if any(_is_part(known, table) for known in plan.site.links):
+                return cls(plan, survey_table=of_the_plan)
+            survey = Links(plan.site, plan.heads, [of_the_plan])
         except InputError as error:
             return cls(plan, caveat=f"The survey is not shown. {error}")
         older = f"{SURVEY_FILE} is older than this plan. If heads have moved since, survey again."
-        return cls(plan, survey, older * plan_is_newer, table.simulated)
+        caveats += [older] * plan_is_newer
+        return cls(plan, survey, " ".join(caveats), table.simulated, of_the_plan)
 
     @property
     def simulated(self) -> list[str]:
@@ -123,6 +129,17 @@ class LinkQuality:
             return "not heard"
         rssi = verdicts.rssi[link]
         return f"{verdicts.delivery[link]:.0%}" + ("" if np.isnan(rssi) else f", {rssi:.0f} dBm")
+
+
+def survey_on_channel(
+    plan: Plan, folder: Path, note: Callable[[str], None] = lambda text: None
+) -> LinksTable:
+    """The folder's survey, with the means of the plan's channel as its rows."""
+    table, network = (
+        replace(read_links(folder / SURVEY_FILE), source=SURVEY_FILE),
+        plan.site.network,
+    )
+    return table.on_channel(network.radio_channel, network.radio_kind.uses_wifi, note)
 
 
 def _is_part(known: LinksTable, survey: LinksTable) -> bool:

@@ -9,6 +9,8 @@ from iwsn.plan.capacity import capacity_warnings
 from iwsn.plan.check import check_plan
 from iwsn.plan.model import Plan
 from iwsn.plan.summary import summary
+from iwsn.report.air_panel import air_sections
+from iwsn.report.air_record import AirRecord
 from iwsn.report.html import Markup, asset, page, table, tag
 from iwsn.report.link_quality import LinkQuality
 from iwsn.report.links_panel import links_sections, simulation_notice, survey_section
@@ -20,7 +22,12 @@ _MOST_FAULTS = 20
 _MAP_SCRIPTS = ("network.js", "viewport.js", "map.js", "panel.js")
 
 
-def report_page(plan: Plan, quality: LinkQuality | None = None, tasks: Sequence[Task] = ()) -> str:
+def report_page(
+    plan: Plan,
+    quality: LinkQuality | None = None,
+    tasks: Sequence[Task] = (),
+    air: AirRecord | None = None,
+) -> str:
     quality = quality or LinkQuality(plan)
     title = f"{counted(len(plan.heads), 'head')} for {counted(len(plan.site.sensors), 'sensor')}"
     panel = tag(
@@ -31,6 +38,7 @@ def report_page(plan: Plan, quality: LinkQuality | None = None, tasks: Sequence[
         *work_section(list(tasks), to_tick=False),
         tag("section", id="selection", aria_live="polite"),
         *plan_sections(plan, quality),
+        *air_sections(plan, air),
     )
     return page(title, asset("map.html"), panel, *map_scripts(plan, quality), kind="report")
 
