@@ -28,6 +28,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Arrays = TypeVar("Arrays")
 INTERPRETING = ContextVar("INTERPRETING", default=False)
 _PACKAGE = Path(__file__).parent
+_CONSTANTS_IN_KERNELS = ("arrays.py", "placement/search/tuning.py")
 
 
 @cache
@@ -37,7 +38,9 @@ def cache_folder() -> Path | None:
     numba notices an edit only in the file of the function that Python calls, so the folder is
     named for the content of every file that goes into compiled code.
     """
-    digest = hashlib.sha256(Path(__file__).read_bytes() + (_PACKAGE / "arrays.py").read_bytes())
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for name in _CONSTANTS_IN_KERNELS:
+        digest.update((_PACKAGE / name).read_bytes())
     for path in sorted([*_PACKAGE.glob("placement/**/*.py"), *_PACKAGE.glob("radio/*.py")]):
         if b"@kernel" in (source := path.read_bytes()):
             digest.update(source)

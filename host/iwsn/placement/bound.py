@@ -5,7 +5,7 @@ Each row of a linear programme says "these spots hold at least this many heads":
 - a sensor's spots hold its `sensor_heads`;
 - the spots around a group of sensors hold enough heads to carry them, in the field model with one
   of those heads dead;
-- in the field model, each of the `moats` between sensors and gateways holds two heads.
+- in the field model, each of the `cut_rings` between sensors and gateways holds two heads.
 
 Any non-negative weights on the rows prove a bound, so the result is valid however they are found.
 """
@@ -19,7 +19,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from iwsn.arrays import Flags, Floats, Ints
-from iwsn.placement.moats import moats
+from iwsn.placement.cut_rings import cut_rings
 from iwsn.placement.problem import Problem
 
 _WORK = 1e8
@@ -60,16 +60,16 @@ def _rows(problem: Problem) -> Iterator[tuple[csr_array, Ints]]:
     rules, sensors = problem.rules, problem.sensors
     reach = problem.reach.matrix(len(problem.spots))
     # Among many neighbours, load calls for more heads than coverage does: leave those rows out.
-    company = KDTree(sensors).query_ball_point(sensors, rules.sensor_range, return_length=True)
-    lonely = (company <= 2 * rules.sensor_heads * rules.max_load) | (len(sensors) <= 300)
-    yield reach[lonely], np.full(lonely.sum(), rules.sensor_heads)
+    neighbours = KDTree(sensors).query_ball_point(sensors, rules.sensor_range, return_length=True)
+    sparse = (neighbours <= 2 * rules.sensor_heads * rules.max_load) | (len(sensors) <= 300)
+    yield reach[sparse], np.full(sparse.sum(), rules.sensor_heads)
 
     groupings = [
         connected_components(block_array([[None, reach], [reach.T, None]]))[1][: len(sensors)]
     ]
     for heads_worth in (1, 2, 3):
         groupings.append(
-            _clumps(sensors, company > heads_worth * rules.max_load, rules.sensor_range)
+            _clumps(sensors, neighbours > heads_worth * rules.max_load, rules.sensor_range)
         )
     for ranges in (1, 4, 16):
         tiles = np.floor((sensors - sensors.min(axis=0)) / (ranges * rules.sensor_range))
@@ -79,8 +79,8 @@ def _rows(problem: Problem) -> Iterator[tuple[csr_array, Ints]]:
         sizes = np.bincount(group)
         yield csr_array((members[sizes > 1] @ reach) > 0), heads_to_carry(problem, sizes[sizes > 1])
 
-    # A measured link may be of any length, and so may leap a moat.
-    if problem.field and not problem.site.links and (rings := moats(problem)):
+    # A measured link may be of any length, and so may leap a ring.
+    if problem.field and not problem.site.links and (rings := cut_rings(problem)):
         start = np.cumsum([0, *map(len, rings)])
         shape = (len(rings), len(problem.spots))
         yield (

@@ -25,6 +25,8 @@ from iwsn.text import counted, listing
 
 # Moves without progress after which a first plan is given up, if there is something else to try.
 _PATIENCE = 400_000
+# The search starts over at most this often without the spots that it could not link up.
+_MOST_RESTARTS = 6
 # When planning again, the search has this share of the time. The rest is for steadying its result.
 _SEARCH_SHARE = 0.75
 # This bounds the steadying where only the search's moves are limited.
@@ -128,7 +130,7 @@ class Job:
     def _race(self, whole: Problem, share: float, patience: int) -> Race:
         """Race to a first plan. Spots that cannot be linked up are ruled out as they are met."""
         problem = with_bridges(whole) if whole.rules.survive_gateway and whole.field else whole
-        for _ in range(6):
+        for _ in range(_MOST_RESTARTS):
             race = Race(problem, self.budget, self.options.seed)
             failure = race.reach(share, patience)
             if failure is None:

@@ -15,6 +15,7 @@ from iwsn.arrays import Floats, Ints
 from iwsn.placement.budget import Budget
 from iwsn.placement.problem import Problem, Solution
 from iwsn.placement.replan import installed_choices
+from iwsn.placement.search import tuning
 from iwsn.placement.search.placement import Placement
 from iwsn.placement.search.state import Geometry
 
@@ -25,7 +26,6 @@ _MOST_MOVES = 400_000
 _SINGLES = 10
 # The repair is random, so a mend of several heads is tried this often, and the best is kept.
 _RESTARTS = 4
-_FAULTS_PER_NEW_HEAD = 12
 _MOST_GROWTH_ROUNDS = 30
 # A head that cannot go home tries so many of the spots on the way there.
 _NEARER_SPOTS = 80
@@ -96,7 +96,7 @@ class Homing:
         held = start.heads[~np.isin(start.heads, free)]
         solution = start
         for turn in range(_MOST_GROWTH_ROUNDS if new_heads else 2):
-            wanted = math.ceil(now.faults / _FAULTS_PER_NEW_HEAD) if turn else 1
+            wanted = math.ceil(now.faults / tuning.FAULTS_PER_NEW_HEAD) if turn else 1
             added = int(min(wanted, most - len(solution.heads)))
             # Loading also ranks the heads afresh, and stale ranks may be all that was wrong.
             moving = np.setdiff1d(solution.heads, held)

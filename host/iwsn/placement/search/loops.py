@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from iwsn.arrays import NOBODY, Ints
 from iwsn.compiled import by_reference, kernel, kernel_part, wide
+from iwsn.placement.search import tuning
 from iwsn.placement.search.moves import judge, keep, put, restore, save, take_back, try_move
 from iwsn.placement.search.proposals import (
     Move,
@@ -20,12 +21,6 @@ from iwsn.placement.search.state import Geometry, State, chance, pick
 
 SET_UP, REPAIR, RESIZE, ANNEAL, THIN = range(5)
 
-# A fault starts with a weight of 1. Results hardly change if any of these is halved or doubled.
-_TEMPERATURE = 0.25
-_WEIGHT_STEP = 0.002
-_STEPS_PER_FADE = 500  # for each head
-# A short trial takes between this many moves and ten times as many.
-_TRIAL = 100
 _NEVER = -math.inf
 _ALWAYS = math.inf
 
@@ -92,7 +87,8 @@ def _attempt(geometry: Geometry, state: State, move: Move, prices: Prices, most:
         old_spot, rank, hops = head.spot, head.rank, head.hops
         added = int(old_spot == NOBODY) - int(spot == NOBODY)
         far = added != 0 or geometry.cell[spot] != geometry.cell[old_spot]
-        rank_afresh = totals.watch_network and (added > 0 or chance(state) < (0.6 if far else 0.2))
+        rerank_chance = tuning.RERANK_CHANCE_FAR if far else tuning.RERANK_CHANCE_NEAR
+        rank_afresh = totals.watch_network and (added > 0 or chance(state) < rerank_chance)
         try_move(geometry, state, slot, spot, rank_afresh)
     judge(geometry, state)
     cost: float = prices.fault * totals.weighted + prices.square * totals.squares
@@ -121,21 +117,24 @@ def _repair(geometry: Geometry, state: State, moves: int) -> None:
     """
     totals = state.totals[0]
     sensors = len(state.sensors)
-    prices = Prices(1.0, 0.0, 0.1, 0.0, 0.0, 0.0)
+    prices = Prices(1.0, 0.0, tuning.REPAIR_CHANGE_PRICE, 0.0, 0.0, 0.0)
     for _ in range(moves):
         if not totals.faults:
             return
         trouble = pick_trouble(state)
         move = propose(geometry, state, trouble)
-        if _attempt(geometry, state, move, prices, _tolerance(state, _TEMPERATURE)) >= 0:
+        if (
+            _attempt(geometry, state, move, prices, _tolerance(state, tuning.REPAIR_TEMPERATURE))
+            >= 0
+        ):
             if trouble < sensors:
-                state.sensors[trouble].weight += _WEIGHT_STEP
+                state.sensors[trouble].weight += tuning.WEIGHT_STEP
             else:
-                state.heads[trouble - sensors].weight += _WEIGHT_STEP
-            totals.bumps += 1
-            if totals.bumps > _STEPS_PER_FADE * totals.slots:
-                totals.bumps = 0
-                _fade(state, 0.9)
+                state.heads[trouble - sensors].weight += tuning.WEIGHT_STEP
+            totals.weight_steps += 1
+            if totals.weight_steps > tuning.STEPS_PER_FADE * totals.slots:
+                totals.weight_steps = 0
+                _fade(state, tuning.KEPT_IN_A_FADE)
 
 
 @kernel_part
@@ -149,10 +148,10 @@ def _fade(state: State, kept: float) -> None:
 @kernel_part
 def _resize(geometry: Geometry, state: State, change: int) -> None:
     """Add a head where it helps most, or drop the one missed least, as one of so many."""
-    prices = Prices(1.0, 0.01, 0.1, 0.0, 0.0, 0.0)
+    prices = Prices(1.0, tuning.RESIZE_SQUARE_PRICE, tuning.REPAIR_CHANGE_PRICE, 0.0, 0.0, 0.0)
     best, least = (NOBODY, NOBODY, NOBODY), math.inf
     free = free_slot(state)
-    for _ in range(12 if abs(change) > 1 else 40):
+    for _ in range(tuning.RESIZE_TRIES_IN_A_BATCH if abs(change) > 1 else tuning.RESIZE_TRIES):
         if change < 0:
             move = (pick_head(state, 2), NOBODY, NOBODY)
         elif state.totals[0].faults:
@@ -189,7 +188,7 @@ def _thin(geometry: Geometry, state: State, moves: int, slots: Ints) -> None:
         totals.moves += 1
         if state.heads[drop[0]].spot == NOBODY:
             continue
-        patience = int(_TRIAL * 10 ** chance(state))
+        patience = int(tuning.TRIAL_MOVES * 10 ** chance(state))
         _attempt(geometry, state, drop, Prices(1.0, 0.0, 0.0, 0.0, 0.0, 0.0), _ALWAYS)
         _repair(geometry, state, patience)
         if totals.faults:

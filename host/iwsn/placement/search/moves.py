@@ -2,6 +2,7 @@
 
 from iwsn.arrays import NOBODY
 from iwsn.compiled import kernel_part
+from iwsn.placement.search import tuning
 from iwsn.placement.search.network import link_fault, link_in, link_weakness
 from iwsn.placement.search.sensors import (
     count_in,
@@ -11,8 +12,6 @@ from iwsn.placement.search.sensors import (
     sensor_weakness,
 )
 from iwsn.placement.search.state import Geometry, State, touch
-
-_FEW_TROUBLES = 24
 
 
 @kernel_part
@@ -44,7 +43,7 @@ def judge(geometry: Geometry, state: State) -> None:
     """Work out how the move under trial changes the faults, plain and weighted."""
     totals = state.totals[0]
     totals.weighted, totals.new_faults, totals.weakness = 0.0, 0, 0.0
-    if totals.watch_network and totals.troubles <= _FEW_TROUBLES:
+    if totals.watch_network and totals.troubles <= tuning.FEW_TROUBLES:
         # A head out of range may have come nearer to one that lacks a link.
         for i in range(totals.troubles):
             if state.troubles[i] >= len(state.sensors):

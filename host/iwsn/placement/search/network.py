@@ -8,11 +8,11 @@ word.
 
 from iwsn.arrays import NOBODY
 from iwsn.compiled import kernel_part
+from iwsn.placement.search import tuning
 from iwsn.placement.search.state import HORIZON, Geometry, State, chance, touch
 from iwsn.radio.lookup import metres, strain
 
 _UNRANKED = 1e12
-_SLOPE = 12
 
 
 @kernel_part
@@ -107,7 +107,7 @@ def _rank_after_neighbours(state: State, slot: int, found: int) -> None:
         lowest, second = min(lowest, rank), min(second, max(lowest, rank))
     if head.gateways > totals.survive_gateway:
         head.rank = -1 - chance(state)
-    elif found + head.gateways > 1 and chance(state) < 0.2:
+    elif found + head.gateways > 1 and chance(state) < tuning.PAIRING_CHANCE:
         head.rank = second
     else:
         head.rank = (second if found + head.gateways > 1 else lowest) + 0.01 * (1 + chance(state))
@@ -138,7 +138,7 @@ def _supports_lacking(state: State, slot: int) -> int:
 
 
 @kernel_part
-def _list_backers(geometry: Geometry, state: State, slot: int) -> int:
+def _list_uplinks(geometry: Geometry, state: State, slot: int) -> int:
     """List in `state.options` what could be a head's first two links, and count them."""
     head, rooted, kept = state.heads[slot], _is_rooted(state, slot), 0
     for i in range(heads_in_range(geometry, state, head.spot)):
@@ -155,7 +155,7 @@ def _list_backers(geometry: Geometry, state: State, slot: int) -> int:
 def _spacing_fault(geometry: Geometry, state: State, slot: int) -> int:
     """More than 0 if no two links are far enough apart, and the more so the closer they are."""
     totals, widest = state.totals[0], 0.0
-    found = _list_backers(geometry, state, slot)
+    found = _list_uplinks(geometry, state, slot)
     # A head that is safe only by its gateway has that as one of its links.
     rooted = totals.field and state.heads[slot].gateways > totals.survive_gateway
     for i in range(found - state.heads[slot].gateways if rooted else 0, found):
@@ -164,7 +164,7 @@ def _spacing_fault(geometry: Geometry, state: State, slot: int) -> int:
             if apart >= totals.spacing:
                 return 0
             widest = max(widest, apart)
-    return 1 + int(3 * (1 - widest / totals.spacing))
+    return 1 + int(tuning.SPACING_SLOPE * (1 - widest / totals.spacing))
 
 
 @kernel_part
@@ -198,8 +198,9 @@ def link_fault(geometry: Geometry, state: State, slot: int) -> int:
                         nearest, second = min(nearest, apart), min(second, max(nearest, apart))
                 other = state.heads[other].next_in_cell
     if totals.spacing:
-        fault += 3  # Losing a link must not be a way out of a spacing fault.
-    return fault + int(_SLOPE * (nearest - 1 + (lacking > 1) * (second - 1)))
+        # Losing a link must not be a way out of a spacing fault.
+        fault += tuning.SPACING_SLOPE
+    return fault + int(tuning.GAP_SLOPE * (nearest - 1 + (lacking > 1) * (second - 1)))
 
 
 @kernel_part
@@ -208,7 +209,7 @@ def link_weakness(geometry: Geometry, state: State, slot: int) -> float:
     head, lookup = state.heads[slot], geometry.lookup
     best = second = 1.0
     best_place = second_place = head.spot
-    for i in range(_list_backers(geometry, state, slot)):
+    for i in range(_list_uplinks(geometry, state, slot)):
         place = state.options[i, 1]
         own = strain(lookup, head.spot, place, 1.0)
         # A head that reaches a gateway works through it, whatever is nearer.

@@ -6,11 +6,9 @@ from iwsn.arrays import NOBODY, Ints
 from iwsn.placement.problem import Problem, Solution
 from iwsn.placement.routing.backbone import Backbone, grow_backbone
 from iwsn.placement.routing.graph import Graph
-from iwsn.placement.search import loops
+from iwsn.placement.search import loops, tuning
 from iwsn.placement.search.state import Geometry, State
 
-# When mending, being rid of a shaky link is worth changing a few more sensors.
-_SHAKY_WEAKNESS = 20.0
 _NONE = np.empty(0, np.int64)
 _PLAIN = loops.Prices()
 
@@ -93,7 +91,7 @@ class Placement:
         state.totals["watch_network"] = self.watch_network
         state.totals["weigh_links"] = self.weigh_links
         state.totals["min_load"] = self.min_load
-        state.totals["shaky"] = _SHAKY_WEAKNESS * problem.mending
+        state.totals["shaky"] = tuning.SHAKY_WEAKNESS * problem.mending
         order = np.argsort(spots)
         slot = np.append(order, NOBODY)[np.searchsorted(spots, solution.choices, sorter=order)]
         state.chosen[:] = np.where(solution.choices == np.append(spots, NOBODY)[slot], slot, NOBODY)

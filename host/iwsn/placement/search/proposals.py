@@ -4,12 +4,10 @@ import math
 
 from iwsn.arrays import NOBODY
 from iwsn.compiled import kernel_part, wide
+from iwsn.placement.search import tuning
 from iwsn.placement.search.network import heads_in_range
 from iwsn.placement.search.state import Geometry, State, chance, pick
 from iwsn.radio.lookup import metres, strain
-
-_JUMP = 0.03
-_CHOOSE_AGAIN = 0.2
 
 # A head, the spot to move it to and NOBODY; or NOBODY twice and a sensor to choose again.
 Move = tuple[int, int, int]
@@ -53,7 +51,7 @@ def free_slot(state: State) -> int:
     if totals.spare >= totals.fixed and state.heads[totals.spare].spot == NOBODY:
         return int(totals.spare)
     if totals.slots > totals.fixed:
-        for _ in range(8):
+        for _ in range(tuning.FREE_SLOT_DRAWS):
             slot = totals.fixed + pick(state, totals.slots - totals.fixed)
             if state.heads[slot].spot == NOBODY:
                 return int(slot)
@@ -67,7 +65,7 @@ def sensor_near(geometry: Geometry, state: State, spot: int) -> int:
     count = geometry.spot_start[spot + 1] - first
     if not count:
         return NOBODY
-    if chance(state) < 0.8:
+    if chance(state) < tuning.NEAR_SENSOR_CHANCE:
         count = min(count, 2 * state.totals[0].max_load)
     return wide(geometry.spot_sensors[first + pick(state, count), 0])
 
@@ -84,7 +82,7 @@ def slide(geometry: Geometry, state: State, spot: int) -> int:
     """A spot a step or a few from this one."""
     while True:
         spot = wide(geometry.slides[spot, pick(state, geometry.slides.shape[1])])
-        if chance(state) < 0.7:
+        if chance(state) < tuning.SLIDE_END_CHANCE:
             return int(spot)
 
 
@@ -99,7 +97,7 @@ def spot_to_help(geometry: Geometry, state: State, trouble: int) -> int:
     sensor = sensor_near(geometry, state, spot)
     if sensor != NOBODY and not (state.totals[0].watch_network and chance(state) < 0.5):
         return spot_near(geometry, state, sensor)
-    for _ in range(1 + pick(state, 40)):
+    for _ in range(1 + pick(state, tuning.RELAY_WALK_STEPS)):
         step = wide(geometry.slides[spot, pick(state, geometry.slides.shape[1])])
         if strain(geometry.lookup, origin, step, 1.0) <= 1:
             spot = step
@@ -112,11 +110,12 @@ def _toward(geometry: Geometry, state: State, spot: int, target: int) -> int:
     places = geometry.lookup.places
     while True:
         start, least = spot, math.inf
-        for _ in range(3):
+        for _ in range(tuning.APPROACH_DRAWS):
             step = wide(geometry.slides[start, pick(state, geometry.slides.shape[1])])
             if metres(places, step, target) < least:
                 spot, least = step, metres(places, step, target)
-        if chance(state) < 0.2 or strain(geometry.lookup, spot, target, 1.0) <= 1:
+        stops_short = chance(state) < tuning.APPROACH_END_CHANCE
+        if stops_short or strain(geometry.lookup, spot, target, 1.0) <= 1:
             return spot
 
 
@@ -125,7 +124,7 @@ def _for_sensor(geometry: Geometry, state: State, sensor: int) -> Move:
     """Bring a head to a sensor that lacks one, or part two that are too close."""
     wanted, places = state.chosen.shape[1], geometry.lookup.places
     if state.chosen[sensor, wanted - 1] != NOBODY:
-        if chance(state) < _CHOOSE_AGAIN:
+        if chance(state) < tuning.CHOOSE_AGAIN_CHANCE:
             return NOBODY, NOBODY, sensor
         slot = state.chosen[sensor, pick(state, wanted)]
         return slot, slide(geometry, state, state.heads[slot].spot), NOBODY
@@ -137,7 +136,7 @@ def _for_sensor(geometry: Geometry, state: State, sensor: int) -> Move:
         found = heads_in_range(geometry, state, spot)
         slot = state.options[pick(state, found), 0] if found else NOBODY
     # A head that moves little is the likelier to keep its links.
-    for _ in range(pick(state, 24) if slot != NOBODY else 0):
+    for _ in range(pick(state, tuning.NEAR_SPOT_DRAWS) if slot != NOBODY else 0):
         origin, other = state.heads[slot].spot, spot_to_help(geometry, state, sensor)
         if metres(places, origin, other) < metres(places, origin, spot):
             spot = other
@@ -148,11 +147,14 @@ def _for_sensor(geometry: Geometry, state: State, sensor: int) -> Move:
 def _for_links(geometry: Geometry, state: State, slot: int) -> Move:
     """Draw a head and the one that it lacks together, or stir the heads around it."""
     head, draw = state.heads[slot], chance(state)
-    if draw < 0.6 and head.wanted != NOBODY and state.heads[head.wanted].spot != NOBODY:
-        mover, target = (slot, head.wanted) if draw < 0.3 else (head.wanted, slot)
+    has_candidate = head.wanted != NOBODY and state.heads[head.wanted].spot != NOBODY
+    if draw < tuning.MOVE_WANTED_BELOW and has_candidate:
+        mover, target = (
+            (slot, head.wanted) if draw < tuning.MOVE_SELF_BELOW else (head.wanted, slot)
+        )
         spot = _toward(geometry, state, state.heads[mover].spot, state.heads[target].spot)
         return mover, spot, NOBODY
-    if draw < 0.85:
+    if draw < tuning.MOVE_NEIGHBOUR_BELOW:
         # The head that has to come nearer may be just out of range.
         around = spot_to_help(geometry, state, len(state.sensors) + slot)
         found = heads_in_range(geometry, state, around)
@@ -167,9 +169,10 @@ def _for_load(geometry: Geometry, state: State, slot: int) -> Move:
     sensor = sensor_near(geometry, state, spot)
     if sensor == NOBODY:
         return slot, slide(geometry, state, spot), NOBODY
-    if chance(state) < (0.5 if balanced else _CHOOSE_AGAIN):
+    choose_again = tuning.CHOOSE_AGAIN_CHANCE_BALANCED if balanced else tuning.CHOOSE_AGAIN_CHANCE
+    if chance(state) < choose_again:
         first = geometry.spot_start[spot]
-        for _ in range(pick(state, 12) if balanced else 0):
+        for _ in range(pick(state, tuning.OWN_SENSOR_DRAWS) if balanced else 0):
             if state.chosen[sensor, 0] == slot:
                 break
             entry = first + pick(state, geometry.spot_start[spot + 1] - first)
@@ -184,8 +187,8 @@ def _for_load(geometry: Geometry, state: State, slot: int) -> Move:
 @kernel_part
 def propose(geometry: Geometry, state: State, trouble: int) -> Move:
     """A move that might mend a fault."""
-    if chance(state) < _JUMP:
-        return pick_head(state, 4), spot_to_help(geometry, state, trouble), NOBODY
+    if chance(state) < tuning.JUMP_CHANCE:
+        return pick_head(state, tuning.JUMP_DRAWS), spot_to_help(geometry, state, trouble), NOBODY
     slot = trouble - len(state.sensors)
     if slot < 0:
         return _for_sensor(geometry, state, trouble)
@@ -201,16 +204,16 @@ def propose_near(geometry: Geometry, state: State, sensor: int, resizes: bool) -
     slot = state.chosen[sensor, pick(state, state.chosen.shape[1])]
     around = sensor if slot == NOBODY else len(state.sensors) + slot
     draw = chance(state) if resizes else 1.0
-    if totals.faults and chance(state) < 0.6:
+    if totals.faults and chance(state) < tuning.TO_FAULT_CHANCE:
         around = pick_trouble(state)
-    elif chance(state) < _CHOOSE_AGAIN:
+    elif chance(state) < tuning.CHOOSE_AGAIN_CHANCE:
         return NOBODY, NOBODY, sensor
-    elif draw < 0.1:
+    elif draw < tuning.DROP_BELOW:
         return pick_head(state, 1), NOBODY, NOBODY
-    elif draw < 0.6:
-        slot = free_slot(state) if draw < 0.3 else pick_head(state, 1)
+    elif draw < tuning.FETCH_BELOW:
+        slot = free_slot(state) if draw < tuning.ADD_BELOW else pick_head(state, 1)
         return slot, spot_to_help(geometry, state, around), NOBODY
-    elif totals.watch_network and chance(state) < 0.3:
+    elif totals.watch_network and chance(state) < tuning.SLIDE_ANY_CHANCE:
         slot = pick_head(state, 1)
         if slot != NOBODY:
             return slot, slide(geometry, state, state.heads[slot].spot), NOBODY

@@ -12,18 +12,14 @@ from iwsn.compiled import INTERPRETING
 from iwsn.placement.budget import Budget
 from iwsn.placement.problem import Problem, Solution
 from iwsn.placement.replan import installed_choices
+from iwsn.placement.search import tuning
 from iwsn.placement.search.state import Geometry
 from iwsn.placement.search.worker import Found, Worker
 
 # Fixed, not the number of cores, so that a seed gives the same plan on every machine.
 WORKERS = 2
-_LAP = 40_000
-_INTERPRETED_LAP = 400
-_SHARE_FOR_HEADS = 0.93
-# With this many times the heads that the load calls for, a site is mostly chains.
-_SPARSE = 1.5
-# On a larger site that is not sparse, short trials do not pay for saving its state each time.
-_MOST_SENSORS_TO_THIN = 3000
+# As a floor, this has the search stop at its first plan.
+_ANY_COUNT = 2**31
 
 
 @dataclass(frozen=True)
@@ -44,7 +40,8 @@ class Race:
         self._random = np.random.default_rng(seed)
         self.problem, self._budget = problem, budget
         self._replanning = len(installed) > 0
-        self._lap = _INTERPRETED_LAP if self._interpreted else max(_LAP, 4 * len(problem.sensors))
+        compiled_lap = max(tuning.LAP, tuning.LAP_PER_SENSOR * len(problem.sensors))
+        self._lap = tuning.INTERPRETED_LAP if self._interpreted else compiled_lap
         self.best: Found | None = None
 
     def reach(self, share: float, patience: int) -> Failure | None:
@@ -52,7 +49,9 @@ class Race:
         self._each(Worker.construct)
         fewest, idle = math.inf, 0
         while True:
-            self._run(lambda worker: worker.search(self._lap // 4, floor=2**31), self._lap // 4)
+            self._run(
+                lambda worker: worker.search(self._lap // 4, floor=_ANY_COUNT), self._lap // 4
+            )
             if self.best:
                 return None
             faults = min(worker.fewest_faults for worker in self._workers)
@@ -60,7 +59,9 @@ class Race:
             stranded = np.concatenate([worker.stranded for worker in self._workers])
             if len(stranded) or idle > patience or self._budget.spent(share):
                 blame = sum(worker.blame for worker in self._workers)
-                return Failure(np.flatnonzero(blame > np.max(blame) / 3), stranded)
+                return Failure(
+                    np.flatnonzero(blame > np.max(blame) / tuning.BLAME_DIVISOR), stranded
+                )
 
     def shrink(self, bound: int, report: Callable[[int], None]) -> str:
         """Take heads away until there is a reason to stop, and return that reason."""
@@ -68,14 +69,14 @@ class Race:
         improved_at, floor = self._budget.moves, max(bound, self.problem.fixed)
         # Planning again trades heads against changes, but a survey is mended by the fewest heads.
         trades = self._replanning and not self.problem.site.surveyed
+        share = tuning.SHARE_FOR_HEADS_REPLANNING if self._replanning else tuning.SHARE_FOR_HEADS
         while self.best.heads > floor and not trades:
             report(before := self.best.heads)
-            if reason := self._budget.spent(0.6 if self._replanning else _SHARE_FOR_HEADS):
+            if reason := self._budget.spent(share):
                 return reason
             idle = self._budget.moves - improved_at
-            if idle > max(
-                min(20_000 * (before - self.problem.fixed) ** 2, 15_000_000), improved_at
-            ):
+            patience = tuning.STALL_PER_HEAD_PAIR * (before - self.problem.fixed) ** 2
+            if idle > max(min(patience, tuning.LONGEST_STALL), improved_at):
                 return "stalled"
             self._shrink_for_a_lap(floor)
             if self.best.heads < before:
@@ -89,9 +90,12 @@ class Race:
         sensors, first = len(self.problem.sensors), self._workers[0]
         networked = any(worker.watches_network for worker in self._workers)
         for_load = sensors / (self.problem.rules.max_load - 1)
-        if networked and self.best.heads > max(_SPARSE * for_load, 100) and not self._interpreted:
+        is_sparse = self.best.heads > max(
+            tuning.SPARSE_SURPLUS * for_load, tuning.LEAST_HEADS_TO_HALVE
+        )
+        if networked and is_sparse and not self._interpreted:
             self._thin_in_halves()
-        elif networked and sensors <= _MOST_SENSORS_TO_THIN:
+        elif networked and sensors <= tuning.MOST_SENSORS_TO_THIN:
             self._run(
                 lambda w: w.thin(self._lap) if w is first else w.search(self._lap, floor), self._lap
             )
@@ -119,14 +123,18 @@ class Race:
         """Improve loads and links, or keep more of the installed plan, until that stalls."""
         assert self.best
         loads_only |= not self.problem.field
-        small = self.best.heads <= 8 and not (self._replanning or self._interpreted)
-        idle, lap = 0, self._lap // 8 if small else self._lap
-        while idle < (12 if self._replanning else 6) and not self._budget.spent():
+        small = self.best.heads <= tuning.FEW_HEADS and not (self._replanning or self._interpreted)
+        idle, lap = 0, self._lap // tuning.FEW_HEADS_LAP_DIVISOR if small else self._lap
+        patience = (
+            tuning.IDLE_POLISH_LAPS_REPLANNING if self._replanning else tuning.IDLE_POLISH_LAPS
+        )
+        while idle < patience and not self._budget.spent():
             if loads_only and self._even():
                 break
             before = self.best.score
             self._run(lambda worker: worker.polish(lap, not loads_only), lap)
-            gain = self.best.score[0] < before[0] or self.best.score[1] < 0.999 * before[1]
+            after = self.best.score
+            gain = after[0] < before[0] or after[1] < tuning.POLISH_GAIN * before[1]
             idle = 0 if gain else idle + 1
         return self.best.solution
 
@@ -135,7 +143,7 @@ class Race:
         assert self.best
         start, self.best = self.best, None
         self._each(lambda worker: worker.add_head(start))
-        self._run(lambda worker: worker.search(self._lap, floor=2**31), self._lap)
+        self._run(lambda worker: worker.search(self._lap, floor=_ANY_COUNT), self._lap)
         return self.best is not None
 
     def _even(self) -> bool:

@@ -2,13 +2,12 @@
 
 from iwsn.arrays import NOBODY
 from iwsn.compiled import kernel_part, wide
+from iwsn.placement.search import tuning
 from iwsn.placement.search.state import ANY_TIER, Geometry, State, chance, touch
 from iwsn.radio.links import SHAKY
 from iwsn.radio.lookup import metres
 
-# How far, in sensors of load, chance may overrule the least loaded of equally near heads.
-_TIE_NOISE = 2.5
-# The same for a tie that the head on the sensor's board wins, and one that too close a head loses.
+# This outweighs any load, so that an installed head wins a tie and one that is too close loses it.
 _DECISIVE = 1000.0
 
 
@@ -57,13 +56,13 @@ def _load_if_chosen(state: State, sensor: int, slot: int, k: int) -> int:
 
 
 @kernel_part
-def _crowds(geometry: Geometry, state: State, slot: int, taken: int) -> bool:
+def _is_too_close(geometry: Geometry, state: State, slot: int, taken: int) -> bool:
     """Whether a head is within the spacing of one of the first few in `state.options`."""
-    spacing, crowds = state.totals[0].spacing, False
+    spacing, too_close = state.totals[0].spacing, False
     for k in range(taken if spacing else 0):
         other = state.heads[state.options[k, 0]].spot
-        crowds |= metres(geometry.lookup.places, state.heads[slot].spot, other) < spacing
-    return crowds
+        too_close |= metres(geometry.lookup.places, state.heads[slot].spot, other) < spacing
+    return too_close
 
 
 @kernel_part
@@ -82,7 +81,9 @@ def choose(geometry: Geometry, state: State, sensor: int, afresh: bool) -> None:
                 last_tier = geometry.sensor_spots[entry, 1]
 
     changed = False
-    homing = afresh and len(state.installed) > 0 and chance(state) < 0.4
+    prefers_installed = (
+        afresh and len(state.installed) > 0 and chance(state) < tuning.PREFER_INSTALLED_CHANCE
+    )
     for k in range(wanted):
         if k >= found:
             options[k, 0] = NOBODY
@@ -92,14 +93,14 @@ def choose(geometry: Geometry, state: State, sensor: int, afresh: bool) -> None:
                 slot = options[option, 0]
                 if options[option, 1] != options[k, 1]:
                     break
-                crowds = _crowds(geometry, state, slot, k)
-                if not (afresh or crowds) and slot == state.chosen[sensor, k]:
+                too_close = _is_too_close(geometry, state, slot, k)
+                if not (afresh or too_close) and slot == state.chosen[sensor, k]:
                     best = option
                     break
-                score = _load_if_chosen(state, sensor, slot, k) + _TIE_NOISE * chance(state)
-                if homing and slot == state.installed[sensor, k]:
+                score = _load_if_chosen(state, sensor, slot, k) + tuning.TIE_NOISE * chance(state)
+                if prefers_installed and slot == state.installed[sensor, k]:
                     score -= _DECISIVE
-                if (score := score + 2 * _DECISIVE * crowds) < least:
+                if (score := score + 2 * _DECISIVE * too_close) < least:
                     best, least = option, score
             options[k, 0], options[best, 0] = options[best, 0], options[k, 0]
         changed |= options[k, 0] != state.chosen[sensor, k]
@@ -158,7 +159,7 @@ def sensor_fault(geometry: Geometry, state: State, sensor: int) -> int:
     fault = 0
     for k in range(state.chosen.shape[1]):
         slot = state.options[k, 0] = state.chosen[sensor, k]
-        fault += slot == NOBODY or _crowds(geometry, state, slot, k)
+        fault += slot == NOBODY or _is_too_close(geometry, state, slot, k)
     return fault
 
 

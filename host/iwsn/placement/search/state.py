@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from iwsn.arrays import NOBODY, Floats, Ints
 from iwsn.compiled import kernel_part
 from iwsn.placement.problem import Problem
+from iwsn.placement.search import tuning
 from iwsn.radio.links import SURVEY_NOISE
 from iwsn.radio.lookup import Lookup
 from iwsn.radio.neighbours import EPSILON_STRAIN, Neighbours
@@ -16,7 +17,6 @@ Records = NDArray[Any]
 ANY_TIER = 2**30
 # How far, in head ranges, a head looks for the links that it lacks.
 HORIZON = 1.5
-_SLIDE_CHOICES = 12
 
 
 def _record(**fields: str) -> np.dtype[Any]:
@@ -26,7 +26,7 @@ def _record(**fields: str) -> np.dtype[Any]:
 HEAD = _record(
     spot="i8",  # NOBODY if the slot is free
     load="i4",
-    first_guest="i4",  # of the linked list of sensors that would fail over to this head
+    first_guest="i4",  # of the linked list of its guests: the sensors that would fail over to it
     tally="i4",  # scratch for counting those by their working head; 0 between uses
     fault="i4",  # by how much this head breaks the rules
     new_fault="i4",  # the same, if the move under trial is kept
@@ -74,7 +74,7 @@ TOTALS = _record(
     troubles="i8",  # entries in State.troubles
     touched="i8",  # entries in State.touched
     logged="i8",  # entries in State.log
-    bumps="i8",
+    weight_steps="i8",  # since the weights last faded
     watch_network="?",
     weigh_links="?",  # whether weakness is kept up
     # What the move under trial changes.
@@ -122,7 +122,7 @@ class Geometry(NamedTuple):
         if problem.assignment == "nearest":
             reach, tiers = _in_tiers(reach, installed if problem.site.surveyed else installed[:0])
         by_spot = np.lexsort((reach.strain, reach.index))
-        near = min(_SLIDE_CHOICES + 1, len(spots))
+        near = min(tuning.SLIDE_CHOICES + 1, len(spots))
         lookup = Lookup.of(problem.links, problem.radios + problem.gateways)
         return cls(
             reach.start,

@@ -11,18 +11,12 @@ from iwsn.placement.problem import Problem, Solution
 from iwsn.placement.routing.graph import Graph
 from iwsn.placement.routing.ladders import with_ladders
 from iwsn.placement.routing.relays import add_relays
+from iwsn.placement.search import tuning
 from iwsn.placement.search.loops import Prices
 from iwsn.placement.search.placement import Placement
 from iwsn.placement.search.state import Geometry
 
-# When planning again, a new head counts as much as this many sensors to change.
-NEW_HEAD_PRICE = 2.0
 _FORBIDDEN = 1e9
-# The most moves of thinning between two tests of the whole network.
-_THINNING = 10_000
-# Against a squared load, and against a changed sensor.
-_WEAKNESS_PRICE = 2.0
-_WEAKNESS_PRICE_INSTALLED = 0.2
 
 
 @dataclass(frozen=True)
@@ -53,9 +47,9 @@ class Worker:
         self.stranded: Ints = np.empty(0, dtype=np.int64)
         self.fewest_faults = math.inf
         self._batch = 1
-        self._struggle = 0
-        self._patience = 300
-        self._thinning = _THINNING
+        self._repair_moves = 0
+        self._patience = tuning.FIRST_PATIENCE
+        self._thinning = tuning.MOST_THINNING
 
     @property
     def watches_network(self) -> bool:
@@ -66,8 +60,10 @@ class Worker:
         """Cover the sensors greedily, with heads to spare."""
         if not len(self._installed):
             floor = len(self.problem.sensors) / (self.problem.rules.max_load - 1)
-            self._now.resize(max(0, math.ceil(1.3 * floor) - self.problem.fixed))
-            self._batch = math.ceil(floor / 50)
+            self._now.resize(
+                max(0, math.ceil(tuning.STARTING_SURPLUS * floor) - self.problem.fixed)
+            )
+            self._batch = math.ceil(floor / tuning.HEADS_PER_BATCH_HEAD)
 
     def search(self, moves: int, floor: int) -> None:
         """Look for a first plan, or for one with fewer heads, down to `floor` of them."""
@@ -79,25 +75,28 @@ class Worker:
                     return
                 if now.count >= self.best.heads:
                     now.resize(-min(self._batch, self.best.heads - floor))
-                    self._struggle = 0
+                    self._repair_moves = 0
                     if self._min_load(now.count):
                         self._load(now.solution())
             used = now.repair(min(moves, self._stint))
-            self._struggle += used
-            moves -= used + 300
+            self._repair_moves += used
+            moves -= used + tuning.MOVES_PER_CALL
             if not now.faults:
                 self._accept()
-                moves -= 5 * now.count
+                moves -= tuning.MOVES_PER_HEAD_TESTED * now.count
             elif not self.best:
                 self._grow()
-            elif now.count < self.best.heads - 1 and self._struggle > 2000 * self._batch:
+            elif (
+                now.count < self.best.heads - 1
+                and self._repair_moves > tuning.HARD_REPAIR * self._batch
+            ):
                 # Too many went at once. Give some back where it hurts, and take fewer next time.
                 now.resize(min(self.best.heads - 1 - now.count, math.ceil(now.faults / 2)))
                 self._batch = max(1, self._batch * 2 // 3)
-                self._struggle = 0
+                self._repair_moves = 0
             elif now.watch_network:
                 self._rank_again()
-                moves -= 5 * now.count
+                moves -= tuning.MOVES_PER_HEAD_TESTED * now.count
 
     def thin(self, moves: int, where: Flags | None = None) -> None:
         """Try to do without heads on these spots. A plan with no fewer is a step aside."""
@@ -114,10 +113,10 @@ class Worker:
             if (backbone := now.backbone(solution.heads)).sound.all():
                 self.best = self._scored(solution)
                 self._load(solution, backbone=backbone)
-                self._thinning = min(_THINNING, self._thinning + 200)
+                self._thinning = min(tuning.MOST_THINNING, self._thinning + tuning.THINNING_STEP)
             else:
                 # One trial's wrong guess at hops or spacing loses all the others: risk fewer.
-                self._thinning = max(_THINNING // 10, self._thinning // 2)
+                self._thinning = max(tuning.LEAST_THINNING, self._thinning // 2)
                 self._load(self.best.solution)
 
     def mended(self, solution: Solution, rounds: int = 1) -> Found | None:
@@ -126,8 +125,8 @@ class Worker:
         now.min_load = 0
         now.load(solution)
         for turn in range(rounds):
-            now.resize(math.ceil(now.faults / 12) if turn else 0)
-            now.repair(1000 + 100 * now.faults)
+            now.resize(math.ceil(now.faults / tuning.FAULTS_PER_NEW_HEAD) if turn else 0)
+            now.repair(tuning.MENDING_MOVES + tuning.MENDING_MOVES_PER_FAULT * now.faults)
         solution = now.solution()
         sound = not now.faults and now.backbone(solution.heads).sound.all()
         return self._scored(solution) if sound else None
@@ -149,13 +148,23 @@ class Worker:
                 unsettled |= now.state.sensors["weakness"] > now.state.totals["shaky"]
             focus = np.flatnonzero(unsettled) if unsettled.any() else focus
             # Two sensors can only swap heads by way of a fault, so every other lap allows one.
-            fault = 3.0 if self._random.random() < 0.5 else _FORBIDDEN
-            head = NEW_HEAD_PRICE * (not self.problem.site.surveyed)
-            now.anneal(moves, Prices(fault, 0.0, 1.0, head, _WEAKNESS_PRICE_INSTALLED, 0.7), focus)
+            fault = tuning.PASSING_FAULT_PRICE if self._random.random() < 0.5 else _FORBIDDEN
+            head = tuning.NEW_HEAD_PRICE * (not self.problem.site.surveyed)
+            prices = Prices(
+                fault=fault,
+                change=1.0,
+                head=head,
+                weakness=tuning.WEAKNESS_PRICE_INSTALLED,
+                temperature=tuning.REPLANNING_TEMPERATURE,
+            )
+            now.anneal(moves, prices, focus)
             now.repair(moves // 4)
         else:
-            heat = 0.6 * (50 * len(focus) < moves)
-            now.anneal(moves, Prices(_FORBIDDEN, 1.0, 0.0, 0.0, _WEAKNESS_PRICE, heat), focus)
+            heat = tuning.POLISH_TEMPERATURE * (tuning.MOVES_TO_COOL * len(focus) < moves)
+            prices = Prices(
+                fault=_FORBIDDEN, square=1.0, weakness=tuning.WEAKNESS_PRICE, temperature=heat
+            )
+            now.anneal(moves, prices, focus)
         if not now.faults:
             self._accept()
 
@@ -166,14 +175,16 @@ class Worker:
         self.best = None
 
     def adopt(self, found: Found) -> None:
-        self.best, self._struggle = found, 0
+        self.best, self._repair_moves = found, 0
         self._load(found.solution)
 
     @property
     def _stint(self) -> int:
         """The moves to make before looking up."""
         now = self._now
-        return max(5000, 2 * now.count) if self.best else self._patience + 20 * now.faults
+        if self.best:
+            return max(tuning.LEAST_STINT, 2 * now.count)
+        return self._patience + tuning.PATIENCE_PER_FAULT * now.faults
 
     def _min_load(self, heads: int) -> int:
         """At the floor, a head with room to spare is a fault too, and so moves to meet overload."""
@@ -192,10 +203,10 @@ class Worker:
             self.fewest_faults = now.faults
             self.blame[:] = 0
         else:
-            self._patience = min(2 * self._patience, 40_000)
+            self._patience = min(2 * self._patience, tuning.MOST_PATIENCE)
         self.blame += faulty[state.chosen[:, 0]] | (state.sensors["missing"] > 0)
         self.blame += faulty[state.chosen[:, -1]]
-        now.resize(math.ceil(now.faults / 12))
+        now.resize(math.ceil(now.faults / tuning.FAULTS_PER_NEW_HEAD))
 
     def _accept(self) -> None:
         """Take a state without faults as a plan, if its network holds up to the real test."""
@@ -218,7 +229,7 @@ class Worker:
         first_try, now.watch_network, self.fewest_faults = not now.watch_network, True, math.inf
         if first_try and problem.field and not (problem.site.links or problem.site.mounts):
             heads = with_ladders(Graph.of_heads(problem, solution.heads))
-            self.best = self.mended(Solution(heads, solution.choices), rounds=12)
+            self.best = self.mended(Solution(heads, solution.choices), tuning.LADDER_MENDING_ROUNDS)
         if self.best:
             self.adopt(self.best)
         else:
@@ -232,18 +243,20 @@ class Worker:
             weakness = _FORBIDDEN
         if not len(self._installed):
             squares = (np.bincount(solution.choices[:, 0]) ** 2).sum()
-            return Found(solution, (heads, squares + _WEAKNESS_PRICE * weakness))
+            return Found(solution, (heads, squares + tuning.WEAKNESS_PRICE * weakness))
         was, now = self._installed, solution.choices
         changes = ((was != now).any(axis=1) & (was[:, 0] != NOBODY)).sum()
         if self.problem.site.surveyed:
-            return Found(solution, (heads, changes + _WEAKNESS_PRICE_INSTALLED * weakness))
-        return Found(solution, (NEW_HEAD_PRICE * heads + changes, weakness))
+            return Found(solution, (heads, changes + tuning.WEAKNESS_PRICE_INSTALLED * weakness))
+        return Found(solution, (tuning.NEW_HEAD_PRICE * heads + changes, weakness))
 
     def _record(self, found: Found) -> None:
         if self.best is None or found.score < self.best.score:
             self.best = found
-            if self._struggle < 500 * self._batch:
-                self._batch = min(2 * self._batch, math.ceil(found.heads / 50))
+            if self._repair_moves < tuning.EASY_REPAIR * self._batch:
+                self._batch = min(
+                    2 * self._batch, math.ceil(found.heads / tuning.HEADS_PER_BATCH_HEAD)
+                )
 
     def _rank_again(self) -> None:
         """Faults of the network may be nothing but stale ranks."""

@@ -27,9 +27,9 @@ _MOST_ENTRIES = 5_000_000
 _MOST_SPOTS_SCANNED = 100_000_000
 
 
-def moats(problem: Problem) -> list[Ints]:
+def cut_rings(problem: Problem) -> list[Ints]:
     """The spots of each ring."""
-    drawer = _Drawer(problem)
+    drawer = _RingDrawer(problem)
     rings = list(drawer.around(problem.gateways.xyz, 0, math.inf, steps=1, holds_gateways=True))
     entries = sum(map(len, rings))
     for ring in drawer.around_groups():
@@ -46,7 +46,7 @@ def _groups(places: Floats, apart: float) -> Ints:
     return np.asarray(connected_components(near, directed=False)[1][tree.query(places)[1]])
 
 
-class _Drawer:
+class _RingDrawer:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._range = problem.rules.head_range + EPSILON_M
@@ -82,7 +82,7 @@ class _Drawer:
     def around_groups(self) -> Iterator[Ints]:
         step, gateways = self._range / _STEPS, self._problem.gateways.xyz
         places = np.vstack([gateways, self._sensors])
-        born: dict[bytes, float] = {}
+        first_radius: dict[bytes, float] = {}
         # Groups merge as their rings meet halfway.
         radius = self._sensor_range
         while True:
@@ -90,12 +90,14 @@ class _Drawer:
             group[np.isin(group, group[: len(gateways)])] = -1
             labels = np.unique(group)
             affordable = len(labels) * len(self._problem.spots) <= _MOST_SPOTS_SCANNED
-            alive = {np.flatnonzero(group == g).tobytes(): radius for g in labels if affordable}
-            for key in [key for key in born if key not in alive]:
+            groups_now = {
+                np.flatnonzero(group == g).tobytes(): radius for g in labels if affordable
+            }
+            for key in [key for key in first_radius if key not in groups_now]:
                 members = np.frombuffer(key, np.intp)
-                first, rooted = born.pop(key), members[0] == 0
+                first, rooted = first_radius.pop(key), members[0] == 0
                 yield from self.around(places[members], first, radius + step, _STEPS, rooted)
-            born = alive | born
+            first_radius = groups_now | first_radius
             if (group == -1).all():
                 break
             radius += step * math.ceil(radius / (4 * self._range))
