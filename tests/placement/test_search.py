@@ -88,15 +88,33 @@ def test_a_ladder_with_no_diagonals_is_routed():
     assert (len(plan.heads), max(plan.hops.values())) == (10, 5)
 
 
-def test_routes_avoid_weak_links_and_stay_short():
-    plan = quick_plan(site_of(scatter(rng(0), 300, 500), [(250, 250)]))
+def routes_beside_the_shortest(gateway):
+    """How many times longer the routes are, and the share of weak links in them and in those."""
+    plan = quick_plan(site_of(scatter(rng(0), 300, 500), [gateway]))
     metres = cdist(*[positions([*plan.site.gateways, *plan.heads])] * 2)
     fewest = shortest_path(metres <= 100, unweighted=True, indices=0)
-    assert np.mean(list(plan.hops.values())) <= 1.3 * fewest[1:].mean()
-    one_hop_nearer = fewest[1:, None] - 1 == fewest
-    weak_if_fewest = np.mean(np.where(one_hop_nearer, metres[1:], np.inf).min(axis=1) > 90)
+    stretch = np.mean(list(plan.hops.values())) / fewest[1:].mean()
     uplinks = plan.links.judge([(head.id, plan.choices[head.id][0]) for head in plan.heads])
-    assert np.mean(uplinks.length > 90) < weak_if_fewest / 2
+    one_hop_nearer = fewest[1:, None] - 1 == fewest
+    shortest_uplinks = np.where(one_hop_nearer, metres[1:], np.inf).min(axis=1)
+    return stretch, np.mean(uplinks.length > 90), np.mean(shortest_uplinks > 90)
+
+
+def test_routes_avoid_weak_links_and_stay_short():
+    """The router pays for strong links with up to a quarter more hops, as the manual says."""
+    stretch, weak, weak_if_shortest = routes_beside_the_shortest((250, 250))
+    assert stretch <= 1.25
+    assert weak < min(0.05, weak_if_shortest / 2)
+
+
+def test_from_a_corner_routes_stay_short_at_the_price_of_some_weak_links():
+    """There, shunning a weak link lengthens many routes, and the limit on hops comes first.
+
+    So a fixed share of weak links holds for some placements only: it is 4% to 17% over three seeds.
+    """
+    stretch, weak, weak_if_shortest = routes_beside_the_shortest((0, 0))
+    assert stretch <= 1.2
+    assert weak < weak_if_shortest
 
 
 def test_the_floor_is_reached_and_proved():
