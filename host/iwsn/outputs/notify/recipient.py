@@ -27,7 +27,9 @@ class Recipient:
                 "--notify needs the notify extra: in the checkout, run pip install '.[notify]'."
             ) from error
         logging.getLogger("apprise").propagate = False  # Its lines quote the URLs.
-        service = apprise.Apprise.instantiate(url)
+        # Otherwise it sends in a pool of threads, which a stopping monitor would have to wait for.
+        in_this_thread = apprise.AppriseAsset(async_mode=False, service_timeout=0)
+        service = apprise.Apprise.instantiate(url, in_this_thread)
         if service is None:
             raise InputError(
                 f"notify URL {number} is not one that Apprise takes. Give one such as "
