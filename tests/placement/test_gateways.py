@@ -66,6 +66,11 @@ def test_the_plan_says_what_one_more_gateway_would_save():
     assert f"about {saving['heads_saved']} heads" in rows["One more gateway"]
     assert "single point of failure" in rows["Gateways"]
 
+    useless = saving | {"heads_saved": 0, "mean_hops": [1.0, 1.0], "most_hops": [1, 1]}
+    assert "One more gateway" not in dict(
+        summary(replace(one, search={"another_gateway": useless}))
+    )
+
 
 @pytest.mark.parametrize(
     "site",

@@ -73,14 +73,14 @@ def _gateways(plan: Plan) -> str:
 
 
 def _saving(plan: Plan) -> str | None:
-    """From the planner's record, which a hand may have spoilt or outdated."""
+    """What one more gateway would save, if anything. A hand may have spoilt the record of it."""
     match plan.search.get("another_gateway"):
         case {
             "beside": str(head),
             "heads_saved": int(heads),
-            "mean_hops": [mean, new_mean],
-            "most_hops": [most, new_most],
-        } if head in plan.points:
+            "mean_hops": [int() | float() as mean, int() | float() as new_mean],
+            "most_hops": [int(most), int(new_most)],
+        } if head in plan.points and (heads or new_mean < mean or new_most < most):
             return (
                 f"beside {head} ({whereabouts(plan, head)}), would save "
                 f"{'about ' + counted(heads, 'head') if heads else 'no heads'}; the fewest hops "
