@@ -2,6 +2,9 @@
 
 import hashlib
 import re
+import shlex
+import subprocess
+import sys
 from collections.abc import Collection
 from itertools import islice
 
@@ -12,6 +15,12 @@ _WINDOWS_DEVICE = re.compile(r"CON|PRN|AUX|NUL|COM\d|LPT\d")
 def printable(text: str) -> str:
     """The text with control characters spelled out, so that a terminal shows and never obeys it."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def command_line(*words: object) -> str:
+    """A command as it must be typed on this system, with quotes where they are needed."""
+    texts = [str(word) for word in words]
+    return subprocess.list2cmdline(texts) if sys.platform == "win32" else shlex.join(texts)
 
 
 def spreadsheet_cell(text: str) -> str:

@@ -1,8 +1,5 @@
 """iwsn survey"""
 
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +9,7 @@ from iwsn.cli.output import progress, say, show, show_json
 from iwsn.cli.site_options import PATH, SECONDS
 from iwsn.errors import IwsnError
 from iwsn.interrupts import stop_request
+from iwsn.text import command_line
 
 if TYPE_CHECKING:
     from iwsn.monitor.source import Network
@@ -138,14 +136,10 @@ def _next_step(found: "Survey", path: Path, where: list[str]) -> str:
     if found.bad_links:
         planning = ["iwsn", "plan", folder, "--links", str(path), "-o", folder]
         choosing = ["--channel", "auto"] if len(found.by_channel) > 1 else []
-        return f"Next: {_typed(planning + choosing)}"
+        return f"Next: {command_line(*planning, *choosing)}"
     if found.unmeasured or found.absent:
-        again = _typed(["iwsn", "survey", folder, *where])
+        again = command_line("iwsn", "survey", folder, *where)
         if found.absent and set(found.absent.values()) == {SLEEPS_THROUGH}:
             return f"Next, to measure the sleepers on the working channel: {again}"
         return f"Next, once the nodes that were left out have power and a head in reach: {again}"
-    return f"Next: {_typed(['iwsn', 'drill', folder, *where, '--all'])}"
-
-
-def _typed(words: list[str]) -> str:
-    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+    return f"Next: {command_line('iwsn', 'drill', folder, *where, '--all')}"
