@@ -12,7 +12,7 @@ import click
 
 from iwsn.cli.output import say
 from iwsn.cli.site_options import PATH
-from iwsn.errors import InputError
+from iwsn.errors import InputError, IwsnError
 from iwsn.files import write_atomic
 from iwsn.interrupts import stop_request
 from iwsn.text import counted, listing
@@ -73,8 +73,8 @@ def lab(
     """Run a virtual board for each node, until interrupted.
 
     Type "off NODE" or "on NODE" to switch a board's power. Killing its process switches it off too.
-    Type "set NODE NUMBER" to hold an instrument's value, "break NODE" to break its wire, and
-    "mend NODE" to mend that.
+    Type "replace NODE" for a new board in its place. Type "set NODE NUMBER" to hold an instrument's
+    value, "break NODE" to break its wire, and "mend NODE" to mend that.
     """
     from iwsn.deployment.folder import Deployment
     from iwsn.monitor.folder_watch import FolderWatch
@@ -93,6 +93,8 @@ def lab(
         try:
             if air or shadowing:
                 say(f"Simulating {truth.description}.")
+            for gateway in deployment.plan.site.gateways:
+                say(f"The gateway {gateway.id} is on {running.ports[gateway.id]}.")
             say(
                 f"{counted(len(running.ports), 'virtual board')} up. Next: "
                 f"iwsn flash {folder} --ports {ports_file}"
@@ -100,7 +102,7 @@ def lab(
             # In the background, reading the terminal must fail and not stop the lab.
             if sys.platform != "win32":
                 signal.signal(signal.SIGTTIN, signal.SIG_IGN)
-            threading.Thread(target=_obey_commands, args=(running,), daemon=True).start()
+            threading.Thread(target=_obey_commands, args=(running, ports_file), daemon=True).start()
             while not stop.wait(_LOOK_S):
                 if watch.has_changed():
                     _follow(running, folder, ports_file)
@@ -123,10 +125,11 @@ def _follow(running: "Lab", folder: Path, ports_file: Path) -> None:
         say(f"warning: the lab stays as it is: {error}")
     if added := [node for node in running.ports if node not in before]:
         _write_ports(running, ports_file)
-        say(f"The new plan adds {listing(added)}. Flash with the ports in {ports_file}.")
+        where = [f"{node} on {running.ports[node]}" for node in added]
+        say(f"The new plan adds {listing(where)}. Flash with the ports in {ports_file}.")
 
 
-def _obey_commands(running: "Lab") -> None:
+def _obey_commands(running: "Lab", ports_file: Path) -> None:
     from iwsn.virtual.lab.console import obey
 
     # Unbuffered, because Python cannot exit while a thread holds the lock of sys.stdin.
@@ -136,6 +139,10 @@ def _obey_commands(running: "Lab") -> None:
     ):
         for line in typed:
             try:
-                say(obey(running, line.decode(errors="replace")))
-            except InputError as error:
+                ports = running.ports
+                answer = obey(running, line.decode(errors="replace"))
+                if running.ports != ports:
+                    _write_ports(running, ports_file)
+                say(answer)
+            except IwsnError as error:
                 say(f"error: {error}")

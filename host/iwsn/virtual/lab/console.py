@@ -7,8 +7,8 @@ from iwsn.errors import InputError
 from iwsn.virtual.lab.lab import Lab
 
 USAGE = (
-    'type "off NODE", "on NODE", "set NODE [NAME] NUMBER", "set NODE [NAME] auto", '
-    '"break NODE [FAULT]" or "mend NODE".'
+    'type "off NODE", "on NODE", "replace NODE", "set NODE [NAME] NUMBER", '
+    '"set NODE [NAME] auto", "break NODE [FAULT]" or "mend NODE".'
 )
 
 
@@ -23,6 +23,9 @@ def obey(lab: Lab, line: str) -> str:
         case "off", []:
             lab.power_off(node)
             return f"{node} is off."
+        case "replace", []:
+            lab.replace(node)
+            return f"{node} has a new board, on {lab.ports[node]}. Flash it with --replace."
         case "set", [*named, figure]:
             name, value = " ".join(named) or None, _number(figure)
             lab.call(partial(lab.instrument(node).set, value, name))

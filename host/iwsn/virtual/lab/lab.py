@@ -3,15 +3,16 @@
 import asyncio
 import contextlib
 import hashlib
+import itertools
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Self, TypeVar
 
 from iwsn.deployment.folder import Deployment
-from iwsn.deployment.inventory import LAB_MAC_PREFIX
+from iwsn.deployment.inventory import LAB_MAC_PREFIX, is_virtual
 from iwsn.errors import InputError, IwsnError
 from iwsn.fields import suggestion
 from iwsn.parts.chips import CHIPS, chip_named
@@ -30,6 +31,8 @@ MAX_BOARDS = 300
 DEFAULT_HEAP_KB = 160
 _FILES_PER_BOARD = 8
 _START_S = 60
+# A board's MAC is the lab's prefix, these two bytes and its node's radio address.
+_BATCH = slice(2, 4)
 
 
 class Lab:
@@ -75,6 +78,7 @@ class Lab:
             xbee_sleep_pin=network.sleep_pin,
         )
         self._native_usb = native_usb
+        self._port_numbers = itertools.count()
         self.air = air or Air(self._plan)
         self.boards: dict[str, Board] = {}
         self._radios = Radios(self.air, self.boards, seed)
@@ -120,6 +124,19 @@ class Lab:
         """Switch a board on, or press its reset button if it is on."""
         self.call(self._board(node).power_on)
 
+    def replace(self, node: str) -> None:
+        """Throw a node's board away. A new one takes its place, with no files and another port."""
+        old = self._board(node)
+        batch = (int.from_bytes(old.mac[_BATCH]) + 1) % 2**16
+        mac = self._mac_in_batch(node, batch.to_bytes(2))
+
+        def swap() -> None:
+            old.close()
+            self._build_board(node, mac)
+
+        self.call(swap)
+        self._put_up_boards()
+
     def instrument(self, node: str) -> VirtualInstrument:
         """A sensor's virtual instrument. Change it through `call`."""
         return self._board(node).pins.require_instrument(node)
@@ -145,13 +162,15 @@ class Lab:
             raise InputError(f"the lab has no board {node!r}. {suggestion(node, self.boards)}")
         return self.boards[node]
 
-    def _mac(self, node: str) -> bytes:
+    def _mac(self, node: str, recorded: Iterable[str]) -> bytes:
         """The same in every run, so that a new lab's boards are the ones in the inventory."""
-        return (
-            LAB_MAC_PREFIX
-            + hashlib.sha256(self._book.network.encode()).digest()[:2]
-            + self._book.addresses[node].to_bytes(2)
-        )
+        for mac in (bytes.fromhex(text.replace(":", "")) for text in recorded if is_virtual(text)):
+            if mac == self._mac_in_batch(node, mac[_BATCH]):  # It may be a replacement's.
+                return mac
+        return self._mac_in_batch(node, hashlib.sha256(self._book.network.encode()).digest()[:2])
+
+    def _mac_in_batch(self, node: str, batch: bytes) -> bytes:
+        return LAB_MAC_PREFIX + batch + self._book.addresses[node].to_bytes(2)
 
     def _put_up_boards(self) -> None:
         _allow_open_files(_FILES_PER_BOARD * len({*self.boards, *self._plan.points}) + 200)
@@ -170,18 +189,23 @@ class Lab:
                 self.boards[sensor.id].pins.wire(sensor.id, self._deployment.measurement(sensor.id))
 
     def _build(self) -> None:
-        new = [name for name in self._plan.points if name not in self.boards]
+        recorded = self._deployment.boards()
+        for name in self._plan.points:
+            if name not in self.boards:
+                own = [mac for mac, record in recorded.items() if record.node == name]
+                self._build_board(name, self._mac(name, own))
+
+    def _build_board(self, name: str, mac: bytes) -> None:
+        number = next(self._port_numbers)
+        link = Path(self._devices.name, f"ttyACM{number}") if self._devices else None
         try:
-            for number, name in enumerate(new, len(self.boards)):
-                link = Path(self._devices.name, f"ttyACM{number}") if self._devices else None
-                board = Board(name, self._mac(name), self._design, self._radios, link)
-                self.boards[name] = board
-                board.on_power_lost = lambda board: self._note(
-                    f"{board.name}'s process was killed, so it is off."
-                )
-                board.power_on()
-                if isinstance(board.port, NativePort):
-                    board.port.open()  # So that every port is there when the lab is up.
+            board = self.boards[name] = Board(name, mac, self._design, self._radios, link)
+            board.on_power_lost = lambda board: self._note(
+                f"{board.name}'s process was killed, so it is off."
+            )
+            board.power_on()
+            if isinstance(board.port, NativePort):
+                board.port.open()  # So that every port is there when the lab is up.
         except OSError as error:
             raise IwsnError(
                 f"cannot make {len(self._plan.points)} boards ({error.strerror}). "
