@@ -104,6 +104,15 @@ def test_the_demo_passes_from_the_wheel_outside_the_checkout(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stderr
-    verdict, last = done.stdout.splitlines()[-2:]
-    assert verdict.startswith("PASSED: 2 heads drilled, no reading lost")
-    assert (tmp_path / last.removeprefix("Map: ")).read_bytes().startswith(b"\x89PNG")
+    for line in (
+        r"Alarm \(medium\): Head H\d is dead",
+        r"Alarm \(medium\): PT-301 .* above its high limit",
+        r"All clear: Head H\d works again",
+        "PASSED: 1 head drilled, no reading lost",
+        "Move a head +iwsn edit -o out",
+    ):
+        assert re.search(f"(?m)^{line}", done.stdout), done.stdout
+    assert "One more gateway" not in done.stdout
+    report, sheet, picture = (line.partition(": ")[2] for line in done.stdout.splitlines()[-3:])
+    assert (tmp_path / report).exists() and (tmp_path / sheet).exists()
+    assert (tmp_path / picture).read_bytes().startswith(b"\x89PNG")

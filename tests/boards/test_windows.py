@@ -33,6 +33,7 @@ def test_without_posix_every_module_imports_and_the_demo_is_simulated(tmp_path):
     done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300)
     assert done.returncode == 0, done.stderr
     assert "The rest runs in the simulator" in done.stderr
+    assert "All clear: PT-301" in done.stdout
     assert "PASSED" in done.stdout
 
 
