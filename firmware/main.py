@@ -96,7 +96,10 @@ try:
     on_trial = may_run()
 except (OSError, ValueError):  # A boot that cannot be counted is the old release's.
     on_trial = False
+# What has done its work is deleted, because the node needs the heap.
+del may_run
 if on_trial:
     try_out()
 else:
+    del try_out, note, seconds
     start(words("/iwsn.txt")[0])

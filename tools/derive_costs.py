@@ -8,6 +8,7 @@ things that the simulator counts. Run it after any change to the firmware's busy
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -22,9 +23,11 @@ import numpy as np
 from measure import print_table
 from scipy.optimize import nnls
 
+from iwsn import boards
 from iwsn.arrays import Floats
 from iwsn.deployment.folder import PLAN_FILE, Deployment
 from iwsn.files import write_atomic
+from iwsn.parts.assumed import YARDSTICK_MS
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import plan_to_json
 from iwsn.site.model import Point, Rules, Site
@@ -36,8 +39,7 @@ from iwsn_node import booting, xbee_frames
 from iwsn_node.driver import Driver
 
 REPLAY = Path(__file__).parent / "on_board" / "replay.py"
-# replay.py's yardstick takes as long as 4.9 pystones, and an ESP32 runs 1,802 a second.
-YARDSTICK_MS = 1000 * 4.9 / 1802
+YARDSTICK_FOLDER = Path(boards.__file__).parent / "on_board"
 # With 64-bit pointers, this stands for the 64 kB with which most ESP32s start.
 HEAP_KB = 128
 # Turns are timed in a heap so large that none is interrupted by a collection.
@@ -182,7 +184,8 @@ def replay(recording: Recording, turns: list[Turn], heap_kb: int, runs: int) -> 
                 path.write_bytes(content)
             micropython = Path(sys.executable).with_name("micropython")
             command = [micropython, "-X", f"heapsize={heap_kb}K", REPLAY, tape_file, root]
-            done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+            env = os.environ | {"MICROPYPATH": str(YARDSTICK_FOLDER)}
+            done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=env)
         if done.returncode:
             raise SystemExit(f"the replay failed:\n{done.stdout[-1000:]}{done.stderr}")
         rows = defaultdict(list)

@@ -14,7 +14,12 @@ _PIECE = 1024
 def release_names(files: "Files", folder: str) -> "Iterator[str]":
     """A release's files, in the host's order."""
     # As one string, the names take a fifth of the heap that a list of them does.
-    modules, start = " ".join(files.names(folder + "/iwsn_node")) + " ", 0
+    modules, start, last = "", 0, ""
+    for name in files.each_name(folder + "/iwsn_node"):
+        modules += name + " "
+        if name < last:  # littlefs gives them in order, but another filesystem may not.
+            modules = " ".join(sorted(modules.split())) + " "
+        last = max(last, name)
     while (end := modules.find(" ", start)) > start:
         yield "iwsn_node/" + modules[start:end]
         start = end + 1

@@ -196,7 +196,10 @@ class Service:
         if not node.is_listening():  # It is falling asleep, which is what it had to show.
             self.keeps_awake = True
         if self._is_sensor and node.readings.ram.count:  # The next reset may come without warning.
-            node.save_readings()
+            try:  # noqa: SIM105
+                node.save_readings()
+            except MemoryError:
+                pass  # On the smallest heap they stay in RAM, as they do outside a trial.
         if self._board.hardware.clock_ms() // 1000 >= self._trial_ends_s:
             node.restart(now)
 

@@ -12,6 +12,7 @@ import time
 
 import cryptolib
 import vfs
+from yardstick import quickest, yardstick
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -102,24 +103,6 @@ class Replay:
 
     def remember(self, data: bytes) -> None:
         pass
-
-
-def yardstick() -> None:
-    """Fixed work, by which this computer is compared with an ESP32. Never change it."""
-    table: dict[int, list[int]] = {}
-    for number in range(100):
-        table[number % 7] = [number, abs(number - 50), len(table)]
-
-
-def quickest(action: "Callable[[], object]") -> float:
-    """In microseconds."""
-    times = []
-    for _ in range(3):
-        started = time.ticks_us()
-        for _ in range(3):
-            action()
-        times.append(time.ticks_diff(time.ticks_us(), started) / 3)
-    return min(times)
 
 
 def in_yardsticks(action: "Callable[[], object]") -> float:
