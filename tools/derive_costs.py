@@ -8,7 +8,6 @@ things that the simulator counts. Run it after any change to the firmware's busy
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -39,7 +38,7 @@ from iwsn_node import booting, xbee_frames
 from iwsn_node.driver import Driver
 
 REPLAY = Path(__file__).parent / "on_board" / "replay.py"
-YARDSTICK_FOLDER = Path(boards.__file__).parent / "on_board"
+YARDSTICK = Path(boards.__file__).parent / "on_board" / "yardstick.py"
 # With 64-bit pointers, this stands for the 64 kB with which most ESP32s start.
 HEAP_KB = 128
 # Turns are timed in a heap so large that none is interrupted by a collection.
@@ -183,9 +182,16 @@ def replay(recording: Recording, turns: list[Turn], heap_kb: int, runs: int) -> 
                 path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_bytes(content)
             micropython = Path(sys.executable).with_name("micropython")
-            command = [micropython, "-X", f"heapsize={heap_kb}K", REPLAY, tape_file, root]
-            env = os.environ | {"MICROPYPATH": str(YARDSTICK_FOLDER)}
-            done = subprocess.run(list(map(str, command)), capture_output=True, text=True, env=env)
+            command = [
+                micropython,
+                "-X",
+                f"heapsize={heap_kb}K",
+                REPLAY,
+                tape_file,
+                root,
+                YARDSTICK,
+            ]
+            done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
         if done.returncode:
             raise SystemExit(f"the replay failed:\n{done.stdout[-1000:]}{done.stderr}")
         rows = defaultdict(list)

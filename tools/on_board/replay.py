@@ -1,9 +1,9 @@
 """Runs on MicroPython, for derive_costs.py: gives the real driver what a simulated board gave it.
 
-Its arguments are a tape and a folder with the board's files. The tape's first line is for the boot
-and each further one for a turn: what the hardware's calls returned, by name, the last first. Times
-are printed in yardsticks, measured just afterwards, so that neither the speed of this computer nor
-its load counts.
+Its arguments are a tape, a folder with the board's files, and the yardstick's file. The tape's first
+line is for the boot and each further one for a turn: what the hardware's calls returned, by name,
+the last first. Times are printed in yardsticks, measured just afterwards, so that neither the speed
+of this computer nor its load counts.
 """
 
 import gc
@@ -12,12 +12,13 @@ import time
 
 import cryptolib
 import vfs
-from yardstick import quickest, yardstick
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
+
+    from yardstick import quickest, yardstick
 
 BATCH = 50
 
@@ -157,5 +158,8 @@ def main(tape: "Any", root: str) -> None:
 
 
 if __name__ == "__main__":
+    # The yardstick was calibrated among these globals. Imported, it would run half as fast again.
+    with open(sys.argv[3]) as file:
+        exec(file.read(), globals())
     with open(sys.argv[1]) as file:
         main(file, sys.argv[2])
