@@ -24,8 +24,8 @@ pytestmark = pytest.mark.slow
 
 MOST_FOR_A_WAKE, MOST_FOR_A_BOOT = 4000, 8000
 # A child gives up after four tries of 30 ms, and after twenty, in 1.7 s, if it has been warned.
-# These many reads take half of each, which leaves the rest for erasing and for the program.
-MOST_UNANNOUNCED, MOST_ANNOUNCED = 450, 6500
+# These many reads take 60 ms and 1.1 s, which leaves the rest for erasing and for the program.
+MOST_UNANNOUNCED, MOST_ANNOUNCED = 450, 8000
 
 # The readings of boot 1 as 1578bf1 stored them. Each one's value is its seq.
 WRITE_BACKLOG = """

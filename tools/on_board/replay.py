@@ -1,9 +1,9 @@
 """Runs on MicroPython, for derive_costs.py: gives the real driver what a simulated board gave it.
 
-Its arguments are a tape, a folder with the board's files, and the yardstick's file. The tape's first
-line is for the boot and each further one for a turn: what the hardware's calls returned, by name,
-the last first. Times are printed in yardsticks, measured just afterwards, so that neither the speed
-of this computer nor its load counts.
+Its arguments are a tape, a folder with the board's files, and the yardstick's file. The tape's
+first line is for the boot and each further one for a turn: what the hardware's calls returned, by
+name, the last first. Times are printed in yardsticks, measured just afterwards, so that neither the
+speed of this computer nor its load counts.
 """
 
 import gc

@@ -40,7 +40,9 @@ def start(names: "dict[str, object]") -> None:
     # All at once, because the stand-ins themselves use the real gc, time, os and select.
     sys.modules.update({name: __import__("fake_" + name) for name in built_in})
     gc.collect()
-    bus.facts["filler"] = bytearray(1024 * bus.facts["stand_ins_kb"] - gc.mem_alloc())
+    # The collector's own tables take a 90th of any heap, and so of the stand-ins' share too.
+    share = 1024 * bus.facts["stand_ins_kb"] * 89 // 90
+    bus.facts["filler"] = bytearray(share - gc.mem_alloc())
     vfs.umount("/")
     _mount(sys.modules["flashbdev"].bdev)
     sys.path[:] = ["", ".frozen", "/lib"]
