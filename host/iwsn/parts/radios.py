@@ -111,7 +111,7 @@ ESPNOW = RadioKind(
     processor_ms=1.5,
     usable_share=0.6,
     backlog_bytes_per_s=2800,  # This is a third of a gateway's serial line.
-    wake_times={"light": WakeTimes(5, 4, 65), "deep": WakeTimes(851, 5, 65)},
+    wake_times={"light": WakeTimes(5, 6, 67), "deep": WakeTimes(1057, 5, 68)},
 )
 
 XBEE = RadioKind(
@@ -146,7 +146,7 @@ XBEE = RadioKind(
     processor_ms=2.0,
     usable_share=0.32,
     backlog_bytes_per_s=600,  # This is what its slower air and its UART leave over.
-    wake_times={"light": WakeTimes(4, 5, 179), "deep": WakeTimes(851, 4, 180)},
+    wake_times={"light": WakeTimes(6, 5, 181), "deep": WakeTimes(1060, 5, 182)},
     listening_ma=17.0,
 )
 
