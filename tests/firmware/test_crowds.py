@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import pytest
-from networks import deploy, plan_of, tap
+from networks import assert_unbroken, deploy, plan_of, tap
 
 from iwsn.operations.drill import run_drills
 from iwsn.site.instruments import Instrument
 from iwsn.site.model import Rules
 from iwsn.virtual.simulator.simulator import Simulation
-from iwsn_node import wire
+from iwsn_node import messages, wire
 
 
 def spokes(period=2):
@@ -33,10 +33,17 @@ def network(tmp_path):
 
 
 def test_a_backlog_drains_with_hardly_a_false_failover(network):
+    """None at all would be a claim about one seed, and not about the protocol.
+
+    Heads that cannot hear each other collide by chance, so four tries in a row can be lost on a
+    sound link. More tries would slow every true failover. What the protocol does promise is that a
+    false one does not spread, loses nothing, and is undone. Most seeds have none.
+    """
     network.host_present = False
     network.poll(15)
     network.host_present = True
     readings = [event for event in network.poll(15) if event["event"] == "reading"]
+    assert_unbroken(readings)
     assert sum("rerouted" in reading for reading in readings) < 0.03 * len(readings)
     plan, nodes = network.view.plan, network.view.nodes
     assert all(nodes[node].head == choices[0] for node, choices in plan.choices.items())
@@ -60,9 +67,15 @@ def test_the_drill_allows_for_a_crowd_that_sensors_own_periods_make(tmp_path):
 
 def test_a_heads_repeats_leave_the_messages_out(network):
     network.poll(20)
-    heard, address = tap(network), network.deployment.book.addresses["H010"]
-    network.boards["H000"].hang()
+    heard, dead = tap(network), [f"H{arm}00" for arm in range(4)]
+    for name in dead:
+        network.boards[name].hang()
     network.poll(2)
-    frames = [wire.Frame(data[:-4]) for data in heard["H000"]]
-    tries = [each for each in frames if each.source == address and each.flags & wire.USING]
-    assert [bool(each.payload) for each in tries] == [True, False, False, False]
+    tries = {}
+    for frame in (wire.Frame(data[:-4]) for name in dead for data in heard[name]):
+        if frame.kind == wire.UP and frame.flags & wire.USING:
+            count = len(messages.split(frame.payload, True))
+            tries.setdefault((frame.source, frame.batch), []).append(count)
+    repeated = [counts for counts in tries.values() if counts[0] > 1 and len(counts) > 1]
+    assert repeated
+    assert all(counts[1:] == [0] * len(counts[1:]) for counts in repeated)
