@@ -210,8 +210,10 @@ def test_a_timer_fires_whatever_the_program_does(lab, busy):
 
 def test_the_stand_ins_leave_the_heap_to_the_program(tmp_path):
     with Lab(deploy(tmp_path, tiny_plan()), heap_kb=96) as lab, repl_on(lab.ports["H1"]) as repl:
-        repl.exec("import gc; gc.collect()")
-        assert 90 < repl.value("gc.mem_free()") / 1024 < 96
+        repl.exec("import esp32, gc; gc.collect()")
+        # As on a chip, mem_free() adds the largest block that ESP-IDF has free.
+        own = "gc.mem_free() - max(region[2] for region in esp32.idf_heap_info(esp32.HEAP_DATA))"
+        assert 90 < repl.value(own) / 1024 < 96
 
 
 def is_running(pid):

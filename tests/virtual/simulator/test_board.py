@@ -1,10 +1,15 @@
 """A simulated board against what an ESP32 is documented to do, with a scripted driver on it."""
 
+import math
+import statistics
+from itertools import pairwise
+
 import pytest
 from networks import deploy, plan_of
 
 from iwsn.virtual.air import Air
 from iwsn.virtual.simulator import board as board_module
+from iwsn.virtual.simulator.flash import READ_MS
 from iwsn.virtual.simulator.processor import Hang
 from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node.driver import DEEP, DOZE, LIGHT, RESET, WATCH
@@ -83,8 +88,10 @@ def test_a_wait_ends_at_a_tick(bench, rest, every_ms):
     b = bench()
     b["A1"].rest, b["A1"].wait = rest, 23
     b.poll(1)
-    before, last = b["A1"].turns[-2:]
-    assert last - before == pytest.approx(30 if rest == DOZE else 24, abs=1.5)
+    usual = statistics.median(later - each for each, later in pairwise(b["A1"].turns[-20:]))
+    # The wait starts when the turn's work is done, which a collection now and then prolongs.
+    work_ms = b.boards["A1"].processor.costs.turn
+    assert usual == pytest.approx(math.ceil((work_ms + 23) / every_ms) * every_ms, abs=0.01)
     b["A1"].wait = 5000
     b.poll(0.1)
     b.boards["A1"].radio.inject(b"x")
@@ -94,6 +101,7 @@ def test_a_wait_ends_at_a_tick(bench, rest, every_ms):
 
 def test_work_moves_the_clock_inside_a_turn(bench):
     b = bench(read_ms=750)
+    b.boards["A1"].read = float
     hardware, times = b["A1"].hardware, []
     for job in (hardware.measure, lambda: hardware.console.write_line(b"x" * 1150), lambda: None):
         b["A1"].jobs += [lambda: times.append(hardware.clock_ms()), job]
@@ -240,11 +248,13 @@ def test_a_power_cut_leaves_the_changes_before_it(bench, change, left):
 def test_flash_costs_an_erase_for_each_block_and_fills_up(bench):
     board = bench().boards["A1"]
     files = board.files
-    started, erased, free = board.processor.ms, files.blocks_erased, files.free()
+    free, reads = files.free(), files.reads
+    started, erased = board.processor.ms, files.blocks_erased
     files.write("/log", bytes(5000))
     files.write("/log", b"more", append=True)
     assert (files.blocks_erased - erased, free - files.free()) == (3, 8192)
-    assert 3 * 70 < board.processor.ms - started < 4 * 70
+    assert files.reads > reads
+    assert 3 * 70 < board.processor.ms - started - (files.reads - reads) * READ_MS < 4 * 70
     for refused in (
         lambda: files.write("/big", bytes(free)),
         lambda: files.write("/no/folder", b""),
