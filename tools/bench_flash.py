@@ -153,7 +153,7 @@ def free_kb(monitor: Monitor, node: str) -> int:
 
 def heap(folder: Path) -> None:
     rows: list[tuple[object, ...]] = []
-    for heap_kb, children in ((112, 7), (128, 28)):
+    for heap_kb, children in ((116, 7), (128, 28)):
         deployment = deploy(folder, children)
         with (
             flashed(deployment, watch_heap=True, heap_kb=heap_kb) as lab,

@@ -56,7 +56,7 @@ def chain(deployment: Deployment, blank: str | None, native_usb: bool) -> None:
 
 
 def heap(deployment: Deployment, seconds: float) -> None:
-    """The free memory of the head that has least, with 96 kB of heap for each board."""
+    """The free memory of the head that has least, with 128 kB of heap for each board."""
     free: dict[str, list[int]] = defaultdict(list)
     boots = set()
 
@@ -65,7 +65,7 @@ def heap(deployment: Deployment, seconds: float) -> None:
             free[event["node"]].append(event["free_kb"])
             boots.add((event["node"], event["boot"]))
 
-    with Lab(deployment, heap_kb=96) as lab:
+    with Lab(deployment, heap_kb=128) as lab:
         for result in flash_boards(deployment, lab.ports):
             if result.error:
                 raise result.error
