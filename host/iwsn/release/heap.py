@@ -8,8 +8,8 @@ from iwsn.release.build import Release, firmware
 
 # The lab's MicroPython has 64 bits, and takes a third more than a chip's.
 CHIP_KB_PER_LAB_KB = 0.75
-# With ESP-NOW, no sleep and a bare read(). tests/firmware/test_heap.py holds the firmware to these.
-_PLAIN_KB = {"gateway": 53, "head": 62, "sensor": 66}
+# Running, with ESP-NOW, no sleep and a bare read(). They follow `tools/bench_flash.py edits`.
+_PLAIN_KB = {"gateway": 56, "head": 65, "sensor": 70}
 _KB_PER_CHILD = 0.6
 _HEAP_PER_COMPILED_BYTE = 0.9
 # A board holds the whole syntax tree of a .py file while it compiles it.
