@@ -1,4 +1,4 @@
-"""Choosing the channel, on air that changes: the figures under "Channels" in docs/benchmarks.md.
+"""Choosing the channel, on air that changes: "Channels" in docs/internals/benchmarks.md.
 
 TRACE is tutornet.tar.gz, from the Autonomous Networks Research Group of the University of Southern
 California. Its radios are 802.15.4 indoors, and only a proxy for ESP-NOW.

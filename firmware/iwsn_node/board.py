@@ -1,7 +1,7 @@
 """What main.py calls. It makes the flash quick to search, and only then imports the rest.
 
 Every open and every stat makes littlefs read through its folders again, and an ESP32 takes about
-as long over a small read as over a large one. docs/firmware.md has the reasons for each measure.
+as long over a small read as over a large one. docs/internals/firmware.md gives the reasons.
 """
 
 import sys

@@ -1,6 +1,6 @@
 """A node's messages under its own key: AES-128 in counter mode, and then HMAC-SHA256.
 
-The host runs this same code. docs/protocol.md says why no counter block comes twice.
+The host runs this same code. docs/internals/protocol.md says why no counter block comes twice.
 """
 
 import hashlib

@@ -41,7 +41,7 @@ PAGE = 10
 # `bundle` is that file's first four bytes. A sleeper is heard every `contact_s`.
 STATE = Layout("flags:H stamp:4s bundle:4s have:T taken:B contact_s:T")
 
-# The service's states, which docs/firmware.md draws. The last three are flags of STATE as well.
+# The states that docs/internals/firmware.md draws. The last three are flags of STATE as well.
 IDLE = 0
 RECEIVING = -1
 BUILDING = 1

@@ -1,4 +1,4 @@
-"""The frame that crosses one radio link. docs/protocol.md has the layout."""
+"""The frame that crosses one radio link. docs/internals/protocol.md has the layout."""
 
 import struct
 

@@ -1,4 +1,4 @@
-"""The protocol's intervals, by table. The figures are those of docs/protocol.md and sensors.md."""
+"""The protocol's intervals, by table. The figures are in docs/internals/protocol.md."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""docs/settings.md, from the declarations. `python -m iwsn.site.settings.reference` writes it."""
+"""docs/reference/settings.md, from the declarations."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,7 +7,7 @@ from iwsn.site.instruments import Instrument
 from iwsn.site.settings.declaration import Setting, declared
 from iwsn.site.settings.sections import SECTIONS
 
-PAGE = Path("docs/settings.md")
+PAGE = Path("docs/reference/settings.md")
 _OPENING = """# Settings
 
 These are the keys of site.toml's plain tables. A flag of `iwsn plan` overrides the key beside it.
