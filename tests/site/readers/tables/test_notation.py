@@ -32,7 +32,9 @@ def as_workbook(rows):
 
 
 @pytest.mark.parametrize(
-    "content", [as_text(GERMAN, ";", ","), as_text(GERMAN, "\t", ","), as_workbook(GERMAN)], ids=len
+    "content",
+    [as_text(GERMAN, ";", ","), as_text(GERMAN, "\t", ","), as_workbook(GERMAN)],
+    ids=["semicolons", "tabs", "workbook"],
 )
 def test_a_list_reads_alike_however_it_was_saved(site_from, content):
     assert [(i.range, i.period) for i in site_from(content).instruments.values()] == [
