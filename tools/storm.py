@@ -15,6 +15,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 from storms.run import Outcome, run_seed
 
+_PROGRESS_EVERY = 25
+
 
 def try_seed(seed: int) -> tuple[Outcome, float]:
     """With the processor's time. A crash is that seed's fault, and stops no other."""
@@ -43,6 +45,8 @@ def main() -> int:
                 print(*outcome.story, sep="\n")
             for fault in outcome.faults:
                 print(f"seed {outcome.seed}: {fault}", flush=True)
+            if len(outcomes) % _PROGRESS_EVERY == 0:
+                print(f"through seed {outcome.seed}, {processor_s:.0f} s", file=sys.stderr)
     clean = sum(not outcome.faults for outcome in outcomes)
     kinds = Counter(kind for outcome in outcomes for kind in outcome.kinds)
     print(", ".join(f"{kind} {count}" for kind, count in sorted(kinds.items())))
