@@ -30,6 +30,9 @@ _LOSSES_PER_OUTAGE = 2
 _FIRST_BACK_OFF_MS = 250
 _GENTLE_BACK_OFF_MS = 500
 _LONGEST_REST_MS = 1000
+# An answer that seems to take longer has waited for this node, as during a slow read(). Half a
+# round trip is added to the age of each later message, which would misdate those.
+_LONGEST_ROUND_TRIP_MS = 2000
 
 
 class Link(wire.End):
@@ -122,6 +125,7 @@ class Link(wire.End):
         node = self._node
         needless_tries = self.sent - answer.echo & 0xFF  # They left before this answer came.
         took = since(now, self.started if needless_tries else self.last_try)
+        took = min(took, _LONGEST_ROUND_TRIP_MS)
         usual = self.round_trip_ms or took
         # One jam must not slow the next failover. A second one counts in full, because longer
         # waits are what brings a full channel back.

@@ -17,6 +17,7 @@ from iwsn.operations.update.fleet import update_nodes
 from iwsn.operations.update.results import UpdateResult
 from iwsn.plan.model import Plan
 from iwsn.plan.plan_json import plan_to_json
+from iwsn.virtual.simulator.board import SimulatedBoard
 from iwsn.virtual.simulator.processor import Hang
 from iwsn.virtual.simulator.simulator import Simulation
 from iwsn.virtual.simulator.storing_host import StoringHost
@@ -86,12 +87,16 @@ class Plant(Simulation):
     def jump(self, seconds: float) -> None:
         """Let time pass on every clock, in which nothing happens. No message may be under way."""
         frames = -1
-        while frames != self.frames_sent:
+        while frames != self.frames_sent or any(map(self._is_busy, self.boards.values())):
             frames = self.frames_sent
             self.poll(_QUIET_S)
         self.host.skip(seconds)
         for board in self.boards.values():
             board.hardware.jump(1000 * seconds)
+
+    def _is_busy(self, board: SimulatedBoard) -> bool:
+        """A board's turn runs ahead of the simulation, so its frame may be yet to leave."""
+        return board.powered and board.processor.ms > 1000 * self.elapsed
 
     def _read(self, sensor: str) -> int:
         if sensor in self.hanging:

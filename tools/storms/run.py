@@ -26,6 +26,12 @@ _RECOVERY_S = 1500
 _MEMORIES = {Flag.LOST_READINGS, Flag.WEAK_LINK, Flag.WEAK_BACKUP}
 # Each commit is synced, which costs nothing in memory.
 _FAST_DISK = Path("/dev/shm")
+# Simulated boards run this checkout's code, whatever their files hold. With two small modules in
+# place of the thirty, an update takes half the time, and a seed outlasts changes to the bytecode.
+_FEW_MODULES = mock.patch(
+    "iwsn.release.build.firmware",
+    lambda *needs: {f"iwsn_node/{name}.mpy": bytes(1500) for name in ("board", "node")},
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ def run_seed(seed: int, kinds: Sequence[Callable[[Storm], None]] = ()) -> Outcom
     rng = random.Random(seed)
     kinds = kinds or rng.choices(KINDS, k=EVENTS_PER_SEED)
     disk = _FAST_DISK if _FAST_DISK.is_dir() else None
-    with tempfile.TemporaryDirectory(dir=disk) as scratch, _seeded_secrets(seed):
+    with tempfile.TemporaryDirectory(dir=disk) as scratch, _seeded_secrets(seed), _FEW_MODULES:
         plant = Plant(Path(scratch, "plant"), random_plan(rng), seed=seed)
         _start_near_the_wraps(plant, rng)
         wait_until(
