@@ -4,7 +4,9 @@ import time
 from collections.abc import Callable, Iterator
 
 from iwsn.boards.ports import PortInfo, attached
+from iwsn.boards.state import identify, is_planned_node
 from iwsn.deployment.folder import Deployment
+from iwsn.errors import IwsnError
 
 _LOOK_EVERY_S = 0.2
 
@@ -12,6 +14,15 @@ _LOOK_EVERY_S = 0.2
 def nodes_to_flash(deployment: Deployment) -> list[str]:
     """Gateways, then heads, then sensors: so each finds its head running when it is mounted."""
     return [node for node, status in deployment.status().items() if status != "current"]
+
+
+def node_already_on(port: str, deployment: Deployment) -> str | None:
+    """The node of this deployment that the board is, if it is one. It then stays that node."""
+    try:
+        state = identify(port, ask=True)
+    except IwsnError:
+        return None  # Flashing the board will say what is wrong with its port.
+    return state["node"] if state and is_planned_node(state, deployment) else None
 
 
 def arrivals(

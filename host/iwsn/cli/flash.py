@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from iwsn.cli.output import console, progress, say, table
+from iwsn.cli.output import console, progress_of_nodes, say, table, warn
 from iwsn.cli.site_options import PATH
-from iwsn.errors import IwsnError
 from iwsn.interrupts import stop_request
-from iwsn.text import counted, listing, printable
+from iwsn.text import counted, printable
 
 if TYPE_CHECKING:
     from iwsn.boards.flash import FlashOptions, FlashResult
@@ -65,52 +64,35 @@ def flash(
     from iwsn.boards.flash import FlashOptions
     from iwsn.boards.ports import read_ports_file
     from iwsn.deployment.folder import Deployment
-    from iwsn.plan.check import check_plan
-    from iwsn.workflows.values import give_read_file, measurement_warnings
+    from iwsn.workflows.flash import prepare_flash, require_flashed
+    from iwsn.workflows.values import measurement_warnings
 
-    if (
-        [bool(node or port), bool(ports_file), guided].count(True) != 1
-        or bool(node) != bool(port)
-        or (watch and not guided)
-    ):
+    modes = [bool(node or port), bool(ports_file), guided]
+    if modes.count(True) != 1 or bool(node) != bool(port) or (watch and not guided):
         raise click.UsageError("Give --node with --port, or --ports, or --guided.")
     deployment = Deployment(folder)
     options = FlashOptions(**settings)
     deployment.require_network()
-    ports = read_ports_file(ports_file) if ports_file else {node: port} if node and port else {}
-    for name in ports:
-        deployment.require_node(name, "sensor" if node and measurement else None)
-    if measurement:
-        give_read_file(deployment, measurement, [node] if node else [])
-    # An engineer may know better than the model, and the drill has the last word.
-    if faults := check_plan(deployment.plan):
-        say(
-            f"warning: the plan has {counted(len(faults), 'fault')}, such as {faults[0]}. "
-            "See iwsn check."
-        )
-    if edited := [
-        name for name in ports or deployment.plan.roles if deployment.edited_config(name)
-    ]:
-        say(f"warning: the configs of {listing(edited)} were edited, and are flashed as they are.")
-
-    results = (
-        _guided(deployment, options, watch) if guided else _all_at_once(deployment, ports, options)
-    )
+    ports = {node: port} if node and port else {}
+    if ports_file:
+        ports = read_ports_file(ports_file)
+    prepare_flash(deployment, ports, measurement, warn, only_sensor=node)
+    if guided:
+        results = _guided(deployment, options, watch)
+    else:
+        results = _all_at_once(deployment, ports, options)
     for warning in measurement_warnings(deployment):
-        say(f"warning: {warning}")
+        warn(warning)
+    _show_results(deployment, results)
+    require_flashed(results)
+
+
+def _show_results(deployment: "Deployment", results: "list[FlashResult]") -> None:
     rows = [(r.node, deployment.plan.roles[r.node], r.port, r.mac, r.outcome) for r in results]
     console().print(table(("Node", "Role", "Port", "Board", "Result"), rows))
-    say(
-        ", ".join(
-            f"{count} {outcome}" for outcome, count in Counter(r.outcome for r in results).items()
-        )
-        or "Nothing was flashed."
-    )
-    if failed := [result for result in {r.node: r for r in results}.values() if result.error]:
-        lines = "".join(f"\n  {result.node}: {result.error}" for result in failed)
-        raise IwsnError(
-            f"{counted(len(failed), 'node')} not flashed. A rerun skips the others.{lines}"
-        )
+    counts = Counter(result.outcome for result in results)
+    tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
+    say(tally or "Nothing was flashed.")
 
 
 def _all_at_once(
@@ -118,18 +100,13 @@ def _all_at_once(
 ) -> "list[FlashResult]":
     from iwsn.boards.flash import PRESS_RESET, flash_boards
 
-    done = dict.fromkeys(ports, 0.0)
-    with stop_request() as stop, progress() as update:
+    with stop_request() as stop, progress_of_nodes(ports) as show_progress:
 
         def report(node: str, step: str, fraction: float) -> None:
             if step == PRESS_RESET:
                 say(f"{node} on {ports[node]}: {step}")
-                return
-            done[node] = fraction
-            update(
-                f"{sum(f == 1 for f in done.values())} of {len(done)} done; {node}: {step}",
-                sum(done.values()) / len(done),
-            )
+            else:
+                show_progress(node, step, fraction)
 
         return flash_boards(deployment, ports, options, report, stop)
 
@@ -137,8 +114,7 @@ def _all_at_once(
 def _guided(
     deployment: "Deployment", options: "FlashOptions", pattern: str | None
 ) -> "list[FlashResult]":
-    from iwsn.boards.guided import arrivals, nodes_to_flash
-    from iwsn.boards.state import identify
+    from iwsn.boards.guided import arrivals, node_already_on, nodes_to_flash
     from iwsn.plan.summary import whereabouts
 
     waiting = nodes_to_flash(deployment)
@@ -150,23 +126,10 @@ def _guided(
     try:
         while waiting:
             port = next(ports)
-            if not click.confirm(
-                printable(f"Use {port.device} {port.description}".strip() + "?"),
-                default=port.likely_board,
-                err=True,
-            ):
+            question = printable(f"Use {port.device} {port.description}".strip() + "?")
+            if not click.confirm(question, default=port.likely_board, err=True):
                 continue
-            # A board that is one of our nodes already stays that node.
-            try:
-                state = identify(port.device, ask=True)
-            except IwsnError:
-                state = None  # Flashing it will say what is wrong.
-            ours = (
-                state
-                and state["network"] == deployment.book.network
-                and state["node"] in deployment.plan.roles
-            )
-            node = state["node"] if state and ours else waiting[0]
+            node = node_already_on(port.device, deployment) or waiting[0]
             (result,) = _all_at_once(deployment, {node: port.device}, options)
             results.append(result)
             if result.error:

@@ -35,6 +35,10 @@ def say(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+def warn(text: str) -> None:
+    say(f"warning: {text}")
+
+
 def console(*, stderr: bool = False) -> "Console":
     """A rich console that reads no markup, and does not fold lines that go to a file."""
     from rich.console import Console
@@ -87,3 +91,18 @@ def progress() -> Iterator[Callable[[str, float], None]]:
         yield lambda status, fraction: bar.update(
             task, description=printable(status), completed=fraction
         )
+
+
+@contextmanager
+def progress_of_nodes(nodes: Iterable[str] = ()) -> Iterator[Callable[[str, str, float], None]]:
+    """One bar for many nodes. Call it with a node, its present step and its fraction done."""
+    done = dict.fromkeys(nodes, 0.0)
+    with progress() as update:
+
+        def report(node: str, step: str, fraction: float) -> None:
+            done[node] = fraction
+            finished = sum(each == 1 for each in done.values())
+            mean = sum(done.values()) / len(done)
+            update(f"{finished} of {len(done)} done; {node}: {step}", mean)
+
+        yield report

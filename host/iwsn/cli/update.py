@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from iwsn.cli.output import console, progress, say, show_json, table
+from iwsn.cli.output import console, progress_of_nodes, say, show_json, table, warn
 from iwsn.cli.site_options import PATH, SECONDS
 
 
@@ -63,20 +63,8 @@ def update(
     if rekey and nodes:
         raise click.UsageError("--rekey is for all nodes at once. Leave out --node.")
 
-    def warn(text: str) -> None:
-        say(f"warning: {text}")
-
     deployment = prepare_update(folder, nodes, without, measurement, warn)
-    done: dict[str, float] = {}
-    with attach(deployment, ports) as network, progress() as show_progress:
-
-        def report(node: str, step: str, fraction: float) -> None:
-            done[node] = fraction
-            finished = sum(each == 1 for each in done.values())
-            show_progress(
-                f"{finished} of {len(done)} done; {node}: {step}", sum(done.values()) / len(done)
-            )
-
+    with attach(deployment, ports) as network, progress_of_nodes() as report:
         results = update_nodes(
             network,
             deployment,

@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from iwsn.deployment.folder import Deployment
-from iwsn.plan.check import check_plan
-from iwsn.text import counted
+from iwsn.workflows.flash import warn_of_plan_faults
 from iwsn.workflows.values import give_read_file, measurement_warnings
 
 
@@ -27,6 +26,5 @@ def prepare_update(
         give_read_file(deployment, measurement, nodes)
     for warning in measurement_warnings(deployment):
         warn(warning)
-    if faults := check_plan(deployment.plan):
-        warn(f"the plan has {counted(len(faults), 'fault')}, such as {faults[0]}. See iwsn check.")
+    warn_of_plan_faults(deployment, warn)
     return deployment
