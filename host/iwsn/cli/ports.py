@@ -1,6 +1,5 @@
 """iwsn ports"""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import click
@@ -32,43 +31,14 @@ def ports(
     Only ports that you name are written to. Others are listened to if they look like ESP32 boards.
     With DIR, each node is also compared with that deployment.
     """
-    from iwsn.boards.ports import PortError, PortInfo, attached, read_ports_file
-    from iwsn.boards.state import identify
+    from iwsn.boards.listing import list_ports
+    from iwsn.boards.ports import PortInfo, attached, read_ports_file
     from iwsn.deployment.folder import Deployment
 
     deployment = Deployment(folder) if folder else None
     asked = [*named, *(read_ports_file(ports_file).values() if ports_file else ())]
-    network = deployment.book.network if deployment else None
-
-    def row(port: PortInfo) -> tuple[str, ...]:
-        try:
-            state = identify(port.device, ask=bool(asked)) if port.likely_board else None
-        except PortError as error:
-            return port.device, port.description, "", "", "", str(error)
-        if state is None:
-            return (
-                port.device,
-                port.description,
-                "",
-                "",
-                "",
-                "no node is running" if port.likely_board else "not opened",
-            )
-        remark = ""
-        if deployment and (
-            state["network"] != network or state["node"] not in deployment.plan.roles
-        ):
-            remark = "not in this deployment"
-        elif deployment:
-            remark = (
-                "current" if state["stamp"] == deployment.release(state["node"]).stamp else "stale"
-            )
-        return port.device, port.description, state["node"], state["role"], state["mac"], remark
-
     found = [PortInfo(device) for device in dict.fromkeys(asked)] or attached(watch)
-    with ThreadPoolExecutor(32) as pool:
-        console().print(
-            table(("Port", "Device", "Node", "Role", "Board", "State"), list(pool.map(row, found)))
-        )
+    rows = list_ports(found, deployment, ask=bool(asked))
+    console().print(table(("Port", "Device", "Node", "Role", "Board", "State"), rows))
     if not found:
         say("No USB serial port is attached. Check that the cable carries data, or name a --port.")
