@@ -3,8 +3,9 @@
 import time
 from collections.abc import Callable, Iterator
 
+from iwsn.boards.listing import is_planned_node
 from iwsn.boards.ports import PortInfo, attached
-from iwsn.boards.state import identify, is_planned_node
+from iwsn.boards.state import identify
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import IwsnError
 

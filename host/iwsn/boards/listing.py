@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 from iwsn.boards.ports import PortError, PortInfo
-from iwsn.boards.state import State, identify, is_planned_node
+from iwsn.boards.state import State, identify
 from iwsn.deployment.folder import Deployment
 
 _PORTS_AT_ONCE = 32
@@ -27,21 +27,30 @@ def list_ports(
 ) -> list[ListedPort]:
     """Only ports that look like boards are opened. Without `ask`, nothing is written to them."""
     with ThreadPoolExecutor(_PORTS_AT_ONCE) as pool:
-        return list(pool.map(lambda port: _listed(port, deployment, ask), ports))
+        heard = list(pool.map(lambda port: _state_or_remark(port, ask), ports))
+    listed = []
+    for port, state in zip(ports, heard, strict=True):
+        if isinstance(state, str):
+            listed.append(ListedPort(port.device, port.description, remark=state))
+        else:
+            node = state["node"], state["role"], state["mac"]
+            remark = _standing(state, deployment) if deployment else ""
+            listed.append(ListedPort(port.device, port.description, *node, remark))
+    return listed
 
 
-def _listed(port: PortInfo, deployment: Deployment | None, ask: bool) -> ListedPort:
-    listed = ListedPort(port.device, port.description)
+def is_planned_node(state: State, deployment: Deployment) -> bool:
+    """Whether the board was flashed from this deployment, as a node that its plan still has."""
+    return state["network"] == deployment.book.network and state["node"] in deployment.plan.roles
+
+
+def _state_or_remark(port: PortInfo, ask: bool) -> State | str:
     if not port.likely_board:
-        return listed._replace(remark="not opened")
+        return "not opened"
     try:
-        state = identify(port.device, ask=ask)
+        return identify(port.device, ask=ask) or "no node is running"
     except PortError as error:
-        return listed._replace(remark=str(error))
-    if state is None:
-        return listed._replace(remark="no node is running")
-    remark = _standing(state, deployment) if deployment else ""
-    return listed._replace(node=state["node"], role=state["role"], mac=state["mac"], remark=remark)
+        return str(error)
 
 
 def _standing(state: State, deployment: Deployment) -> str:

@@ -5,7 +5,6 @@ import time
 from typing import Any
 
 from iwsn.boards.ports import close_port, open_port
-from iwsn.deployment.folder import Deployment
 from iwsn_node.lines import MAX_LINE, make_line, parse_line
 
 State = dict[str, Any]
@@ -23,11 +22,6 @@ def parse_state(text: bytes) -> State | None:
     if not isinstance(state, dict) or not all(isinstance(state.get(key), str) for key in required):
         return None
     return {"node": state.pop("id"), **state}
-
-
-def is_planned_node(state: State, deployment: Deployment) -> bool:
-    """Whether the board was flashed from this deployment, as a node that its plan still has."""
-    return state["network"] == deployment.book.network and state["node"] in deployment.plan.roles
 
 
 def listen(serial: Any, seconds: float, *, ask: bool) -> tuple[State | None, bytes]:
