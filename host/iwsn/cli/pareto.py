@@ -1,7 +1,7 @@
 """iwsn pareto"""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -11,6 +11,9 @@ from iwsn.cli.plan import show_plan
 from iwsn.cli.site_options import PATH, site_options
 from iwsn.errors import InputError
 from iwsn.files import write_atomic
+
+if TYPE_CHECKING:
+    from iwsn.plan.model import Plan
 
 
 @click.command(cls=Grouped)
@@ -54,7 +57,7 @@ def pareto(
     """
     from iwsn.placement.options import Listener, PlanOptions
     from iwsn.site.load import load_site
-    from iwsn.study.pareto import draw_front, objectives, pareto_front
+    from iwsn.study.pareto import draw_front, pareto_front
     from iwsn.workflows.save import installed_plan, save_plan
 
     if (pick is None) != (folder is None):
@@ -66,16 +69,24 @@ def pareto(
     site = load_site(source, note=say, **flags)
     with progress() as update:
         front = pareto_front(site, options, steps, Listener(say, update))
-    columns = 5 if model == "field" else 4
-    rows = [
-        (number, heads, f"{spread:.3f}", max(plan.loads.values()), hops)[:columns]
-        for number, plan in enumerate(front, 1)
-        for heads, spread, hops in [objectives(plan)]
-    ]
-    console().print(table(("Point", "Heads", "Load SD", "Most load", "Most hops")[:columns], rows))
+    _show_front(front, with_hops=model == "field")
     write_atomic(plot, draw_front(front))
     say(f"The plot is {plot}.")
     if pick and folder:
         if pick > len(front):
             raise InputError(f"there is no point {pick}. Pick one from 1 to {len(front)}.")
         show_plan(save_plan(front[pick - 1], folder), [])
+
+
+def _show_front(front: "list[Plan]", *, with_hops: bool) -> None:
+    from iwsn.study.pareto import objectives
+
+    headings = ["Point", "Heads", "Load SD", "Most load"]
+    if with_hops:
+        headings.append("Most hops")
+    rows = []
+    for number, plan in enumerate(front, 1):
+        heads, load_sd, most_hops = objectives(plan)
+        row = (number, heads, f"{load_sd:.3f}", max(plan.loads.values()), most_hops)
+        rows.append(row[: len(headings)])
+    console().print(table(headings, rows))

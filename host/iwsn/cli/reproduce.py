@@ -1,14 +1,16 @@
 """iwsn reproduce"""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from iwsn.cli.output import console, progress, say, table
 from iwsn.cli.site_options import PATH
 from iwsn.cli.swarm_options import swarm_options, take_swarm_options
-from iwsn.errors import InputError
+
+if TYPE_CHECKING:
+    from iwsn.study.reproduce import Result
 
 _HEADINGS = (
     "Case",
@@ -68,40 +70,33 @@ def reproduce(
     **flags: Any,
 ) -> None:
     """Run the 2012 paper's study again, and set its figures beside ours."""
-    from iwsn.fields import suggestion
-    from iwsn.placement.swarms.algorithms import refuse_if_too_large
     from iwsn.study import reproduce as study
-    from iwsn.study.cases import PUBLISHED, case_site
+    from iwsn.study.cases import chosen_cases
 
-    for case in set(cases) - set(PUBLISHED):
-        raise InputError(f"there is no case {case!r}. {suggestion(case, PUBLISHED)}")
-    settings = study.Settings(
-        runs or (3 if quick else 10), assign, seed, *take_swarm_options(flags)
-    )
-    sites = {
-        case: case_site(case, fields) for case in cases or list(PUBLISHED)[: 3 if quick else None]
-    }
-    for site in sites.values():
-        refuse_if_too_large(4 * len(site.sensors), settings.parameters)
+    chosen = chosen_cases(cases, quick=quick)
+    runs = runs or (study.QUICK_RUNS if quick else study.PAPERS_RUNS)
+    settings = study.Settings(runs, assign, seed, *take_swarm_options(flags))
+    sites = study.sites_of(chosen, fields, settings)
     with progress() as update:
         results = study.reproduce(sites, settings, update)
-    rows = [
-        (
-            result.case,
-            result.algorithm.upper(),
-            *(f"{figure:.2f}" for figure in result.figures),
-            "/".join(f"{penalty:g}" for penalty in result.penalties.values()),
-            f"{result.success:.0%}",
-            result.t_test,
-            *(f"{figure:.2f}" for figure in result.published),
-            "" if result.published_success is None else f"{result.published_success:.0%}",
-            "+" if result.t_test else "",
-            f"{result.figures[1] / result.published[1] - 1:+.1%}",
-        )
-        for result in results
-    ]
-    console().print(table(_HEADINGS, rows))
+    console().print(table(_HEADINGS, [_row(result) for result in results]))
     say("Success: the proved optimum on the benchmark, a feasible placement on the fields.")
     say("t-test: + where AMPBPSO is better at 95% confidence, - where worse, ~ where neither.")
     for path in study.save_results(results, settings, folder):
         say(f"Wrote {path}.")
+
+
+def _row(result: "Result") -> list[str]:
+    (_, mean, _), (_, published_mean, _) = result.figures, result.published
+    return [
+        result.case,
+        result.algorithm.upper(),
+        *(f"{figure:.2f}" for figure in result.figures),
+        "/".join(f"{penalty:g}" for penalty in result.penalties.values()),
+        f"{result.success:.0%}",
+        result.t_test,
+        *(f"{figure:.2f}" for figure in result.published),
+        "" if result.published_success is None else f"{result.published_success:.0%}",
+        "+" if result.t_test else "",  # The paper found AMPBPSO better in every comparison.
+        f"{mean / published_mean - 1:+.1%}",
+    ]

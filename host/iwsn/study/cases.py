@@ -1,12 +1,15 @@
 """The study's seven problems, and what the paper reports for them."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from iwsn.arrays import Flags
+from iwsn.errors import InputError
+from iwsn.fields import suggestion
 from iwsn.placement.swarms.evaluator import Evaluator
 from iwsn.site.load import load_site
 from iwsn.site.model import Point, Rules, Site
@@ -25,6 +28,15 @@ PUBLISHED = {
     "field-600-0.5": ((359.28, 366.59, 6.62), (580.90, 591.14, 4.11), (600.10, 611.94, 8.18)),
 }
 PUBLISHED_SUCCESS = (0.9, 0.0, 0.0)
+_QUICK_CASES = ("benchmark", "field-200-0.2", "field-200-0.5")
+
+
+def chosen_cases(named: Sequence[str], *, quick: bool) -> Sequence[str]:
+    """The cases that are named, once they are known to exist. With none, the quick ones or all."""
+    for case in named:
+        if case not in PUBLISHED:
+            raise InputError(f"there is no case {case!r}. {suggestion(case, PUBLISHED)}")
+    return named or (_QUICK_CASES if quick else tuple(PUBLISHED))
 
 
 def benchmark() -> Site:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from io import BytesIO
+from typing import NamedTuple
 
 from iwsn.errors import NoPlanError
 from iwsn.placement.assemble import assemble
@@ -20,9 +21,20 @@ DEFAULT_MOVES = 600_000
 _TIGHTER_HOP_LIMITS = 3
 
 
-def objectives(plan: Plan) -> tuple[int, float, int]:
-    """Heads, load SD and the most hops. Less is better in each."""
-    return len(plan.heads), round(plan.load_sd, 6), max(plan.hops.values(), default=0)
+class Objectives(NamedTuple):
+    """What the front trades against each other. Less is better in each."""
+
+    heads: int
+    load_sd: float
+    most_hops: int
+
+    def beats(self, other: "Objectives") -> bool:
+        """Whether it is better in at least one, and worse in none."""
+        return self != other and all(a <= b for a, b in zip(self, other, strict=True))
+
+
+def objectives(plan: Plan) -> Objectives:
+    return Objectives(len(plan.heads), round(plan.load_sd, 6), max(plan.hops.values(), default=0))
 
 
 def pareto_front(site: Site, options: PlanOptions, steps: int, listener: Listener) -> list[Plan]:
@@ -55,16 +67,13 @@ def pareto_front(site: Site, options: PlanOptions, steps: int, listener: Listene
         # A tighter limit's bound says nothing of the site as given.
         plans += [replace(plan, lower_bound=(plans or found)[0].lower_bound) for plan in found]
         options = replace(options, assignment=plans[0].assignment)
-        if (limit := min(objectives(plan)[2] for plan in found) - 1) < 1:
+        if (limit := min(objectives(plan).most_hops for plan in found) - 1) < 1:
             break
     by_score = {objectives(plan): plan for plan in reversed(plans)}
     return [
         by_score[score]
         for score in sorted(by_score)
-        if not any(
-            other != score and all(a <= b for a, b in zip(other, score, strict=True))
-            for other in by_score
-        )
+        if not any(other.beats(score) for other in by_score)
     ]
 
 
@@ -92,8 +101,8 @@ def draw_front(front: list[Plan]) -> bytes:
     figure = Figure(figsize=(7, 4.5), layout="constrained")
     axes = figure.add_subplot(xlabel="heads", ylabel="SD of the loads")
     scores = [objectives(plan) for plan in front]
-    for hops in sorted({score[2] for score in scores}):
-        heads, spread, _ = zip(*(score for score in scores if score[2] == hops), strict=True)
+    for hops in sorted({score.most_hops for score in scores}):
+        heads, spread, _ = zip(*(score for score in scores if score.most_hops == hops), strict=True)
         axes.plot(heads, spread, "o:", label=f"hops: at most {hops}" if hops else "paper model")
     for number, score in enumerate(scores, 1):
         axes.annotate(str(number), score[:2], (5, 5), textcoords="offset points")

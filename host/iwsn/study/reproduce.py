@@ -17,9 +17,11 @@ from iwsn.placement.prepare import problems
 from iwsn.placement.swarms import algorithms
 from iwsn.placement.swarms.evaluator import Evaluator, Weights
 from iwsn.site.model import Site
-from iwsn.study.cases import PUBLISHED, PUBLISHED_SUCCESS, exhaustive_optimum
+from iwsn.study.cases import PUBLISHED, PUBLISHED_SUCCESS, case_site, exhaustive_optimum
 
 FORMAT = 1
+# Of each algorithm on each case.
+PAPERS_RUNS, QUICK_RUNS = 10, 3
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,14 @@ def _one_run(task: tuple[Site, str, int, Settings]) -> algorithms.Run:
         settings.parameters,
         seed,
     )
+
+
+def sites_of(cases: Sequence[str], fields: Path | None, settings: Settings) -> dict[str, Site]:
+    """Each case's site. Any that the swarms could not hold is refused before the first run."""
+    sites = {case: case_site(case, fields) for case in cases}
+    for site in sites.values():
+        algorithms.refuse_if_too_large(4 * len(site.sensors), settings.parameters)
+    return sites
 
 
 def reproduce(
