@@ -5,21 +5,14 @@ from pathlib import Path
 import click
 
 from iwsn.cli.output import show, show_json
-from iwsn.cli.site_options import PATH, SECONDS
+from iwsn.cli.site_options import PATH, SECONDS, gateway_ports
 from iwsn.errors import IwsnError
 from iwsn.text import counted
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-@click.option(
-    "--port",
-    "ports",
-    multiple=True,
-    required=True,
-    metavar="PORT",
-    help="A gateway's. Repeat for several.",
-)
+@gateway_ports
 @click.option(
     "--timeout",
     type=SECONDS,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from iwsn.cli.output import say, show, show_json
-from iwsn.cli.site_options import PATH, SECONDS
+from iwsn.cli.site_options import PATH, SECONDS, gateway_ports
 from iwsn.errors import IwsnError
 from iwsn.interrupts import stop_request
 
@@ -19,14 +19,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-@click.option(
-    "--port",
-    "ports",
-    multiple=True,
-    required=True,
-    metavar="PORT",
-    help="A gateway's. Repeat for several.",
-)
+@gateway_ports
 @click.option("--node", required=True, metavar="ID", help="The node to blink.")
 @click.option("--duration", type=SECONDS, metavar="SECONDS", help="[default: until Ctrl-C]")
 @click.option("--json", "as_json", is_flag=True, help="One JSON object for each answer.")

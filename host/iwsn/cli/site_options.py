@@ -24,6 +24,15 @@ def _positive(text: str) -> float:
 
 SECONDS = click.types.FuncParamType(_positive)
 
+gateway_ports = click.option(
+    "--port",
+    "ports",
+    multiple=True,
+    required=True,
+    metavar="PORT",
+    help="A gateway's. Repeat for several.",
+)
+
 
 def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     """Several of click's decorators as one."""

@@ -5,19 +5,12 @@ from pathlib import Path
 import click
 
 from iwsn.cli.output import console, progress_of_nodes, say, show_json, table, warn
-from iwsn.cli.site_options import PATH, SECONDS
+from iwsn.cli.site_options import PATH, SECONDS, gateway_ports
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-@click.option(
-    "--port",
-    "ports",
-    multiple=True,
-    required=True,
-    metavar="PORT",
-    help="A gateway's. Repeat for several.",
-)
+@gateway_ports
 @click.option("--node", "nodes", multiple=True, metavar="ID", help="Only this node. Repeatable.")
 @click.option(
     "--read",
