@@ -8,6 +8,7 @@ took is estimated from the time, and the estimate leans towards telling a gap.
 from typing import NamedTuple
 
 from iwsn.events import Gap
+from iwsn.protocol import v1
 from iwsn.protocol.ledger import Boot, Ledger
 from iwsn.protocol.records import Arrival, Report
 
@@ -64,7 +65,7 @@ class GapFinder:
         """A sensor drops readings only for lack of room, or because a host has confirmed them."""
         batch, now = arrival.batch, arrival.received
         said = self._overflows.get(boot.node)
-        if batch.counter is None or (said and said.dropped):
+        if v1.is_old_record(batch) or (said and said.dropped):
             return OVERFLOW
         since = self._in_doubt_since.setdefault(boot.node, now)
         is_recent = said is not None and said.received >= since - _STATUS_WITHIN_S

@@ -145,7 +145,7 @@ class Station:
     def ping(self, node: str) -> bool:
         """Ask a node to show itself `alive`. False if it is unheard, or speaks version 1."""
         report, _ = self._reports.get(node, (None, ""))
-        if node not in self._codec.sessions or (report and report.number is not None):
+        if node not in self._codec.sessions or (report and v1.is_old_record(report)):
             return False
         self.ask(0, node, messages.PING)
         return True
@@ -153,7 +153,7 @@ class Station:
     def silence(self, head: str, seconds: int) -> None:
         """Send the command once, if the head or gateway has been heard."""
         report, port = self._reports.get(head, (None, ""))
-        if report and report.number is not None:
+        if report and v1.is_old_record(report):
             self.gateways.request(port, self._v1.silence(report, seconds), v1.FLAG)
         elif report:
             self.ask(
@@ -178,15 +178,15 @@ class Station:
             port
             for port in self._ports
             if port not in self.boards
-            or (port in self.gateways and "key_id" not in self.boards[port])
+            or (port in self.gateways and v1.is_old_board(self.boards[port]))
         ]
 
     def _retire_version_1(self) -> None:
         self._roster.refresh_keys()
         for gateway in self._roster.plan.site.gateways:
             report, _ = self._reports.get(gateway.id, (None, ""))
-            if report and (order := self._v1.order_to_retire(report)):
-                self.ask(0, gateway.id, messages.TUNING, order)
+            if report and (request := self._v1.request_to_retire(report)):
+                self.ask(0, gateway.id, messages.TUNING, request)
 
     def _on_state(self, port: str, state: State, now: float) -> None:
         before = self.boards.pop(port, None)
@@ -201,9 +201,11 @@ class Station:
         if not before:
             self._events.append(Port(port, True, round(now, 3), state["node"]))
         if state["role"] == "gateway":
-            if "key_id" in state:
+            if v1.is_old_board(state):
+                self.gateways.add(port, v1.TextLine)
+            else:
                 self._roster.require_keys()
-            self.gateways.add(port, FramedLine if "key_id" in state else v1.TextLine)
+                self.gateways.add(port, FramedLine)
             self.lab = is_virtual(state["mac"])
             self.alive.add(state["node"])
         # A queue's length changes with every reading, and is no news.
@@ -223,7 +225,7 @@ class Station:
         if (events := self._intake.batch(boot, arrival)) is None:
             return
         self._events += events
-        if batch.counter is None:
+        if v1.is_old_record(batch):
             if boot.next_seq is not None:
                 message = self._v1.confirm(batch, boot.next_seq)
                 self._confirmations.append((port, boot.node, message, v1.FLAG))

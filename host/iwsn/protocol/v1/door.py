@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from iwsn.boards.state import State
 from iwsn.protocol.ledger import Boot, Ledger
 from iwsn.protocol.records import Arrival, Batch, Rejected, Report
 from iwsn.protocol.roster import Roster
@@ -13,7 +14,21 @@ from iwsn_node import lines, tuning
 FLAG = lines.OLD
 
 
+def is_old_board(state: State) -> bool:
+    """Whether a board has the first release's firmware, which has no key of its own."""
+    return "key_id" not in state
+
+
+def is_old_record(record: Batch | Report) -> bool:
+    """Whether it came in a message of this version, whose sender understands no later one."""
+    if isinstance(record, Batch):
+        return record.counter is None
+    return record.number is not None
+
+
 class Version1:
+    """Decodes, dates and answers the messages of this version, for the station."""
+
     def __init__(self, ledger: Ledger, roster: Roster) -> None:
         self.roster = roster
         self._dating = Dating(ledger)
@@ -42,7 +57,7 @@ class Version1:
     def silence(self, report: Report, seconds: int) -> bytes:
         return codec.silence(report, seconds)
 
-    def order_to_retire(self, gateway: Report) -> bytes | None:
+    def request_to_retire(self, gateway: Report) -> bytes | None:
         """A request to the tuning service, for a gateway that no longer needs this version.
 
         Once the last board is new the gateways switch, and the other nodes follow them.
