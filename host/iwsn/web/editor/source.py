@@ -18,7 +18,7 @@ from iwsn.fields import Fields
 from iwsn.files import read_bytes
 from iwsn.placement.remembering import names_heads_of
 from iwsn.plan.model import Plan
-from iwsn.report.link_quality import SURVEY_FILE
+from iwsn.report.link_quality import survey_on_channel
 from iwsn.site.links_table import LinksTable
 from iwsn.site.load import LoadedSite, read_site_files
 from iwsn.site.model import Point, Site
@@ -26,7 +26,6 @@ from iwsn.site.readers.decoding import Note
 from iwsn.site.readers.points import Files
 from iwsn.site.readers.sources import MAX_FILE_BYTES, is_drawing
 from iwsn.site.readers.table_format import TableFormat
-from iwsn.site.readers.tables.links import read_links
 from iwsn.site.settings.sections import SECTIONS, SETTINGS
 from iwsn.site.site_file import Settings
 from iwsn.workflows.save import installed_plan
@@ -162,5 +161,5 @@ def _corners_of(drawing: Path, flags: Mapping[str, Any], error: InputError) -> I
 def folder_survey(source: Source) -> LinksTable | None:
     """The survey of the folder's plan, if it has one that can be read."""
     with contextlib.suppress(InputError):
-        return read_links(source.folder / SURVEY_FILE) if source.previous else None
+        return survey_on_channel(source.previous, source.folder) if source.previous else None
     return None
