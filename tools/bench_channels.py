@@ -40,7 +40,7 @@ CHANNELS = range(11, 27)
 USABLE = 0.5
 # The trace has no signal strengths, so the replay gives every link this one.
 RSSI = -75.0
-OPTIONS = PlanOptions(iterations=100_000)
+OPTIONS = PlanOptions(iterations=30_000)
 
 
 class Tutornet:

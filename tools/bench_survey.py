@@ -17,6 +17,7 @@ from iwsn.monitor.source import wait_until
 from iwsn.operations.drill import run_drills
 from iwsn.operations.survey.rounds import run_survey
 from iwsn.plan.model import Plan
+from iwsn.site.readers.tables.links import read_links
 from iwsn.virtual.air import Air
 from iwsn.virtual.simulator.simulator import Simulation
 
@@ -38,6 +39,17 @@ def split(source: Path, seed: int, target: Path) -> None:
             csv.writer(file).writerows([heading, *rows])
 
 
+def with_clear_channel(options: argparse.Namespace, scratch: Path) -> Path:
+    """The table as channel 11, and a made-up channel 26 on which all its links lose nothing."""
+    with (scratch / "air.csv").open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(("from", "to", "delivery", "rssi", "channel"))
+        for row in read_links(options.air).rows:
+            writer.writerow((row.sender, row.receiver, row.delivery, row.rssi, 11))
+            writer.writerow((row.sender, row.receiver, int(row.delivery > 0), row.rssi, 26))
+    return scratch / "air.csv"
+
+
 def loop(options: argparse.Namespace, seed: int, scratch: Path) -> dict[str, object]:
     """Plan by distance, then survey and plan again until a survey passes, and drill every head."""
     split(options.air.parent, seed, scratch)
@@ -48,22 +60,27 @@ def loop(options: argparse.Namespace, seed: int, scratch: Path) -> dict[str, obj
     flags += ["--min-delivery", 0.9, "--min-rssi", -100, "--iterations", options.iterations]
     heads, bad, seconds, absent, lost = [], [], [], 0, 0
     network = None
-    for number in range(_MOST_SURVEYS):
+    table = with_clear_channel(options, scratch) if options.clear else options.air
+    for number in range(options.surveys):
         links = ["--links", folder / "links.csv"] if number else []
+        links += ["--channel", "auto" if number else 11] if options.clear else []
         command = [*IWSN, "plan", *map(str, flags + links)]
         if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
             print(done.stderr.splitlines()[-1], file=sys.stderr)
             break
         deployment = Deployment(folder)
-        air = Air(deployment.plan, options.air)
+        air = Air(deployment.plan, table)
         network = Simulation(deployment, seed=10 * seed + number, air=air)
-        found = run_survey(network)
+        found = run_survey(network, channels=air.channels)
         found.save(deployment)
         heads.append(len(deployment.plan.heads))
         bad.append(len(found.bad_links))
         seconds.append(found.seconds)
         absent, lost = max(absent, len(found.absent)), lost + _missing_readings(network)
-        print(f"split {seed}: {heads} heads, {bad} bad, {found.absent}", file=sys.stderr)
+        print(
+            f"split {seed}: {heads} heads, {bad} bad, {seconds} s, {len(found.absent)} absent",
+            file=sys.stderr,
+        )
         if found.passed:
             break
     if not network:
@@ -74,6 +91,8 @@ def loop(options: argparse.Namespace, seed: int, scratch: Path) -> dict[str, obj
     return {
         "Split": seed,
         "Mended": "yes" if found.passed else "no",
+        "Channel": deployment.plan.site.network.radio_channel,
+        "Nodes": len(deployment.plan.roles),
         "Surveys": len(bad),
         "Bad links": ", ".join(map(str, bad)),
         "First heads": heads[0],
@@ -165,6 +184,8 @@ def main() -> None:
     part.add_argument("--radio", default="espnow")
     part.add_argument("--splits", type=int, nargs="+", default=[0], help="0 is the site's own")
     part.add_argument("--iterations", type=int, default=1_000_000)
+    part.add_argument("--surveys", type=int, default=_MOST_SURVEYS, help="at most")
+    part.add_argument("--clear", action="store_true", help=with_clear_channel.__doc__)
     part.add_argument("--no-drills", action="store_true")
     part.add_argument("--keep", type=Path, help="a folder for the mended deployments")
     part.add_argument("--results", type=Path, help="a file, so that a stopped run can go on")

@@ -5,8 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 
 from iwsn.errors import InputError, NoPlanError
+from iwsn.interrupts import stop_request
+from iwsn.placement.budget import Budget
 from iwsn.placement.channels.best_effort import asked_of, ladder, with_thresholds
 from iwsn.placement.channels.comparing import Offer, is_clear_gain
+from iwsn.placement.channels.firming import firmed
 from iwsn.placement.options import Listener, PlanOptions
 from iwsn.placement.planner import plan_site
 from iwsn.plan.link_faults import bad_links
@@ -20,7 +23,7 @@ from iwsn.site.model import Site
 _MOST_RIVALS = 3
 # Each trial gets this share of the time limit, or so long at the least.
 _TRIAL_SHARE, _SHORTEST_TRIAL_S = 0.1, 1.0
-_LAST_SEARCH_SHARE = 0.7
+_LAST_SEARCH_SHARE, _FIRMING_SHARE = 0.4, 0.4
 _SUGGESTION = "Or give --best-effort, to plan on the best links that there are."
 
 
@@ -202,8 +205,14 @@ class _Chooser:
         except NoPlanError:
             plan = offer.plan
         plan = min(plan, offer.plan, key=lambda each: len(each.heads))
+        is_weak = offer.thresholds != self._asked
+        if is_weak and not self._installed and plan.search.get("stopped") != "interrupted":
+            self._listener.progress("looking for firmer links with as many heads", 1)
+            with stop_request() as ctrl_c:
+                seconds, stop = self._part(_FIRMING_SHARE).time_limit, self._listener.stop or ctrl_c
+                plan = firmed(plan, Budget(seconds, stop=stop))
         record: dict[str, object] = {"why_channel": why} if why else {}
-        if offer.thresholds != self._asked:
+        if is_weak:
             record["asked"] = {"min_delivery": self._asked.delivery, "min_rssi": self._asked.rssi}
         return replace(plan, search={**plan.search, **record})
 
