@@ -74,6 +74,7 @@ def gaps_after(plant, seconds):
     return gaps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["replaced", "restored"])
 def test_a_board_that_ran_on_the_bench_hands_in_its_backlog_and_is_current(start, how):
     plant = start(period=2, queue=4)
@@ -95,6 +96,7 @@ def test_a_board_that_ran_on_the_bench_hands_in_its_backlog_and_is_current(start
     assert plant.view.nodes["A1"].reading.value >= len(plant.taken["A1"]) - 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_one_reading_that_a_brief_power_cut_takes_from_a_sleeper_is_a_gap(start, seed):
     plant = start(150, seed, period=30, sleep="deep", send_every=4)
@@ -105,6 +107,7 @@ def test_one_reading_that_a_brief_power_cut_takes_from_a_sleeper_is_a_gap(start,
     assert [(gap["lost"], gap["cause"]) for gap in gaps_after(plant, 60)] == [(1, "reset")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boot_ends", [False, True])
 def test_what_another_computer_took_is_a_gap_that_says_so(start, tmp_path, boot_ends):
     plant = start(period=2)
@@ -123,6 +126,7 @@ def test_what_another_computer_took_is_a_gap_that_says_so(start, tmp_path, boot_
     assert sum(gap["lost"] for gap in gaps) == pytest.approx(taken_by_b - had, abs=3)
 
 
+@pytest.mark.slow
 def test_what_a_full_flash_dropped_is_still_an_overflow(start):
     plant = start(period=1, queue=4)
     plant.boards["A1"].files.blocks = 0

@@ -83,6 +83,7 @@ def test_a_recording_of_an_earlier_boot_never_revives_a_dead_sensor(tmp_path, ne
     plant.host.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("node", "sleep"), [("A1", None), ("A1", "deep"), ("G1", None)])
 def test_a_restored_board_gets_in_as_a_new_boot_and_nothing_is_lost(tmp_path, node, sleep):
     network = Simulation(deploy(tmp_path, tiny_plan(period=4, sleep=sleep)))
