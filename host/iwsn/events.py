@@ -22,7 +22,7 @@ class Quantity(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Measurement:
+class AnyReading:
     """`quantities` names the `values`, or is empty where read() returns a bare number."""
 
     node: str
@@ -53,14 +53,14 @@ class Measurement:
 
 
 @dataclass(frozen=True, slots=True)
-class Reading(Measurement):
+class Reading(AnyReading):
     """Each comes once, and in order. `queued` more wait behind it."""
 
     kind: ClassVar[str] = "reading"
 
 
 @dataclass(frozen=True, slots=True)
-class Current(Measurement):
+class Current(AnyReading):
     """A glimpse of a reading that is yet to come, with `queued` others before it."""
 
     kind: ClassVar[str] = "current"
@@ -277,7 +277,7 @@ Event = Kept | Current | Status | Refused | Port | Assignment | HostState
 _KINDS: dict[str, type[Event]] = {kind.kind: kind for kind in get_args(Event)}
 
 
-def sent_at(event: Measurement | Status) -> float:
+def sent_at(event: AnyReading | Status) -> float:
     return event.received - event.delay_ms / 1000
 
 
@@ -293,7 +293,7 @@ def to_plain(event: Event) -> Plain:
         if (value := getattr(event, name)) is not default or isinstance(event, Verdict):
             plain[name] = value
     match event:
-        case Measurement():
+        case AnyReading():
             del plain["values"]
             plain["value"] = event.value
             if raw := plain.pop("raw", ()):
@@ -318,7 +318,7 @@ def from_plain(plain: Plain) -> Event:
     """The reverse of `to_plain`. Raises ValueError for anything that it cannot have made."""
     try:
         kind, given = _KINDS[plain["event"]], dict(plain)
-        if issubclass(kind, Measurement):
+        if issubclass(kind, AnyReading):
             named, units = plain.get("values", {}), plain.get("units", {})
             given["values"] = tuple(named.values()) or (plain["value"],)
             given["quantities"] = tuple(Quantity(name, units.get(name, "")) for name in named)

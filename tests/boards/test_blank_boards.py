@@ -9,7 +9,7 @@ from networks import deploy, tiny_plan
 from rigs import eventually, flash_one, make_image, mpremote
 
 from iwsn.boards import loader
-from iwsn.boards.loader import Loader, LoaderError, Silicon
+from iwsn.boards.loader import Loader, LoaderError, ProbedChip
 from iwsn.errors import InputError
 from iwsn.parts.chips import CHIPS, Image
 from iwsn.virtual.lab.lab import Lab
@@ -33,7 +33,7 @@ def test_each_chip_is_detected_and_written_at_its_own_offset(deployment, tmp_pat
         board = lab.boards["H1"]
         rom = Loader(lab.ports["H1"], None)
         silicon = rom.probe()
-        assert silicon == Silicon(CHIPS[chip], board.mac.hex(":"), FLASH_BYTES, False)
+        assert silicon == ProbedChip(CHIPS[chip], board.mac.hex(":"), FLASH_BYTES, False)
         rom.install(silicon, image, erase=False)
         offset = {"esp32": 0x1000, "esp32s2": 0x1000, "esp32c5": 0x2000}.get(chip, 0)
         assert board.flash.read(offset, image.size) == image.path.read_bytes()
@@ -162,6 +162,6 @@ def test_usb_jtag_boards_leave_the_loader_by_watchdog_where_they_can(
     monkeypatch.setattr(Loader, "_run", lambda self, *arguments, after: endings.append(after))
     image = Image.read(make_image(tmp_path / "m.bin", chip))
     Loader("port", None).install(
-        Silicon(CHIPS[chip], "", FLASH_BYTES, usb_jtag=True), image, erase=False
+        ProbedChip(CHIPS[chip], "", FLASH_BYTES, usb_jtag=True), image, erase=False
     )
     assert endings == [reset]

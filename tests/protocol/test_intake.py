@@ -8,7 +8,7 @@ from networks import assert_unbroken, deploy, tiny_plan
 from iwsn.deployment.roster import FolderRoster
 from iwsn.events import Quantity, from_plain, to_plain
 from iwsn.protocol.ledger import Ledger
-from iwsn.protocol.records import Batch, Report
+from iwsn.protocol.records import Batch, StatusReport
 from iwsn.protocol.station import Station
 from iwsn.virtual.simulator.simulator import Simulation
 
@@ -144,8 +144,12 @@ def test_a_boot_that_was_only_glimpsed_has_its_gap_too(sensor):
 
 
 def test_a_boot_that_only_ever_sent_a_status_has_its_gap_too(sensor):
-    fields = dict.fromkeys(Report.__annotations__, 0) | {"links": (), "stamp": "0", "period": 2}
-    sensor.station.take(Report(**fields | {"queued": 12}, **sensor.common(1)), 1000)
+    fields = dict.fromkeys(StatusReport.__annotations__, 0) | {
+        "links": (),
+        "stamp": "0",
+        "period": 2,
+    }
+    sensor.station.take(StatusReport(**fields | {"queued": 12}, **sensor.common(1)), 1000)
     assert kinds(sensor.send(0, boots=2, now=1008)[1:]) == [("gap", 1, 0, 15), ("reading", 2, 0, 0)]
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from iwsn.errors import IwsnError
-from iwsn.events import Event, Measurement
+from iwsn.events import AnyReading, Event
 from iwsn.operations.update.link_key import NewerKeyError
 from iwsn.virtual.simulator.storing_host import START
 from iwsn_node import messages, tuning, wire
@@ -257,7 +257,7 @@ class Storm:
             self.faults += [f"{sensor}: {fault}" for fault in found]
 
     def _note_value(self, event: Event) -> None:
-        if isinstance(event, Measurement) and event.value is not None:
+        if isinstance(event, AnyReading) and event.value is not None:
             self._newest[event.node] = max(self._newest.get(event.node, 0), event.value)
 
     def note_sleep(self) -> None:

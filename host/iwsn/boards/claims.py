@@ -21,7 +21,7 @@ def is_batch_id(mac: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundBoard:
     """A board on a port, and the node and network that it holds now, if any."""
 
     port: str
@@ -39,14 +39,14 @@ class Claim:
     replace: bool
     overwrite: bool
 
-    def check_contents(self, board: Found) -> None:
+    def check_contents(self, board: FoundBoard) -> None:
         """Raise if the board holds another node."""
         if board.network not in (None, self.deployment.book.network):
             self._overwriting(board, f"{board.node} of another deployment")
         elif board.node and board.node != self.node:
             self._overwriting(board, board.node)
 
-    def check(self, board: Found, *, record: bool = False) -> None:
+    def check(self, board: FoundBoard, *, record: bool = False) -> None:
         """Raise unless the board may be this node. With `record`, it then is."""
         self.check_contents(board)
         mac = board.mac
@@ -79,14 +79,14 @@ class Claim:
                 now = datetime.now().astimezone().isoformat(timespec="seconds")
                 boards[mac] = replace(after, flashed=now)
 
-    def _migrate(self, boards: dict[str, BoardRecord], board: Found) -> None:
+    def _migrate(self, boards: dict[str, BoardRecord], board: FoundBoard) -> None:
         """A record under a batch's id is that of the board of that batch which holds its node."""
         old = batch_id(board.mac)
         ours = board.network == self.deployment.book.network
         if ours and old in boards and boards[old].node == board.node:
             boards.setdefault(board.mac, boards.pop(old))
 
-    def _overwriting(self, board: Found, other: str) -> None:
+    def _overwriting(self, board: FoundBoard, other: str) -> None:
         if not self.overwrite:
             raise IwsnError(
                 f"{board.port}: board {board.mac} is {other}. "

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from iwsn.boards import upload
-from iwsn.boards.claims import Claim, Found, is_batch_id
-from iwsn.boards.line import Line
-from iwsn.boards.loader import Loader, LoaderError, Silicon
+from iwsn.boards.claims import Claim, FoundBoard, is_batch_id
+from iwsn.boards.line import BoardLine
+from iwsn.boards.loader import Loader, LoaderError, ProbedChip
 from iwsn.boards.ports import MissingPortError
 from iwsn.boards.repl import NoReplError, Repl, explained
 from iwsn.boards.state import State, listen
@@ -99,7 +99,7 @@ class _Job:
         self.deployment, self.node, self.image = deployment, node, image
         self.options, self.progress = options, progress
         self.release = deployment.release(node)
-        self.line = Line(port, may_reset=not options.no_reset)
+        self.line = BoardLine(port, may_reset=not options.no_reset)
         self.claim = Claim(deployment, node, options.replace, options.overwrite)
         self.mac = ""
 
@@ -163,9 +163,9 @@ class _Job:
                 "For a new board, add --replace."
             ) from error
 
-    def _found(self, mac: str, node: str | None = None, network: str | None = None) -> Found:
+    def _found(self, mac: str, node: str | None = None, network: str | None = None) -> FoundBoard:
         self.mac = mac
-        return Found(self.port, mac, node, network)
+        return FoundBoard(self.port, mac, node, network)
 
     def _is_current(self, state: State) -> bool:
         """Decide what can be decided without stopping the node."""
@@ -298,7 +298,7 @@ class _Job:
         self.claim.note(self.mac, image=image.sha256)
         self.line.port = loader.port
 
-    def _fitting_image(self, silicon: Silicon, silence: NoReplError | None) -> Image:
+    def _fitting_image(self, silicon: ProbedChip, silence: NoReplError | None) -> Image:
         chip, image = silicon.chip, self.image
         if not chip.has_wifi and self.deployment.plan.site.network.radio_kind.uses_wifi:
             raise IwsnError(

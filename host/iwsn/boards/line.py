@@ -26,7 +26,7 @@ _BLINK_S = 2
 _MOST_DROPS = 3
 
 
-class Line:
+class BoardLine:
     """`port` follows the board. It stays open between steps: on Windows, closing can reset it."""
 
     def __init__(self, port: str, *, may_reset: bool) -> None:

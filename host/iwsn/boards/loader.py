@@ -43,14 +43,14 @@ class LoaderError(IwsnError):
 
 
 @dataclass(frozen=True)
-class Silicon:
+class ProbedChip:
     chip: Chip
     mac: str
     flash_bytes: int
     usb_jtag: bool
 
 
-def parse_probe(port: str, output: str) -> Silicon:
+def parse_probe(port: str, output: str) -> ProbedChip:
     name = re.search(r"Connected to (ESP[\w-]+)", output)
     chip = chip_named(name[1]) if name else None
     # Where a chip has an EUI-64, its MAC line has eight bytes and BASE MAC has the six.
@@ -61,7 +61,7 @@ def parse_probe(port: str, output: str) -> Silicon:
             "Use an ESP32."
         )
     size = re.search(r"flash size: (\d+)MB", output)
-    return Silicon(
+    return ProbedChip(
         chip, mac[1], int(size[1]) << 20 if size else _SMALLEST_FLASH, "USB-Serial/JTAG" in output
     )
 
@@ -75,7 +75,7 @@ class Loader:
     # False if the user has put the board in its loader by hand.
     reset: bool = True
 
-    def probe(self) -> Silicon:
+    def probe(self) -> ProbedChip:
         """Say what the chip is, and leave it in its loader. Nothing is changed."""
         port = self.port
         try:
@@ -89,7 +89,7 @@ class Loader:
         self.reset = False
         return self.probe()
 
-    def install(self, silicon: Silicon, image: Image, *, erase: bool) -> None:
+    def install(self, silicon: ProbedChip, image: Image, *, erase: bool) -> None:
         """Write the image, and start it. esptool checks the MD5 of what it wrote."""
         chip = ("--chip", silicon.chip.name)
         if erase:

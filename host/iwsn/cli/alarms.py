@@ -68,7 +68,7 @@ def _user() -> str:
 
 
 def _send_test(folder: Path, urls: tuple[str, ...]) -> None:
-    from iwsn.outputs.notify.messages import trial_message
+    from iwsn.outputs.notify.messages import sample_message
     from iwsn.outputs.notify.recipient import recipients_of
 
     if not urls:
@@ -76,7 +76,7 @@ def _send_test(folder: Path, urls: tuple[str, ...]) -> None:
     failures = []
     for recipient in recipients_of(urls):
         try:
-            recipient.send(trial_message(folder.resolve().name))
+            recipient.send(sample_message(folder.resolve().name))
         except IwsnError as error:
             failures.append(str(error))
         else:

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from iwsn.boards.state import State
 from iwsn.cli.output import table
-from iwsn.events import Measurement
+from iwsn.events import AnyReading
 from iwsn.monitor.monitor import Monitor
 from iwsn.monitor.showing import shown_values
 from iwsn.monitor.view import View
@@ -73,7 +73,7 @@ def network_table(view: View, now: float, most_rows: int | None = None) -> Rende
     return Group(table(headings, map(row, nodes)), *more, Text(view.headline(now), style="bold"))
 
 
-def _values(reading: Measurement, site: Site) -> str:
+def _values(reading: AnyReading, site: Site) -> str:
     units = [quantity.unit for quantity in reading.quantities] or [""]
     pairs = zip(shown_values(reading, site), units, strict=True)
     text = ", ".join(f"{value} {unit}".rstrip() for value, unit in pairs if value is not None)

@@ -11,13 +11,13 @@ from iwsn.deployment.corrections import Correction, Corrections, known_boards
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.meanings import CHIP, Meaning, read_meanings
 from iwsn.errors import InputError
-from iwsn.events import Current, Event, Measurement, Status
+from iwsn.events import AnyReading, Current, Event, Status
 from iwsn.monitor.view import View
 from iwsn.protocol.ledger import Ledger
 from iwsn.site.correcting import LOOP_VALUES, corrected, corrected_loop
 from iwsn.site.instruments import LOOP
 
-Taken = TypeVar("Taken", bound=Measurement)
+Taken = TypeVar("Taken", bound=AnyReading)
 
 _NOT_UPDATED = "the board is not updated yet"
 
@@ -56,7 +56,7 @@ class Interpreter:
     def interpret(self, event: Event) -> Event:
         if isinstance(event, Status):
             self._learn_from(event)
-        if not isinstance(event, Measurement):
+        if not isinstance(event, AnyReading):
             return event
         if description := self._site.settings_of(event.node).description:
             event = replace(event, description=description)
@@ -98,7 +98,7 @@ class Interpreter:
         if boot and boot.stamp and not status.stale:
             self._seen.setdefault(node, {}).setdefault(boot.stamp, self._planned[node].meaning)
 
-    def _meaning_of(self, reading: Measurement) -> Meaning:
+    def _meaning_of(self, reading: AnyReading) -> Meaning:
         """That of the release which took it. One of which nothing is known counts as planned."""
         node, planned = reading.node, self._planned[reading.node].meaning
         known = self._seen.get(node, {}) | self._recorded.get(node, {})
@@ -106,7 +106,7 @@ class Interpreter:
             return planned
         return known.get(self._stamp_of(reading) or "", planned)
 
-    def _stamp_of(self, reading: Measurement) -> str | None:
+    def _stamp_of(self, reading: AnyReading) -> str | None:
         """Of the reading's boot. If that has sent no status, it is the likeliest one."""
         node = reading.node
         boot = self._ledger.numbered(node, reading.boot)

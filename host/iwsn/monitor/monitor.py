@@ -19,7 +19,7 @@ from iwsn.monitor.folder_watch import FolderWatch
 from iwsn.monitor.heard_stamps import HeardStamps
 from iwsn.monitor.host import Host, Onlooker, Recording
 from iwsn.monitor.interpreter import Interpreter
-from iwsn.monitor.serial_line import Arrival, SerialLine
+from iwsn.monitor.serial_line import ReceivedLines, SerialLine
 from iwsn.monitor.view import View
 from iwsn.plan.plan_json import plan_to_json
 from iwsn.protocol.ledger import Ledger
@@ -88,7 +88,7 @@ class Monitor:
         self.on_replies: Callable[[list[Reply]], None] | None = None
         self._clock = clock or Clock()
         self.view = View(deployment.plan, self.now, confirming=confirm)
-        self._arrivals: queue.Queue[Arrival] = queue.Queue(_MOST_ARRIVALS)
+        self._arrivals: queue.Queue[ReceivedLines] = queue.Queue(_MOST_ARRIVALS)
         self._folder = FolderWatch(deployment.path)
         self._feeds: list[Feed] = []
         self._caller = _Caller(self)

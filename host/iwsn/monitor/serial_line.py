@@ -12,7 +12,7 @@ from iwsn.store.clock import monotonic
 from iwsn_node.lines import MAX_LINE
 
 # A port, its lines or None if it is lost, and when they came by the monotonic clock.
-Arrival = tuple[str, list[bytes] | None, float]
+ReceivedLines = tuple[str, list[bytes] | None, float]
 
 _REOPEN_S = 0.5
 # A reading is dated by when its line came, so a line that may have waited is dropped. Nothing
@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 class SerialLine:
-    def __init__(self, port: str, arrivals: queue.Queue[Arrival]) -> None:
+    def __init__(self, port: str, arrivals: queue.Queue[ReceivedLines]) -> None:
         self.port, self._arrivals = port, arrivals
         self._stream = open_stream(port)
         self._whereabouts = Whereabouts(port)

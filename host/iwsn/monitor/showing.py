@@ -2,7 +2,7 @@
 
 import math
 
-from iwsn.events import Measurement
+from iwsn.events import AnyReading
 from iwsn.site.model import Site
 
 # A value with a range is shown to this share of its span, and any other to so many digits.
@@ -11,7 +11,7 @@ _DIGITS = 4
 _MOST_DECIMALS = 9
 
 
-def shown_values(reading: Measurement, site: Site) -> list[str | None]:
+def shown_values(reading: AnyReading, site: Site) -> list[str | None]:
     """Each value as text, without its unit. One that has failed is None."""
     scale = site.settings_of(reading.node).instrument.range
     # An uncertain reading may be on another scale than the plan's.

@@ -7,12 +7,12 @@ from functools import partial
 from iwsn.events import (
     Alarm,
     AlarmKey,
+    AnyReading,
     ClockState,
     Current,
     Drift,
     Event,
     Gap,
-    Measurement,
     NewPlan,
     OutputState,
     Reading,
@@ -65,7 +65,7 @@ class NodeState:
             self.latest = replace(self.latest, received=self.latest.received + step)
 
 
-def is_newer(reading: Measurement, than: Measurement) -> bool:
+def is_newer(reading: AnyReading, than: AnyReading) -> bool:
     """By time: a boot that ended unheard gets its number late, so numbers do not order boots.
 
     Nor is a lower seq always an older reading: a store that is new, or cannot be read, numbers the

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from iwsn.events import Gap
 from iwsn.protocol import v1
 from iwsn.protocol.ledger import Boot, Ledger
-from iwsn.protocol.records import Arrival, Report
+from iwsn.protocol.records import Arrival, StatusReport
 
 OVERFLOW, RESET, ANOTHER_HOST = "overflow", "reset", "another host"
 
@@ -43,7 +43,7 @@ class GapFinder:
         self._overflows: dict[str, _Overflow] = {}
         self._in_doubt_since: dict[str, float] = {}
 
-    def hear_status(self, node: str, report: Report, now: float) -> None:
+    def hear_status(self, node: str, report: StatusReport, now: float) -> None:
         self._overflows[node] = _Overflow(report.overflow, now)
 
     def gaps_before(self, boot: Boot, arrival: Arrival) -> list[Gap] | None:

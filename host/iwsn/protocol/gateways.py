@@ -7,7 +7,7 @@ from typing import Protocol
 from iwsn.protocol.serial_frames import FramedLine
 
 
-class Line(Protocol):
+class GatewayLine(Protocol):
     """One gateway's line. `flags` are those of a serial frame: see `iwsn_node.lines`."""
 
     def read(self, line: bytes) -> tuple[int, bytes] | None:
@@ -31,7 +31,7 @@ class Gateways:
 
     def __init__(self) -> None:
         self.congested = False  # by the plan
-        self._lines: dict[str, Line] = {}
+        self._lines: dict[str, GatewayLine] = {}
 
     def __contains__(self, port: str) -> bool:
         return port in self._lines
@@ -39,7 +39,7 @@ class Gateways:
     def __len__(self) -> int:
         return len(self._lines)
 
-    def add(self, port: str, kind: Callable[[], Line] = FramedLine) -> None:
+    def add(self, port: str, kind: Callable[[], GatewayLine] = FramedLine) -> None:
         if type(self._lines.get(port)) is not kind:
             self._lines[port] = kind()
 

@@ -2,15 +2,15 @@
 
 from typing import TypeVar
 
-from iwsn.events import Current, Event, Measurement, Quantity, Reading
+from iwsn.events import AnyReading, Current, Event, Quantity, Reading
 from iwsn.protocol.gaps import GapFinder
 from iwsn.protocol.ledger import Boot, Ledger
-from iwsn.protocol.records import SEQ_MODULUS, Arrival, Batch, Report
+from iwsn.protocol.records import SEQ_MODULUS, Arrival, Batch, StatusReport
 
 # Times that overlap by less than this are the air's jitter, and not a change of the clock.
 _JITTER_S = 2
 
-Kind = TypeVar("Kind", bound=Measurement)
+Kind = TypeVar("Kind", bound=AnyReading)
 
 
 def is_out_of_turn(boot: Boot, batch: Batch) -> bool:
@@ -56,7 +56,7 @@ class Intake:
         boot.taken = max(boot.taken, stop if batch.ended else stop + batch.behind)
         return events
 
-    def first_report(self, boot: Boot, report: Report, now: float) -> None:
+    def first_report(self, boot: Boot, report: StatusReport, now: float) -> None:
         """Learn a boot's release and period from its first status."""
         boot.stamp = report.stamp
         if boot.newest_time is None and not self._ledger.previous(boot):

@@ -102,7 +102,7 @@ class Arrival(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Report(Record):
+class StatusReport(Record):
     """A node's status."""
 
     number: int | None = None  # in version 1, where it counts up modulo 256

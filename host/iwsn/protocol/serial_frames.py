@@ -12,7 +12,7 @@ _MOST_REQUESTS = 200
 
 
 class FramedLine:
-    """A `gateways.Line`. Confirmations go before requests. What it drops, the sender repeats."""
+    """A `GatewayLine`. Confirmations go before requests. What it drops, the sender repeats."""
 
     def __init__(self) -> None:
         self._confirmations: dict[str, tuple[int, bytes]] = {}

@@ -16,7 +16,7 @@ from iwsn.protocol.gateways import Gateways
 from iwsn.protocol.intake import Intake, is_out_of_turn
 from iwsn.protocol.ledger import Boot, Ledger
 from iwsn.protocol.pace import BacklogPace
-from iwsn.protocol.records import Answer, Arrival, Batch, Challenge, Rejected, Reply, Report
+from iwsn.protocol.records import Answer, Arrival, Batch, Challenge, Rejected, Reply, StatusReport
 from iwsn.protocol.roster import Roster
 from iwsn.protocol.serial_frames import BEAT_S, FramedLine
 from iwsn.site.rhythm import expects_congestion
@@ -54,7 +54,7 @@ class Station:
         self._events: list[Event] = []
         self._confirmations: list[tuple[str, str, bytes, int]] = []
         # Each node's last status, and the port that it came from.
-        self._reports: dict[str, tuple[Report, str]] = {}
+        self._reports: dict[str, tuple[StatusReport, str]] = {}
         self._tickets: dict[tuple[str, int], int] = {}
         self._refused: dict[str, float] = {}
         self._looked = -math.inf
@@ -85,7 +85,10 @@ class Station:
                 self.take(record, now, port)
 
     def take(
-        self, record: Batch | Report | Answer | Challenge | Rejected, now: float, port: str = ""
+        self,
+        record: Batch | StatusReport | Answer | Challenge | Rejected,
+        now: float,
+        port: str = "",
     ) -> None:
         # A node that is not in the address book yet keeps its readings until it is.
         if (node := self._names.get(record.address)) is None:
@@ -236,7 +239,7 @@ class Station:
             )
             self._confirmations.append((port, boot.node, message, 0))
 
-    def _on_report(self, port: str, boot: Boot, report: Report, now: float) -> None:
+    def _on_report(self, port: str, boot: Boot, report: StatusReport, now: float) -> None:
         self._reports[boot.node] = report, port
         self._events.append(self._status(boot, report, now))
         self._intake.gaps.hear_status(boot.node, report, now)
@@ -248,7 +251,7 @@ class Station:
             for arrival in [] if report.period else self._v1.on_new_stamp(boot):
                 self._on_batch(port, boot, arrival)
 
-    def _status(self, boot: Boot, report: Report, now: float) -> Status:
+    def _status(self, boot: Boot, report: StatusReport, now: float) -> Status:
         plan = self._roster.plan
         fields = {name: getattr(report, name) for name in _AS_REPORTED}
         if choices := plan.choices.get(boot.node):

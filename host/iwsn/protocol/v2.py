@@ -17,7 +17,7 @@ from iwsn.protocol.records import (
     BootId,
     Challenge,
     Rejected,
-    Report,
+    StatusReport,
     shortest_float,
 )
 from iwsn.protocol.roster import Roster
@@ -57,7 +57,7 @@ class Codec:
 
     def decode(
         self, payload: bytes, port: str, now: float
-    ) -> Iterator[Batch | Report | Answer | Challenge | Rejected]:
+    ) -> Iterator[Batch | StatusReport | Answer | Challenge | Rejected]:
         """The records in a serial frame, but for any that have come before."""
         for message in messages.split(payload, True):
             envelope = messages.UP.unpack(message)
@@ -140,7 +140,7 @@ class Codec:
 
     def _records(
         self, session: Session, envelope: dict[str, Any], body: bytes, now: float
-    ) -> Iterator[Batch | Report | Answer]:
+    ) -> Iterator[Batch | StatusReport | Answer]:
         common = {
             "address": session.address,
             "delay_ms": envelope["delay"] & messages.MAX_DELAY_MS,
@@ -242,13 +242,13 @@ def _values(integers: int, packed: list[bytes]) -> tuple[Value, ...]:
     )
 
 
-def _report(body: bytes, **common: Any) -> Report:
+def _report(body: bytes, **common: Any) -> StatusReport:
     named = messages.NODE.unpack(body)
     flags, battery_mv = named.pop("flags"), named.pop("battery_mv")
     del named["order"]
     starts = range(messages.NODE.size, len(body), messages.LINK.size)
     links = (messages.LINK.unpack(body, start) for start in starts)
-    return Report(
+    return StatusReport(
         turned_away=bool(flags & messages.TURNED_AWAY),
         going_silent=bool(flags & messages.GOING_SILENT),
         rescued=bool(flags & messages.RESCUED),

@@ -13,7 +13,7 @@ from iwsn.report.link_quality import LinkQuality
 from iwsn.report.links_panel import simulation_notice
 from iwsn.report.parts_list import PARTS_HEADINGS, parts_list
 from iwsn.report.wiring import instrument_wiring, radio_wiring
-from iwsn.report.work import Task, work_section
+from iwsn.report.work import WorkItem, work_section
 from iwsn.site.model import Point
 from iwsn.site.places import Places
 from iwsn.site.rhythm import rhythm_of
@@ -25,7 +25,7 @@ _BOX = "\u2610"
 def install_sheet(
     plan: Plan,
     quality: LinkQuality | None = None,
-    tasks: Sequence[Task] = (),
+    tasks: Sequence[WorkItem] = (),
     map_png: bytes | None = None,
 ) -> str:
     """What has changed, the map, the parts, and every node with its place and its wiring."""

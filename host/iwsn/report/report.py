@@ -15,7 +15,7 @@ from iwsn.report.html import Markup, asset, page, table, tag
 from iwsn.report.link_quality import LinkQuality
 from iwsn.report.links_panel import links_sections, simulation_notice, survey_section
 from iwsn.report.map_data import map_data
-from iwsn.report.work import Task, work_section
+from iwsn.report.work import WorkItem, work_section
 from iwsn.text import counted
 
 _MOST_FAULTS = 20
@@ -25,7 +25,7 @@ _MAP_SCRIPTS = ("network.js", "viewport.js", "map.js", "panel.js")
 def report_page(
     plan: Plan,
     quality: LinkQuality | None = None,
-    tasks: Sequence[Task] = (),
+    tasks: Sequence[WorkItem] = (),
     air: AirRecord | None = None,
 ) -> str:
     quality = quality or LinkQuality(plan)

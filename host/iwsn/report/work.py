@@ -18,14 +18,14 @@ MOUNT, MOVE, TAKE_DOWN, UPDATE = ACTIONS = ("Mount", "Move", "Take down", "Updat
 _LINK_KEYS = ("working", "redundant")
 
 
-class Task(NamedTuple):
+class WorkItem(NamedTuple):
     action: str
     node: str
     what: str
     why: str
 
 
-def work_to_do(mounted: Mounted | None, plan: Plan) -> list[Task]:
+def work_to_do(mounted: Mounted | None, plan: Plan) -> list[WorkItem]:
     """In the order of ACTIONS."""
     if mounted is None or plan.model != "field":
         return []
@@ -33,13 +33,13 @@ def work_to_do(mounted: Mounted | None, plan: Plan) -> list[Task]:
     return [*work.mounts(), *work.moves(), *work.removals(), *work.updates()]
 
 
-def headline(tasks: list[Task]) -> str:
+def headline(tasks: list[WorkItem]) -> str:
     """Such as 'Mount H6. Update TT-1, TT-2.'"""
     names = {action: [t.node for t in tasks if t.action == action] for action in ACTIONS}
     return " ".join(f"{action} {listing(nodes)}." for action, nodes in names.items() if nodes)
 
 
-def work_section(tasks: list[Task], *, to_tick: bool) -> list[Markup]:
+def work_section(tasks: list[WorkItem], *, to_tick: bool) -> list[Markup]:
     """For the top of the install sheet, which is ticked off, or of the report's narrow panel."""
     if not tasks:
         return []
@@ -74,14 +74,14 @@ class _Work:
             self._served[choice].append(node)
         self._failing = self._failing_links()
 
-    def mounts(self) -> list[Task]:
+    def mounts(self) -> list[WorkItem]:
         return [
-            Task(MOUNT, name, f"at {self._where[name]}", self._why_new(name))
+            WorkItem(MOUNT, name, f"at {self._where[name]}", self._why_new(name))
             for name in self._new
             if name not in self._old
         ]
 
-    def moves(self) -> list[Task]:
+    def moves(self) -> list[WorkItem]:
         pinned = {head.id for head in self._plan.site.fixed_heads}
         tasks = []
         for name in self._kept:
@@ -92,23 +92,25 @@ class _Work:
                 what = f"by {self._places.length(metres)}, from {start} to {self._where[name]}"
                 by_site = self._plan.roles[name] != "head" or name in pinned
                 why = "The site puts it there." if by_site else "The new plan has it there."
-                tasks.append(Task(MOVE, name, what, why))
+                tasks.append(WorkItem(MOVE, name, what, why))
         return tasks
 
-    def removals(self) -> list[Task]:
+    def removals(self) -> list[WorkItem]:
         gone = [node.place for name, node in self._old.items() if name not in self._new]
         return [
-            Task(TAKE_DOWN, point.id, f"from {where}", "It is no longer in the plan.")
+            WorkItem(TAKE_DOWN, point.id, f"from {where}", "It is no longer in the plan.")
             for point, where in zip(gone, self._places.in_words(gone), strict=True)
         ]
 
-    def updates(self) -> list[Task]:
+    def updates(self) -> list[WorkItem]:
         tasks = []
         for name in self._kept:
             old, new = _flat(self._old[name].settings), _flat(self._new[name].settings)
             if keys := [key for key in old | new if old.get(key) != new.get(key)]:
                 changes = [f"{k} from {old.get(k, 'none')} to {new.get(k, 'none')}" for k in keys]
-                tasks.append(Task(UPDATE, name, "; ".join(changes), self._why_changed(name, keys)))
+                tasks.append(
+                    WorkItem(UPDATE, name, "; ".join(changes), self._why_changed(name, keys))
+                )
         return tasks
 
     def _why_new(self, name: str) -> str:

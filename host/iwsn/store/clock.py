@@ -53,7 +53,7 @@ class Doubt:
 
 
 @dataclass(frozen=True)
-class Correction:
+class ClockChange:
     """The time has moved by `step` seconds, or the doubt of it has changed.
 
     It applies to what was dated since the doubt began, or else to the `whole_run`. If it
@@ -90,7 +90,7 @@ class Clock:
         """Whether what is dated now may have to be dated again."""
         return bool(self.doubt) or self.monotonic() < self._correctable_until
 
-    def start(self, judge: Callable[[float], Doubt | None]) -> Correction | None:
+    def start(self, judge: Callable[[float], Doubt | None]) -> ClockChange | None:
         """Check the clock with a `judge` that knows the store as it was before this run."""
         self._judge = judge
         self._setting = self._first_setting = self._read_setting()
@@ -98,7 +98,7 @@ class Clock:
         correction = self._judge_again()
         return correction if self.doubt or abs(correction.step) >= _STEP_S else None
 
-    def check(self) -> Correction | None:
+    def check(self) -> ClockChange | None:
         """Look at the computer's clock. Call it before anything is dated."""
         before, self._setting = self._setting, self._read_setting()
         if abs(self._setting - before) >= _STEP_S:
@@ -108,7 +108,7 @@ class Clock:
             return self._believe()
         return None
 
-    def _on_step(self) -> Correction:
+    def _on_step(self) -> ClockChange:
         since_start = self._setting - self._first_setting
         is_correctable = self.monotonic() < self._correctable_until
         if is_correctable and (self._unproven or -_STEP_S < since_start < YEAR_S):
@@ -120,9 +120,9 @@ class Clock:
         way = "forward" if moved > 0 else "back"
         self.doubt = f"The computer's clock was set {way} by {duration(abs(moved))}."
         self._doubt_ends = self.monotonic() + min(max(abs(moved), _LEAST_STAND_S), _MOST_STAND_S)
-        return Correction()
+        return ClockChange()
 
-    def _judge_again(self) -> Correction:
+    def _judge_again(self) -> ClockChange:
         """Date the whole run by the present setting, or by a guess if that is of no use."""
         uptime = self.monotonic()
         doubt = self._judge(uptime + self._setting)
@@ -136,12 +136,12 @@ class Clock:
             self._correctable_until = -math.inf
         self._unproven, self.doubt = bool(doubt), doubt.reason if doubt else None
         step, self.offset = offset - self.offset, offset
-        return Correction(step, whole_run=True, settles=not doubt)
+        return ClockChange(step, whole_run=True, settles=not doubt)
 
-    def _believe(self) -> Correction:
+    def _believe(self) -> ClockChange:
         """A doubt of the start only lapses: nothing has shown that the dates so far are right."""
         step, self.offset, self.doubt = self._setting - self.offset, self._setting, None
-        return Correction(step, settles=not self._unproven)
+        return ClockChange(step, settles=not self._unproven)
 
     def _read_setting(self) -> float:
         while True:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from iwsn.deployment.folder import PLAN_FILE
 from iwsn.events import ClockState
-from iwsn.store.clock import Clock, Correction
+from iwsn.store.clock import Clock, ClockChange
 from iwsn.store.database import Database
 from iwsn.store.retention import note_break
 from iwsn.store.timeline import Timeline
@@ -36,7 +36,7 @@ class Dating:
         self._timeline = Timeline(database, database.end(), self._planned())
         self._newest, self._store = self._timeline.newest(), database.identity
         # These two wait for the next commit.
-        self._corrections: list[Correction] = []
+        self._corrections: list[ClockChange] = []
         self._breaks: list[tuple[float, float]] = []
         self._news = self._take_up(clock.start(self._timeline.doubt))
         self._breaks.append((self._newest or clock.now, clock.now))
@@ -76,7 +76,7 @@ class Dating:
         elif first <= last:
             self._spans.append(_Span(first, last, doubted))
 
-    def _take_up(self, correction: Correction | None) -> list[ClockState]:
+    def _take_up(self, correction: ClockChange | None) -> list[ClockState]:
         if correction is None:
             return []
         if correction.step or correction.settles:
@@ -94,7 +94,9 @@ class Dating:
         return None
 
 
-def _date_again(connection: sqlite3.Connection, spans: list[_Span], correction: Correction) -> None:
+def _date_again(
+    connection: sqlite3.Connection, spans: list[_Span], correction: ClockChange
+) -> None:
     step_ms, boots = milliseconds(correction.step), set()
     within = "WHERE position BETWEEN :first AND :last"
     for span in spans:

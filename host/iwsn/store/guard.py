@@ -16,16 +16,16 @@ from pathlib import Path
 
 from iwsn.store.footprint import INDEX, LOG, Footprint, Harm, beside, inode, last_write
 
-_GUARDS: "weakref.WeakValueDictionary[str, Guard]" = weakref.WeakValueDictionary()
+_GUARDS: "weakref.WeakValueDictionary[str, StoreGuard]" = weakref.WeakValueDictionary()
 _GUARDS_LOCK = threading.Lock()
 
 
-def guard_of(path: Path) -> "Guard":
+def guard_of(path: Path) -> "StoreGuard":
     with _GUARDS_LOCK:
-        return _GUARDS.setdefault(os.path.realpath(path), Guard(path))
+        return _GUARDS.setdefault(os.path.realpath(path), StoreGuard(path))
 
 
-class Guard:
+class StoreGuard:
     """It watches the files from when a writer has opened them until all connections are closed."""
 
     def __init__(self, path: Path) -> None:

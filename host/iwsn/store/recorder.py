@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from iwsn.events import Alarm, Drift, Event, Kept, Measurement, Reading, StoreState, Verdict
+from iwsn.events import Alarm, AnyReading, Drift, Event, Kept, Reading, StoreState, Verdict
 from iwsn.protocol.ledger import Ledger
 from iwsn.store.clock import Clock
 from iwsn.store.database import StoreError
@@ -127,4 +127,4 @@ class Recorder:
 
 
 def _as_estimated(event: Event) -> Event:
-    return replace(event, time_estimated=True) if isinstance(event, Measurement) else event
+    return replace(event, time_estimated=True) if isinstance(event, AnyReading) else event

@@ -32,7 +32,7 @@ _THINNED = (
 )
 
 
-class Point(NamedTuple):
+class TrendPoint(NamedTuple):
     """The values of one stretch of time. It is `joined` if none is missing since the last point."""
 
     time: float
@@ -46,7 +46,7 @@ class Point(NamedTuple):
 
 @dataclass
 class Series:
-    points: list[Point] = field(default_factory=list)
+    points: list[TrendPoint] = field(default_factory=list)
     lab: bool = False
 
 
@@ -136,6 +136,6 @@ class Trends:
                 joined = quantity in reached and first - reached[quantity] <= step
                 reached[quantity] = last
                 series = found.setdefault(quantity, Series())
-                series.points.append(Point(time, good, failed, low, mean, high, joined))
+                series.points.append(TrendPoint(time, good, failed, low, mean, high, joined))
                 series.lab |= bool(lab)
         return found

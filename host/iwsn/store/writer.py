@@ -58,13 +58,13 @@ class Store:
             seen.unlink()
 
     @contextlib.contextmanager
-    def writing(self) -> Iterator["Writing"]:
+    def writing(self) -> Iterator["Transaction"]:
         """No other monitor changes a boot within the block. What is added is durable after it."""
         with self.database.transaction() as connection:
-            yield Writing(self.database, connection)
+            yield Transaction(self.database, connection)
 
 
-class Writing:
+class Transaction:
     def __init__(self, database: Database, connection: sqlite3.Connection) -> None:
         self._database, self.connection = database, connection
         self._node = cache(self._node_id)

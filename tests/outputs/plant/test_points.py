@@ -7,7 +7,7 @@ from networks import SENSORS, deploy, plan_of
 
 from iwsn.deployment.tags import Tag
 from iwsn.events import Current
-from iwsn.outputs.plant.points import Point, Points, Quality
+from iwsn.outputs.plant.points import Points, PointValue, Quality
 
 NOW = 1_800_000_000
 A1 = Tag("A1")
@@ -19,19 +19,19 @@ def points(tmp_path):
 
 
 def test_a_value_waits_is_good_and_falls_silent(points, reading):
-    assert points.point(A1, NOW) == Point(Quality.WAITING)
+    assert points.point(A1, NOW) == PointValue(Quality.WAITING)
     points.update([reading("A1", 21.5, received=NOW)])
-    assert points.point(A1, NOW + 20) == Point(Quality.GOOD, 21.5, NOW)
-    assert points.point(A1, NOW + 40) == Point(Quality.SILENT, None, NOW)
-    assert points.point(Tag("B1"), NOW + 40) == Point(Quality.SILENT)
+    assert points.point(A1, NOW + 20) == PointValue(Quality.GOOD, 21.5, NOW)
+    assert points.point(A1, NOW + 40) == PointValue(Quality.SILENT, None, NOW)
+    assert points.point(Tag("B1"), NOW + 40) == PointValue(Quality.SILENT)
 
 
 def test_a_backlog_never_looks_current_and_never_hides_the_newest(points, reading):
     points.update([reading("A1", 1, taken=NOW - 86_400, queued=8640, received=NOW)])
-    assert points.point(A1, NOW) == Point(Quality.STALE, 1, NOW - 86_400)
+    assert points.point(A1, NOW) == PointValue(Quality.STALE, 1, NOW - 86_400)
     points.update([reading("A1", 9, seq=8640, queued=8639, kind=Current, received=NOW)])
     points.update([reading("A1", 2, seq=1, taken=NOW - 86_390, queued=8639, received=NOW)])
-    assert points.point(A1, NOW + 1) == Point(Quality.GOOD, 9, NOW)
+    assert points.point(A1, NOW + 1) == PointValue(Quality.GOOD, 9, NOW)
 
 
 @pytest.mark.parametrize(
@@ -74,4 +74,4 @@ def test_each_named_value_has_its_own_quality(points, reading, tmp_path):
 def test_a_sensor_that_has_left_the_plan_is_unused_though_it_still_sends(points, reading, tmp_path):
     points.follow(deploy(tmp_path, plan_of(sensors={"B1": SENSORS["B1"]})), NOW)
     points.update([reading("A1", 1, received=NOW)])
-    assert points.point(A1, NOW) == Point(Quality.UNUSED)
+    assert points.point(A1, NOW) == PointValue(Quality.UNUSED)

@@ -30,7 +30,7 @@ class Excursion:
     counts: bool = False
 
 
-class Tracker:
+class ExcursionTracker:
     """Give it values in the order in which they were taken."""
 
     def __init__(self, excursion: Excursion | None = None) -> None:

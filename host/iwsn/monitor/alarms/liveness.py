@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
-from iwsn.events import Measurement, Status
+from iwsn.events import AnyReading, Status
 from iwsn.monitor.alarms import wording
 from iwsn.monitor.alarms.book import AlarmBook
 from iwsn.monitor.alarms.kinds import OUT_KINDS, Kind, Priority
@@ -113,7 +113,7 @@ class Liveness:
         changes = (self._returned, self.routes.shifted)
         return max(self._started, *(when.get(step, -math.inf) for when in changes for step in way))
 
-    def hear(self, event: Measurement | Status, now: float) -> None:
+    def hear(self, event: AnyReading | Status, now: float) -> None:
         node, delay_s = event.node, event.delay_ms / 1000
         if node not in self._plan.roles:
             return

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from iwsn.events import Gap, Measurement, Reading, Status
+from iwsn.events import AnyReading, Gap, Reading, Status
 from iwsn.monitor.alarms.book import AlarmBook
 from iwsn.monitor.alarms.kinds import Kind
 from iwsn.monitor.alarms.values import is_recent
@@ -41,7 +41,7 @@ class SensorAlarms:
         # Sensors that have been told of as dead, and whose backlogs have yet to arrive since.
         self._were_dead: set[str] = set()
 
-    def hear_reading(self, reading: Measurement) -> None:
+    def hear_reading(self, reading: AnyReading) -> None:
         node = reading.node
         if reading is not self._view.nodes[node].reading or not is_recent(reading, self._view):
             return
@@ -102,7 +102,7 @@ class SensorAlarms:
             if now - self._last_loss.setdefault(alarm.node, now) >= _LOSS_FREE_S:
                 self._book.end(alarm.key, f"{alarm.node} has lost no more readings.")
 
-    def _has_changed(self, reading: Measurement, kind: Kind, is_troubled: bool) -> bool:
+    def _has_changed(self, reading: AnyReading, kind: Kind, is_troubled: bool) -> bool:
         """Whether the readings have contradicted the book for long enough to be believed."""
         key = reading.node, kind
         if is_troubled == self._book.stands(*key):
@@ -117,7 +117,7 @@ class SensorAlarms:
         return False
 
 
-def _failure(reading: Measurement) -> str:
+def _failure(reading: AnyReading) -> str:
     named = zip(reading.quantities, reading.values, strict=False)
     missing = [quantity.name for quantity, value in named if value is None]
     what = listing(missing) if 0 < len(missing) < len(reading.values) else "value"

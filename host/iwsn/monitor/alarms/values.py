@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from iwsn.events import AlarmKey, Measurement, Quantity, Reading
+from iwsn.events import AlarmKey, AnyReading, Quantity, Reading
 from iwsn.monitor.alarms.book import AlarmBook
-from iwsn.monitor.alarms.excursion import Excursion, Limit, Tracker
+from iwsn.monitor.alarms.excursion import Excursion, ExcursionTracker, Limit
 from iwsn.monitor.alarms.kinds import LIMIT_KINDS, Kind
 from iwsn.monitor.alarms.limits import limits_of
 from iwsn.monitor.alarms.wording import described
@@ -26,8 +26,8 @@ _STALLED_S = 30.0
 class _Run:
     """What one limit has seen of one value."""
 
-    readings: Tracker = field(default_factory=Tracker)
-    glimpses: Tracker | None = None
+    readings: ExcursionTracker = field(default_factory=ExcursionTracker)
+    glimpses: ExcursionTracker | None = None
     # From when until when it last stood as an alarm. That much of a backlog is no news.
     told: tuple[float, float] = (math.inf, -math.inf)
 
@@ -36,7 +36,7 @@ class _Run:
 class _Sample:
     """One value of a reading, beside one of its limits."""
 
-    reading: Measurement
+    reading: AnyReading
     quantity: Quantity
     value: float
     kind: Kind
@@ -56,7 +56,7 @@ class ValueAlarms:
         # Backlogs whose latest reading is beyond a limit, and when that came.
         self._undecided: dict[AlarmKey, tuple[_Sample, float]] = {}
 
-    def hear(self, reading: Measurement, now: float) -> None:
+    def hear(self, reading: AnyReading, now: float) -> None:
         is_newest = reading is self._view.nodes[reading.node].reading
         is_present = is_newest and is_recent(reading, self._view)
         for sample in self._samples(reading):
@@ -102,7 +102,7 @@ class ValueAlarms:
                 run.told = alarm.time, math.inf
         return self._runs[key]
 
-    def _samples(self, reading: Measurement) -> Iterator[_Sample]:
+    def _samples(self, reading: AnyReading) -> Iterator[_Sample]:
         site, node = self._view.plan.site, reading.node
         values = zip(_quantities(reading), reading.values, strict=False)
         for place, (quantity, value) in enumerate(values):
@@ -110,7 +110,7 @@ class ValueAlarms:
                 for kind, limit in limits_of(site, node, quantity.name, is_first=not place).items():
                     yield _Sample(reading, quantity, value, kind, limit)
 
-    def _tracker_for(self, run: _Run, sample: _Sample, is_newest: bool) -> Tracker:
+    def _tracker_for(self, run: _Run, sample: _Sample, is_newest: bool) -> ExcursionTracker:
         if isinstance(sample.reading, Reading):
             if is_newest and run.glimpses:
                 # The backlog has caught up. What glimpses raised ends only by its deadband.
@@ -120,10 +120,12 @@ class ValueAlarms:
             return run.readings
         if not run.glimpses:
             stands = sample.key in self._book.standing
-            run.glimpses = Tracker(Excursion(run.told[0], sample.value, True) if stands else None)
+            run.glimpses = ExcursionTracker(
+                Excursion(run.told[0], sample.value, True) if stands else None
+            )
         return run.glimpses
 
-    def _decide(self, run: _Run, sample: _Sample, tracker: Tracker) -> None:
+    def _decide(self, run: _Run, sample: _Sample, tracker: ExcursionTracker) -> None:
         reading, stands = sample.reading, sample.key in self._book.standing
         subject, value = self._subject(sample), _with_unit(sample.value, sample.quantity)
         if tracker.excursion and tracker.is_beyond and not stands:
@@ -152,7 +154,7 @@ class ValueAlarms:
         return f"{described(self._view.plan, node)}{name}"
 
 
-def is_recent(reading: Measurement, view: View) -> bool:
+def is_recent(reading: AnyReading, view: View) -> bool:
     """Whether it was sent in its turn, or the next, and did not wait in a backlog."""
     return reading.received - reading.time <= 2 * view.rhythm(reading.node).send_s + 5
 
@@ -161,7 +163,7 @@ def _overlaps(told: tuple[float, float], excursion: Excursion, ended: float) -> 
     return excursion.began <= told[1] and ended >= told[0]
 
 
-def _quantities(reading: Measurement) -> tuple[Quantity, ...]:
+def _quantities(reading: AnyReading) -> tuple[Quantity, ...]:
     return reading.quantities or (Quantity(""),)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from iwsn.events import Alarm, Event, Gap, Measurement, Port, Status, StoreState
+from iwsn.events import Alarm, AnyReading, Event, Gap, Port, Status, StoreState
 from iwsn.monitor.alarms.book import AlarmBook
 from iwsn.monitor.alarms.kinds import MONITOR_KINDS
 from iwsn.monitor.alarms.liveness import BREAK_S, Liveness, Ping
@@ -82,7 +82,7 @@ class AlarmWatch:
         if self._view.plan is not self._plan:
             self._follow()
         match event:
-            case Measurement() | Status() | Gap() if event.node in self._plan.roles:
+            case AnyReading() | Status() | Gap() if event.node in self._plan.roles:
                 self._hear_node(event, self._steady())
             case Port(connected=True, node=str(node)):
                 self._gateways_on[event.port] = node
@@ -92,7 +92,7 @@ class AlarmWatch:
             case StoreState():  # Sensors hold their readings back while the store takes none.
                 self.start_again()
 
-    def _hear_node(self, event: Measurement | Status | Gap, now: float) -> None:
+    def _hear_node(self, event: AnyReading | Status | Gap, now: float) -> None:
         self._sensors.note_life(event.node)
         # What goes wrong with a release on trial is the update's to tell.
         is_excused = self._liveness.is_excused(event.node)

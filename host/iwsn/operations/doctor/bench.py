@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 from mpremote.transport import TransportError
 
 from iwsn.boards import upload
-from iwsn.boards.line import Line
+from iwsn.boards.line import BoardLine
 from iwsn.boards.repl import NoReplError, Repl, explained
 from iwsn.errors import IwsnError
 
@@ -33,7 +33,7 @@ class BenchBoard:
     """Use it in a `with` block. The board is restarted at the end, so that a node runs again."""
 
     def __init__(self, port: str, note: Callable[[str], None]) -> None:
-        self._line = Line(port, may_reset=True)
+        self._line = BoardLine(port, may_reset=True)
         self._note = note
         self._repl: Repl | None = None
         self._port_left = False

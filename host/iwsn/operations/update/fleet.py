@@ -14,7 +14,7 @@ from iwsn.monitor.source import Network
 from iwsn.operations.calls import run_tasks
 from iwsn.operations.update.link_key import NewerKeyError, require_known_key
 from iwsn.operations.update.power import AtDefaultPower, PowerTrial
-from iwsn.operations.update.record import FolderRecord, Record
+from iwsn.operations.update.record import FolderUpdateRecord, UpdateRecord
 from iwsn.operations.update.remote import Remote, UpdateState
 from iwsn.operations.update.results import UpdateResult
 from iwsn.operations.update.retune import Retuning
@@ -57,12 +57,12 @@ def update_nodes(
     with contextlib.ExitStack() as stack:
         if isinstance(network, _Simulated):
             deployment = network.follow(deployment)
-            record = Record(deployment)
+            record = UpdateRecord(deployment)
         else:
             stack.enter_context(locked(deployment.path, "update"))
             deployment.keyring.refresh()
             deployment.remember_meanings(about_to_get=nodes or deployment.plan.roles)
-            record = FolderRecord(deployment, warn)
+            record = FolderUpdateRecord(deployment, warn)
         fleet = _Fleet(network, deployment, record, without, wait_s, progress)
         return fleet.rekey() if rekey else fleet.update(nodes)
 
@@ -71,7 +71,7 @@ def update_nodes(
 class _Fleet:
     network: Network
     deployment: Deployment
-    record: Record
+    record: UpdateRecord
     without: Collection[str]
     wait_s: float
     progress: Progress

@@ -12,7 +12,7 @@ from iwsn.deployment.inventory import IN_DOUBT, BoardRecord, changing_inventory
 _MOST_WARNINGS = 10
 
 
-class Record:
+class UpdateRecord:
     """A simulation's record. Its boards are all flashed, and nothing is written for them."""
 
     def __init__(self, deployment: Deployment) -> None:
@@ -43,7 +43,7 @@ class Record:
         """The node runs this release after its trial."""
 
 
-class FolderRecord(Record):
+class FolderUpdateRecord(UpdateRecord):
     def __init__(self, deployment: Deployment, warn: Callable[[str], None]) -> None:
         super().__init__(deployment)
         self._warn = warn

@@ -8,7 +8,7 @@ from iwsn.errors import IwsnError
 from iwsn.monitor.source import Network
 from iwsn.operations.calls import NoAnswerError, RefusedError, Task, run_tasks
 from iwsn.operations.update.bundle import bundle_for
-from iwsn.operations.update.record import Record
+from iwsn.operations.update.record import UpdateRecord
 from iwsn.operations.update.remote import Remote, UpdateState
 from iwsn.operations.update.results import UpdateResult
 from iwsn.operations.update.transfer import send_and_build
@@ -61,7 +61,7 @@ class Rollout:
         deployment: Deployment,
         remotes: Mapping[str, Remote],
         progress: Progress,
-        record: Record,
+        record: UpdateRecord,
     ) -> None:
         self._network, self._deployment, self._remotes = network, deployment, remotes
         self._plan = deployment.plan

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError
-from iwsn.events import Drift, Event, Measurement, NewPlan, Status
+from iwsn.events import AnyReading, Drift, Event, NewPlan, Status
 from iwsn.monitor.flags import OFFLINE
 from iwsn.store.clock import Clock
 from iwsn.store.database import StoreError
@@ -34,11 +34,11 @@ class Availability:
     def update(self, event: Event) -> None:
         if isinstance(event, NewPlan) and self._folder:
             self._follow_the_plan(self._folder)
-        elif isinstance(event, Measurement | Status | Drift) and self._is_news(event):
+        elif isinstance(event, AnyReading | Status | Drift) and self._is_news(event):
             is_gone = isinstance(event, Drift) and not OFFLINE.isdisjoint(event.flags)
             self.states[event.node] = NOT_ONLINE if is_gone else ONLINE
 
-    def _is_news(self, event: Measurement | Status | Drift) -> bool:
+    def _is_news(self, event: AnyReading | Status | Drift) -> bool:
         """What an earlier monitor left in the store says nothing of the present."""
         if not self._folder:
             return True

@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from iwsn.errors import InputError, IwsnError
-from iwsn.events import Event, Measurement, Status, to_plain
+from iwsn.events import AnyReading, Event, Status, to_plain
 from iwsn.monitor.delivery import Output
 from iwsn.outputs.mqtt.availability import ONLINE, Availability
 from iwsn.outputs.mqtt.broker import Broker
@@ -110,7 +110,7 @@ class MqttOutput(Output):
         self._wait_for(lambda: self._connected)
         for event in events:
             topic = f"{self._prefix}/events"
-            if isinstance(event, Measurement | Status):
+            if isinstance(event, AnyReading | Status):
                 topic = f"{self._prefix}/nodes/{topic_level(event.node)}/{event.kind}"
             self._publish(topic, json.dumps(to_plain(event)))
             self._availability.update(event)

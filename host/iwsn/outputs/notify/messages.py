@@ -45,7 +45,7 @@ def message_for(alarms: Sequence[Alarm], site: str) -> Message:
     return Message(title, "\n".join(map(one_line, body)), _tone(alarms))
 
 
-def trial_message(site: str) -> Message:
+def sample_message(site: str) -> Message:
     body = "This is a test. Alarms of this network will come the same way."
     return Message(one_line(f"[{site}] Test message from iwsn"), body, "info")
 

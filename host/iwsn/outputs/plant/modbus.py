@@ -19,7 +19,7 @@ from iwsn.deployment.registers import BLOCK, FIRST, assign_registers
 from iwsn.deployment.tags import Tag
 from iwsn.errors import IwsnError
 from iwsn.monitor.alarms.kinds import Kind
-from iwsn.outputs.plant.points import Point, Points, Quality
+from iwsn.outputs.plant.points import Points, PointValue, Quality
 from iwsn.outputs.plant.services import Modbus, Note
 
 KNOWN_FLOAT = 12345.0
@@ -108,7 +108,7 @@ class ModbusServer:
                     self._points.point(tag, now), now
                 )
 
-    def _block(self, point: Point, now: float) -> tuple[int, ...]:
+    def _block(self, point: PointValue, now: float) -> tuple[int, ...]:
         value = point.value if point.quality is Quality.GOOD else None
         age = _OLDEST_S if point.time is None else min(max(0, int(now - point.time)), _OLDEST_S)
         whole = round(value) if value is not None and abs(value) < 2**31 - 0.5 else _NO_WHOLE_NUMBER

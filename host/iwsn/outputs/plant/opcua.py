@@ -16,7 +16,7 @@ from iwsn.monitor.flags import OFFLINE
 from iwsn.outputs.plant.opcua_history import StoredHistory
 from iwsn.outputs.plant.opcua_security import GuardedServer, secure
 from iwsn.outputs.plant.opcua_values import data_value, engineering_units, stamped
-from iwsn.outputs.plant.points import Point, Points
+from iwsn.outputs.plant.points import Points, PointValue
 from iwsn.outputs.plant.services import Note, OpcUa
 from iwsn.site.settings.spellings import Range
 
@@ -52,7 +52,7 @@ class OpcUaServer:
         self._inner.history_manager = StoredHistory(self._inner, folder, points, INDEX)
         self._server = Server(self._inner)
         # What clients were last given, by node.
-        self._values: dict[str, dict[Tag, Point | None]] = defaultdict(dict)
+        self._values: dict[str, dict[Tag, PointValue | None]] = defaultdict(dict)
         self._health: dict[str, dict[str, Any]] = {}
         self._descriptions: dict[str, str] = {}
         self._units: dict[Tag, str] = {}

@@ -12,7 +12,7 @@ from asyncua.server.internal_server import InternalServer
 from iwsn.deployment.tags import Tag
 from iwsn.errors import IwsnError
 from iwsn.outputs.plant.opcua_values import data_value, stamped
-from iwsn.outputs.plant.points import Point, Points, Quality
+from iwsn.outputs.plant.points import Points, PointValue, Quality
 from iwsn.store.history import History
 
 _MOST_VALUES = 5000  # in one answer, for all of its variables
@@ -79,11 +79,13 @@ class StoredHistory(HistoryManager):  # type: ignore[misc]
         found = []
         for ms, value, unit, uncertain in history.database.rows(query, (*tag, low, high, count)):
             if unit != self._points.units.get(tag, unit):
-                point = Point(Quality.OTHER_UNIT, time=ms / 1000)
+                point = PointValue(Quality.OTHER_UNIT, time=ms / 1000)
             elif value is None:
-                point = Point(Quality.FAILED, time=ms / 1000)
+                point = PointValue(Quality.FAILED, time=ms / 1000)
             else:
-                point = Point(Quality.UNCERTAIN if uncertain else Quality.GOOD, value, ms / 1000)
+                point = PointValue(
+                    Quality.UNCERTAIN if uncertain else Quality.GOOD, value, ms / 1000
+                )
             found.append((ms, data_value(point, ms / 1000)))
         for gap in history.gaps(tag.node, (low - 1) / 1000, (high + 1) / 1000):
             if gap.time and low <= (ms := round(gap.time * 1000)) <= high:

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from asyncua import ua
 
-from iwsn.outputs.plant.points import Point, Quality
+from iwsn.outputs.plant.points import PointValue, Quality
 
 _STATUSES = {
     Quality.GOOD: ua.StatusCodes.Good,
@@ -35,7 +35,7 @@ def stamped(value: ua.Variant | None, status: int, source: float, server: float)
     )
 
 
-def data_value(point: Point, now: float) -> ua.DataValue:
+def data_value(point: PointValue, now: float) -> ua.DataValue:
     """Silence is dated from when it was noticed: a historian would overwrite the last reading."""
     value = None if point.value is None else ua.Variant(float(point.value), ua.VariantType.Double)
     source = now if point.time is None or point.quality is Quality.SILENT else point.time

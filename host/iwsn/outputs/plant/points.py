@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.tags import Tag, declared_tags
-from iwsn.events import Event, Measurement, Quantity, Reading
+from iwsn.events import AnyReading, Event, Quantity, Reading
 from iwsn.monitor.alarms.kinds import LIMIT_KINDS, Kind
 from iwsn.monitor.interpreter import Interpreter
 from iwsn.monitor.view import View
@@ -31,7 +31,7 @@ class Quality(IntEnum):
     UNCERTAIN = 8
 
 
-class Point(NamedTuple):
+class PointValue(NamedTuple):
     """A good, a stale or an uncertain one has a `value`. `time` is that of the newest reading."""
 
     quality: Quality
@@ -70,11 +70,11 @@ class Points:
         measured = set()
         for event in events:
             self.view.update(event)
-            if isinstance(event, Measurement):
+            if isinstance(event, AnyReading):
                 measured.add(event.node)
         self._take_up(filter(None, (self.view.nodes[node].reading for node in sorted(measured))))
 
-    def _take_up(self, readings: Iterable[Measurement]) -> None:
+    def _take_up(self, readings: Iterable[AnyReading]) -> None:
         undeclared = {
             Tag(reading.node, name): unit
             for reading in readings
@@ -94,28 +94,28 @@ class Points:
         scale = self.view.plan.site.settings_of(tag.node).instrument.range
         return scale if tag in self._firsts else None
 
-    def point(self, tag: Tag, now: float) -> Point:
+    def point(self, tag: Tag, now: float) -> PointValue:
         if tag not in self.units:
-            return Point(Quality.UNUSED)
+            return PointValue(Quality.UNUSED)
         reading = self.view.nodes[tag.node].reading
         if self.view.is_silent(tag.node, now):
-            return Point(Quality.SILENT, time=reading.time if reading else None)
+            return PointValue(Quality.SILENT, time=reading.time if reading else None)
         if reading:
             for (name, unit), value in zip(_quantities(reading), reading.values, strict=False):
                 if name != tag.name:
                     continue
                 if unit != self.units[tag]:
-                    return Point(Quality.OTHER_UNIT, time=reading.time)
+                    return PointValue(Quality.OTHER_UNIT, time=reading.time)
                 if value is None:
-                    return Point(Quality.FAILED, time=reading.time)
+                    return PointValue(Quality.FAILED, time=reading.time)
                 if reading.uncertain:
-                    return Point(Quality.UNCERTAIN, value, reading.time)
+                    return PointValue(Quality.UNCERTAIN, value, reading.time)
                 current = is_current(reading, self.view.rhythm(tag.node), now)
-                return Point(Quality.GOOD if current else Quality.STALE, value, reading.time)
-        return Point(Quality.WAITING)
+                return PointValue(Quality.GOOD if current else Quality.STALE, value, reading.time)
+        return PointValue(Quality.WAITING)
 
 
-def is_current(reading: Measurement, rhythm: Rhythm, now: float) -> bool:
+def is_current(reading: AnyReading, rhythm: Rhythm, now: float) -> bool:
     """One message may be missed, unless newer readings are known to wait behind this one."""
     behind = isinstance(reading, Reading) and reading.queued > 0
     if behind and reading.time_estimated:
@@ -124,5 +124,5 @@ def is_current(reading: Measurement, rhythm: Rhythm, now: float) -> bool:
     return -_SLACK_S <= now - reading.time <= (1 if behind else 2) * rhythm.send_s + _SLACK_S
 
 
-def _quantities(reading: Measurement) -> tuple[Quantity, ...]:
+def _quantities(reading: AnyReading) -> tuple[Quantity, ...]:
     return reading.quantities or (Quantity(""),)

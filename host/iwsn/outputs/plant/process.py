@@ -20,7 +20,7 @@ from typing import Any
 
 from iwsn.deployment.folder import Deployment
 from iwsn.errors import InputError, IwsnError
-from iwsn.events import Alarm, Event, Measurement, Status
+from iwsn.events import Alarm, AnyReading, Event, Status
 from iwsn.monitor.delivery import Output
 from iwsn.monitor.folder_watch import FolderWatch
 from iwsn.outputs.plant.points import Points
@@ -171,9 +171,7 @@ async def _serve(service: Service, folder: Path, offset: float, pipe: Pipe) -> N
     while True:
         events, units = await asyncio.to_thread(receive), points.units
         points.update(events)
-        changed = {
-            event.node for event in events if isinstance(event, Measurement | Status | Alarm)
-        }
+        changed = {event.node for event in events if isinstance(event, AnyReading | Status | Alarm)}
         if time.monotonic() - swept >= _SWEEP_S:
             swept = time.monotonic()
             _mind_the_clients(server)

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from iwsn.events import Value
-from iwsn.protocol.records import RESET_CAUSES, SEQ_MODULUS, Batch, Report, shortest_float
+from iwsn.protocol.records import RESET_CAUSES, SEQ_MODULUS, Batch, StatusReport, shortest_float
 from iwsn_node.messages import MAX_DELAY_MS, REROUTED
 from iwsn_v1 import messages
 
 
-def decode(payload: bytes) -> Iterator[Batch | Report]:
+def decode(payload: bytes) -> Iterator[Batch | StatusReport]:
     """The records in an `up` line, as far as they are well formed."""
     for message in messages.split(payload, True):
         is_batch = messages.kind_of(message) == messages.READINGS
@@ -26,7 +26,7 @@ def decode(payload: bytes) -> Iterator[Batch | Report]:
         yield _batch(fields, message[messages.READINGS_SIZE :]) if is_batch else _report(fields)
 
 
-def is_overtaken(report: Report, last: Report) -> bool:
+def is_overtaken(report: StatusReport, last: StatusReport) -> bool:
     """Whether a status took the long way round, and would undo a newer one."""
     if report.number is None or last.number is None or report.session != last.session:
         return False
@@ -44,7 +44,7 @@ def confirm(batch: Batch, wanted: int) -> bytes:
     )
 
 
-def silence(report: Report, seconds: int) -> bytes:
+def silence(report: StatusReport, seconds: int) -> bytes:
     """Silence the head whose latest report this is. The command is good only once."""
     return messages.SILENCE_LAYOUT.pack(
         first=messages.first_byte(messages.SILENCE, messages.DOWN_SIZE),
@@ -66,10 +66,10 @@ def _batch(fields: dict[str, Any], values: bytes) -> Batch:
     )
 
 
-def _report(fields: dict[str, Any]) -> Report:
+def _report(fields: dict[str, Any]) -> StatusReport:
     flags = fields.pop("flags")
     del fields["head"]
-    return Report(
+    return StatusReport(
         turned_away=bool(flags & messages.TURNED_AWAY),
         going_silent=bool(flags & messages.GOING_SILENT),
         reset_cause=RESET_CAUSES.get(fields.pop("reset_cause"), "unknown"),

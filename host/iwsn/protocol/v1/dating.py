@@ -12,7 +12,7 @@ _WAIT_PERIODS, _SHORTEST_WAIT_S, _LONGEST_WAIT_S = 4, 3.0, 60.0
 _MOST_WAITING = 16
 
 
-class Dating:
+class PeriodDating:
     """A batch that waits here is not confirmed, so nothing is lost if the monitor ends."""
 
     def __init__(self, ledger: Ledger) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from iwsn.boards.state import State
 from iwsn.protocol.ledger import Boot, Ledger
-from iwsn.protocol.records import Arrival, Batch, Rejected, Report
+from iwsn.protocol.records import Arrival, Batch, Rejected, StatusReport
 from iwsn.protocol.roster import Roster
 from iwsn.protocol.v1 import codec
-from iwsn.protocol.v1.dating import Dating
+from iwsn.protocol.v1.dating import PeriodDating
 from iwsn_node import lines, tuning
 
 # It marks a serial frame whose messages are of this version.
@@ -19,7 +19,7 @@ def is_old_board(state: State) -> bool:
     return "key_id" not in state
 
 
-def is_old_record(record: Batch | Report) -> bool:
+def is_old_record(record: Batch | StatusReport) -> bool:
     """Whether it came in a message of this version, whose sender understands no later one."""
     if isinstance(record, Batch):
         return record.counter is None
@@ -31,10 +31,10 @@ class Version1:
 
     def __init__(self, ledger: Ledger, roster: Roster) -> None:
         self.roster = roster
-        self._dating = Dating(ledger)
-        self._last_reports: dict[int, Report] = {}  # by address
+        self._dating = PeriodDating(ledger)
+        self._last_reports: dict[int, StatusReport] = {}  # by address
 
-    def decode(self, payload: bytes) -> Iterator[Batch | Report | Rejected]:
+    def decode(self, payload: bytes) -> Iterator[Batch | StatusReport | Rejected]:
         """It is believed only until the last old board has been flashed."""
         is_welcome = self.roster.has_version_1_boards()
         for record in codec.decode(payload):
@@ -54,10 +54,10 @@ class Version1:
     def confirm(self, batch: Batch, wanted: int) -> bytes:
         return codec.confirm(batch, wanted)
 
-    def silence(self, report: Report, seconds: int) -> bytes:
+    def silence(self, report: StatusReport, seconds: int) -> bytes:
         return codec.silence(report, seconds)
 
-    def request_to_retire(self, gateway: Report) -> bytes | None:
+    def request_to_retire(self, gateway: StatusReport) -> bytes | None:
         """A request to the tuning service, for a gateway that no longer needs this version.
 
         Once the last board is new the gateways switch, and the other nodes follow them.
@@ -66,7 +66,7 @@ class Version1:
             return None
         return bytes([tuning.SWITCH]) + tuning.MOMENT.pack(fingerprint=tuning.LATEST, in_ms=0)
 
-    def _is_news(self, report: Report) -> bool:
+    def _is_news(self, report: StatusReport) -> bool:
         last = self._last_reports.get(report.address)
         if last and codec.is_overtaken(report, last):
             return False

@@ -10,7 +10,7 @@ _MESSAGES_PER_LINE = 8
 
 
 class TextLine:
-    """A `gateways.Line`. It drops messages of a later version, which its gateway cannot pass on."""
+    """A `GatewayLine`. It drops messages of a later version, which its gateway cannot pass on."""
 
     def __init__(self) -> None:
         self._messages: list[bytes] = []

@@ -12,7 +12,7 @@ _ESPNOW_BROADCAST = b"\xff" * 6
 _XBEE_BROADCAST = 0xFFFF
 
 
-class Board(Protocol):
+class BoardOnAir(Protocol):
     """What the air needs to know of a virtual board."""
 
     @property
@@ -33,28 +33,28 @@ class Board(Protocol):
 class Radios:
     """A radio that is on acknowledges, whatever its program is doing. Frames take no time."""
 
-    def __init__(self, air: Air, boards: Mapping[str, Board], seed: int) -> None:
+    def __init__(self, air: Air, boards: Mapping[str, BoardOnAir], seed: int) -> None:
         self._air, self._boards, self._rng = air, boards, random.Random(seed)
         self._began = time.monotonic()
 
-    def espnow(self, sender: Board, mac: bytes, data: bytes) -> bool:
+    def espnow(self, sender: BoardOnAir, mac: bytes, data: bytes) -> bool:
         """Whether the frame was acknowledged."""
 
-        def listens(board: Board) -> bool:
+        def listens(board: BoardOnAir) -> bool:
             return mac in (_ESPNOW_BROADCAST, board.mac) and board.channel == sender.channel
 
-        def deliver(board: Board, dbm: int) -> None:
+        def deliver(board: BoardOnAir, dbm: int) -> None:
             board.tell(b"P", sender.mac + bytes([-dbm]) + data)
 
         self._air.below_full_power_db[sender.name] = sender.below_full_power_db
         unicast = mac != _ESPNOW_BROADCAST
         return self._carry(sender, sender.channel or 0, listens, deliver, unicast=unicast)
 
-    def xbee(self, sender: Board, address: int, data: bytes) -> bool:
+    def xbee(self, sender: BoardOnAir, address: int, data: bytes) -> bool:
         """Whether the module reports success, as it does for every broadcast."""
         ours = sender.xbee.settings
 
-        def listens(board: Board) -> bool:
+        def listens(board: BoardOnAir) -> bool:
             theirs = board.xbee.settings
             return (
                 board.powered
@@ -63,7 +63,7 @@ class Radios:
                 and all(ours[name] == theirs[name] for name in ("CH", "ID"))
             )
 
-        def deliver(board: Board, dbm: int) -> None:
+        def deliver(board: BoardOnAir, dbm: int) -> None:
             board.xbee.receive(ours["MY"], dbm, data, broadcast=not unicast)
 
         self._air.below_full_power_db[sender.name] = sender.xbee.below_full_power_db
@@ -72,10 +72,10 @@ class Radios:
 
     def _carry(
         self,
-        sender: Board,
+        sender: BoardOnAir,
         channel: int,
-        listens: Callable[[Board], bool],
-        deliver: Callable[[Board, int], None],
+        listens: Callable[[BoardOnAir], bool],
+        deliver: Callable[[BoardOnAir, int], None],
         *,
         unicast: bool,
     ) -> bool:

@@ -9,7 +9,7 @@ from iwsn.parts.chips import CHIPS
 from iwsn.parts.pins import Pinout
 from iwsn.release.measurement import Measurement
 from iwsn.virtual.instruments.pins import Pins
-from iwsn.virtual.simulator.read_py import Board, import_read_py
+from iwsn.virtual.simulator.read_py import MeasuringBoard, import_read_py
 
 # A simulated board is no chip in particular. Whether its pins suit one is for `flash` to say.
 _ALL_PINS = range(49)
@@ -42,7 +42,7 @@ class SimulatedMeasurement:
         """The program has ended."""
         self._module = None
 
-    def module(self, board: Board) -> Any:
+    def module(self, board: MeasuringBoard) -> Any:
         if self._module is None:
             measurement = self._known.get(self._read_py())
             if measurement and not measurement.is_foreign:

@@ -25,7 +25,7 @@ _SILICON = Path(__file__).parents[1] / "lab" / "silicon"
 _POWER_ON, _WOKEN_BY_TIMER = 1, 4
 
 
-class Board(Protocol):
+class MeasuringBoard(Protocol):
     """What a measurement needs of a simulated board, besides its pins."""
 
     reset_cause: int
@@ -68,7 +68,7 @@ def _run(source: bytes, name: str, modules: dict[str, Any], **more: object) -> A
     return module
 
 
-def import_read_py(measurement: Measurement, board: Board, pins: Pins) -> Any:
+def import_read_py(measurement: Measurement, board: MeasuringBoard, pins: Pins) -> Any:
     """The module, as it is after `import read` on a board that has just started."""
     assert not measurement.is_foreign
     bus = SimpleNamespace(
@@ -93,7 +93,7 @@ def import_read_py(measurement: Measurement, board: Board, pins: Pins) -> Any:
     return _run(measurement.source, "read", modules)
 
 
-def _time(board: Board, facts: dict[str, Any]) -> SimpleNamespace:
+def _time(board: MeasuringBoard, facts: dict[str, Any]) -> SimpleNamespace:
     return SimpleNamespace(
         sleep_ms=board.wait,
         ticks_ms=lambda: board.now() - facts["earlier_ms"] & TICKS_MASK,
@@ -102,7 +102,7 @@ def _time(board: Board, facts: dict[str, Any]) -> SimpleNamespace:
     )
 
 
-def _machine(board: Board, fake_pins: Any, fake_buses: Any) -> SimpleNamespace:
+def _machine(board: MeasuringBoard, fake_pins: Any, fake_buses: Any) -> SimpleNamespace:
     def memory(data: bytes | None = None) -> bytes:
         if data is not None:
             board.remember(data)

@@ -38,7 +38,7 @@ _SCALES = {LOSS: (0, 10), IN_USE: (0, 100)}
 Limits = Mapping[Quantity, Mapping[str, float]]
 
 
-class Archive:
+class StoreReader:
     """The store in a folder, for any thread. A replay has no folder."""
 
     def __init__(self, folder: Path | None) -> None:

@@ -20,7 +20,7 @@ from iwsn.monitor.view import View
 from iwsn.plan.model import Plan
 from iwsn.web.live.alarms import change_alarms, open_alarms
 from iwsn.web.live.drills import Drills
-from iwsn.web.live.history import Archive
+from iwsn.web.live.history import StoreReader
 from iwsn.web.live.page import live_page
 from iwsn.web.live.state import Snapshot, Snapshots
 from iwsn.web.serving import IDLE_S, PageServer, Query, Request
@@ -57,7 +57,7 @@ class LiveMap:
         self._page: tuple[str, bytes] = ("", b"")
         self._edition = _new_edition(view.plan)
         self.snapshot = self._snapshots.take(view.started)
-        self.archive = Archive(folder)
+        self.archive = StoreReader(folder)
         self._server = PageServer(
             address, self._read, self._change, remote_changes=remote_changes, token=token
         )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from iwsn.events import Alarm, AlarmKey, Event, Measurement, Plain, Port, Status
+from iwsn.events import Alarm, AlarmKey, AnyReading, Event, Plain, Port, Status
 from iwsn.monitor.alarms.kinds import LIMIT_KINDS, Kind
 from iwsn.monitor.flags import OFFLINE, Flag
 from iwsn.monitor.showing import shown_values
@@ -62,7 +62,7 @@ class Seen(NamedTuple):
     head: str | None
     heard: float | None
     queued: int
-    reading: Measurement | None
+    reading: AnyReading | None
     status: Status | None
     rhythm: Rhythm
 
@@ -95,7 +95,7 @@ class Snapshot:
         ]
         return f"data: {json.dumps({'headline': self.headline, 'nodes': nodes})}\n\n".encode()
 
-    def to_plain(self, stored: Mapping[str, Measurement]) -> Plain:
+    def to_plain(self, stored: Mapping[str, AnyReading]) -> Plain:
         """A sensor that has sent no reading yet shows the one that is `stored`."""
         nodes = [self._node(node, seen, stored.get(node)) for node, seen in self.nodes.items()]
         waiting = {
@@ -113,7 +113,7 @@ class Snapshot:
             "nodes": nodes,
         }
 
-    def _node(self, node: str, seen: Seen, stored: Measurement | None) -> Plain:
+    def _node(self, node: str, seen: Seen, stored: AnyReading | None) -> Plain:
         plain: Plain = {
             "node": node,
             "head": seen.head,
