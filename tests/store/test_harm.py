@@ -139,6 +139,28 @@ def test_a_garbled_store_is_set_aside_and_most_of_it_is_recovered(deployment, st
     assert found == sorted(set(found)) and found[-110:] == list(range(500, STORED + 10))
 
 
+@pytest.mark.parametrize("leaf", [0, 2])
+@pytest.mark.parametrize("shift", [5_000_000, -(1 << 40)], ids=["pruned", "restored"])
+def test_a_damaged_store_is_recovered_wherever_its_positions_begin(
+    deployment, store, tmp_path, monkeypatch, shift, leaf
+):
+    monkeypatch.setattr("iwsn.store.restore._ROWS_AT_ONCE", 100)
+    monkeypatch.setattr("iwsn.store.restore._MOST_UNREADABLE", 300)
+    with contextlib.closing(Host(deployment)) as host:
+        host.send("A1", 0, STORED)
+    query = "SELECT pageno FROM dbstat WHERE name = 'samples' AND pagetype = 'leaf' ORDER BY path"
+    with contextlib.closing(sqlite3.connect(store)) as other:
+        other.executescript(f"UPDATE samples SET position = position + {shift}")
+        try:
+            (page,) = other.execute(query).fetchall()[leaf]
+        except sqlite3.OperationalError:
+            pytest.skip("this SQLite cannot say what a page holds")
+    garble(store, (page - 0.5) * 1024 / store.stat().st_size)
+    restored = restore_readings(deploy(tmp_path / "new").path, store)
+    assert 0 < STORED - restored.added < 40
+    assert restored.unreadable >= STORED - restored.added
+
+
 @pytest.mark.parametrize("share", [0, 0.8])
 def test_a_store_that_is_damaged_at_the_start_is_set_aside(deployment, store, host, share):
     host.close()

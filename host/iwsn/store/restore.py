@@ -23,7 +23,7 @@ _ROOM = 1 << 40
 # After so many positions in a row that cannot be read, the rest of the table is taken for lost.
 _MOST_UNREADABLE = 100_000
 _SEQS_PER_BLOCK = 4096
-_BEFORE_ALL = -(1 << 63)
+_BEFORE_ALL, _AFTER_ALL = -(1 << 63), 1 << 62
 
 
 @dataclass
@@ -50,6 +50,8 @@ def restore_readings(folder: Path, source: Path) -> Restored:
 
 
 class _Merge:
+    """One run of a restore: it copies from their store what ours lacks."""
+
     def __init__(self, theirs: Database, ours: Database) -> None:
         self._theirs, self._ours = theirs, ours
         self._result = Restored()
@@ -92,26 +94,64 @@ class _Merge:
             names = [column[0] for column in found.description]
             return [dict(zip(names, row, strict=True)) for row in found]
 
+    def _rows_from(self, table: str, start: int, count: int) -> list[Row]:
+        return self._all(table, "WHERE position >= ? ORDER BY position LIMIT ?", start, count)
+
     def _readable(self, table: str) -> Iterator[Row]:
         """A table's rows. Near a damaged page they are tried one by one."""
-        start, failures = _BEFORE_ALL, 0
-        while failures < _MOST_UNREADABLE:
+        start, misses = _BEFORE_ALL, 0
+        while misses < _MOST_UNREADABLE:
             with contextlib.suppress(StoreError):
-                condition = "WHERE position >= ? ORDER BY position LIMIT ?"
-                rows = self._all(table, condition, start, _ROWS_AT_ONCE)
-                if not rows:
+                if not (rows := self._rows_from(table, start, _ROWS_AT_ONCE)):
                     return
                 yield from rows
-                start, failures = rows[-1]["position"] + 1, 0
+                start, misses = rows[-1]["position"] + 1, 0
                 continue
-            start = 1 if start == _BEFORE_ALL else start
+            start = self._near_the_damage(table, start)
             for position in range(start, start + _ROWS_AT_ONCE):
-                try:
-                    yield from self._all(table, "WHERE position = ?", position)
-                except StoreError:
-                    self._result.unreadable += table == "samples"
-                failures += 1
+                rows = self._row_at(table, position)
+                yield from rows
+                misses = 0 if rows else misses + 1
             start += _ROWS_AT_ONCE
+
+    def _row_at(self, table: str, position: int) -> list[Row]:
+        try:
+            return self._all(table, "WHERE position = ?", position)
+        except StoreError:
+            if table == "samples":
+                self._result.unreadable += 1
+            return []
+
+    def _near_the_damage(self, table: str, start: int) -> int:
+        """Where to begin trying rows one by one.
+
+        Deleting old readings and restoring others leave millions of positions unused, which are far
+        too many to try.
+        """
+        readable = self._next_readable(table, start)
+        if readable is not None and readable - start > _MOST_UNREADABLE:
+            return readable - _ROWS_AT_ONCE
+        return 1 if start == _BEFORE_ALL else start
+
+    def _next_readable(self, table: str, start: int) -> int | None:
+        """The position of a row that can be read, as soon after `start` as a search finds one."""
+
+        def first_from(position: int) -> int | None:
+            with contextlib.suppress(StoreError):
+                rows = self._rows_from(table, position, 1)
+                return int(rows[0]["position"]) if rows else position
+            return None
+
+        # Strides double until one clears the damage, and then are halved to find its end.
+        bad, good, stride = start - 1, start, 1
+        while first_from(good) is None:
+            bad, good, stride = good, start + stride, 2 * stride
+            if good > _AFTER_ALL:
+                return None
+        while good - bad > 1:
+            middle = (bad + good) // 2
+            bad, good = (middle, good) if first_from(middle) is None else (bad, middle)
+        return first_from(good)
 
     def _add_boots(
         self, store: sqlite3.Connection, nodes: list[Row], boots: list[Row], quantities: list[Row]
