@@ -23,7 +23,10 @@ class Quantity(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class AnyReading:
-    """`quantities` names the `values`, or is empty where read() returns a bare number."""
+    """The fields that a `Reading` and a `Current` share.
+
+    `quantities` names the `values`, or is empty where read() returns a bare number.
+    """
 
     node: str
     boot: int

@@ -40,7 +40,10 @@ Progress = Callable[[str, str, float], None]
 
 @dataclass(frozen=True, kw_only=True)
 class FlashOptions:
-    """`replace` lets a node move to another board; `overwrite` lets a board become another node."""
+    """The flags of `iwsn flash`.
+
+    `replace` lets a node move to another board; `overwrite` lets a board become another node.
+    """
 
     micropython: Path | None = None
     replace: bool = False
@@ -52,7 +55,10 @@ class FlashOptions:
 
 @dataclass(frozen=True)
 class FlashResult:
-    """`outcome` is 'flashed', 'current' or 'failed'."""
+    """What became of one node's board.
+
+    `outcome` is 'flashed', 'current' or 'failed'.
+    """
 
     node: str
     port: str
@@ -87,6 +93,8 @@ def flash_boards(
 
 
 class _Job:
+    """The flashing of one board, in a thread of its own."""
+
     def __init__(
         self,
         deployment: Deployment,

@@ -27,7 +27,10 @@ _MOST_DROPS = 3
 
 
 class BoardLine:
-    """`port` follows the board. It stays open between steps: on Windows, closing can reset it."""
+    """The serial line to a board that is being worked on.
+
+    `port` follows the board. It stays open between steps: on Windows, closing can reset it.
+    """
 
     def __init__(self, port: str, *, may_reset: bool) -> None:
         self.port, self.location = port, location_of(port)

@@ -44,6 +44,8 @@ class LoaderError(IwsnError):
 
 @dataclass(frozen=True)
 class ProbedChip:
+    """What the ROM loader tells of its chip."""
+
     chip: Chip
     mac: str
     flash_bytes: int
@@ -68,7 +70,10 @@ def parse_probe(port: str, output: str) -> ProbedChip:
 
 @dataclass
 class Loader:
-    """`port` follows the board if it comes back under another name."""
+    """Probes one board's chip, and installs MicroPython on it.
+
+    `port` follows the board if it comes back under another name.
+    """
 
     port: str
     location: str | None

@@ -51,6 +51,8 @@ class MissingPortError(PortError):
 
 @dataclass(frozen=True)
 class PortInfo:
+    """A serial port, as the system lists it."""
+
     device: str
     description: str = ""
     likely_board: bool = True

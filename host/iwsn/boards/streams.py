@@ -23,6 +23,8 @@ _MOST_BYTES = 65_536
 
 
 class Stream(Protocol):
+    """An open way to a board, wherever that is plugged in."""
+
     def read(self) -> bytes: ...
 
     def write(self, data: bytes) -> None: ...
@@ -64,6 +66,8 @@ def _notice_a_dead_server(connection: socket.socket) -> None:
 
 
 class _Local:
+    """A `Stream` through a serial port of this computer."""
+
     def __init__(self, port: str) -> None:
         self._transport = open_port(port)
 

@@ -31,6 +31,8 @@ _WATCHDOG_MS = 600_000
 
 @dataclass(frozen=True)
 class BoardFacts:
+    """What a board's REPL tells of its MicroPython and of the node that it holds."""
+
     mac: str
     version: tuple[int, ...]
     mpy: int

@@ -20,7 +20,9 @@ _ROOM_CHECK_S = 0.005
 
 
 class Feed:
-    """It feeds the output for the length of a `with` block, and then closes it.
+    """A thread that delivers events to one output, and tries again when that fails.
+
+    It feeds the output for the length of a `with` block, and then closes it.
 
     Without a `folder`, there is no store, and every event waits in memory.
     """

@@ -18,6 +18,8 @@ _WATCHED = (
 
 
 class FolderWatch:
+    """Tells a caller that asks now and then whether the folder's files have changed."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._reported = self._last = self._look()

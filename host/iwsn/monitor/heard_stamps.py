@@ -12,6 +12,8 @@ _log = logging.getLogger(__name__)
 
 
 class HeardStamps:
+    """Copies the release stamps that the station hears into boards.json."""
+
     def __init__(self, folder: Path, station: Station) -> None:
         self._folder, self._station = folder, station
         self._noted: dict[str, str] = {}

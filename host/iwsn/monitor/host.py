@@ -50,7 +50,9 @@ class Onlooker:
 
 
 class Host:
-    """Call `hear` for each line, and `turn` after it and whenever `due` says.
+    """The core of a monitor: its station, store, view, alarms and clock, without any port.
+
+    Call `hear` for each line, and `turn` after it and whenever `due` says.
 
     Times that go in and out are on the clock's monotonic scale.
     """

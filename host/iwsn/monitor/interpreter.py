@@ -23,13 +23,18 @@ _NOT_UPDATED = "the board is not updated yet"
 
 
 class _Planned(NamedTuple):
+    """What the present plan says that a sensor measures."""
+
     meaning: Meaning
     # The name and the unit of each value. There are none if read() returns a bare number.
     quantities: tuple[tuple[str, str], ...]
 
 
 class Interpreter:
-    """The `ledger` tells which release each boot ran. Without it, the record of boards does."""
+    """Applies each sensor's correction, and marks readings that may not mean what is planned.
+
+    The `ledger` tells which release each boot ran. Without it, the record of boards does.
+    """
 
     def __init__(self, deployment: Deployment, ledger: Ledger | None = None) -> None:
         self._ledger = ledger or Ledger()

@@ -28,6 +28,8 @@ _log = logging.getLogger(__name__)
 
 
 class SerialLine:
+    """A thread that puts a port's lines into `arrivals`, and the means to write to that port."""
+
     def __init__(self, port: str, arrivals: queue.Queue[ReceivedLines]) -> None:
         self.port, self._arrivals = port, arrivals
         self._stream = open_stream(port)

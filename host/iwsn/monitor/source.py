@@ -14,6 +14,8 @@ _GRACE_S = 4
 
 
 class Network(Protocol):
+    """What an operation needs of a network. A `Monitor` and a `Simulation` both have it."""
+
     @property
     def view(self) -> View:
         """What the events so far say of the network."""

@@ -77,7 +77,10 @@ def is_newer(reading: AnyReading, than: AnyReading) -> bool:
 
 
 class View:
-    """Each of the `watchers` is called with every event, once the view has taken it in."""
+    """The latest state of every node, kept up by `update` and judged against the plan.
+
+    Each of the `watchers` is called with every event, once the view has taken it in.
+    """
 
     def __init__(self, plan: Plan, now: float, *, confirming: bool = True) -> None:
         self.nodes: dict[str, NodeState] = {}

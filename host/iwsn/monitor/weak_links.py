@@ -20,6 +20,8 @@ _SIGNALS = 3
 
 
 class WeakLinks:
+    """The set of weak links, each as (node, parent). Ask it with `in`."""
+
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._signals: dict[tuple[str, str], deque[float]] = defaultdict(

@@ -16,6 +16,8 @@ _RETRY_S = 0.1
 
 
 class JsonLines(Output):
+    """Writes each event as a line of JSON to an open file, such as standard output."""
+
     name = CALLER
 
     def __init__(self, descriptor: int) -> None:

@@ -34,7 +34,10 @@ class _Overflow(NamedTuple):
 
 
 class GapFinder:
-    """`usual_period` stands in where a boot's own is not known."""
+    """Works out which readings are lost before each batch, and the cause.
+
+    `usual_period` stands in where a boot's own is not known.
+    """
 
     def __init__(self, ledger: Ledger, usual_period: float) -> None:
         self.usual_period = usual_period

@@ -20,7 +20,10 @@ def is_out_of_turn(boot: Boot, batch: Batch) -> bool:
 
 
 class Intake:
-    """All that must outlive the monitor is in the boots. The rest is sent again if it is lost."""
+    """Takes each reading of a batch once, and moves its boot on past it.
+
+    All that must outlive the monitor is in the boots. The rest is sent again if it is lost.
+    """
 
     def __init__(self, ledger: Ledger, usual_period: float) -> None:
         self.gaps = GapFinder(ledger, usual_period)

@@ -12,6 +12,8 @@ _LONGEST_S = 0xFF * messages.PAUSE_MS / 1000
 
 
 class BacklogPace:
+    """Gives sensors turns to send their backlogs, at a rate that the radio has room for."""
+
     def __init__(self, radio: str) -> None:
         self._bytes_per_s = RADIOS[radio].backlog_bytes_per_s
         self._room = max_frame({"kind": radio}) - wire.OVERHEAD

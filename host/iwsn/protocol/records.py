@@ -34,6 +34,8 @@ def board_of(session: bytes) -> bytes:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Record:
+    """What a batch and a status have in common: who sent it, and how it travelled."""
+
     address: int
     # The boot that it is from, as in a `BootId`.
     session: bytes
@@ -136,7 +138,7 @@ class StatusReport(Record):
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    """To the request with this number."""
+    """A node's answer to the request with this number, as it comes off the wire."""
 
     address: int
     request_number: int

@@ -8,7 +8,10 @@ from iwsn.plan.model import Plan
 
 
 class Roster(Protocol):
-    """`iwsn.deployment.roster.FolderRoster` answers from a deployment's folder."""
+    """A network's plan, addresses, keys and releases.
+
+    `iwsn.deployment.roster.FolderRoster` answers from a deployment's folder.
+    """
 
     plan: Plan
     title: str  # names the deployment in a message

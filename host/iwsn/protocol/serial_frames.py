@@ -12,7 +12,10 @@ _MOST_REQUESTS = 200
 
 
 class FramedLine:
-    """A `GatewayLine`. Confirmations go before requests. What it drops, the sender repeats."""
+    """The `GatewayLine` of today's firmware, which has one frame under way at a time.
+
+    Confirmations go before requests. Whatever is dropped here, its sender repeats.
+    """
 
     def __init__(self) -> None:
         self._confirmations: dict[str, tuple[int, bytes]] = {}

@@ -29,7 +29,10 @@ _MOST_CHALLENGED = 8
 
 @dataclass
 class Session:
-    """`head` and `port` are the way by which it was last heard."""
+    """One boot of one board under one key, with the counters that refuse a replay.
+
+    `head` and `port` are the way by which it was last heard.
+    """
 
     address: int
     key_id: str
@@ -72,7 +75,10 @@ class Session:
 
 
 class Sessions:
-    """`is_latest` says whether a node's boot is the last that the store knows, or a later one."""
+    """Each node's believed session, and those that have yet to answer a challenge.
+
+    `is_latest` says whether a node's boot is the last that the store knows, or a later one.
+    """
 
     def __init__(self, is_latest: Callable[[str, BootId], bool]) -> None:
         self.believed: dict[str, Session] = {}

@@ -27,7 +27,10 @@ _REFUSAL_EVERY_S = 60
 
 
 class Station:
-    """The boards on `ports` are asked what they are. Those on `gateways` are known already."""
+    """Turns the gateways' lines into events, and confirmations and requests into lines.
+
+    The boards on `ports` are asked what they are. Those on `gateways` are known already.
+    """
 
     def __init__(
         self,

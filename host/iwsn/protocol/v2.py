@@ -41,7 +41,10 @@ class Aes:
 
 
 class Codec:
-    """`is_latest` is for `Sessions`."""
+    """Checks and decodes what nodes send, and seals what the host sends them.
+
+    `is_latest` says whether a node's boot is the last that the store knows, or a later one.
+    """
 
     def __init__(self, roster: Roster, is_latest: Callable[[str, BootId], bool]) -> None:
         self._sessions = Sessions(is_latest)

@@ -27,7 +27,10 @@ MAX_READ_BYTES = 50_000
 
 @dataclass(frozen=True)
 class Measurement:
-    """`source` is read.py. `values` are by name, and there are none if it returns one number."""
+    """What one sensor measures with, as it goes into a release.
+
+    `source` is read.py. `values` are by name, and there are none if it returns one number.
+    """
 
     source: bytes
     values: Mapping[str, Value] = field(default_factory=dict)

@@ -27,7 +27,10 @@ AIR_FILE = "air.json"
 
 @dataclass(frozen=True)
 class AirRecord:
-    """`start` is in Unix seconds, and `history` is of the plan's links on `channel`."""
+    """What a survey or a trace showed of the channels and the links over time.
+
+    `start` is in Unix seconds, and `history` is of the plan's links on `channel`.
+    """
 
     source: str
     simulated: bool

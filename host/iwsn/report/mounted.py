@@ -29,7 +29,10 @@ MOUNTED_FILE = "mounted.json"
 
 @dataclass(frozen=True)
 class MountedNode:
-    """`stamps` are those of its boards at the time when `settings` were noted."""
+    """Where one node stands, and how it is set up.
+
+    `stamps` are those of its boards at the time when `settings` were noted.
+    """
 
     place: Point
     settings: dict[str, Any]
@@ -38,6 +41,8 @@ class MountedNode:
 
 @dataclass(frozen=True)
 class Mounted:
+    """The network as it stands in the plant, which may lag behind the plan."""
+
     nodes: dict[str, MountedNode]
     # A digest of the folder's survey when the entries were last brought up to date.
     survey: str

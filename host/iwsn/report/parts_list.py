@@ -14,6 +14,8 @@ PARTS_HEADINGS = ("Part", "For", "Quantity", "Spares", "Total")
 
 
 class Part(NamedTuple):
+    """One line of the parts list."""
+
     name: str
     use: str
     quantity: int

@@ -19,6 +19,8 @@ _LINK_KEYS = ("working", "redundant")
 
 
 class WorkItem(NamedTuple):
+    """One thing that somebody must do to one node, and the reason for it."""
+
     action: str
     node: str
     what: str
@@ -65,6 +67,8 @@ def work_section(tasks: list[WorkItem], *, to_tick: bool) -> list[Markup]:
 
 
 class _Work:
+    """Compares the mounted network with the plan, node by node."""
+
     def __init__(self, mounted: Mounted, plan: Plan) -> None:
         self._plan, self._old, self._new = plan, mounted.nodes, as_planned(plan, {})
         self._places, self._where = Places.of(plan.site), all_whereabouts(plan)

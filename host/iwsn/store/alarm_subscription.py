@@ -14,7 +14,10 @@ _BETWEEN = (
 
 
 class AlarmSubscription(Subscription):
-    """It passes over all but alarms, and reads ahead of what has been delivered."""
+    """One recipient's place in the store.
+
+    It passes over all but alarms, and reads ahead of what has been delivered.
+    """
 
     def __init__(self, folder: Path, name: str) -> None:
         super().__init__(folder, name, everything=True)

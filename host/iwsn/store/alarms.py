@@ -15,7 +15,10 @@ _OF_KEY = "is_open AND node = ? AND kind = ? AND name = ?"
 
 
 class Shelf(NamedTuple):
-    """It keeps one kind of alarm of one node from being sent. With no `name`, of any value."""
+    """A person's request to hear nothing of an alarm for a time.
+
+    It keeps one kind of alarm of one node from being sent. With no `name`, of any value.
+    """
 
     node: str
     kind: str

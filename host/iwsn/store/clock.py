@@ -66,7 +66,10 @@ class ClockChange:
 
 
 class Clock:
-    """`doubt` says why the computer's clock is not believed at the moment."""
+    """Unix time for a monitor, which does not jump when somebody sets the computer's clock.
+
+    `doubt` says why the computer's clock is not believed at the moment.
+    """
 
     def __init__(
         self, wall: Callable[[], float] = _wall, monotonic: Callable[[], float] = monotonic

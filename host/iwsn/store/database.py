@@ -57,7 +57,9 @@ class StoreError(IwsnError):
 
 
 class Database:
-    """It opens at its first use, and again after a failure. Use it from one thread at a time.
+    """A connection to readings.db, whose every failure is a StoreError.
+
+    It opens at its first use, and again after a failure. Use it from one thread at a time.
 
     A reader never makes the file, and finds one that is not there empty.
     """

@@ -28,7 +28,10 @@ class _Span:
 
 
 class Dating:
-    """It remembers which rows this run has dated, for as long as they may need other dates."""
+    """Corrects the times of stored rows when the clock turns out to have been wrong.
+
+    It remembers which rows this run has dated, for as long as they may need other dates.
+    """
 
     def __init__(self, database: Database, clock: Clock) -> None:
         self._database, self._clock = database, clock

@@ -24,6 +24,8 @@ _SCHEMA_COOKIE = slice(40, 44)
 
 
 class Harm(Enum):
+    """What has happened to a store's files behind SQLite's back."""
+
     MOVED = auto()  # or deleted
     LOG_DELETED = auto()
     WRITTEN = auto()  # by another program
@@ -31,6 +33,8 @@ class Harm(Enum):
 
 
 class _Index(NamedTuple):
+    """The header of the -shm file, which is SQLite's index of its log."""
+
     page_bytes: int
     frames: int
     salt: bytes  # It changes when the log starts again.
@@ -39,7 +43,7 @@ class _Index(NamedTuple):
 
 
 class _Sample(NamedTuple):
-    """Of the main file."""
+    """The size and the two ends of the main file, which stand in for all its content."""
 
     size: int
     start: bytes
@@ -72,7 +76,9 @@ def last_write(path: Path) -> tuple[int, int] | None:
 
 
 class Footprint:
-    """Make it while a connection is open, and close it only after the last of them.
+    """A store's files as they were last seen, against which any harm shows.
+
+    Make it while a connection is open, and close it only after the last of them.
 
     On Unix, to close a file ends every lock that this process has on it, also SQLite's.
     """

@@ -26,7 +26,10 @@ def guard_of(path: Path) -> "StoreGuard":
 
 
 class StoreGuard:
-    """It watches the files from when a writer has opened them until all connections are closed."""
+    """Keeps one store's connections, and closes them all safely when its files are harmed.
+
+    It watches the files from when a writer has opened them until all connections are closed.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path.absolute()

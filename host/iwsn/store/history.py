@@ -22,7 +22,10 @@ _EVENTS = "SELECT position, time_ms, body FROM events JOIN nodes n ON n.id = nod
 
 
 class History:
-    """Use it in a `with` block, from one thread at a time. Spans take in `since`, not `until`."""
+    """Queries of the stored readings, gaps and events.
+
+    Use it in a `with` block, from one thread at a time. Spans take in `since`, not `until`.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.database = Database(folder)

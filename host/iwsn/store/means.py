@@ -31,14 +31,19 @@ class Column(NamedTuple):
 
 
 class Row(NamedTuple):
-    """`local` is when its interval begins. A column with no good value in it has no mean."""
+    """One interval's means, by the number of their column.
+
+    `local` is when its interval begins. A column with no good value in it has no mean.
+    """
 
     local: datetime
     means: dict[int, float]
 
 
 class Means:
-    """With no `every_s`, there is a row for each moment at which a reading was taken.
+    """The mean of each value in each interval of `every_s` seconds.
+
+    With no `every_s`, there is a row for each moment at which a reading was taken.
 
     A grid has no room for marks. So a reading whose values are uncertain is left out, and so are
     the lab's if there are any of real boards. `uncertain`, `from_lab` and `estimated` count

@@ -20,7 +20,10 @@ _MOST_HELD = 10_000
 
 
 class Recorder:
-    """`fault` says why the store took nothing, until it has been seen to take readings again."""
+    """Commits a host's events, and rides out a store that fails.
+
+    `fault` says why the store took nothing, until it has been seen to take readings again.
+    """
 
     def __init__(
         self, folder: Path, keep_days: float | None = None, clock: Clock | None = None

@@ -31,6 +31,8 @@ def note_break(connection: sqlite3.Connection, newest: float, now: float) -> Non
 
 
 class Retention:
+    """Deletes what is older than so many days, a little at a time."""
+
     def __init__(self, days: float) -> None:
         if not 0 < days < _MOST_DAYS:
             raise InputError(f"the retention is {days!r} days. Give more than 0, or none.")

@@ -46,6 +46,8 @@ class TrendPoint(NamedTuple):
 
 @dataclass
 class Series:
+    """The points of one quantity's trend. It is `lab` if any came from a virtual board."""
+
     points: list[TrendPoint] = field(default_factory=list)
     lab: bool = False
 

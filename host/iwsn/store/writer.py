@@ -65,6 +65,8 @@ class Store:
 
 
 class Transaction:
+    """What can be added to the store within one `Store.writing` block."""
+
     def __init__(self, database: Database, connection: sqlite3.Connection) -> None:
         self._database, self.connection = database, connection
         self._node = cache(self._node_id)

@@ -37,6 +37,8 @@ _BROKEN_DELIVERY = 0.5
 
 
 class Reception(NamedTuple):
+    """How well one node hears another."""
+
     delivery: float  # of a single try
     rssi: int
 

@@ -22,6 +22,8 @@ _TRIES = 5
 
 @dataclass(frozen=True)
 class Backup:
+    """How much a backup holds."""
+
     files: int
     readings: int
 

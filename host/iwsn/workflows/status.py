@@ -9,6 +9,8 @@ from iwsn.deployment.inventory import BoardRecord
 
 @dataclass(frozen=True)
 class NodeStatus:
+    """One row of `iwsn status`."""
+
     node: str
     role: str
     status: str

@@ -19,7 +19,10 @@ LONGEST_SHELVING_S = 30 * 86_400
 
 
 class AlarmDesk:
-    """Use it in a `with` block. `nodes` are the plan's, and `who` is recorded with each change."""
+    """The stored alarms of one folder, for the command and the live page to list and change.
+
+    Use it in a `with` block. `nodes` are the plan's, and `who` is recorded with each change.
+    """
 
     def __init__(self, folder: Path, nodes: Collection[str], who: str = "") -> None:
         self._nodes, self._who = nodes, who

@@ -31,7 +31,10 @@ class Excursion:
 
 
 class ExcursionTracker:
-    """Give it values in the order in which they were taken."""
+    """Follows one value against one limit.
+
+    Give it values in the order in which they were taken.
+    """
 
     def __init__(self, excursion: Excursion | None = None) -> None:
         self.excursion = excursion

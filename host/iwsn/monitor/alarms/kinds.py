@@ -15,6 +15,8 @@ class Priority(StrEnum):
 
 
 class Kind(StrEnum):
+    """What an alarm is about. The values are the `condition` of its event."""
+
     DEAD = "dead"
     DEAF = "deaf"
     LOST_REDUNDANCY = "lost_redundancy"

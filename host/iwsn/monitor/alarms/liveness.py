@@ -40,6 +40,8 @@ _SLEEPER_ALLOWANCE = 1.1
 
 @dataclass
 class _Doubt:
+    """The evidence so far on a node that may be dead."""
+
     since: float
     # The children that have given up on the node.
     deserters: set[str] = field(default_factory=set)

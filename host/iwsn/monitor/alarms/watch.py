@@ -17,7 +17,9 @@ _LOOK_S = 0.25
 
 
 class AlarmWatch:
-    """It hears each event through the view, and follows the view's plan.
+    """Raises and ends the alarms of one network.
+
+    It hears each event through the view, and follows the view's plan.
 
     Call `look` at least every second. Waits are timed by the clock's monotonic side.
     """

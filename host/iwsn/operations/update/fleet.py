@@ -28,6 +28,8 @@ _log = logging.getLogger(__name__)
 
 @runtime_checkable
 class _Simulated(Protocol):
+    """A simulation. It watches no folder, and so must be told of a new deployment."""
+
     def follow(self, deployment: Deployment) -> Deployment: ...
 
 
@@ -69,6 +71,8 @@ def update_nodes(
 
 @dataclass(frozen=True)
 class _Fleet:
+    """One run of an update: first any new channel or key, then any new power, then releases."""
+
     network: Network
     deployment: Deployment
     record: UpdateRecord

@@ -40,7 +40,10 @@ class AtDefaultPower(Deployment):
 
 
 class PowerTrial:
-    """`remotes` has every node that can be reached, and `chosen` those that are to be updated."""
+    """Lowers the nodes' powers for a while, and checks that each keeps a planned parent.
+
+    `remotes` has every node that can be reached, and `chosen` those that are to be updated.
+    """
 
     def __init__(
         self,

@@ -44,6 +44,8 @@ class UpdateRecord:
 
 
 class FolderUpdateRecord(UpdateRecord):
+    """The record of real boards, which is the folder's boards.json."""
+
     def __init__(self, deployment: Deployment, warn: Callable[[str], None]) -> None:
         super().__init__(deployment)
         self._warn = warn

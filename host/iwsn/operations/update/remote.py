@@ -15,7 +15,7 @@ _CHANCES = 4
 
 @dataclass(frozen=True)
 class UpdateState:
-    """`iwsn_node.update.STATE`."""
+    """What a node says of its update. The fields are those of `iwsn_node.update.STATE`."""
 
     flags: int
     stamp: bytes
@@ -30,7 +30,10 @@ class UpdateState:
 
 
 class Remote:
-    """It waits for `wait_s` longer than the plan gives reason to."""
+    """The commands of one node's update service.
+
+    It waits for `wait_s` longer than the plan gives reason to.
+    """
 
     def __init__(self, network: Network, node: str, rhythm: Rhythm, wait_s: float) -> None:
         self.node = node

@@ -10,7 +10,9 @@ from iwsn.text import counted, listing
 
 @dataclass(frozen=True)
 class UpdateResult:
-    """`outcome` is 'updated', 'current', 'needs a cable', 'skipped' or 'failed'.
+    """What became of one node.
+
+    `outcome` is 'updated', 'current', 'needs a cable', 'skipped' or 'failed'.
 
     `reason` says why it is not current. `files` are those that differed.
     """

@@ -25,7 +25,10 @@ _WHAT = "the new channel or key"
 
 
 class Retuning:
-    """`config` is any config with the new settings. Nothing waits for the `optional` nodes."""
+    """One move of the whole network to new radio settings.
+
+    `config` is any config with the new settings. Nothing waits for the `optional` nodes.
+    """
 
     def __init__(
         self,

@@ -49,7 +49,9 @@ def require_updatable(state: UpdateState, radio: str) -> None:
 
 
 class Rollout:
-    """Heads and gateways restart one at a time, each after those on its new route.
+    """Updates many nodes side by side, without breaking anybody's route.
+
+    Heads and gateways restart one at a time, each after those on its new route.
 
     So a confirmed node's route is never disturbed again, and the others lose one head at most,
     which any sound plan survives. Sensors carry nobody, and restart a few at a time.

@@ -19,7 +19,10 @@ _SLACK_S = 5
 
 
 class Availability:
-    """`states` has the text for each node. With no `folder`, as in a replay, every event counts."""
+    """The retained message of each node's availability topic.
+
+    `states` has the text for each node. With no `folder`, as in a replay, every event counts.
+    """
 
     def __init__(self, folder: Path | None = None, clock: Clock | None = None) -> None:
         self.states: dict[str, str] = {}

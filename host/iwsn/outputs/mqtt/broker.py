@@ -19,6 +19,8 @@ _USAGE = (
 
 @dataclass(frozen=True)
 class Broker:
+    """An MQTT broker's address and login, and the prefix of our topics there."""
+
     host: str
     port: int
     prefix: str

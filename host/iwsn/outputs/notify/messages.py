@@ -15,7 +15,10 @@ _MILDER = {Kind.HIGH_HIGH.value: Kind.HIGH.value, Kind.LOW_LOW.value: Kind.LOW.v
 
 
 class Message(NamedTuple):
-    """`tone` is one of Apprise's types: info, success, warning or failure."""
+    """What a person is sent.
+
+    `tone` is one of Apprise's types: info, success, warning or failure.
+    """
 
     title: str
     body: str

@@ -30,7 +30,9 @@ _MOST_REMEMBERED = 50_000
 
 
 class Notifier(Output):
-    """It keeps its own place in the store, because it gathers alarms before it sends them.
+    """Sends one recipient its alarms.
+
+    It keeps its own place in the store, because it gathers alarms before it sends them.
 
     It also takes alarms as they come, so that one about a broken store still goes out.
     """

@@ -13,6 +13,8 @@ _FIRST_RETRY_S, _LONGEST_RETRY_S = 1.0, 30.0
 
 
 class Outbox:
+    """The alarms that wait for one recipient, and the time at which they are due."""
+
     def __init__(self) -> None:
         self.alarms: list[Alarm] = []
         self.failing_since: float | None = None

@@ -17,7 +17,10 @@ _DIGEST_ROUNDS = 50_000
 
 
 class Recipient:
-    """`number` is its place among the URLs, by which the user can tell which one is meant."""
+    """The destination of one --notify URL.
+
+    `number` is its place among the URLs, by which the user can tell which one is meant.
+    """
 
     def __init__(self, url: str, number: int) -> None:
         try:

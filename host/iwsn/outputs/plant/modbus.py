@@ -35,6 +35,8 @@ _RETRY_S = 5
 
 
 class ModbusServer:
+    """A Modbus TCP server that lets clients read the points, and write nothing."""
+
     def __init__(self, service: Modbus, folder: Path, points: Points, note: Note) -> None:
         self._service, self._folder, self._points, self._note = service, folder, points, note
         self._tags: dict[int, Tag] = {}
@@ -128,6 +130,8 @@ class ModbusServer:
 
 
 class _Refused(ReadHoldingRegistersRequest):
+    """A request that is answered with "illegal function"."""
+
     async def datastore_update(self, *_: Any, **__: Any) -> ModbusPDU:
         return ExceptionResponse(self.function_code, ExcCodes.ILLEGAL_FUNCTION)
 

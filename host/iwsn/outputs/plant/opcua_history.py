@@ -24,6 +24,8 @@ _VALUES = (
 
 
 class StoredHistory(HistoryManager):  # type: ignore[misc]
+    """Answers a client's history reads from readings.db."""
+
     def __init__(self, server: InternalServer, folder: Path, points: Points, index: int) -> None:
         super().__init__(server)
         self._folder, self._points, self._index = folder, points, index

@@ -32,7 +32,10 @@ class Quality(IntEnum):
 
 
 class PointValue(NamedTuple):
-    """A good, a stale or an uncertain one has a `value`. `time` is that of the newest reading."""
+    """What is served for a tag at one moment.
+
+    A good, a stale or an uncertain one has a `value`. `time` is that of the newest reading.
+    """
 
     quality: Quality
     value: float | None = None
@@ -40,9 +43,10 @@ class PointValue(NamedTuple):
 
 
 class Points:
-    """`units` has the tags in use, and is replaced, never changed, when they change.
+    """The present value and quality of every tag, for Modbus and OPC UA alike.
 
-    They are those that the folder declares, and any other that a sensor of the plan now sends.
+    `units` has the tags in use: those that the folder declares, and any other that a sensor of the
+    plan now sends. It is replaced, never changed, when they change.
     """
 
     def __init__(self, deployment: Deployment, now: float) -> None:

@@ -41,6 +41,8 @@ Pipe = Any
 
 
 class _Stage(Enum):
+    """How far the serving process has got with its start."""
+
     STARTED = auto()
     CHECKED = auto()
     LISTENING = auto()

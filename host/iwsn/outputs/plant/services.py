@@ -15,6 +15,8 @@ Note = Callable[[str], None]
 
 
 class Address(NamedTuple):
+    """Where a server listens."""
+
     host: str
     port: int
 
@@ -40,6 +42,8 @@ class Address(NamedTuple):
 
 
 class Server(Protocol):
+    """What the serving process needs of the server of each protocol."""
+
     async def prepare(self) -> None:
         """Raises InputError if its files are wrong."""
 
@@ -57,6 +61,8 @@ class Server(Protocol):
 
 @dataclass(frozen=True)
 class Modbus:
+    """The user's wish for a Modbus TCP server."""
+
     name: ClassVar[str] = "Modbus TCP"
     extra: ClassVar[str] = "modbus"
     library: ClassVar[str] = "pymodbus"
@@ -75,7 +81,10 @@ class Modbus:
 
 @dataclass(frozen=True)
 class OpcUa:
-    """A `login` is a user's name and password, and needs `encrypt`."""
+    """The user's wish for an OPC UA server.
+
+    A `login` is a user's name and password, and needs `encrypt`.
+    """
 
     name: ClassVar[str] = "OPC UA"
     extra: ClassVar[str] = "opcua"

@@ -47,6 +47,8 @@ class Ads1115:
 
 
 class AnalogInstrument(VirtualInstrument):
+    """An instrument whose signal is a voltage at an ADC."""
+
     def build(self) -> None:
         settings = self.setup.settings
         self._converter = Ads1115(settings["address"]) if settings["adc"] == "ads1115" else None

@@ -64,6 +64,8 @@ class Ds18b20:
 
 
 class Thermometer(VirtualInstrument):
+    """A DS18B20, wired to a sensor's pin."""
+
     FAULTS = ("open", "short", "noise")
 
     def build(self) -> None:

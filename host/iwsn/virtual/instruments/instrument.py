@@ -17,7 +17,9 @@ _LARGEST = 1e20
 
 
 class VirtualInstrument:
-    """Each kind says what is usual for its values, which faults it can have, and how it is wired.
+    """What is wired to one virtual sensor. Its values wander, unless they are set.
+
+    Each kind says what is usual for its values, which faults it can have, and how it is wired.
 
     Values are in the units that the monitor shows, before any calibration.
     """

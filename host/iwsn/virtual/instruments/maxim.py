@@ -9,7 +9,10 @@ _WRITE = 0x80
 
 
 class RegisterFile:
-    """The first byte is an address, with its top bit set to write. The address then counts up."""
+    """The SPI registers of either chip.
+
+    The first byte is an address, with its top bit set to write. The address then counts up.
+    """
 
     WRITABLE: tuple[int, ...]
 
@@ -46,7 +49,10 @@ def platinum_ohms(celsius: float, ohms_at_0: float) -> float:
 
 
 class Max31865(RegisterFile):
-    """`ohms` is the element's, and is infinite if that is open. Each wire has `lead_ohms`."""
+    """The converter for a platinum resistance thermometer.
+
+    `ohms` is the element's, and is infinite if that is open. Each wire has `lead_ohms`.
+    """
 
     WRITABLE = (0, 3, 4, 5, 6)
 
@@ -97,7 +103,10 @@ _COLD_JUNCTION_C = 25.0
 
 
 class Max31856(RegisterFile):
-    """Set to another type than the thermocouple's `letter`, it gives a wrong temperature."""
+    """The converter for a thermocouple.
+
+    Set to another type than the thermocouple's `letter`, it gives a wrong temperature.
+    """
 
     WRITABLE = tuple(range(12))
 
@@ -124,6 +133,8 @@ class Max31856(RegisterFile):
 
 
 class ResistanceThermometer(VirtualInstrument):
+    """A Pt100 or a Pt1000 on a MAX31865, wired to a sensor's pins."""
+
     FAULTS = ("open", "short", "unplugged")
 
     def build(self) -> None:
@@ -143,6 +154,8 @@ class ResistanceThermometer(VirtualInstrument):
 
 
 class Thermocouple(VirtualInstrument):
+    """A thermocouple on a MAX31856, wired to a sensor's pins."""
+
     FAULTS = ("open", "unplugged")
 
     def build(self) -> None:

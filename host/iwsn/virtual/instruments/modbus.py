@@ -15,7 +15,10 @@ _THINKING_S = 0.01
 
 
 class RtuLine:
-    """`tables` has each device's words or bits, by its address, a function and a register."""
+    """An RS-485 line, on which the devices answer what the board writes.
+
+    `tables` has each device's words or bits, by its address, a function and a register.
+    """
 
     def __init__(self, framing: tuple[int, str, int] = (9600, "none", 1)) -> None:
         self.framing = framing
@@ -59,6 +62,8 @@ class RtuLine:
 
 
 class ModbusDevices(VirtualInstrument):
+    """The devices whose registers a sensor is set to read."""
+
     FAULTS = ("open", "noise", "exception")
 
     def build(self) -> None:

@@ -55,6 +55,8 @@ class Sht4x(Sht3x):
 
 
 class Hygrometer(VirtualInstrument):
+    """An SHT3x or an SHT4x, wired to a sensor's pins."""
+
     FAULTS = ("open", "noise")
 
     def build(self) -> None:

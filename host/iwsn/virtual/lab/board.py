@@ -43,7 +43,10 @@ class Design:
 
 
 class Board:
-    """It lives in the lab's event loop. With `usb_link`, its port is native USB, at that path."""
+    """One board of the lab.
+
+    It lives in the lab's event loop. With `usb_link`, its port is native USB, at that path.
+    """
 
     def __init__(
         self, name: str, mac: bytes, design: Design, radios: Radios, usb_link: Path | None

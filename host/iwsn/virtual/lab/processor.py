@@ -65,7 +65,10 @@ def _stand_ins() -> "tempfile.TemporaryDirectory[str]":
 
 
 class Processor:
-    """`facts` go to silicon/power_on.py. `on_packet` gets what silicon/bus.py sends."""
+    """The MicroPython process of one lab board.
+
+    `facts` go to silicon/power_on.py. `on_packet` gets what silicon/bus.py sends.
+    """
 
     def __init__(
         self,

@@ -48,7 +48,10 @@ _REGISTERS = {
 
 
 class Flash:
-    """It is in a file that has no name, and so goes with the lab."""
+    """A board's flash memory, as the ROM loader sees it.
+
+    It is in a file that has no name, and so goes with the lab.
+    """
 
     def __init__(self, size: int = FLASH_BYTES) -> None:
         self.size = size
@@ -71,6 +74,8 @@ class Flash:
 
 
 class RomLoader:
+    """Answers esptool's commands for one virtual chip."""
+
     def __init__(self, chip: Chip, mac: bytes, flash: Flash) -> None:
         self._chip, self._flash, self._partial = chip, flash, b""
         spi_data, efuse = _REGISTERS[chip.name]

@@ -11,7 +11,9 @@ _CTRL_C = b"\x03"
 
 
 class Terminal:
-    """With `raw`, it ends up in the raw REPL, as an ESP32 does after a soft reset from there.
+    """Stands between a board's serial port and its MicroPython process.
+
+    With `raw`, it ends up in the raw REPL, as an ESP32 does after a soft reset from there.
 
     While boot.py and main.py run, each Ctrl-C is a call of `interrupt`. Before them, and from their
     end until the prompt, what is typed is kept back: there a Ctrl-C would kill the process.

@@ -29,7 +29,10 @@ _DELIVERED, _NO_ACK, _TOO_LONG = 0x00, 0x01, 0x74
 
 
 class XBee:
-    """`output` takes UART bytes and their baud rate; `transmit` says if a packet was ACKed."""
+    """A virtual module, between a board's UART and the air.
+
+    `output` takes UART bytes and their baud rate; `transmit` says if a packet was ACKed.
+    """
 
     def __init__(
         self, output: Callable[[bytes, int], None], transmit: Callable[[int, bytes], bool]

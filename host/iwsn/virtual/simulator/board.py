@@ -39,6 +39,8 @@ _PIN_WAKE_MS = 0.01
 
 
 class _Sleep(NamedTuple):
+    """A sleep that a board is in."""
+
     began_ms: float
     own_ms: float  # by the board's clock
     true_ms: float

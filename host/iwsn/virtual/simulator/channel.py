@@ -16,6 +16,8 @@ Tap = Callable[[str, str, bytes], None]
 
 @dataclass(slots=True)
 class Outgoing:
+    """A frame that a radio has yet to get across."""
+
     data: bytes
     address: int  # of the node that it is meant for
     broadcast: bool
@@ -53,6 +55,8 @@ class _Burst:
 
 
 class Channel:
+    """The one radio channel that all simulated boards share."""
+
     def __init__(self, agenda: Agenda, air: Air, kind: str, rng: random.Random) -> None:
         self.air = air
         self.radios: dict[str, Transceiver] = {}

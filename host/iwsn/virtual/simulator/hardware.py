@@ -22,6 +22,8 @@ _WRAP_WITHIN_MS = 600_000
 
 
 class SimulatedAes:
+    """The chip's AES, which takes simulated time."""
+
     def __init__(self, processor: Processor, key: bytes) -> None:
         self._processor = processor
         self._encrypt = Cipher(algorithms.AES(bytes(key)), modes.ECB()).encryptor().update
@@ -34,6 +36,8 @@ class SimulatedAes:
 
 
 class SimulatedHardware:
+    """All that the firmware can touch of one simulated board."""
+
     def __init__(
         self,
         processor: Processor,

@@ -26,7 +26,9 @@ class _NoStore:
 
 
 class SimulatedHost:
-    """Call `hear` for each line from a gateway, then `tick`, and send what is in `lines`.
+    """The computer at the far end of the simulated gateways' serial lines.
+
+    Call `hear` for each line from a gateway, then `tick`, and send what is in `lines`.
 
     It stores nothing. `elapsed` is the simulation's count of seconds.
     """

@@ -19,7 +19,10 @@ _ANY_CHIP = replace(
 
 
 class SimulatedMeasurement:
-    """`read_py` gives the board's file. `count` stands in for a read() that is not run here."""
+    """Takes one simulated sensor's readings.
+
+    `read_py` gives the board's file. `count` stands in for a read() that is not run here.
+    """
 
     def __init__(
         self,

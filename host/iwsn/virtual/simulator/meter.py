@@ -6,6 +6,8 @@ from iwsn.virtual.simulator.agenda import Agenda
 
 
 class Meter:
+    """Adds up the simulated time for which one consumer is on."""
+
     def __init__(self, agenda: Agenda) -> None:
         self._agenda = agenda
         self._earlier_ms = 0.0

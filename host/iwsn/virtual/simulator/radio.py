@@ -25,7 +25,10 @@ _ESPNOW_CHANNEL_MS = 1.0
 
 
 class SimulatedRadio(Transceiver, Radio):
-    """`on_frame` is called when there is something to receive."""
+    """One board's radio, as the firmware sees it.
+
+    `on_frame` is called when there is something to receive.
+    """
 
     def __init__(
         self,
