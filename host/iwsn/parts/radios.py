@@ -49,6 +49,9 @@ class RadioKind:
     # The network's settings that a board needs for it, and which of its settings are pins.
     config_keys: tuple[str, ...] = ()
     pin_keys: tuple[str, ...] = ()
+    # Whether a board with it sets the flag `iwsn_node.update.XBEE`, which is all that an update
+    # learns of a board's radio.
+    sets_update_flag: bool = False
 
     # A plan may be on any of `channels`, but boards run only on `usable_channels`.
     channels: range
@@ -121,6 +124,7 @@ XBEE = RadioKind(
     uses_wifi=False,
     config_keys=("pan_id", "uart", "tx_pin", "rx_pin", "baud"),
     pin_keys=("tx_pin", "rx_pin", "sleep_pin"),
+    sets_update_flag=True,
     channels=range(11, 27),
     usable_channels=range(11, 27),
     default_channel=15,  # It lies between Wi-Fi's 1 and 6.

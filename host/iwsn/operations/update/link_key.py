@@ -11,10 +11,10 @@ from iwsn.deployment.first_release import known_link_keys
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.keys import KEYS_FILE
 from iwsn.errors import IwsnError
+from iwsn.parts.radios import RADIOS
 from iwsn_node import tuning
 
-# These take in the channels of every radio.
-_CHANNELS = range(27)
+_CHANNELS = sorted({channel for radio in RADIOS.values() for channel in radio.channels})
 _PAN_IDS = range(1 << 16)
 
 

@@ -12,6 +12,7 @@ from iwsn.operations.update.record import UpdateRecord
 from iwsn.operations.update.remote import Remote, UpdateState
 from iwsn.operations.update.results import UpdateResult
 from iwsn.operations.update.transfer import send_and_build
+from iwsn.parts.radios import RADIOS
 from iwsn.site.rhythm import rhythm_of
 from iwsn_node import update
 from iwsn_node.timing import AWAKE_MS, LONGEST_TRIAL_SLEEP_S
@@ -42,7 +43,7 @@ class CableError(IwsnError):
 
 
 def require_updatable(state: UpdateState, radio: str) -> None:
-    if state.has(update.XBEE) != (radio == "xbee"):
+    if state.has(update.XBEE) != RADIOS[radio].sets_update_flag:
         raise CableError(f"the plan gives it another kind of radio, {radio}")
     if not state.has(update.GUARDED):
         raise CableError("its main.py could not take it back from a bad release")
