@@ -41,8 +41,6 @@ class Schedule:
     passes: int
     slots: int
     turn_ms: int
-    # Whether it is the one kind of round that firmware from before the sweeps knows.
-    is_plain: bool
 
     @classmethod
     def of(cls, settings: NetworkSettings, senders: int, channel: int, passes: int) -> "Schedule":
@@ -50,7 +48,7 @@ class Schedule:
         uart_ms = service.uart_ms({"kind": settings.radio, "baud": settings.baud})
         turn_ms = _TURN_MS + (service.BURST - 1) * uart_ms + (_MOVING_MS if is_away else 0)
         slots = next(prime for prime in _PRIMES if prime >= senders)
-        return cls(channel, passes, slots, turn_ms, passes == service.PASSES and not is_away)
+        return cls(channel, passes, slots, turn_ms)
 
     @property
     def seconds(self) -> float:
@@ -66,12 +64,23 @@ class _Tally:
 
 
 class Round:
-    """All `nodes` listen, and the `senders` among them send."""
+    """All `nodes` listen, and the `senders` among them send.
+
+    Firmware from before the sweeps knows only full rounds on the working channel. It is left out of
+    all rounds of a sweep, since a table's node with no rows on a channel counts as unheard there.
+    """
 
     def __init__(
-        self, network: Network, nodes: list[str], senders: list[str], schedule: Schedule
+        self,
+        network: Network,
+        nodes: list[str],
+        senders: list[str],
+        schedule: Schedule,
+        *,
+        is_of_a_sweep: bool,
     ) -> None:
         self._network, self._schedule = network, schedule
+        self._is_of_a_sweep = is_of_a_sweep
         self._token = secrets.token_bytes(4)
         self._slots = {node: slot for slot, node in enumerate(senders)}
         self._most = (answer_room(network.view.plan) - service.SENT.size) // service.HEARD.size
@@ -138,7 +147,7 @@ class Round:
         while not (answer := (yield Ask(node, messages.SURVEY, request))):
             self._network.excuse([node], RETURN_S)
             yield _RESTART_S
-        if answer != self._token + sweep and not schedule.is_plain:
+        if answer != self._token + sweep and self._is_of_a_sweep:
             yield Ask(node, messages.SURVEY, bytes([service.END]))
             raise IwsnError(OLD_FIRMWARE)
 

@@ -226,7 +226,8 @@ class _Surveyor:
         for number in range(rounds):
             senders = [node for node in nodes[number::rounds] if node in present]
             schedule = Schedule.of(self._plan.site.network, len(senders), channel, passes)
-            one = Round(network, present, senders, schedule)
+            is_sweep = len(self._channels) > 1 or passes != service.PASSES
+            one = Round(network, present, senders, schedule, is_of_a_sweep=is_sweep)
 
             def report(status: str, fraction: float, number: int = number) -> None:
                 progress(f"Round {number + 1} of {rounds}: {status}", (number + fraction) / rounds)
