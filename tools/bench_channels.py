@@ -13,6 +13,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from statistics import fmean
+from typing import TypeVar
 
 import numpy as np
 from measure import print_row, print_table
@@ -30,10 +31,13 @@ from iwsn import (
     run_survey,
     update_nodes,
 )
+from iwsn.events import Alarm, Reading
 from iwsn.plan.plan_json import plan_to_json
 from iwsn.site.channels import on_channel
 from iwsn.site.links_table import LinksTable, Sample, means
 from iwsn.site.network import NetworkSettings
+
+Kind = TypeVar("Kind")
 
 GATEWAY, SENSORS, NODES = 9, 10, 40
 CHANNELS = range(11, 27)
@@ -128,13 +132,14 @@ def deployed(plan: Plan, folder: str) -> Deployment:
     return Deployment(folder)
 
 
-def readings_of(network: Simulation) -> list:
-    readings: list = []
-    network.view.watchers.append(lambda event: event.kind == "reading" and readings.append(event))
-    return readings
+def watch(network: Simulation, kind: type[Kind]) -> list[Kind]:
+    """A list that grows with the network's events of this kind."""
+    found: list[Kind] = []
+    network.view.watchers.append(lambda e: found.append(e) if isinstance(e, kind) else None)
+    return found
 
 
-def lost(network: Simulation, readings: list) -> int:
+def lost(network: Simulation, readings: list[Reading]) -> int:
     """Of the readings that have been taken by now, once they have had time to come."""
     taken = {name: board.readings_taken for name, board in network.boards.items()}
     network.poll(300)
@@ -149,7 +154,7 @@ def replay(trace: Tutornet, plan: Plan, step_s: float) -> tuple[int, list[float]
     with tempfile.TemporaryDirectory() as folder:
         air = Air(plan, trace.table(rounds, [channel], step_s))
         network = Simulation(deployed(plan, folder), air=air)
-        readings = readings_of(network)
+        readings = watch(network, Reading)
         network.poll(len(rounds) * step_s)
         ended = network.now
         missing = lost(network, readings)
@@ -196,8 +201,7 @@ def move(options: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         air = Air(first, trace.table(rounds, CHANNELS))
         network = Simulation(deployed(first, folder), air=air)
-        readings, alarms = readings_of(network), []
-        network.view.watchers.append(lambda event: event.kind == "alarm" and alarms.append(event))
+        readings, alarms = watch(network, Reading), watch(network, Alarm)
         began = time.process_time()
         found = run_survey(network, channels="all", hours=options.hours)
         seconds = time.process_time() - began

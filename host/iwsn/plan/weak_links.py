@@ -9,7 +9,7 @@ from iwsn.site.model import Point, positions
 from iwsn.site.places import whereabouts_of
 from iwsn.text import counted, listing
 
-_MOST_NAMED = 12
+_MOST_NAMED = 60
 # A link that lacks only signal counts as if it lacked this much delivery.
 _LEAST_SHORTFALL = 0.05
 # A point helps a link if it leaves no hop longer than this share of the link.

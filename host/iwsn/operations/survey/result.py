@@ -49,8 +49,8 @@ class Visit:
 
     def sample(self, link: Link) -> Sample:
         count = self.counts.get(link)
-        found = (round(count.received / count.sent, 3), count.rssi) if count else (0.0, None)
-        return Sample(*link, *found, self.channel, math.floor(self.time))
+        delivery, rssi = (count.received / count.sent, count.rssi) if count else (0.0, None)
+        return Sample(*link, delivery, rssi, self.channel, math.floor(self.time))
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,7 @@ class _Chooser:
         except _InterruptedError:
             raise
         except NoPlanError:
-            return self._finish(best, f"it moves from {current}, which has no plan, for {best}")
+            return self._finish(best, f"it moves from {current}, which has no plan, to {best}")
         assert self._installed
         if is_clear_gain(staying, best, len(self._installed.planned_links)):
             why = f"it moves for a clear gain: {best}; channel {current} has {staying}"

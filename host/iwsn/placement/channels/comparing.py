@@ -52,7 +52,7 @@ class Offer:
 
     def __str__(self) -> str:
         return (
-            f"{counted(len(self.plan.heads), 'head')} at {self.thresholds}, with "
+            f"a trial plan of {counted(len(self.plan.heads), 'head')} at {self.thresholds}, with "
             f"{counted(self.good_pairs, 'good pair')} and links that deliver "
             f"{self.deliveries.mean():.0%} on average"
         )
