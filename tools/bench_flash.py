@@ -177,7 +177,8 @@ def edits(folder: Path) -> None:
         ("With constants inlined only", inlined, dict),
         ("With no edits", Path.read_bytes, dict),
     ):
-        vars(build).update(_inlined=inline, pruned=prune)
+        # What is compiled here must not meet what is kept on the disk.
+        vars(build).update(_inlined=inline, pruned=prune, kept=lambda name, make: make())
         build.firmware.cache_clear()
         with (
             flashed(deployment := deploy(folder)) as lab,

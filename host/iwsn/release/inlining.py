@@ -3,7 +3,7 @@
 On a board each name takes heap, in the table of names and again in its module. MicroPython's own
 `const` saves that only within one module, and CPython cannot import it. So here each constant that
 is written as a whole number is replaced by its value, and what only type checkers read is blanked.
-Every line keeps its number. docs/internals/benchmarks.md gives the saving.
+Every line keeps its number. `tools/bench_flash.py edits` measures the saving.
 """
 
 import ast

@@ -1,7 +1,7 @@
 """Leaving out of a role's firmware what it never uses, to spare its heap.
 
 Use is judged by name alone, and a string counts as a use, so this errs towards keeping. Every
-line keeps its number. docs/internals/benchmarks.md gives the saving.
+line keeps its number. `tools/bench_flash.py edits` measures the saving.
 """
 
 import ast
