@@ -1,26 +1,14 @@
 """iwsn lab"""
 
-import contextlib
-import json
-import signal
-import sys
-import threading
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from iwsn.cli.output import say
 from iwsn.cli.site_options import PATH
-from iwsn.errors import InputError, IwsnError
-from iwsn.files import write_atomic
 from iwsn.interrupts import stop_request
-from iwsn.text import counted, listing
-
-if TYPE_CHECKING:
-    from iwsn.virtual.lab.lab import Lab
-
-_LOOK_S = 0.5
+from iwsn.text import counted
 
 
 @click.command()
@@ -80,6 +68,7 @@ def lab(
     from iwsn.monitor.folder_watch import FolderWatch
     from iwsn.virtual.air import Air
     from iwsn.virtual.lab.lab import Lab
+    from iwsn.workflows.lab import AttendedLab
 
     watch = FolderWatch(folder)
     deployment = Deployment(folder)
@@ -88,61 +77,14 @@ def lab(
     with (
         stop_request() as stop,
         Lab(deployment, air=truth, seed=seed, note=say, **boards) as running,
+        AttendedLab(running, folder, ports_file, say) as attended,
     ):
-        _write_ports(running, ports_file)
-        try:
-            if air or shadowing:
-                say(f"Simulating {truth.description}.")
-            for gateway in deployment.plan.site.gateways:
-                say(f"The gateway {gateway.id} is on {running.ports[gateway.id]}.")
-            say(
-                f"{counted(len(running.ports), 'virtual board')} up. Next: "
-                f"iwsn flash {folder} --ports {ports_file}"
-            )
-            # In the background, reading the terminal must fail and not stop the lab.
-            if sys.platform != "win32":
-                signal.signal(signal.SIGTTIN, signal.SIG_IGN)
-            threading.Thread(target=_obey_commands, args=(running, ports_file), daemon=True).start()
-            while not stop.wait(_LOOK_S):
-                if watch.has_changed():
-                    _follow(running, folder, ports_file)
-        finally:
-            # The system gives these ports to the next terminal that opens.
-            ports_file.unlink(missing_ok=True)
-
-
-def _write_ports(running: "Lab", ports_file: Path) -> None:
-    write_atomic(ports_file, json.dumps(running.ports, indent=1) + "\n")
-
-
-def _follow(running: "Lab", folder: Path, ports_file: Path) -> None:
-    from iwsn.deployment.folder import Deployment
-
-    before = set(running.ports)
-    try:
-        running.follow(Deployment(folder))
-    except InputError as error:
-        say(f"warning: the lab stays as it is: {error}")
-    if added := [node for node in running.ports if node not in before]:
-        _write_ports(running, ports_file)
-        where = [f"{node} on {running.ports[node]}" for node in added]
-        say(f"The new plan adds {listing(where)}. Flash with the ports in {ports_file}.")
-
-
-def _obey_commands(running: "Lab", ports_file: Path) -> None:
-    from iwsn.virtual.lab.console import obey
-
-    # Unbuffered, because Python cannot exit while a thread holds the lock of sys.stdin.
-    with (
-        contextlib.suppress(OSError, AttributeError),
-        open(sys.stdin.fileno(), "rb", 0, closefd=False) as typed,
-    ):
-        for line in typed:
-            try:
-                ports = running.ports
-                answer = obey(running, line.decode(errors="replace"))
-                if running.ports != ports:
-                    _write_ports(running, ports_file)
-                say(answer)
-            except IwsnError as error:
-                say(f"error: {error}")
+        if air or shadowing:
+            say(f"Simulating {truth.description}.")
+        for gateway in deployment.plan.site.gateways:
+            say(f"The gateway {gateway.id} is on {running.ports[gateway.id]}.")
+        say(
+            f"{counted(len(running.ports), 'virtual board')} up. Next: "
+            f"iwsn flash {folder} --ports {ports_file}"
+        )
+        attended.run(watch, stop)
