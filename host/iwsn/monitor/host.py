@@ -78,22 +78,23 @@ class Host:
         # Whether any of the ports has turned out to be a gateway's.
         self.on_gateway = False
         self._recording, self._group_s = recording, group_s
-        self._unheard: deque[tuple[str, bytes | None, float]] = deque()
+        self._waiting_lines: deque[tuple[str, bytes | None, float]] = deque()
         self._requests: queue.SimpleQueue[Callable[[Station], None]] = queue.SimpleQueue()
         self._gather_until = self._asked = self._looked = self._station_due = -math.inf
 
     @property
     def due(self) -> float:
-        return min(self._station_due, self._gather_until if self._unheard else math.inf)
+        return min(self._station_due, self._gather_until if self._waiting_lines else math.inf)
 
     def hear(self, port: str, line: bytes | None, arrived: float) -> None:
         """A line from a port, or None if the port is lost."""
         # The line to a gateway would stand still until its acknowledgment is read.
         frame = self.station.gateways.read(port, line) if line else None
-        if line and frame and not frame[1]:  # It only says that the gateway is there.
+        is_heartbeat = frame is not None and not frame[1]  # It holds no message.
+        if line and is_heartbeat:
             self.station.hear(port, line, arrived + self.clock.offset)
         else:
-            self._unheard.append((port, line, arrived))
+            self._waiting_lines.append((port, line, arrived))
 
     def request(self, action: Callable[[Station], None]) -> None:
         """Have the next turn do something with the station. Safe to call from any thread."""
@@ -111,7 +112,7 @@ class Host:
                 are_safe = self._recording.committed
                 self._pace(events)
                 events += self._look_around()
-            if not self._unheard:
+            if not self._waiting_lines:
                 events += self._look_for_alarms()
             hand_over(events)
             if are_safe:
@@ -140,7 +141,7 @@ class Host:
 
     def _has_work(self) -> bool:
         is_time_to_look = self.clock.monotonic() - self._looked >= BEAT_S
-        return bool(self._unheard) or not self._requests.empty() or is_time_to_look
+        return bool(self._waiting_lines) or not self._requests.empty() or is_time_to_look
 
     def _is_gathering(self) -> bool:
         now = self.clock.monotonic()
@@ -156,15 +157,16 @@ class Host:
 
     def _read_lines(self) -> list[Event]:
         station = self.station
-        while self._unheard:
-            port, line, arrived = self._unheard.popleft()
+        while self._waiting_lines:
+            port, line, arrived = self._waiting_lines.popleft()
             if line is None:
                 station.lose(port, arrived + self.clock.offset)
             else:
                 station.hear(port, line, arrived + self.clock.offset)
         while not self._requests.empty():
             self._requests.get()(station)
-        self.on_gateway |= bool(station.gateways)
+        if station.gateways:
+            self.on_gateway = True
         heard = map(self.interpreter.interpret, station.take_events())
         return [*self.interpreter.review(self.view), *heard]
 

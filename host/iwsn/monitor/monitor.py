@@ -51,8 +51,9 @@ class _Caller(Output):
 
     def write(self, events: Sequence[Event]) -> None:
         plain = [to_plain(event) for event in events]
-        for callback in self._monitor.outputs if plain else ():
-            callback(plain)
+        if plain:
+            for callback in self._monitor.outputs:
+                callback(plain)
         self.taken += plain
 
 
@@ -205,14 +206,17 @@ class Monitor:
         with contextlib.suppress(queue.Empty):
             for _ in range(_MOST_ARRIVALS):
                 port, lines, arrived = self._arrivals.get(timeout=max(0.0, seconds))
-                for line in [None] if lines is None else lines:
+                if lines is None:  # The port is lost.
+                    self._host.hear(port, None, arrived)
+                for line in lines or ():
                     self._host.hear(port, line, arrived)
                 seconds = 0
 
     def _hand_over(self, events: list[Event]) -> None:
         """The caller gets all of these now. Older ones that it is owed come a few at a time."""
-        for listener in self.listeners if events else ():
-            listener(events)
+        if events:
+            for listener in self.listeners:
+                listener(events)
         self._delivery.put(events)
         while self._delivery.deliver() is not None and len(self._caller.taken) < len(events):
             pass

@@ -7,9 +7,10 @@ from iwsn.deployment.folder import Deployment
 from iwsn.events import Plain, Verdict
 from iwsn.monitor.alarms.kinds import Kind
 from iwsn.monitor.flags import OFFLINE, Flag, as_text
-from iwsn.monitor.view import View
+from iwsn.monitor.view import TRAVEL_S, View
 from iwsn.protocol.records import Reply
 
+# Nodes that have only just reported get this long to find their backups.
 _GRACE_S = 4
 
 
@@ -74,22 +75,23 @@ def health(network: Network, seconds: float | None = None) -> dict[str, list[str
     view = network.view
     rhythms = {view.rhythm(node) for node in view.plan.roles}
     longest = max(2 * rhythm.status_s + rhythm.backed_off_s for rhythm in rhythms)
-    patience = view.started + longest + 2 - network.now if seconds is None else seconds
+    all_due_s = longest + TRAVEL_S
+    patience = view.started + all_due_s - network.now if seconds is None else seconds
 
     def have_all_reported() -> bool:
         expected = view.plan.roles.keys() - view.out_of_service()
         return all(view.nodes[node].status for node in expected)
 
-    def is_plain() -> bool:
+    def is_decided() -> bool:
         return not view.drift(network.now) or bool(view.out_of_service())
 
-    if network.now - view.started < longest + 2 + _GRACE_S:
+    if network.now - view.started < all_due_s + _GRACE_S:
         wait_until(network, have_all_reported, patience)
         # A network that has just been switched on is still finding its backups.
-        wait_until(network, is_plain, _GRACE_S)
+        wait_until(network, is_decided, _GRACE_S)
         if seconds is None:  # A sleeper does so only when it next wakes.
             naps = [r.status_s for r in map(view.rhythm, view.drift(network.now)) if r.sleep]
-            wait_until(network, is_plain, 1.1 * max(naps, default=0))
+            wait_until(network, is_decided, 1.1 * max(naps, default=0))
     return as_text(_with_the_dead(view, network.now))
 
 

@@ -31,6 +31,8 @@ from iwsn.text import counted
 
 # Two times that differ by less than this may be in either order.
 _SAME_TIME_S = 2.0
+# A message that is due gets this long to arrive.
+TRAVEL_S = 2
 
 
 @dataclass
@@ -151,7 +153,8 @@ class View:
             state.status = event
             self._weak.hear(event)
         else:
-            self.readings += isinstance(event, Reading)
+            if isinstance(event, Reading):
+                self.readings += 1
             if not state.reading or is_newer(event, state.reading):
                 state.reading = event
         state.heard, state.refused = max(state.heard or 0.0, event.received), None
@@ -163,8 +166,10 @@ class View:
     def patience_s(self, node: str) -> float:
         """After so long a silence, the node has missed its last two or three messages."""
         rhythm = self.rhythm(node)
-        two_statuses_s = 2 * rhythm.status_s + rhythm.send_s * bool(rhythm.sleep)
-        return min(3 * self.quiet_s(node), two_statuses_s) + 2
+        two_statuses_s = 2 * rhythm.status_s
+        if rhythm.sleep:  # A sleeper's status waits for its next contact.
+            two_statuses_s += rhythm.send_s
+        return min(3 * self.quiet_s(node), two_statuses_s) + TRAVEL_S
 
     def is_silent(self, node: str, now: float) -> bool:
         heard = self.nodes[node].heard
@@ -192,7 +197,8 @@ class View:
         if state.heard is None:
             return [Flag.NOT_HEARD, *refused]
         status, limit = state.status, self.plan.site.rules.max_load
-        if self.is_silent(node, now) or (status and status.going_silent and now - state.heard > 1):
+        is_silenced = status and status.going_silent and now - state.heard > 1
+        if is_silenced or self.is_silent(node, now):
             return [Flag.SILENT, *refused]
         rescued = status and status.rescued and status.head == state.head
         low_volts = self.plan.site.network.battery_low

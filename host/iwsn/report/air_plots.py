@@ -22,7 +22,7 @@ _COLOURS = colormaps["viridis"].with_extremes(bad=DRAWING)
 
 
 def draw_channels(hours: ChannelHours, in_use: int, *, simulated: bool) -> bytes:
-    names = [f"{channel}{', in use' * (channel == in_use)}" for channel in hours.channels]
+    names = [f"{each}, in use" if each == in_use else f"{each}" for each in hours.channels]
     edges = hours.step_s * np.arange(hours.delivery.shape[1] + 1)
     figure, axes = _rows(hours.delivery, edges, names, "mean delivery")
     axes.set_ylabel("channel")

@@ -36,12 +36,12 @@ def parts_list(plan: Plan) -> list[Part]:
         for sensor in site.sensors
     )
     boards = len(plan.roles)
+    modules = 0 if radio.uses_wifi else boards
     of_boards = ", ".join(f"{role}s: {count:,}" for role, count in roles.items())
     wanted = Counter(
         {
             ("ESP32 board", of_boards): boards,
-            (f"{radio.title} module, with its antenna", "every board"): boards
-            * (not radio.uses_wifi),
+            (f"{radio.title} module, with its antenna", "every board"): modules,
             ("Enclosure, with its mounting", "every board"): boards,
             ("USB data cable", "each gateway, to the computer"): roles["gateway"],
             ("Power supply", "heads, and sensors that have no battery"): (

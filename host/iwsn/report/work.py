@@ -124,7 +124,7 @@ class _Work:
         return " ".join([f"It serves {listing(served)}.", *failing[:3]])
 
     def _why_changed(self, name: str, keys: list[str]) -> str:
-        reasons = ["Its settings have changed."] * bool(set(keys) - set(_LINK_KEYS))
+        reasons = ["Its settings have changed."] if set(keys) - set(_LINK_KEYS) else []
         if set(keys) & set(_LINK_KEYS):
             new = [head for head in self._plan.choices.get(name, ()) if head not in self._old]
             otherwise = (

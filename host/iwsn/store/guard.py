@@ -205,7 +205,8 @@ class StoreGuard:
         """No other store may take up a log that is dropped, nor its index."""
         footprint = self._footprint
         ours = [end for end in (INDEX, LOG) if drop_log and footprint and footprint.is_ours(end)]
-        self.generation += bool(self._connections)
+        if self._connections:
+            self.generation += 1
         for connection in self._connections:
             connection.close()
         if footprint:

@@ -19,6 +19,17 @@ from iwsn.store.times import milliseconds
 # A link is sampled this often; or, if its use or its quality has changed, that often.
 _LINK_STEADY_MS, _LINK_CHANGED_MS = 600_000, 60_000
 _LINK_STEP_DB, _LINK_STEP_LOSS = 6, 0.1
+# The time of a link's last sample, if that is recent, and whether the link has changed since.
+_LAST_LINK_SAMPLE = f"""
+    SELECT time_ms, in_use != :in_use OR abs(rssi - :rssi) >= {_LINK_STEP_DB}
+        OR abs(loss - :loss) >= {_LINK_STEP_LOSS}
+    FROM link_samples
+    WHERE node = :node AND head = :head AND time_ms > :now - {_LINK_STEADY_MS} AND time_ms <= :now
+    ORDER BY time_ms DESC LIMIT 1
+"""
+_INSERT_LINK_SAMPLE = (
+    "INSERT INTO link_samples VALUES (:node, :now, :head, :in_use, :rssi, :loss, :battery, :lab)"
+)
 
 
 class Store:
@@ -137,30 +148,17 @@ class Transaction:
             name: link for name, link in (status.links or {}).items() if name in (status.live or ())
         }
         for name, link in (in_use | live).items():
-            head, used, rssi, loss = (
-                self._node(name),
-                name == status.head,
-                link["rssi"],
-                link.get("loss"),
-            )
-            last = self.connection.execute(
-                "SELECT time_ms, in_use != ? OR abs(rssi - ?) >= ? OR abs(loss - ?) >= ? "
-                "FROM link_samples WHERE node = ? AND head = ? AND time_ms BETWEEN ? AND ? "
-                "ORDER BY time_ms DESC LIMIT 1",
-                (
-                    used,
-                    rssi,
-                    _LINK_STEP_DB,
-                    loss,
-                    _LINK_STEP_LOSS,
-                    node,
-                    head,
-                    now - _LINK_STEADY_MS + 1,
-                    now,
-                ),
-            ).fetchone()
-            if not last or (last[1] and now - last[0] >= _LINK_CHANGED_MS):
-                self.connection.execute(
-                    "INSERT INTO link_samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-                    (node, now, head, used, rssi, loss, status.battery, status.lab),
-                )
+            sample = {
+                "node": node,
+                "now": now,
+                "head": self._node(name),
+                "in_use": name == status.head,
+                "rssi": link["rssi"],
+                "loss": link.get("loss"),
+                "battery": status.battery,
+                "lab": status.lab,
+            }
+            last = self.connection.execute(_LAST_LINK_SAMPLE, sample).fetchone()
+            last_ms, has_changed = last or (0, False)
+            if not last or (has_changed and now - last_ms >= _LINK_CHANGED_MS):
+                self.connection.execute(_INSERT_LINK_SAMPLE, sample)

@@ -99,7 +99,10 @@ def _span(details: ua.ReadRawModifiedDetails) -> tuple[int, int] | None:
     """The first and the last millisecond that are asked for. The first may be the later one."""
     start, end = _milliseconds(details.StartTime), _milliseconds(details.EndTime)
     if start is not None and end is not None:
-        return start, end - (end > start) + (end < start)
+        if end == start:
+            return start, end
+        # The end time itself is left out, whichever way the span runs.
+        return start, end - 1 if end > start else end + 1
     if not details.NumValuesPerNode:
         return None
     if start is not None:

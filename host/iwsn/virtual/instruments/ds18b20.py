@@ -10,6 +10,7 @@ from iwsn.virtual.instruments.wiring import Wiring
 
 _SKIP_ROM, _CONVERT, _READ_SCRATCHPAD = 0xCC, 0x44, 0xBE
 _POWER_ON_COUNT = 85 * 16
+_CONVERSION_S = 0.75
 
 
 @dataclass
@@ -45,11 +46,13 @@ class Ds18b20:
             return byte if self._ready_at == math.inf else 0
         self._heard += bytes([byte])
         if self._heard == bytes([_SKIP_ROM, _CONVERT]):
-            self._ready_at = now + 0.75
+            self._ready_at = now + _CONVERSION_S
         elif self._heard == bytes([_SKIP_ROM, _READ_SCRATCHPAD]):
             pad = struct.pack("<h6B", self._count, 75, 70, 0x7F, 0xFF, self._byte_6, 0x10)
-            self._to_send = [pad[0] ^ (self.garbled > 0), *pad[1:], dallas_crc(pad)]
-            self.garbled -= self.garbled > 0
+            self._to_send = [*pad, dallas_crc(pad)]
+            if self.garbled > 0:
+                self.garbled -= 1
+                self._to_send[0] ^= 1
         return byte
 
     def _finish_conversion(self) -> None:

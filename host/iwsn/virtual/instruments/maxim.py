@@ -6,6 +6,8 @@ from iwsn.virtual.instruments.instrument import VirtualInstrument
 from iwsn.virtual.instruments.wiring import Wiring
 
 _WRITE = 0x80
+# Both chips have their configuration in the first register, with the mains filter in its last bit.
+_CONFIG, _FILTER_50_HZ = 0, 0x01
 
 
 class RegisterFile:
@@ -31,7 +33,7 @@ class RegisterFile:
                 answer[place] = self.registers[address % len(self.registers)]
             elif address in self.WRITABLE:
                 self.registers[address] = byte
-                if address == 0:
+                if address == _CONFIG:
                     self.obey(byte, now)
         return bytes(answer)
 
@@ -55,6 +57,12 @@ class Max31865(RegisterFile):
     """
 
     WRITABLE = (0, 3, 4, 5, 6)
+    _FAULTS = 7  # the register
+    # These are bits of the configuration.
+    _BIAS, _ONE_SHOT, _THREE_WIRES, _CLEAR_FAULTS = 0x80, 0x20, 0x10, 0x02
+    _FAULT_CYCLE, _AUTOMATIC_CYCLE = 0x0C, 0x04
+    # These are bits of the faults.
+    _TOO_HIGH, _TOO_LOW, _NO_CURRENT = 0x80, 0x40, 0x20
 
     def __init__(self, ohms: float = 100.0, reference_ohms: float = 430.0, wires: int = 4) -> None:
         super().__init__(bytes.fromhex("000000ffff000000"))
@@ -65,27 +73,31 @@ class Max31865(RegisterFile):
         self._settled = False
 
     def obey(self, config: int, now: float) -> None:
-        self._biased_at = min(self._biased_at, now) if config & 0x80 else math.inf
-        if config & 0x02 and not config & 0x2C:
-            self.registers[7] = 0
+        self._biased_at = min(self._biased_at, now) if config & self._BIAS else math.inf
+        if config & self._CLEAR_FAULTS and not config & (self._ONE_SHOT | self._FAULT_CYCLE):
+            self.registers[self._FAULTS] = 0
         # Only the fault-detection cycle finds that no current flows through the reference.
-        if config & 0x0C == 0x04 and self.return_wire_open:
-            self.registers[7] |= 0x20
-        if config & 0x20:
+        if config & self._FAULT_CYCLE == self._AUTOMATIC_CYCLE and self.return_wire_open:
+            self.registers[self._FAULTS] |= self._NO_CURRENT
+        if config & self._ONE_SHOT:
             self._settled = now - self._biased_at >= 0.001
-            self.ready_at = now + (0.066 if config & 0x01 else 0.055)
-        self.registers[0] &= ~0x0E
+            self.ready_at = now + (0.066 if config & _FILTER_50_HZ else 0.055)
+        self.registers[_CONFIG] &= ~(self._FAULT_CYCLE | self._CLEAR_FAULTS)
 
     def finish_conversion(self) -> None:
-        self.registers[0] &= ~0x20
+        self.registers[_CONFIG] &= ~self._ONE_SHOT
         # With three wires it takes one lead's voltage off, but only if it is told to.
-        told_three = bool(self.registers[0] & 0x10)
+        told_three = bool(self.registers[_CONFIG] & self._THREE_WIRES)
         leads = {2: 2, 3: 0 if told_three else 1, 4: 0}[self.wires]
         share = (self.ohms + leads * self.lead_ohms) / self.reference_ohms if self._settled else 0
         count = round(min(max(share * 32768, 0), 32767))
         high, low = (int.from_bytes(self.registers[at : at + 2]) >> 1 for at in (3, 5))
-        self.registers[7] |= 0x80 * (count >= high) | 0x40 * (count <= low)
-        self.registers[1:3] = (count << 1 | bool(self.registers[7])).to_bytes(2)
+        if count >= high:
+            self.registers[self._FAULTS] |= self._TOO_HIGH
+        if count <= low:
+            self.registers[self._FAULTS] |= self._TOO_LOW
+        fault_bit = 1 if self.registers[self._FAULTS] else 0
+        self.registers[1:3] = (count << 1 | fault_bit).to_bytes(2)
 
 
 # For each type in the order of its number: the range in °C, and roughly the µV for each degree.
@@ -109,6 +121,11 @@ class Max31856(RegisterFile):
     """
 
     WRITABLE = tuple(range(12))
+    _FAULTS = 15  # the register
+    # These are bits of the configuration.
+    _ONE_SHOT, _WIRE_TEST = 0x40, 0x30
+    # These are bits of the faults.
+    _OUT_OF_RANGE, _OPEN = 0x40, 0x01
 
     def __init__(self, celsius: float = 300.0, letter: str = "k") -> None:
         super().__init__(bytes.fromhex("0003ff7fc07fff800000000000000000"))
@@ -116,18 +133,20 @@ class Max31856(RegisterFile):
         self.is_open = False
 
     def obey(self, config: int, now: float) -> None:
-        if config & 0x40:
-            wire_test_s = 0.015 if config & 0x30 else 0
-            self.ready_at = now + (0.185 if config & 0x01 else 0.155) + wire_test_s
+        if config & self._ONE_SHOT:
+            wire_test_s = 0.015 if config & self._WIRE_TEST else 0
+            self.ready_at = now + (0.185 if config & _FILTER_50_HZ else 0.155) + wire_test_s
 
     def finish_conversion(self) -> None:
-        self.registers[0] &= ~0x40
+        self.registers[_CONFIG] &= ~self._ONE_SHOT
         lowest, highest, microvolts = list(_THERMOCOUPLES.values())[self.registers[1] & 0x07]
         rise = (self.celsius - _COLD_JUNCTION_C) * _THERMOCOUPLES[self.letter][2] / microvolts
         celsius = _COLD_JUNCTION_C + (0 if self.is_open else rise)
         # An open input looks like the cold junction, unless the test for it is switched on.
-        found_open = self.is_open and bool(self.registers[0] & 0x30)
-        self.registers[15] = found_open | 0x40 * (not lowest <= celsius <= highest)
+        faults = self._OPEN if self.is_open and self.registers[_CONFIG] & self._WIRE_TEST else 0
+        if not lowest <= celsius <= highest:
+            faults |= self._OUT_OF_RANGE
+        self.registers[self._FAULTS] = faults
         count = round(min(max(celsius, lowest), highest) * 128)
         self.registers[12:15] = (count << 5).to_bytes(3, signed=True)
 

@@ -33,7 +33,9 @@ class RtuLine:
         if whole and framing == self.framing and data[0] in self.tables and self.fault != "open":
             frame = data[:1] + self._answer(*struct.unpack(">BBHH", data[:6]))
             crc = modbus_crc(frame)
-            self._reply = frame[:-1] + bytes([frame[-1] ^ (self.fault == "noise")]) + crc
+            if self.fault == "noise":
+                frame = frame[:-1] + bytes([frame[-1] ^ 1])
+            self._reply = frame + crc
             on_the_line_s = len(data + self._reply) * _BITS_PER_CHARACTER / framing[0]
             self._reply_at = now + on_the_line_s + _THINKING_S
 

@@ -43,8 +43,12 @@ class Switch:
             if self._bounces and self._interval_s > 3 * _BOUNCE_S:
                 self._edges += [(at - 2 * _BOUNCE_S, closed), (at - _BOUNCE_S, not closed)]
             self._edges.append((at, closed))
-        self.closings += (count + (not self.closed)) // 2
-        self.closed ^= bool(count % 2)
+        whole_cycles, odd_change = divmod(count, 2)
+        self.closings += whole_cycles
+        if odd_change:
+            self.closed = not self.closed
+            if self.closed:
+                self.closings += 1
         self._next_at += count * self._interval_s
         self._changes_left -= count
 

@@ -170,7 +170,8 @@ class SimulatedBoard:
     def _reset(self, cause: int) -> None:
         self.power_off()
         self.powered = True
-        self.boots += cause != DEEP_SLEEP_RESET
+        if cause != DEEP_SLEEP_RESET:
+            self.boots += 1
         self.awake.start(self._agenda.ms)
         processor = self.processor
         processor.ms = self._agenda.ms

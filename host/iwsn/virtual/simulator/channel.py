@@ -108,7 +108,8 @@ class Channel:
             return
         ends = now + timing.frame_ms(len(frame.data))
         burst = self._emit(radio, ends, 0 if frame.broadcast else timing.acknowledgement_ms)
-        self.frames_sent += not frame.tries
+        if not frame.tries:
+            self.frames_sent += 1
         self.airtime_ms += timing.exchange_ms(len(frame.data))
         frame.tries += 1
         frame.refusals = 0
