@@ -86,13 +86,19 @@ class GapFinder:
 
         Nothing tells a board that was off from one that was cut off, so this counts both.
         """
-        batch, gaps = arrival.batch, list[Gap]()
-        first, later, last_timed = boot.unwrap(batch.first), boot, boot
+        batch = arrival.batch
+        first = boot.unwrap(batch.first)
+        gaps: list[Gap] = []
+        # The walk goes back in time. `later` is the boot after the one in hand, and `last_timed`
+        # the nearest later boot whose start is known, which was at `began`.
+        later = last_timed = boot
         began = arrival.time_of(0) - first * self._period(boot)
         while (before := self._ledger.previous(later)) and before.lab == boot.lab:
             if before.settled:
                 break
-            before.period, before.settled, later = before.period or later.period, True, before
+            before.settled = True
+            before.period = before.period or later.period
+            later = before
             if before.newest_time is None:  # It counts towards the one before it.
                 continue
             # The boot before ended in good order, and its sensor has dropped nothing since.

@@ -9,6 +9,8 @@ from iwsn.protocol.records import SEQ_MODULUS, Arrival, Batch, StatusReport
 
 # Times that overlap by less than this are the air's jitter, and not a change of the clock.
 _JITTER_S = 2
+# A reading that jitter has put before the one that it follows is dated this much after that.
+_STEP_S = 0.001
 
 Kind = TypeVar("Kind", bound=AnyReading)
 
@@ -73,8 +75,8 @@ def _measurement(kind: type[Kind], boot: Boot, arrival: Arrival, seq: int, queue
     batch = arrival.batch
     place = (seq - batch.first) % SEQ_MODULUS
     values, time = batch.readings[place], arrival.time_of(place)
-    if boot.last_time is not None and -0.001 < boot.last_time - time < _JITTER_S:
-        time = boot.last_time + 0.001
+    if boot.last_time is not None and -_STEP_S < boot.last_time - time < _JITTER_S:
+        time = boot.last_time + _STEP_S
     return kind(
         boot.node,
         boot.number,

@@ -50,7 +50,9 @@ class FramedLine:
         if now < self.due(now):
             return []
         waiting = [*self._confirmations.items(), *((None, each) for each in self._requests)]
-        flags, payload = waiting[0][1][0] if waiting else 0, b""
+        flags, payload = 0, b""
+        if waiting:  # A frame takes only messages that have the same flags as its first.
+            _, (flags, _) = waiting[0]
         for node, (its_flags, message) in waiting:
             if its_flags != flags or len(payload) + len(message) > lines.PARCEL_ROOM:
                 break

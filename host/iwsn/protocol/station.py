@@ -24,6 +24,15 @@ from iwsn_node import lines, messages
 
 _MOST_TICKETS = 5000
 _REFUSAL_EVERY_S = 60
+# A request with this ticket gets no reply.
+_NO_TICKET = 0
+# These fields go from a report into its `status` event as they are: for any node, and for a head.
+_AS_REPORTED = (
+    *("reset_cause", "queued", "free_kb", "overflow", "battery", "delay_ms"),
+    *("rerouted", "rescued"),
+    *("retries", "radio_errors", "forged", "replayed", "foreign"),
+)
+_OF_A_HEAD = ("load", "peak_load", "turned_away", "going_silent")
 
 
 class Station:
@@ -109,8 +118,9 @@ class Station:
         elif isinstance(record, Batch):
             boot = self._boot_of(node, record)
             arrival = Arrival(record, self._names.get(record.head), now)
-            for dated in [arrival] if record.ages else self._v1.date(boot, arrival):
-                self._on_batch(port, boot, dated)
+            dated = [arrival] if record.ages else self._v1.date(boot, arrival)
+            for each in dated:
+                self._on_batch(port, boot, each)
         else:
             boot = self._ledger.running_boot(node, record.boot, lab=self.lab)
             self._on_report(port, boot, record, now)
@@ -153,7 +163,7 @@ class Station:
         report, _ = self._reports.get(node, (None, ""))
         if node not in self._codec.sessions or (report and v1.is_old_record(report)):
             return False
-        self.ask(0, node, messages.PING)
+        self.ask(_NO_TICKET, node, messages.PING)
         return True
 
     def silence(self, head: str, seconds: int) -> None:
@@ -162,9 +172,8 @@ class Station:
         if report and v1.is_old_record(report):
             self.gateways.request(port, self._v1.silence(report, seconds), v1.FLAG)
         elif report:
-            self.ask(
-                0, head, messages.SILENCE, messages.DRILL.pack(drill=report.drills, seconds=seconds)
-            )
+            command = messages.DRILL.pack(drill=report.drills, seconds=seconds)
+            self.ask(_NO_TICKET, head, messages.SILENCE, command)
 
     def tick(self, now: float) -> float:
         """Returns the time by which to call it again."""
@@ -192,7 +201,7 @@ class Station:
         for gateway in self._roster.plan.site.gateways:
             report, _ = self._reports.get(gateway.id, (None, ""))
             if report and (request := self._v1.request_to_retire(report)):
-                self.ask(0, gateway.id, messages.TUNING, request)
+                self.ask(_NO_TICKET, gateway.id, messages.TUNING, request)
 
     def _on_state(self, port: str, state: State, now: float) -> None:
         before = self.boards.pop(port, None)
@@ -248,11 +257,12 @@ class Station:
         self._intake.gaps.hear_status(boot.node, report, now)
         self.stamps[boot.node] = report.stamp
         if report.unproven:
-            self.ask(0, boot.node, messages.PING)
+            self.ask(_NO_TICKET, boot.node, messages.PING)
         if boot.stamp != report.stamp:
             self._intake.first_report(boot, report, now)
-            for arrival in [] if report.period else self._v1.on_new_stamp(boot):
-                self._on_batch(port, boot, arrival)
+            if not report.period:  # Batches of version 1 may have been waiting for their period.
+                for arrival in self._v1.on_new_stamp(boot):
+                    self._on_batch(port, boot, arrival)
 
     def _status(self, boot: Boot, report: StatusReport, now: float) -> Status:
         plan = self._roster.plan
@@ -269,11 +279,3 @@ class Station:
             fields["going_silent"] = True
         stale = self._roster.stamp(boot.node) not in (None, report.stamp)
         return Status(boot.node, boot.number, stale, received=round(now, 3), lab=boot.lab, **fields)
-
-
-_OF_A_HEAD = ("load", "peak_load", "turned_away", "going_silent")
-_AS_REPORTED = (
-    *("reset_cause", "queued", "free_kb", "overflow", "battery", "delay_ms"),
-    *("rerouted", "rescued"),
-    *("retries", "radio_errors", "forged", "replayed", "foreign"),
-)

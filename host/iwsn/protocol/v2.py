@@ -28,6 +28,8 @@ from iwsn_node.sealing import Seal
 # How far a sleeper's clock may be off before it has been measured, and how much of that matters.
 _ROUGH_SHARE, _TOLERANCE_S = 0.02, 1.0
 _TIME_MODULUS = messages.TIME_MASK + 1
+# The wire counts time in hundredths of a second.
+_TICKS_PER_S = 100
 
 
 class Aes:
@@ -94,7 +96,7 @@ class Codec:
             boot=batch.boots ^ (messages.U24_MASK if wanted is None else 0),
             wanted=(wanted or 0) & messages.U24_MASK,
             counter=batch.counter,
-            time=round(100 * sent) % _TIME_MODULUS,
+            time=round(_TICKS_PER_S * sent) % _TIME_MODULUS,
             again=again,
             pause=min(int(1000 * pause / messages.PAUSE_MS), 0xFF),
         )
@@ -182,7 +184,11 @@ class Codec:
         sent = now - common["delay_ms"] / 1000
         ages = tuple(_age(time, sent, bool(flags & messages.DATED)) for time, *_ in records)
         drifted = ended or max(ages) * _ROUGH_SHARE > _TOLERANCE_S
-        named, reasons = self._named(number), self._reasons.get(session.address)
+        is_delay_unknown = common["delay_ms"] == messages.MAX_DELAY_MS
+        named = self._named(number)
+        reasons: tuple[str | None, ...] = ()
+        if texts := self._reasons.get(session.address):
+            reasons = tuple(texts.of(mask, packed, list(named)) for _, mask, *packed in records)
         readings = [_values(integers, packed) for _, integers, *packed in records]
         return Batch(
             head=session.head,
@@ -190,12 +196,9 @@ class Codec:
             readings=tuple(values.converted(named, each) if named else each for each in readings),
             behind=behind,
             quantities=tuple(Quantity(name, value.unit) for name, value in named.items()),
-            reasons=tuple(reasons.of(i, packed, list(named)) for _, i, *packed in records)
-            if reasons
-            else (),
+            reasons=reasons,
             ages=ages,
-            rough=bool(flags & messages.ROUGH and drifted)
-            or common["delay_ms"] == messages.MAX_DELAY_MS,
+            rough=bool(flags & messages.ROUGH and drifted) or is_delay_unknown,
             ahead=bool(flags & messages.AHEAD),
             oldest=bool(flags & messages.OLDEST),
             asking=bool(flags & messages.ASKING),
@@ -226,16 +229,17 @@ def _origin(rest: bytes) -> tuple[bytes | None, float | None]:
     tag, uptime = origin["tag"], origin["uptime"]
     return (
         None if tag == messages.NO_TAG else tag,
-        None if uptime == messages.UNKNOWN_UPTIME else uptime / 100,
+        None if uptime == messages.UNKNOWN_UPTIME else uptime / _TICKS_PER_S,
     )
 
 
 def _age(time: int, sent: float, dated: bool) -> float:
     if not dated:
-        return time / 100
+        return time / _TICKS_PER_S
     # A date is taken to lie in the past, but for a day's allowance for a host's clock set back.
-    day = 8_640_000
-    return ((round(100 * sent) - time + day) % _TIME_MODULUS - day) / 100
+    day = 86_400 * _TICKS_PER_S
+    ticks = (round(_TICKS_PER_S * sent) - time + day) % _TIME_MODULUS - day
+    return ticks / _TICKS_PER_S
 
 
 def _values(integers: int, packed: list[bytes]) -> tuple[Value, ...]:
