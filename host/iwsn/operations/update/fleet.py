@@ -12,13 +12,14 @@ from iwsn.deployment.locks import locked
 from iwsn.errors import InputError, IwsnError
 from iwsn.monitor.source import Network
 from iwsn.operations.calls import run_tasks
+from iwsn.operations.update.failures import CableError, require_updatable
 from iwsn.operations.update.link_key import NewerKeyError, require_known_key
 from iwsn.operations.update.power import AtDefaultPower, PowerTrial
 from iwsn.operations.update.record import FolderUpdateRecord, UpdateRecord
 from iwsn.operations.update.remote import Remote, UpdateState
 from iwsn.operations.update.results import UpdateResult
 from iwsn.operations.update.retune import Retuning
-from iwsn.operations.update.rollout import CableError, Progress, Rollout, require_updatable
+from iwsn.operations.update.rollout import Progress, Rollout
 from iwsn.site.rhythm import rhythm_of
 from iwsn.text import listing
 from iwsn_node import tuning, update
@@ -107,7 +108,7 @@ class _Fleet:
             results |= {node: UpdateResult(node, "failed", why) for node, why in misfits.items()}
             asked = {node: remote for node, remote in asked.items() if node not in misfits}
             try:
-                self._retune(remotes, whole=not named, key_is_new=key_is_new)
+                self._retune(remotes, for_all=not named, key_is_new=key_is_new)
                 self._try_powers(remotes, asked)
             except CableError as error:
                 results |= {node: UpdateResult(node, "needs a cable", str(error)) for node in asked}
@@ -148,7 +149,7 @@ class _Fleet:
 
         return {node: UpdateResult(node, *found) for node in plan.roles if (found := trouble(node))}
 
-    def _retune(self, remotes: dict[str, Remote], *, whole: bool, key_is_new: bool) -> None:
+    def _retune(self, remotes: dict[str, Remote], *, for_all: bool, key_is_new: bool) -> None:
         """Move all nodes to the plan's channel and the folder's key, if they are not on them."""
         deployment, plan = self.deployment, self.deployment.plan
         gateways = [gateway.id for gateway in plan.site.gateways if gateway.id in remotes]
@@ -177,9 +178,10 @@ class _Fleet:
             return
         for state in states.values():
             require_updatable(state, plan.site.network.radio)
-        for gateway, fingerprints in {} if key_is_new else held.items():
-            require_known_key(deployment, gateway, fingerprints[0])
-        if not whole:
+        if not key_is_new:
+            for gateway, (in_use, *_) in held.items():
+                require_known_key(deployment, gateway, in_use)
+        if not for_all:
             raise InputError("the channel or the key changes for all nodes at once. Name none.")
         for gateway, state in states.items():
             self.record.note_found(gateway, state.stamp.hex())

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 
 from iwsn.monitor.source import Network
 from iwsn.operations.calls import Ask, RefusedError, Task
+from iwsn.operations.update.bundle import SHORT_DIGEST
 from iwsn.protocol.room import request_room
 from iwsn.site.rhythm import Rhythm
 from iwsn_node import messages, update
 
 _PATIENCE_S = 40
+# A node that runs out of memory is asked again so many times.
 _CHANCES = 4
+# A request starts with a byte for its verb, and three for its number.
+_REQUEST_HEADER = 4
 
 
 @dataclass(frozen=True)
@@ -81,13 +85,14 @@ class Remote:
         found: list[bytes] = []
         while True:
             page = yield from self.ask(update.LIST, len(found))
-            found += [page[start : start + 4] for start in range(0, len(page), 4)]
-            if len(page) < 4 * update.PAGE:
+            starts = range(0, len(page), SHORT_DIGEST)
+            found += [page[start : start + SHORT_DIGEST] for start in starts]
+            if len(page) < SHORT_DIGEST * update.PAGE:
                 return found
 
     def send(self, bundle: bytes, have: int, progress: Callable[[float], None]) -> Task[None]:
         """From `have` on; or from wherever the node says, after a reset."""
-        room = request_room(self._network.view.plan) - 4
+        room = request_room(self._network.view.plan) - _REQUEST_HEADER
         while have < len(bundle):
             progress(have / len(bundle))
             answer = yield from self.ask(update.PUT, have, bundle[have : have + room])

@@ -7,12 +7,12 @@ from iwsn.deployment.folder import Deployment
 from iwsn.errors import IwsnError
 from iwsn.monitor.source import Network
 from iwsn.operations.calls import NoAnswerError, RefusedError, Task, run_tasks
-from iwsn.operations.update.bundle import bundle_for
+from iwsn.operations.update.bundle import SHORT_DIGEST, bundle_for
+from iwsn.operations.update.failures import CableError, failed_trial, require_updatable
 from iwsn.operations.update.record import UpdateRecord
 from iwsn.operations.update.remote import Remote, UpdateState
 from iwsn.operations.update.results import UpdateResult
 from iwsn.operations.update.transfer import send_and_build
-from iwsn.parts.radios import RADIOS
 from iwsn.site.rhythm import rhythm_of
 from iwsn_node import update
 from iwsn_node.timing import AWAKE_MS, LONGEST_TRIAL_SLEEP_S
@@ -22,31 +22,13 @@ Progress = Callable[[str, str, float], None]
 TRIAL_S = 120
 # A node on trial gets this long to find a planned parent.
 _SETTLE_S = 45
-# The host sees read() come back up to three times, as far as that takes no longer than this.
-_READINGS_S = 10
+# The host sees read() come back up to so many times, as far as that takes no longer than so long.
+_MOST_READINGS, _READINGS_S = 3, 10
 _AT_ONCE = 12
 # With more, each would wait so long for its turn that it would give up.
 _MOST_SENDING = 64
 # Sensors that are finding their heads again. One that takes longer than this is not counted.
 _MOST_JOINING, _JOIN_S = 6, 20
-_RESETS = {
-    "1": "it lost power",
-    "2": "the host did not confirm it in time",
-    "3": "it hung until the watchdog reset it",
-    "4": "the host did not confirm it in time",
-    "5": "it was reset through its serial port",
-}
-
-
-class CableError(IwsnError):
-    """The node cannot be updated by radio."""
-
-
-def require_updatable(state: UpdateState, radio: str) -> None:
-    if state.has(update.XBEE) != RADIOS[radio].sets_update_flag:
-        raise CableError(f"the plan gives it another kind of radio, {radio}")
-    if not state.has(update.GUARDED):
-        raise CableError("its main.py could not take it back from a bad release")
 
 
 class Rollout:
@@ -109,7 +91,7 @@ class Rollout:
         return UpdateResult(node, outcome, reason, tuple(self._files.get(node, ())))
 
     def _update_node(self, remote: Remote) -> Task[str]:
-        node, stamp = remote.node, self._releases[remote.node].digest[:4]
+        node, stamp = remote.node, self._stamp(remote.node)
         self._step(node, "calling", 0.0)
         state = yield from remote.command(update.TELL)
         while state.has(update.RESTARTING):
@@ -173,6 +155,10 @@ class Rollout:
         if self._plan.roles[node] != "sensor":
             self._restarting.add(node)
 
+    def _stamp(self, node: str) -> bytes:
+        """That of the node's new release."""
+        return self._releases[node].digest[:SHORT_DIGEST]
+
     def _trial_s(self, node: str) -> int:
         rhythm = rhythm_of(self._plan.site, node)
         naps = rhythm.sleep and rhythm.send_s <= LONGEST_TRIAL_SLEEP_S
@@ -180,13 +166,13 @@ class Rollout:
 
     def _judge_trial(self, remote: Remote, before: int) -> Task[None]:
         """`before` has the old release's flags. A fault that it had too is not the new one's."""
+        node, stamp, trial_s = remote.node, self._stamp(remote.node), self._trial_s(remote.node)
         read_worked = not before & update.READ_FAILS
-        needs_route = remote.node in self._plan.choices or before & update.ROUTED
-        node, stamp = remote.node, self._releases[remote.node].digest[:4]
-        period, trial_s = self._deployment.board_config(node)["period"], self._trial_s(node)
-        readings = (
-            1 + min(2, int(_READINGS_S // period)) if self._plan.roles[node] == "sensor" else 0
-        )
+        needs_route = node in self._plan.choices or before & update.ROUTED
+        period = self._deployment.board_config(node)["period"]
+        readings = 0
+        if self._plan.roles[node] == "sensor":
+            readings = min(1 + int(_READINGS_S // period), _MOST_READINGS)
         state = yield from remote.command(update.TELL, longer_s=trial_s)
         self._joining.pop(node, None)
         settled = self._network.now + _SETTLE_S
@@ -213,21 +199,10 @@ class Rollout:
             state = yield from remote.command(verb, data=stamp, longer_s=trial_s)
         self._record.note_outcome(node, state.stamp.hex())
         if state.stamp != stamp:
-            raise _failure((yield from remote.why()))
+            raise failed_trial((yield from remote.why()))
 
     def _route_complaint(self, node: str) -> str:
         if node not in self._plan.choices:
             return "its radio heard no node"
         config = self._deployment.board_config(node)
         return f"it has no route through {' or '.join([config['working'], *config['redundant']])}"
-
-
-def _failure(note: str) -> IwsnError:
-    """From what main.py wrote: any exception, and then the cause of the reset."""
-    error, _, cause = note.rpartition(" ")
-    if cause not in _RESETS:  # The node has cut the note short.
-        error = note
-    if ".mpy" in error:
-        return CableError(f"it needs another MicroPython for this firmware: {error}")
-    because = f"the new release raised {error}" if error else _RESETS.get(cause, _RESETS["1"])
-    return IwsnError(f"it went back, because {because}")
