@@ -44,9 +44,11 @@ FULL = {4: 205, 8: 715, 16: 1730}
 PER_FILE = 886
 
 
-def deploy(folder: Path, sensors: int = 1, **settings: Any) -> Deployment:
+def deploy(
+    folder: Path, sensors: int = 1, period: float = 1, sleep: str | None = None
+) -> Deployment:
     points = tuple(Point(f"S{n}", 30.0 + n, 10.0) for n in range(sensors))
-    network = NetworkSettings(**{"period": 1} | settings)
+    network = NetworkSettings(period=period, sleep=sleep)
     site = Site(points, (Point("G1", 0, 0),), Rules(max_load=sensors + 1), network)
     choices = {"H1": ("G1", "H2"), "H2": ("G1", "H1")} | {p.id: ("H1", "H2") for p in points}
     plan = Plan(site, (Point("H1", 40, 20), Point("H2", 40, -20)), choices)
