@@ -150,7 +150,9 @@ class ValueAlarms:
 
     def _subject(self, sample: _Sample) -> str:
         node, has_several = sample.reading.node, len(sample.reading.values) > 1
-        name = f" {sample.quantity.name}" if has_several else ""
+        # A loop's first value is called just that, which would add nothing to the sentence.
+        is_named = has_several and sample.quantity.name != "value"
+        name = f" {sample.quantity.name}" if is_named else ""
         return f"{described(self._view.plan, node)}{name}"
 
 
