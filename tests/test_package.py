@@ -58,7 +58,7 @@ def test_negative_coordinates_work_in_flags_and_a_paper_plan_cannot_be_flashed(i
 
 
 def test_the_public_names_are_the_documented_ones_and_the_example_runs(tmp_path):
-    manual = (ROOT / "docs/library.md").read_text()
+    manual = (ROOT / "docs/reference/library.md").read_text()
     assert re.findall(r"(?m)^\| `(\w+)", manual) == library.__all__
     assert all(inspect.getdoc(getattr(library, name)) for name in library.__all__)
     (tmp_path / "sensors.csv").write_text("id,x,y\nA,1,2\nB,30,14\n")
@@ -72,7 +72,7 @@ def test_the_public_names_are_the_documented_ones_and_the_example_runs(tmp_path)
 
 
 def test_the_documented_arguments_are_the_real_ones():
-    rows = re.findall(r"(?m)^\| `(\w+)\((.*?)\)`", (ROOT / "docs/library.md").read_text())
+    rows = re.findall(r"(?m)^\| `(\w+)\((.*?)\)`", (ROOT / "docs/reference/library.md").read_text())
     assert len(rows) > 10
     for name, arguments in rows:
         real = inspect.signature(getattr(library, name)).parameters

@@ -1,7 +1,7 @@
 """Plan, flash, monitor and drill a redundant wireless sensor network.
 
-The names here are the public API, which docs/library.md describes. Each is imported at its first
-use, so that the command starts quickly.
+The names here are the public API, which docs/reference/library.md describes. Each is imported at
+its first use, so that the command starts quickly.
 """
 
 import importlib

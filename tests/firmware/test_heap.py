@@ -1,6 +1,6 @@
 """The heap budget, on real MicroPython. The lab's 96 kB stand for the 72 of an ESP32-C2.
 
-docs/firmware.md says how to make room, and `tools/bench_flash.py heap` shows what is left.
+docs/internals/firmware.md says how to make room. `tools/bench_flash.py heap` shows what is left.
 """
 
 import pytest

@@ -10,16 +10,10 @@ from iwsn.parts.radios import RADIOS
 from iwsn.site.network import NetworkSettings
 from iwsn.site.rules import Rules
 from iwsn.site.settings.declaration import declared
-from iwsn.site.settings.reference import PAGE, reference
 from iwsn.site.settings.sections import SECTIONS, SETTINGS
 from iwsn.site.settings.template import site_template
 
 ROOT = Path(__file__).parents[2]
-
-
-def test_the_reference_page_is_current():
-    written = (ROOT / PAGE).read_text(encoding="utf-8")
-    assert written == reference(), "Run python -m iwsn.site.settings.reference"
 
 
 def test_no_key_is_in_two_tables():

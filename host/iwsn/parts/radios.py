@@ -57,7 +57,7 @@ class RadioKind:
     channels: range
     usable_channels: range
     default_channel: int
-    # The least signal of a good link, in dBm. docs/links.md gives the reasons.
+    # The least signal of a good link, in dBm. docs/reference/links.md gives the reasons.
     min_rssi: float
     # The transmit powers that it has, from the lowest. Without a setting it uses the highest.
     powers_dbm: tuple[float, ...]

@@ -3,7 +3,7 @@
 A session is one boot of one board, under one key. The host takes a session on trust only if it is
 later than every other that is known. Any other is a recording, or a board whose flash has been put
 back from a copy. The host challenges it with a request, which only a running board can answer.
-docs/protocol.md has the whole argument.
+docs/internals/protocol.md has the whole argument.
 """
 
 import logging

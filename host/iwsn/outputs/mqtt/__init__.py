@@ -1,1 +1,1 @@
-"""Events to an MQTT broker. docs/mqtt.md lists the topics."""
+"""Events to an MQTT broker. docs/reference/mqtt.md lists the topics."""

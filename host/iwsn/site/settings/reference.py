@@ -1,19 +1,17 @@
-"""docs/reference/settings.md, from the declarations."""
+"""docs/reference/settings.md, from the declarations. tools/write_reference.py writes it."""
 
 from collections.abc import Iterable
-from pathlib import Path
 
 from iwsn.site.instruments import Instrument
 from iwsn.site.settings.declaration import Setting, declared
 from iwsn.site.settings.sections import SECTIONS
 
-PAGE = Path("docs/reference/settings.md")
 _OPENING = """# Settings
 
 These are the keys of site.toml's plain tables. A flag of `iwsn plan` overrides the key beside it.
 [Sites](sites.md) explains the file, with its gateways and shapes.
 
-<!-- Made from the declarations by `python -m iwsn.site.settings.reference`. Do not edit. -->
+<!-- Made from the declarations by `python tools/write_reference.py`. Do not edit. -->
 """
 _INSTRUMENTS = """
 ## `[instruments]`
@@ -46,7 +44,3 @@ def _row(setting: Setting, elsewhere: str) -> tuple[str, ...]:
 def _table(elsewhere: str, rows: Iterable[tuple[str, ...]]) -> str:
     headings = ("Key", elsewhere, "Meaning", "Values", "Default")
     return "".join(f"| {' | '.join(row)} |\n" for row in (headings, ("---",) * 5, *rows))
-
-
-if __name__ == "__main__":
-    PAGE.write_text(reference(), encoding="utf-8")
