@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from iwsn.store.history import read_readings as read_readings
     from iwsn.virtual.air import Air as Air
     from iwsn.virtual.lab.lab import Lab as Lab
+    from iwsn.virtual.simulator.processor import Hang as Hang
     from iwsn.virtual.simulator.simulator import Simulation as Simulation
     from iwsn.workflows.save import save_plan as save_plan
 
@@ -54,6 +55,7 @@ _HOMES = {
     "update_nodes": "operations.update.fleet",
     "Lab": "virtual.lab.lab",
     "Simulation": "virtual.simulator.simulator",
+    "Hang": "virtual.simulator.processor",
     "Air": "virtual.air",
     "IwsnError": "errors",
     "InputError": "errors",
