@@ -166,6 +166,12 @@ def test_setting_the_hosts_clock_does_not_spoil_the_period(sensor):
     assert (reading.time, reading.time_estimated) == (4600 + 3 * 40, False)
 
 
+@pytest.mark.parametrize(("early_s", "is_marked"), [(0.1, False), (1.5, True)])
+def test_a_time_that_is_moved_far_to_keep_the_order_says_so(sensor, early_s, is_marked):
+    (first,), (second,) = sensor.send(0, now=1000), sensor.send(1, now=1000 - early_s)
+    assert (second.time > first.time, second.time_estimated) == (True, is_marked)
+
+
 def test_several_values_keep_their_names_and_units_through_json(sensor):
     named = (Quantity("temperature", "°C"), Quantity("humidity", "%"))
     (reading,) = sensor.send(0, readings=((21.5, None),), quantities=named)

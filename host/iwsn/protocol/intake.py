@@ -11,6 +11,8 @@ from iwsn.protocol.records import SEQ_MODULUS, Arrival, Batch, StatusReport
 _JITTER_S = 2
 # A reading that jitter has put before the one that it follows is dated this much after that.
 _STEP_S = 0.001
+# If that moves it further than this, its time is marked as estimated.
+_MOST_UNMARKED_S = 0.8
 
 Kind = TypeVar("Kind", bound=AnyReading)
 
@@ -88,7 +90,7 @@ def _measurement(kind: type[Kind], boot: Boot, arrival: Arrival, seq: int, queue
         received=round(arrival.received, 3),
         delay_ms=max(0, batch.delay_ms - batch.waited_ms),
         rerouted=batch.rerouted,
-        time_estimated=batch.rough,
+        time_estimated=batch.rough or time - arrival.time_of(place) > _MOST_UNMARKED_S,
         lab=boot.lab,
         rescued=batch.rescued,
         quantities=boot.quantities,

@@ -20,6 +20,7 @@ _LOSS_FREE_S = 600.0
 _LOSS_CAUSES = {
     "overflow": ("its backlog was full", "Find out why it could not send for so long."),
     "reset": ("it restarted", "Check its power supply."),
+    "another host": ("another computer took them", "They are in the store of that computer."),
 }
 
 
