@@ -1,4 +1,4 @@
-"""What happens in a network. Users get each event as a dict: see docs/reference/monitoring.md.
+"""What happens in a network. Users get each event as a dict: see docs/reference/events.md.
 
 Times are Unix seconds on the host's clock, to the millisecond.
 """
