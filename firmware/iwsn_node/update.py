@@ -108,6 +108,8 @@ class Service:
             names = enumerate(release_names(files, board.folder))
             page = [name for place, name in names if 0 <= place - number < PAGE]
             return b"".join([digest(files, board.folder, [name])[:4] for name in page])
+        if verb == FREE:
+            return files.free().to_bytes(4, "big")
         if verb == WHY:
             return self._why()[: min(_LONGEST_WHY, node.wire.room - 32)]
         if node.restart_due is None:
