@@ -27,7 +27,6 @@ from iwsn.outputs.mqtt.broker import Broker
 from iwsn.outputs.mqtt.output import MqttOutput
 from iwsn.outputs.plant.process import PlantOutput
 from iwsn.outputs.plant.services import Address, Modbus, OpcUa
-from iwsn.outputs.readings_csv import write_csv
 from iwsn.protocol.records import Batch
 from iwsn.protocol.station import Station
 from iwsn.report.documents import with_registers
@@ -35,6 +34,7 @@ from iwsn.site.instruments import Instrument, Range
 from iwsn.site.settings.by_value import ByValue
 from iwsn.store.history import History
 from iwsn.store.recorder import Recorder
+from iwsn.workflows.readings import export_readings
 
 DOUBT = "the range has changed from 0 to 25 bar to 0 to 50 bar, and the board is not updated yet"
 SERVICE = "Boiler feed"
@@ -101,7 +101,7 @@ def test_json_the_csv_and_the_store(stale):
     deployment, reading = stale
     wanted = {"value": 12.75, "raw": 12.5, "uncertain": DOUBT, "description": SERVICE}
     assert to_plain(reading).items() >= wanted.items()
-    write_csv(text := io.StringIO(), [reading], reading.quantities)
+    export_readings(deployment.path, text := io.StringIO())
     (row,) = csv.DictReader(text.getvalue().splitlines())
     assert {key: row[key] for key in wanted} == {key: str(wanted[key]) for key in wanted}
     with contextlib.closing(sqlite3.connect(deployment.path / "readings.db")) as store:
