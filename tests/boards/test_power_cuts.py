@@ -1,11 +1,16 @@
 """A cut at any moment of flashing leaves the old node or the new one, on real littlefs.
 
-Every write to flash during an upgrade is recorded. The board is then booted from the flash as it
-would be after each of those writes, and halfway through each.
+Every write to flash during an upgrade is recorded. littlefs is then mounted on the flash as it
+would be after each of those writes, and halfway through each. The board is booted whenever the
+files that a boot reads are different.
 """
 
+import json
 import os
 import select
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from networks import deploy, tiny_plan
@@ -37,6 +42,28 @@ def boot(lab, image):
     return None
 
 
+def cut_writes(image, journal):
+    """The offset and the bytes of each write and each half of one that changes the flash."""
+    image = bytearray(image)
+    for address, data in journal:
+        start = address - FILESYSTEM_AT
+        comes_in_halves = len(data) > 1024  # as an erase does
+        for written in (data,) if comes_in_halves else (data[: len(data) // 2], data):
+            if image[start : start + len(written)] != written:
+                image[start : start + len(written)] = written
+                yield start, written
+
+
+def what_boots_see(folder, image, writes):
+    """For each write, a digest of the files that a boot would read after it."""
+    (folder / "image").write_bytes(image)
+    (folder / "writes").write_text(json.dumps([(start, data.hex()) for start, data in writes]))
+    script = Path(__file__).with_name("what_a_boot_sees.py")
+    micropython = [Path(sys.executable).with_name("micropython"), "-X", "heapsize=32M"]
+    command = [*micropython, script, folder / "image", folder / "writes"]
+    return subprocess.check_output(command, stdin=subprocess.DEVNULL, text=True).split()
+
+
 @pytest.mark.parametrize("upgrade", [False, True], ids=["first flash", "upgrade"])
 def test_a_power_cut_at_every_write(tmp_path, upgrade):
     old = deploy(tmp_path, tiny_plan())
@@ -54,17 +81,18 @@ def test_a_power_cut_at_every_write(tmp_path, upgrade):
         assert flash_one(new, "H1", port).error is None
         journal, board.journal = board.journal, None
 
-        outcomes, samples = [], {}
-        for step, (address, data) in enumerate(journal):
-            start = address - FILESYSTEM_AT
-            # An erase comes in two halves already.
-            for written in (data[: len(data) // 2], data)[len(data) > 1024 :]:
-                if image[start : start + len(written)] == written:
-                    continue
-                image[start : start + len(written)] = written
-                outcomes.append(boot(lab, image))
-                if step % (len(journal) // 4) == 1 or outcomes[-2:] == [old_stamp, new_stamp]:
-                    samples[step] = bytes(image)
+        cuts = list(cut_writes(image, journal))
+        sights = what_boots_see(tmp_path, image, cuts)
+        outcomes, samples, booted = [], {}, {}
+        for step, ((start, written), sight) in enumerate(zip(cuts, sights, strict=True)):
+            image[start : start + len(written)] = written
+            is_sample = step % (len(cuts) // 4) == 1
+            if sight not in booted or is_sample:
+                stamp = boot(lab, image)
+                assert booted.setdefault(sight, stamp) == stamp
+            outcomes.append(booted[sight])
+            if is_sample or outcomes[-2:] == [old_stamp, new_stamp]:
+                samples[step] = bytes(image)
         switch = outcomes.index(new_stamp)
         assert outcomes == [old_stamp] * switch + [new_stamp] * (len(outcomes) - switch)
         assert switch > 100
