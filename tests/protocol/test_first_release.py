@@ -47,7 +47,7 @@ def verdict_on_an_old_reading(deployment):
     message = old_reading(deployment.book.addresses["A1"])
     assert [batch.readings for batch in codec.decode(message)] == [((666,),)]
     station.hear("port", lines.make_parcel(lines.OLD, 0, message), 0)
-    return [(event.kind, getattr(event, "reason", "")) for event in station.take_events()]
+    return [(event.kind, event.reason) for event in station.take_events()]
 
 
 def test_old_boards_are_replaced_one_by_one_while_readings_flow(tmp_path):
@@ -70,7 +70,7 @@ def test_old_boards_are_replaced_one_by_one_while_readings_flow(tmp_path):
             with Monitor(deployment, [lab.ports["G1"]], [events.extend]) as monitor:
                 assert flows(monitor), order[:count]
                 if count == 4:
-                    assert verdict_on_an_old_reading(deployment) == [("reading", "")]
+                    assert verdict_on_an_old_reading(deployment) == [("reading", None)]
                     assert next(run_drills(monitor, ["H1"])).reasons == []
             assert flash_one(deployment, node, lab.ports[node]).error is None
         assert verdict_on_an_old_reading(deployment) == [("refused", "version 1")]

@@ -26,7 +26,8 @@ def test_constants_become_their_values_and_lines_keep_their_numbers(tmp_path):
 
 def test_nothing_that_is_removed_is_still_needed():
     def defined(tree):
-        return {t.id for line in tree.body if isinstance(line, ast.Assign) for t in line.targets}
+        targets = [t for line in tree.body if isinstance(line, ast.Assign) for t in line.targets]
+        return {n.id for target in targets for n in ast.walk(target) if isinstance(n, ast.Name)}
 
     trees = {path: ast.parse(inlined(path)) for path in FIRMWARE.glob("iwsn_*/*.py")}
     removed = {p: defined(ast.parse(p.read_bytes())) - defined(tree) for p, tree in trees.items()}
