@@ -2,15 +2,19 @@
 
 import threading
 from collections import Counter
+from dataclasses import replace
 
 import pytest
-from networks import deploy, tiny_plan
+from networks import assert_unbroken, deploy, tiny_plan
 
 from iwsn.errors import InputError, IwsnError
 from iwsn.operations.survey import result, rounds
 from iwsn.operations.survey.result import SurveyFile
 from iwsn.operations.survey.rounds import run_survey
 from iwsn.operations.survey.wording import in_words
+from iwsn.operations.update.fleet import update_nodes
+from iwsn.placement.channels.choosing import plan_for_the_air
+from iwsn.placement.options import PlanOptions
 from iwsn.site.readers.tables.links import read_links
 from iwsn.virtual.air import Air
 from iwsn.virtual.simulator.simulator import Simulation
@@ -64,6 +68,23 @@ def test_each_channel_is_measured_on_its_own_air_while_readings_flow(tmp_path, r
     assert found.passed
     assert f"Channel {other}: 2 bad links in 1 sweep." in in_words(found)
     assert_undisturbed(network, within_s=2)
+
+
+def test_survey_plan_and_update_leave_a_bad_channel_and_lose_no_reading(tmp_path):
+    network = start(tmp_path, (15, 26), *((*pair, 15, 0, 0.6) for pair in PAIRS), radio="xbee")
+    mounted, found = network.deployment.plan, run_survey(network, channels=[26])
+    site = replace(mounted.site, links=(found.table,), channel_is_auto=True)
+    plan = plan_for_the_air(site, PlanOptions(iterations=2000), installed=mounted)
+    results = update_nodes(network, network.follow(deploy(tmp_path, plan)))
+    assert {each.outcome for each in results} == {"updated"}
+    assert {board.radio.frequency for board in network.boards.values()} == {26}
+    network.poll(20)
+    readings = [event for event in network.events if event.kind == "reading"]
+    assert readings[-1].time > network.now - 5
+    assert_unbroken(
+        [{"event": "reading", "node": r.node, "boot": r.boot, "seq": r.seq} for r in readings]
+    )
+    assert [event for event in network.events if event.kind == "gap"] == []
 
 
 def test_a_link_that_falls_silent_gets_zeros_and_the_file_reads_back(tmp_path):
