@@ -50,6 +50,13 @@ class Budget:
         left = self._seconds and max(self._seconds - self.elapsed, 1e-3) * share
         return Budget(left, self._most_moves, self._stop)
 
+    def without_move_limit(self, seconds: float | None = None) -> "Budget":
+        """A budget on this one's clock that counts no moves, and lasts these seconds at most."""
+        limits = [limit for limit in (self._seconds, seconds) if limit is not None]
+        budget = Budget(min(limits, default=None), None, self._stop)
+        budget._started = self._started
+        return budget
+
     def at_most(self, seconds: float) -> "Budget":
         """A budget that starts now, of this one's seconds or of these, whichever are fewer."""
         return Budget(min(self._seconds or seconds, seconds), self._most_moves, self._stop)

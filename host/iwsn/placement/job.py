@@ -11,12 +11,14 @@ from iwsn.placement import advice
 from iwsn.placement.assemble import assemble
 from iwsn.placement.bound import lower_bound
 from iwsn.placement.budget import Budget
+from iwsn.placement.exact.proof import Proof, suits
 from iwsn.placement.options import Listener, PlanOptions
 from iwsn.placement.prepare import problems
 from iwsn.placement.problem import Problem, Solution
 from iwsn.placement.routing.bridges import with_bridges
 from iwsn.placement.routing.relays import usable_spots
 from iwsn.placement.search.race import Failure, Race
+from iwsn.placement.search.tuning import SHARE_FOR_HEADS
 from iwsn.placement.steady import steadied
 from iwsn.placement.swarms import solver as swarms
 from iwsn.plan.model import Plan
@@ -31,6 +33,8 @@ _MOST_RESTARTS = 6
 _SEARCH_SHARE = 0.75
 # This bounds the steadying where only the search's moves are limited.
 _MOST_STEADYING_S = 120
+# Unless the user has set a time limit, a stalled search waits for a proof only until this second.
+_DEFAULT_PROOF_S = 8
 
 
 class _CrowdedError(NoPlanError):
@@ -59,24 +63,45 @@ class Job:
                 problem, solution, lower_bound(problem), record | vars(options.parameters)
             )
         searching = replace(self, budget=self.budget.part(_SEARCH_SHARE)) if self.earlier else self
-        race, bound = searching.first_plan()
-        problem, shown = race.problem, None
-
-        def report(heads: int) -> None:
-            nonlocal shown
-            status = f"{heads:,} heads, at least {bound:,}"
-            self.listener.progress(status, searching.budget.fraction)
-            if self.listener.best_so_far and race.best and heads != shown:
-                shown = heads
-                self.listener.best_so_far(self._plan(problem, race.best.solution, bound, {}))
-
-        stopped = race.shrink(bound, report)
-        solution = race.polish()
+        whole, race, bound = searching._first_plan()
+        bound, stopped = searching._fewest_heads(whole, race, bound)
+        problem, solution = race.problem, race.polish()
         if self.earlier:
             self.listener.progress("keeping the earlier heads in their places", _SEARCH_SHARE)
             budget = self.budget.part(1).at_most(_MOST_STEADYING_S)
             solution = steadied(problem, solution, self.earlier, budget, options.seed)
         return self._plan(problem, solution, bound, {"stopped": stopped})
+
+    def _fewest_heads(self, whole: Problem, race: Race, bound: int) -> tuple[int, str]:
+        """Have the race take heads away. Return the final bound, and the reason for stopping."""
+        proof, shown = Proof(whole, race, bound), None
+
+        def report(heads: int) -> None:
+            nonlocal shown
+            self.listener.progress(
+                f"{heads:,} heads, at least {proof.bound:,}", self.budget.fraction
+            )
+            if self.listener.best_so_far and race.best and heads != shown:
+                shown = heads
+                plan = self._plan(race.problem, race.best.solution, proof.bound, {})
+                self.listener.best_so_far(plan)
+
+        # What the exact method has found by a given move depends on the clock, so a run that is
+        # limited by moves alone does without it, and repeats exactly.
+        if self.options.seconds(len(whole.sensors)) is None or not suits(whole):
+            return bound, race.shrink(bound, report)
+        budget = self.budget.without_move_limit(
+            None if self.options.time_limit else _DEFAULT_PROOF_S
+        )
+        try:
+            stopped = race.shrink(bound, report, proof.after_lap)
+            proof.finish(budget, report)
+        finally:
+            proof.stop()
+        assert race.best
+        if race.best.heads <= proof.bound:
+            return proof.bound, "optimal"
+        return proof.bound, self.budget.spent(SHARE_FOR_HEADS) or stopped
 
     def _plan(
         self, problem: Problem, solution: Solution, bound: int, record: dict[str, Any]
@@ -99,13 +124,18 @@ class Job:
 
     def first_plan(self) -> tuple[Race, int]:
         """A race that has found a plan, and the lower bound for its problem."""
+        return self._first_plan()[1:]
+
+    def _first_plan(self) -> tuple[Problem, Race, int]:
+        """The same, after the problem as it was before the race narrowed it."""
         error = None
         for problem in self._problems():
             try:
                 advice.refuse_uncovered(problem)
                 self.listener.progress("looking for a first plan", 0)
                 race = self._with_either_assignment(problem)
-                return race, lower_bound(problem, self.options.seconds(len(problem.sensors)))
+                bound = lower_bound(problem, self.options.seconds(len(problem.sensors)))
+                return problem, race, bound
             except NoPlanError as failure:
                 error = failure
                 if self.budget.spent():

@@ -63,8 +63,16 @@ class Race:
                     np.flatnonzero(blame > np.max(blame) / tuning.BLAME_DIVISOR), stranded
                 )
 
-    def shrink(self, bound: int, report: Callable[[int], None]) -> str:
-        """Take heads away until there is a reason to stop, and return that reason."""
+    def shrink(
+        self,
+        bound: int,
+        report: Callable[[int], None],
+        after_lap: Callable[[int], int] | None = None,
+    ) -> str:
+        """Take heads away until there is a reason to stop, and return that reason.
+
+        `after_lap` is told the moves since the last gain, and returns a bound that may be higher.
+        """
         assert self.best
         improved_at, floor = self._budget.moves, max(bound, self.problem.fixed)
         # Planning again trades heads against changes, but a survey is mended by the fewest heads.
@@ -79,10 +87,21 @@ class Race:
             if idle > max(min(patience, tuning.LONGEST_STALL), improved_at):
                 return "stalled"
             self._shrink_for_a_lap(floor)
+            if after_lap:
+                bound = after_lap(idle)
+                floor = max(floor, bound)
             if self.best.heads < before:
                 improved_at = self._budget.moves
         report(self.best.heads)
         return "optimal" if self.best.heads <= bound else "stalled"
+
+    def offer(self, candidate: Solution) -> None:
+        """Take a placement from elsewhere, if it has fewer heads and a short repair mends it."""
+        assert self.best
+        if len(candidate.heads) < self.best.heads:
+            worker = self._workers[0]
+            self.best = worker.repaired(candidate, self._lap // 2) or self.best
+            worker.adopt(self.best)
 
     def _shrink_for_a_lap(self, floor: int) -> None:
         """Load is best packed in one long struggle, and a network thinned in many short ones."""

@@ -127,6 +127,17 @@ class Worker:
         for turn in range(rounds):
             now.resize(math.ceil(now.faults / tuning.FAULTS_PER_NEW_HEAD) if turn else 0)
             now.repair(tuning.MENDING_MOVES + tuning.MENDING_MOVES_PER_FAULT * now.faults)
+        return self._plan_if_sound()
+
+    def repaired(self, solution: Solution, moves: int) -> Found | None:
+        """A plan with as many heads as a placement with faults, if so many moves make one."""
+        self._now.watch_network = True
+        self._load(solution)
+        self._now.repair(moves)
+        return self._plan_if_sound()
+
+    def _plan_if_sound(self) -> Found | None:
+        now = self._now
         solution = now.solution()
         sound = not now.faults and now.backbone(solution.heads).sound.all()
         return self._scored(solution) if sound else None
