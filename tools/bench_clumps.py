@@ -1,27 +1,17 @@
-"""Sites of clumps and spurs, and the first plan on a new machine, beside the first release.
+"""Sites of clumps and spurs, and the first plan on a new machine, beside an earlier release.
 
-It takes about two minutes, and two and a half more for each site with --long. Run it in a git
-checkout, from which it takes the first release.
+It takes about two minutes. Run it in a git checkout, from which it takes that release.
 """
 
 import argparse
-import io
-import json
-import os
-import subprocess
-import sys
-import tarfile
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 from measure import print_table
+from versions import Version
 
 from iwsn.arrays import Floats
-
-RELEASE = "dabb5b2"
-ROOT = Path(__file__).parents[1]
 
 
 def well_field(seed: int, count: int = 936, size: tuple[float, float] = (4000, 5000)) -> Floats:
@@ -46,65 +36,44 @@ def well_field(seed: int, count: int = 936, size: tuple[float, float] = (4000, 5
     return np.round(wells, 1)
 
 
-class Version:
-    """One version of iwsn, with a cache of compiled code that starts empty."""
-
-    def __init__(self, name: str, tree: Path, scratch: Path) -> None:
-        self.name, self._folder = name, scratch / f"plan of {name}"
-        self._environment = os.environ | {
-            "PYTHONPATH": os.pathsep.join(str(tree / part) for part in ("host", "firmware")),
-            "NUMBA_CACHE_DIR": str(scratch / f"cache of {name}"),
-        }
-
-    def plan(self, *arguments: object) -> tuple[int, int, float]:
-        """The heads, the lower bound, and the seconds of the whole command."""
-        command = [sys.executable, "-m", "iwsn", "plan", "-o", self._folder, *arguments]
-        started = time.monotonic()
-        done = subprocess.run(list(map(str, command)), env=self._environment, capture_output=True)
-        seconds = time.monotonic() - started
-        if done.returncode:
-            raise SystemExit(done.stderr.decode())
-        plan = json.loads((self._folder / "plan.json").read_text())
-        return len(plan["heads"]), plan["lower_bound"], seconds
-
-
-def first_plans(versions: list[Version], site: Path) -> None:
+def first_plans(versions: list[Version]) -> None:
     rows = []
     for version in versions:
-        heads, _, first = version.plan(site)
-        version.plan(site, "--iterations", 1)  # This waits for the compiler.
-        rows.append((version.name, heads, f"{first:.1f}", f"{version.plan(site)[2]:.1f}"))
+        first = version.plan(version.demo_site)
+        version.compile()
+        later = version.plan(version.demo_site)
+        rows.append((version.name, first.heads, f"{first.seconds:.1f}", f"{later.seconds:.1f}"))
     print_table(("The demo site", "Heads", "First plan (s)", "Later plans (s)"), rows)
 
 
-def clumps(runs: list[tuple[Version, int]], sites: int, scratch: Path) -> None:
+def clumps(versions: list[Version], sites: int, limit: float) -> None:
     rows = []
     for seed in range(1, sites + 1):
-        wells, table = well_field(seed), scratch / "wells.csv"
-        table.write_text("id,x,y\n" + "".join(f"W{n},{x},{y}\n" for n, (x, y) in enumerate(wells)))
+        wells = well_field(seed)
         x, y = wells[np.linalg.norm(wells - np.median(wells, axis=0), axis=1).argmin()].round(-1)
         flags = ("--sensor-range=76", "--head-range=150", "--assign=balanced", "--allow-far")
-        for version, limit in runs:
-            heads, bound, _ = version.plan(
-                table, *flags, f"--gateway={x},{y}", "--time-limit", limit
+        for version in versions:
+            run = version.plan_places(wells, *flags, f"--gateway={x},{y}", "--time-limit", limit)
+            gap = f"{run.heads / run.bound - 1:.0%}"
+            rows.append(
+                (seed, version.name, run.heads, run.bound, gap, round(run.processor_seconds))
             )
-            rows.append((seed, version.name, limit, heads, bound, f"{heads / bound - 1:.0%}"))
-    print_table(("Site", "Version", "Limit (s)", "Heads", "Lower bound", "Gap"), rows)
+    print_table(("Site", "Version", "Heads", "Lower bound", "Gap", "Processor (s)"), rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sites", type=int, default=1)
-    parser.add_argument("--long", action="store_true", help="also give the first release 150 s")
+    parser.add_argument("--time-limit", type=float, default=20)
+    parser.add_argument("--beside", default="1578bf1", help="the commit of a release")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        archive = subprocess.check_output(["git", "archive", RELEASE, "host", "firmware"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(scratch, filter="data")
-        old, new = Version(RELEASE, scratch, scratch), Version("this", ROOT, scratch)
-        first_plans([old, new], scratch / "host/iwsn/demo_site/site.toml")
-        clumps([(old, 20), *[(old, 150)] * args.long, (new, 20)], args.sites, scratch)
+        versions = [
+            Version.released(args.beside, Path(folder), is_cold=True),
+            Version.this(Path(folder), is_cold=True),
+        ]
+        first_plans(versions)
+        clumps(versions, args.sites, args.time_limit)
 
 
 if __name__ == "__main__":

@@ -19,12 +19,12 @@ from iwsn.plan.plan_json import plan_to_json
 IWSN = (sys.executable, "-m", "iwsn")
 
 
-def run_iwsn(*arguments: object) -> dict[str, float]:
+def run_iwsn(*arguments: object, environment: dict[str, str] | None = None) -> dict[str, float]:
     """Run a command that must succeed. Returns its seconds, its processor's, and its peak MB."""
     started = time.monotonic()
     command = [*IWSN, *map(str, arguments)]
     with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, env=environment
     ) as process:
         assert process.stderr
         errors = process.stderr.read()
