@@ -32,10 +32,10 @@ def with_limits(plan=None, node="A1", **limits):
 class Watched:
     """It expects no node, so that none is found dead while a test speaks only for one."""
 
-    def __init__(self, plan, standing=()):
+    def __init__(self, plan, standing=(), ends=()):
         self.now, self.view, self.alarms = NOW, View(plan, NOW), []
         self.watch = AlarmWatch(self.view, lambda node: False, Clock(*[lambda: self.now] * 2))
-        self.watch.restore(standing)
+        self.watch.restore(standing, ends)
         self.watch.ignore(plan.roles)
 
     def hear(self, *events, after=0):

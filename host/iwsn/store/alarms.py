@@ -94,6 +94,14 @@ class StoredAlarms:
         query = "SELECT start_event FROM alarm_records WHERE is_open AND ended_ms IS NULL"
         return [self._event(body) for (body,) in self._database.rows(query)]
 
+    def last_ends(self) -> list[Alarm]:
+        """The event by which each alarm last ended."""
+        query = (
+            "SELECT end_event, max(ended_ms) FROM alarm_records WHERE ended_ms IS NOT NULL "
+            "GROUP BY node, kind, name"
+        )
+        return [self._event(body) for body, _ in self._database.rows(query)]
+
     def since(self, time: float, now: float) -> list[AlarmRecord]:
         """Those that have stood at any moment since then."""
         query = f"{_RECORDS} WHERE ended_ms IS NULL OR ended_ms >= ? ORDER BY began_ms"

@@ -101,6 +101,16 @@ def test_a_restart_goes_on_where_the_alarm_stood(value, news):
     assert sender(Watched(plan, before.alarms))(value) == news
 
 
+def test_a_restart_in_a_backlog_tells_only_of_excursions_that_are_new():
+    plan = with_limits(alarm_high=4)
+    before = Watched(plan)
+    assert before.hear(late(99, 9, kind=Current), late(100, 1, kind=Current)) == UP + DOWN
+    after = Watched(plan, ends=before.alarms[1:])
+    after.hear(late(101, 1, arrives=1010, kind=Current))
+    after.hear(*(late(seq, 9 if seq in (5, 99) else 1, queued=101 - seq) for seq in range(101)))
+    assert [(alarm.past, alarm.time - NOW) for alarm in after.alarms] == [(True, 50), (True, 60)]
+
+
 def test_a_changed_limit_holds_from_the_next_reading_and_a_removed_one_ends_its_alarm():
     watched = Watched(with_limits(alarm_high=6))
     send = sender(watched)

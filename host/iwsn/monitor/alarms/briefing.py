@@ -36,7 +36,7 @@ class Briefing:
             self._watch.ignore([*never_flashed, *self.gateways_elsewhere(deployment)])
         with contextlib.suppress(StoreError):  # That has an alarm of its own.
             if not self._is_restored:
-                self._watch.restore(self._stored.standing())
+                self._watch.restore(self._stored.standing(), self._stored.last_ends())
                 self._is_restored = True
             self._watch.book.follow_shelves(self._stored.shelves(now))
 

@@ -5,11 +5,11 @@ limit follows two runs of values: all the readings, and the glimpses that overta
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from iwsn.events import AlarmKey, AnyReading, Quantity, Reading
+from iwsn.events import Alarm, AlarmKey, AnyReading, Quantity, Reading
 from iwsn.monitor.alarms.book import AlarmBook
 from iwsn.monitor.alarms.excursion import Excursion, ExcursionTracker, Limit
 from iwsn.monitor.alarms.kinds import LIMIT_KINDS, Kind
@@ -93,6 +93,12 @@ class ValueAlarms:
                 self._runs.pop(alarm.key, None)
                 limit = Kind(alarm.condition).words
                 self._book.end(alarm.key, f"{alarm.node} no longer has that {limit} limit.")
+
+    def remember(self, ends: Iterable[Alarm]) -> None:
+        """An earlier monitor has told of these alarms, though their readings may be yet to come."""
+        for end in ends:
+            if end.condition in LIMIT_KINDS and end.key not in self._book.standing:
+                self._run_of(end.key).told = end.began or end.time, end.time
 
     def _run_of(self, key: AlarmKey) -> _Run:
         if key not in self._runs:

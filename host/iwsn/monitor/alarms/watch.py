@@ -36,11 +36,12 @@ class AlarmWatch:
         self._gateways_on: dict[str, str] = {}  # by port
         view.watchers.append(self._hear)
 
-    def restore(self, standing: Iterable[Alarm]) -> None:
+    def restore(self, standing: Iterable[Alarm], ends: Iterable[Alarm] = ()) -> None:
         """Take over the alarms that an earlier monitor left, without announcing them again."""
         restored = {alarm.key: alarm for alarm in standing}
         self.book.standing = restored | self.book.standing
         self._view.alarms = restored | self._view.alarms
+        self._values.remember(ends)
         self._follow()
 
     def look(self, alive: Iterable[str] = ()) -> list[Alarm]:

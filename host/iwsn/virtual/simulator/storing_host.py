@@ -75,5 +75,6 @@ class StoringHost(SimulatedHost):
         host.lookouts.append(host.drift_events)
         if host.alarms:
             with closing(Database(self.folder)) as database, suppress(StoreError):
-                host.alarms.restore(StoredAlarms(database).standing())
+                stored = StoredAlarms(database)
+                host.alarms.restore(stored.standing(), stored.last_ends())
         return host
