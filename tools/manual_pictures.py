@@ -1,22 +1,36 @@
-"""Make the manual's pictures of the editor, the report and the install sheet.
+"""Make the manual's pictures of the editor, the report, the install sheet and the live page.
 
-python tools/manual_pictures.py            writes docs/editor.png, report.png and install.png
-python tools/manual_pictures.py --all DIR  writes a picture of every state of the editor there
+python tools/manual_pictures.py              writes them to docs/
+python tools/manual_pictures.py --only live  writes only live.png; "editor" writes the other three
+python tools/manual_pictures.py --all DIR    writes a picture of every state of the editor there
 """
 
 import argparse
+import itertools
 import tempfile
 from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from importlib.resources import files
 from pathlib import Path
 
 import sample_plant as plant
 from editor_driver import Driver, chromium, editing
+from playwright.sync_api import Page
 
+from iwsn import PlanOptions, Simulation, load_site, plan_site, save_plan
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord, changing_inventory
+from iwsn.virtual.simulator.storing_host import StoringHost
+from iwsn.web.live.server import LiveMap
 
 Shoot = Callable[[str], None]
-_IN_THE_MANUAL = {"dragging": "editor.png", "report": "report.png", "install": "install.png"}
+_IN_THE_MANUAL = {
+    "dragging": "editor.png",
+    "report": "report.png",
+    "install": "install.png",
+    "live": "live.png",
+}
 
 
 def draw_the_site(editor: Driver, scratch: Path, shoot: Shoot) -> None:
@@ -106,37 +120,60 @@ def change_the_mounted_network(editor: Driver, folder: Path, shoot: Shoot) -> No
     page.set_viewport_size({"width": 1360, "height": 800})
 
 
+def the_editor_and_its_papers(page: Page, scratch: Path, shoot: Shoot) -> None:
+    folder = scratch / "north-works"
+    with editing(page, None, folder) as editor:
+        draw_the_site(editor, scratch, shoot)
+        plan_and_mend(editor, shoot)
+    with changing_inventory(folder) as boards:  # As if a board had been flashed for each node.
+        nodes = Deployment(folder).plan.points
+        boards |= {f"board {n}": BoardRecord(node, "stamp") for n, node in enumerate(nodes)}
+    with editing(page, None, folder) as editor:
+        change_the_mounted_network(editor, folder, shoot)
+    page.goto((folder / "report.html").as_uri())
+    shoot("report")
+    page.goto((folder / "install.html").as_uri())
+    shoot("install")
+
+
+def the_live_page(page: Page, scratch: Path, shoot: Shoot) -> None:
+    """The demo's site in the simulator, with a dead head and the boiler's pressure too high."""
+    folder = scratch / "water-works"
+    site = load_site(Path(str(files("iwsn") / "demo_site/site.toml")))
+    deployment = save_plan(plan_site(site, PlanOptions(iterations=80_000)), folder)
+    network = Simulation(deployment, host=partial(StoringHost, folder=folder))
+    network.instrument("PT-301").set(14)
+    network.poll(15)
+    network.instrument("PT-301").set(22)
+    network.power_off(deployment.plan.choices["PT-301"][0])
+    network.poll(15)
+    with closing(LiveMap(network.view, "127.0.0.1:0", folder)) as live:
+        live.refresh(network.now)
+        page.goto(live.url)
+        page.get_by_text("is dead").first.wait_for()
+        shoot("live")
+        page.goto("about:blank")
+
+
 def main() -> None:
+    scenes = {"editor": the_editor_and_its_papers, "live": the_live_page}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--all", type=Path, metavar="DIR")
-    every = parser.parse_args().all
+    parser.add_argument("--only", choices=scenes)
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, chromium() as page:
-        folder, taken = Path(scratch, "north-works"), list[str]()
+        numbers = itertools.count(1)
         page.on("pageerror", lambda error: print("error in the page:", error.stack))
 
         def shoot(name: str) -> None:
-            taken.append(name)
-            if every:
-                page.screenshot(path=every / f"{len(taken):02}-{name}.png")
+            if options.all:
+                page.screenshot(path=options.all / f"{next(numbers):02}-{name}.png")
             elif name in _IN_THE_MANUAL:
-                path = Path(__file__).parents[1] / "docs" / _IN_THE_MANUAL[name]
-                page.screenshot(path=path)
+                page.screenshot(path=Path(__file__).parents[1] / "docs" / _IN_THE_MANUAL[name])
 
-        with editing(page, None, folder) as editor:
-            draw_the_site(editor, Path(scratch), shoot)
-            plan_and_mend(editor, shoot)
-        with changing_inventory(folder) as boards:  # As if a board had been flashed for each node.
-            nodes = Deployment(folder).plan.points
-            boards |= {f"board {n}": BoardRecord(node, "stamp") for n, node in enumerate(nodes)}
-        with editing(page, None, folder) as editor:
-            change_the_mounted_network(editor, folder, shoot)
-        page.goto((folder / "report.html").as_uri())
-        shoot("report")
-        page.goto((folder / "install.html").as_uri())
-        shoot("install")
-        if every:
-            page.screenshot(path=every / "install-whole.png", full_page=True)
-            (every / "site.toml").write_text((folder / "site.toml").read_text())
+        for name, scene in scenes.items():
+            if options.only in (None, name):
+                scene(page, Path(scratch), shoot)
 
 
 if __name__ == "__main__":
