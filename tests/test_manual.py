@@ -45,6 +45,13 @@ def test_a_link_resolves_only_if_both_its_file_and_its_heading_exist():
     assert not resolves(index, "commands.md")
 
 
+def test_every_relative_link_and_anchor_resolves():
+    links = [(page, link) for page in PAGES for link in relative_links(page)]
+    assert len(links) > len(PAGES)
+    broken = [f"{p.relative_to(ROOT)}: {link}" for p, link in links if not resolves(p, link)]
+    assert not broken, "\n".join(broken)
+
+
 def test_the_index_lists_every_page_of_reference_and_internals():
     index = ROOT / "docs/README.md"
     listed = {file_of(index, link) for link in relative_links(index)}
@@ -54,6 +61,20 @@ def test_the_index_lists_every_page_of_reference_and_internals():
         for page in index.parent.glob(f"{part}/*.md")
     }
     assert not pages - listed
+
+
+def test_every_page_that_the_source_names_exists():
+    sources = [ROOT / "run.py", ROOT / "pyproject.toml"]
+    for folder in ("host", "firmware", "tools", "tests"):
+        found = (ROOT / folder).rglob("*")
+        sources += [path for path in found if path.suffix in (".py", ".toml", ".js", ".html")]
+    named = {
+        (str(source.relative_to(ROOT)), path)
+        for source in sources
+        for path in re.findall(r"\bdocs/[\w/-]+\.\w+", source.read_text(encoding="utf-8"))
+    }
+    assert named
+    assert not {(source, path) for source, path in named if not (ROOT / path).exists()}
 
 
 @pytest.mark.parametrize("name", write_reference.PAGES)

@@ -10,7 +10,7 @@ import pytest
 
 from iwsn.cli.monitor import monitor
 
-MANUAL = Path(__file__).parents[3] / "docs/reference/plant.md"
+MANUAL = Path(__file__).parents[3] / "docs/guide/service.md"
 UNIT = re.search(r"```ini\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.S)[1]
 
 
