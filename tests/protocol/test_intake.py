@@ -27,7 +27,7 @@ def test_a_backlog_is_dated_by_the_boards_period_and_not_the_plans(
     network = Simulation(deploy(tmp_path, tiny_plan(period=flashed)), loss=0.05)
     network.follow(deploy(tmp_path, tiny_plan(period=planned)))
     network.host_present = False
-    network.poll(away)
+    network.poll(2 + away)  # A board takes most of two seconds to boot.
     network.host_present = True
     readings = of_kind("reading", network.poll(150))
     assert_unbroken(readings)

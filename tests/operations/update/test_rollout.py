@@ -1,7 +1,7 @@
 """Updates of simulated networks: what travels, in which order, and what an interruption leaves."""
 
 import pytest
-from networks import HEADS, SENSORS, plan_of, tiny_plan
+from networks import HEADS, SENSORS, deploy, plan_of, tiny_plan
 from rehearsal import Rehearsal
 
 from iwsn.errors import InputError
@@ -20,6 +20,9 @@ def age_firmware(board):
 
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 def test_only_what_differs_travels_and_nothing_is_lost(tmp_path, radio):
+    # B1 has a file from the start: a chip's temperature is withheld once a file is to replace it.
+    (tmp_path / "mine.py").write_text("def read():\n    return 0\n")
+    deploy(tmp_path, plan_of(radio=radio)).set_measurement(tmp_path / "mine.py", ["B1"])
     run = Rehearsal(tmp_path, plan_of(period=2, radio=radio), loss=0.1)
     (tmp_path / "mine.py").write_text("def read():\n    return 1\n")
     run.replan(plan_of(period=3, radio=radio))
