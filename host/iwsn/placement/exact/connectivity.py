@@ -25,10 +25,10 @@ def vertex_cuts(instance: Instance, heads: Floats) -> Iterator[Row]:
     if not instance.problem.field:
         return
     to_gateways = instance.gateway_links
-    yield from _thin_cuts(instance, heads, to_gateways.any(axis=1), 2)
+    yield from _thin_cuts(instance, heads, np.asarray(to_gateways.any(axis=1)), 2)
     if instance.problem.rules.survive_gateway:
         for dead in range(to_gateways.shape[1]):
-            to_others = np.delete(to_gateways, dead, axis=1).any(axis=1)
+            to_others = np.asarray(np.delete(to_gateways, dead, axis=1).any(axis=1))
             yield from _thin_cuts(instance, heads, to_others, 1)
 
 

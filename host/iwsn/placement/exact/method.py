@@ -118,7 +118,7 @@ def _test(instance: Instance, heads: Ints) -> tuple[Ints, list[Row]]:
         if (seats := seat(instance, heads, group)) is not None:
             choices[group, :2] = seats[:, : problem.rules.sensor_heads]
             continue
-        in_reach = instance.reach[group].any(axis=0)
+        in_reach = np.asarray(instance.reach[group].any(axis=0))
         if problem.assignment == "balanced":
             # Fewer heads would do no better, so these sensors need one on a spot that has none.
             in_reach[heads] = False

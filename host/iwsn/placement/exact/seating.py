@@ -57,4 +57,5 @@ def _options(instance: Instance, heads: Ints, sensor: int) -> Ints:
         limits = np.sort(strain[in_reach]) + instance.tie
         allowed &= strain[working] <= limits[0]
         allowed &= strain[backup] <= limits[1 if has_backup else 0]
-    return np.column_stack([np.full(len(working), sensor), working, backup])[allowed]
+    seats: Ints = np.column_stack([np.full(len(working), sensor), working, backup])[allowed]
+    return seats
