@@ -63,7 +63,9 @@ def drill_in_simulator(
 ) -> DrillRun:
     """Rehearse the drills. The folder keeps their verdicts, but never takes them for proof."""
     deployment.require_network()
-    run = DrillRun(deployment, nodes, conditions.in_words(deployment), rehearsal=True)
+    run = DrillRun(
+        deployment, nodes, conditions.in_words(deployment, audience.note), rehearsal=True
+    )
     record = DrillRecord(deployment)
     verdicts = rehearse(deployment, nodes, conditions, audience.note)
     _follow(run, verdicts, audience, _new_report_path(deployment))

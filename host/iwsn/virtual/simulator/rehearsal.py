@@ -37,8 +37,14 @@ class Conditions:
     air_file: Path | None = None
     shadowing_db: float = 0.0
 
-    def air(self, deployment: Deployment) -> Air:
-        return Air(deployment.plan, self.air_file, shadowing_db=self.shadowing_db, seed=self.seed)
+    def air(self, deployment: Deployment, note: Callable[[str], None] = lambda text: None) -> Air:
+        return Air(
+            deployment.plan,
+            self.air_file,
+            shadowing_db=self.shadowing_db,
+            seed=self.seed,
+            note=note,
+        )
 
     def simulation(self, deployment: Deployment) -> Simulation:
         return Simulation(
@@ -50,9 +56,10 @@ class Conditions:
             air=self.air(deployment),
         )
 
-    def in_words(self, deployment: Deployment) -> str:
+    def in_words(self, deployment: Deployment, note: Callable[[str], None]) -> str:
+        """`note` is told what had to be assumed of the air."""
         return (
-            f"the simulator, with no boards, on {self.air(deployment).description}: "
+            f"the simulator, with no boards, on {self.air(deployment, note).description}: "
             f"seed {self.seed}, loss {100 * self.loss:g}%, delay {self.delay_ms:g} ms, "
             f"read() takes {self.read_ms:g} ms"
         )
