@@ -85,7 +85,7 @@ def test_the_loop_on_micropython_needs_a_cable_only_for_the_added_head(iwsn, tmp
             iwsn("plan", *planning, "--links", folder / "links.csv")
             mended = Deployment(folder).plan
             assert backup not in mended.choices["A"]
-            lab.wait_for_message("adds H3.")
+            lab.wait_for_message("adds H3 on ")
             iwsn(
                 "flash", folder, "--node", "H3", "--port", json.loads(ports_file.read_text())["H3"]
             )
