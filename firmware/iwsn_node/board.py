@@ -38,10 +38,13 @@ def run(folder: str) -> None:
             from iwsn_node.esp import Esp32
 
             board = Esp32()
-            driver = board.boot(folder)
+            driver, now = board.make_driver(folder)
         finally:
             sys.path[:] = path
         _remount(_READ_BYTES)
+        if driver.node.board.on_trial:
+            board.collect()  # The boot's code leaves the heap before the update's comes in.
+        driver.begin(now)
         board.run(driver)
     except KeyboardInterrupt:
         import machine

@@ -31,6 +31,13 @@ _WHOLE_MODULE_BYTES = 4096
 
 
 def boot(hardware: "Hardware", folder: str) -> Driver:
+    driver, now = make_driver(hardware, folder)
+    driver.begin(now)
+    return driver
+
+
+def make_driver(hardware: "Hardware", folder: str) -> "tuple[Driver, int]":
+    """A driver that has its node and has yet to `begin`, and the time at which that was made."""
     reset_ms = _time_of_reset(hardware)
     board = _read_board(hardware, folder)
     driver = Driver(board)
@@ -53,12 +60,7 @@ def boot(hardware: "Hardware", folder: str) -> Driver:
         if board.config["role"] == "sensor":
             node.clock.base_ms = reset_ms
             _find_backlog(node)
-    if len(board.radio_settings) > 1:
-        node.service(messages.TUNING, now)
-    if board.on_trial:
-        node.service(messages.UPDATE, now)
-    driver.begin(now)
-    return driver
+    return driver, now
 
 
 def _time_of_reset(hardware: "Hardware") -> int:

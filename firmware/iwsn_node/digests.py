@@ -38,4 +38,5 @@ def digest(files: "Files", folder: str, names: "Iterable[str]", most: int = _PIE
             piece = files.read(folder + "/" + name, offset, most)
             state.update(piece)
             offset, size = offset + most, len(piece)
+            del piece  # A nearly full heap has no room for two.
     return state.digest()

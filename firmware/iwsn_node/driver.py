@@ -54,6 +54,11 @@ class Driver:
         self._make_radio(board.radio_settings[0]["radio"])
 
     def begin(self, now: int) -> None:
+        """Start the services that were at work before the boot."""
+        if len(self._board.radio_settings) > 1:
+            self.node.service(messages.TUNING, now)
+        if self._board.on_trial:
+            self.node.service(messages.UPDATE, now)
         self._heard = self._kept = self._arrives = now
         if not self._board.woke:
             self._keep_house(now)

@@ -29,7 +29,7 @@ _MOST_SHORTAGES = 30
 # ESP-IDF's MALLOC_CAP_DEFAULT names the memory into which the Python heap can grow.
 _DEFAULT_MEMORY = 4096
 # Garbage is collected after a quarter of the free heap has been used, but at least so many bytes.
-_LEAST_BETWEEN_COLLECTIONS = 4096
+_LEAST_BETWEEN_COLLECTIONS = 2048
 # These modules take heap only while an object of theirs is in use. Import them inside a function.
 _ON_DEMAND = ("backlog", "booting", "building", "census", "chip", "digests", "faults", "rescue")
 
@@ -46,10 +46,10 @@ class Esp32:
         self.files = Files()
         self._polled: object = None
 
-    def boot(self, folder: str) -> "Driver":
-        from iwsn_node.booting import boot
+    def make_driver(self, folder: str) -> "tuple[Driver, int]":
+        from iwsn_node.booting import make_driver
 
-        return boot(self, folder)
+        return make_driver(self, folder)
 
     def run(self, driver: "Driver") -> None:
         """It ends only in an exception, at the REPL, where the watchdog then restarts the board."""
