@@ -14,6 +14,8 @@ from iwsn.site.instruments import Instrument
 from iwsn.site.model import Rules
 
 MODBUS = Instrument("modbus", options={"register": 0})
+# The C2 has the heap for a gateway only.
+SENSOR_CHIPS = {name: chip for name, chip in CHIPS.items() if name != "esp32c2"}
 FAST_PULSES = Instrument("pulse", (4,), options={"debounce_ms": 0})
 
 
@@ -60,7 +62,7 @@ def test_what_a_chip_cannot_do_is_named(with_sensor, chip, instrument, network, 
         ("esp32", Instrument("contact", (18,)), {}),
         ("esp32", MODBUS, {"radio": "xbee"}),
         ("esp32c6", Instrument("sht3x"), {}),
-        *((chip, Instrument("ds18b20"), {}) for chip in CHIPS),
+        *((chip, Instrument("ds18b20"), {}) for chip in SENSOR_CHIPS),
     ],
 )
 def test_a_pin_stays_wherever_it_works(with_sensor, chip, instrument, network):
@@ -72,7 +74,7 @@ def test_a_pin_stays_wherever_it_works(with_sensor, chip, instrument, network):
 
 @pytest.mark.parametrize("name", ["4-20ma", "contact", "pt100", "sht4x"])
 def test_the_defaults_suit_an_esp32_and_the_pins_suggested_elsewhere_work(with_sensor, name):
-    for chip in CHIPS.values():
+    for chip in SENSOR_CHIPS.values():
         if fault := misfit(with_sensor(Instrument(name)), "A1", Target(chip)):
             assert chip.name != "esp32"
             pins = tuple(ast.literal_eval(re.search(r"pins = (\[.*\])", fault)[1]))
@@ -101,6 +103,16 @@ def test_a_long_read_py_fits_only_with_psram_and_comments_cost_nothing(with_sens
     deployment.set_measurement(own)
     assert "kB of heap" in misfit(deployment, "A1", Target(CHIPS["esp32"]))
     assert misfit(deployment, "A1", Target(CHIPS["esp32"], heap_kb=4000)) is None
+
+
+def test_a_chip_that_could_run_a_node_and_never_update_it_is_refused(with_sensor):
+    deployment, c2 = with_sensor(Instrument()), Target(CHIPS["esp32c2"])
+    for node in ("A1", "H1"):
+        assert misfit(deployment, node, c2).endswith(
+            "to take an update, and this ESP32-C2 has 72. "
+            "Use a chip with more, such as an ESP32-S3."
+        )
+    assert misfit(deployment, "G1", c2) is None
 
 
 def test_a_head_with_many_children_does_not_fit_the_smallest_chip(tmp_path):

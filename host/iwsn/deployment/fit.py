@@ -8,7 +8,7 @@ from iwsn.deployment.folder import Deployment
 from iwsn.deployment.inventory import BoardRecord
 from iwsn.parts.chips import CHIPS, Chip
 from iwsn.parts.pins import PinUse
-from iwsn.release.heap import heap_needed_kb
+from iwsn.release.heap import heap_needed_kb, least_heap_kb
 from iwsn.site.rhythm import rhythm_of
 from iwsn_node.driver import NO_LIGHT_SLEEP
 
@@ -130,7 +130,9 @@ def _heap(deployment: Deployment, node: str, target: Target) -> str | None:
     if needed <= available:
         return None
     advice = ", or a smaller measurement" if role == "sensor" else ", or plan with a lower max_load"
+    if least_heap_kb(role) > available:
+        advice = ""  # No setting would help.
     return (
-        f"this {role} needs about {needed} kB of heap, and this {target.chip.title} has "
-        f"{available}. Use a chip with more, such as an ESP32-S3{advice}."
+        f"this {role} needs about {needed} kB of heap to run and to take an update, and this "
+        f"{target.chip.title} has {available}. Use a chip with more, such as an ESP32-S3{advice}."
     )

@@ -47,7 +47,7 @@ def test_it_takes_one_board_or_two(ports):
 @pytest.mark.slow
 def test_two_boards_are_measured_and_left_as_they_were(iwsn, tmp_path):
     deployment = deploy(tmp_path, tiny_plan())
-    with Lab(deployment, heap_kb=100) as lab:
+    with Lab(deployment, heap_kb=108) as lab:
         node, plain = lab.ports["H1"], lab.ports["H2"]
         assert flash_one(deployment, "H1", node).error is None
         mpremote(plain, "touch", "mine.txt")
@@ -68,6 +68,6 @@ def test_two_boards_are_measured_and_left_as_they_were(iwsn, tmp_path):
     sent, echoed = ({f["check"]: f for f in board["findings"]} for board in (first, second))
     for check in ("processor", "flash read", "timer", "watchdog", "wake", "round trip"):
         assert sent[check]["measured"] is not None, check
-    assert (sent["heap"]["ok"], 90 < sent["heap"]["measured"] <= 100) == (False, True)
+    assert (sent["heap"]["ok"], 98 < sent["heap"]["measured"] <= 108) == (False, True)
     assert [sent[f"signal at {dbm} dBm"]["measured"] for dbm in (20, 15, 2)] == [-40, -45, -58]
     assert (echoed["delivery at 20 dBm"]["ok"], echoed["delivery at 2 dBm"]["ok"]) == (True, False)
