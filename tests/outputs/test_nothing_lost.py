@@ -166,6 +166,9 @@ def test_a_broker_gets_all_in_order_after_outages_and_restarts(deployment, both,
             monitor.process.send_signal(signal.SIGCONT)
         eventually(lambda: all(published(got).values()))
         catch_up(deployment)
+        # A monitor that is stopped gives a broker five seconds, which is too few for a backlog.
+        so_far = stored(deployment)
+        eventually(lambda: all(published(got)[node][-1] >= so_far[node][-1] for node in NODES))
         monitor.process.terminate()
         assert monitor.wait() == 0
         after = stored(deployment)
