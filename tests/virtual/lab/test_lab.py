@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 from networks import deploy, plan_of, tiny_plan
-from rigs import PATIENCE_S, Running, eventually, mpremote, repl_on
+from rigs import PATIENCE_S, Running, eventually, flash_one, mpremote, repl_on
 
 from iwsn.boards.ports import open_port
 from iwsn.boards.repl import Repl
@@ -243,6 +243,19 @@ def test_no_process_outlives_the_lab(tmp_path, ending):
         assert lab.wait() == (0 if ending == signal.SIGINT else -signal.SIGKILL)
         eventually(lambda: not any(map(is_running, pids)))
     assert ports.exists() == (ending == signal.SIGKILL)
+
+
+@pytest.mark.slow
+def test_a_replacement_is_another_board_and_the_next_lab_has_it_too(tmp_path):
+    deployment = deploy(tmp_path, tiny_plan())
+    with Lab(deployment) as lab:
+        first = flash_one(deployment, "H1", lab.ports["H1"])
+        lab.replace("H1")
+        assert "--replace" in str(flash_one(deployment, "H1", lab.ports["H1"]).error)
+        second = flash_one(deployment, "H1", lab.ports["H1"], replace=True)
+    assert second.outcome == "flashed" and second.mac != first.mac
+    with Lab(deployment) as lab:
+        assert lab.boards["H1"].mac.hex(":") == second.mac
 
 
 def test_too_many_boards_are_refused_at_once(tmp_path):
