@@ -6,6 +6,7 @@ from itertools import pairwise
 import pytest
 from networks import HEADS, SENSORS, assert_unbroken, deploy, plan_of, sequences
 
+from iwsn.events import to_plain
 from iwsn.operations.drill import run_drills
 from iwsn.site.model import Rules
 from iwsn.text import counted
@@ -292,11 +293,13 @@ def test_the_drill_fails_a_broken_network(start, plan, reason):
 
 
 def test_the_drill_fails_when_readings_are_lost(start):
-    network, _ = start(plan_of(sensors=SENSORS | {"A1": (40, 10, "H1", "H4")}, queue=2))
+    """A1 has no backup, no rescue, no flash, and room for a second of the outage's five."""
+    sensors = SENSORS | {"A1": (40, 10, "H1", "H4")}
+    network, before = start(plan_of(sensors=sensors, queue=2, rescue=False))
     network.boards["A1"].files.blocks = 0
     network.view.watchers.append((events := []).append)
     verdict = next(run_drills(network, ["H1"]))
-    seqs = [event.seq for event in events if event.kind == "reading" and event.node == "A1"]
+    seqs = sequences([*before, *map(to_plain, events)])["A1", 1]
     missing = seqs[-1] + 1 - seqs[0] - len(seqs)
     assert missing and f"{counted(missing, 'reading')} lost" in verdict.reasons
 
