@@ -9,6 +9,7 @@ from rehearsal import Rehearsal
 from iwsn.errors import IwsnError
 from iwsn.virtual.simulator.flash import BLOCK
 from iwsn.virtual.simulator.processor import Hang, Reset
+from iwsn_node import messages, update
 
 pytestmark = pytest.mark.slow
 
@@ -107,3 +108,19 @@ def test_a_read_that_takes_nearly_all_the_time_does_not_stop_an_update(tmp_path)
     run.poll(30)
     run.replan(tiny_plan(period=3))
     assert run.outcomes("A1") == {"updated"}
+
+
+def test_a_node_that_restarts_just_before_it_builds_is_sent_its_bundle_again(tmp_path):
+    run = Rehearsal(tmp_path, tiny_plan(period=2))
+    run.replan(tiny_plan(period=3))
+    board, ask = run.boards["H1"], run.network.ask
+
+    def restart_at_the_first_build(ticket, node, service, data):
+        is_build = (node, service, data[:1]) == ("H1", messages.UPDATE, bytes([update.BUILD]))
+        if is_build and board.boots == 1 and board.node:
+            board.node.restart(board.hardware.now())
+        ask(ticket, node, service, data)
+
+    run.network.ask = restart_at_the_first_build
+    assert run.outcomes("H1") == {"updated"}
+    assert board.boots == 3

@@ -61,7 +61,8 @@ def _build(remote: Remote, state: UpdateState, bundle: bytes, steps: Steps) -> T
         state = yield from remote.command(update.BUILD)
     steps("building", 1.0)
     pause = _FIRST_LOOK_S
-    while state.has(update.BUILDING):
+    # A node that is about to restart ignores BUILD, and loses what it has not yet written.
+    while state.has(update.BUILDING | update.RESTARTING):
         yield pause
         state, pause = (yield from remote.command(update.TELL)), _NEXT_LOOK_S
     return state
