@@ -56,6 +56,8 @@ def test_both_clients_follow_the_network(tmp_path, free_port, mbpoll, opcua):
         opcua("connect", opcua_port)
         opcua("subscribe", "values/A1/count")
         eventually(lambda: count("A1") > 0 and opcua("read", "nodes/A1/Head")["value"] == "H1")
+        # A head that dies before its first status is "not heard", and never "silent".
+        eventually(lambda: opcua("read", "nodes/H1/Online")["value"])
 
         lab.power_off("H1")
         before = eventually(lambda: (found := count("A1")) > 0 and found)
