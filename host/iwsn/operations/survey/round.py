@@ -23,7 +23,7 @@ _LEAST_SHARE_OF_FRAMES = 0.4
 # From 7, so that even a few nodes spread their frames over some seconds.
 _PRIMES = [n for n in range(7, service.MOST_SLOTS + 1) if all(n % d for d in range(2, n))]
 # For a burst, a tick of its sender's board, and what the clocks of neighbours differ by.
-_TURN_MS = 35
+_TURN_MS = 45
 # On another channel each turn is so much longer, since the first one starts with the move there.
 _MOVING_MS = 15
 _RENEW_S = service.LEASE_MS / 3000
