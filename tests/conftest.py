@@ -34,7 +34,7 @@ if not hasattr(os, "openpty"):
 # They take longest, so they start first and the run does not end with one worker busy.
 _LONGEST_FILES = ("test_package.py", "test_guide.py", "test_live.py", "test_power_cuts.py")
 # Each of these takes over half a second to start.
-_SLOW_FIXTURES = {"iwsn", "browser"}
+_SLOW_FIXTURES = {"iwsn", "browser", "opcua"}
 _NICENESS = 10
 
 

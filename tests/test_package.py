@@ -57,6 +57,7 @@ def test_negative_coordinates_work_in_flags_and_a_paper_plan_cannot_be_flashed(i
     )
 
 
+@pytest.mark.slow
 def test_the_public_names_are_the_documented_ones_and_the_example_runs(tmp_path):
     manual = (ROOT / "docs/reference/library.md").read_text()
     assert re.findall(r"(?m)^\| `(\w+)", manual) == library.__all__
@@ -82,6 +83,7 @@ def test_the_documented_arguments_are_the_real_ones():
         assert set(by_name) <= set(real), name
 
 
+@pytest.mark.slow
 def test_the_demo_passes_from_the_wheel_outside_the_checkout(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],

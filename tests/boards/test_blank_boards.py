@@ -26,6 +26,7 @@ def esptool(port, *arguments):
     subprocess.run(command, capture_output=True, check=True, timeout=60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chip", CHIPS)
 def test_each_chip_is_detected_and_written_at_its_own_offset(deployment, tmp_path, chip):
     image = Image.read(make_image(tmp_path / "m.bin", chip))
@@ -60,6 +61,7 @@ def test_blank_boards_reach_a_passing_drill_in_one_command(iwsn, deployment, tmp
         )
 
 
+@pytest.mark.slow
 def test_nothing_is_erased_without_the_right_image(deployment, tmp_path):
     with Lab(deployment, blank="esp32s3") as lab:
         board, port = lab.boards["H1"], lab.ports["H1"]
@@ -75,6 +77,7 @@ def test_nothing_is_erased_without_the_right_image(deployment, tmp_path):
     assert deployment.boards() == {}
 
 
+@pytest.mark.slow
 def test_an_h2_is_refused_for_espnow_and_taken_for_xbee(tmp_path):
     image = make_image(tmp_path / "m.bin", "esp32h2")
     for radio, outcome in (("espnow", "no Wi-Fi"), ("xbee", "None")):
@@ -85,6 +88,7 @@ def test_an_h2_is_refused_for_espnow_and_taken_for_xbee(tmp_path):
             )
 
 
+@pytest.mark.slow
 def test_esptool_alone_leaves_a_board_dead_or_corrupt_and_flash_mends_it(deployment, tmp_path):
     image = make_image(tmp_path / "m.bin", "esp32")
     with Lab(deployment, blank="esp32") as lab:
@@ -97,6 +101,7 @@ def test_esptool_alone_leaves_a_board_dead_or_corrupt_and_flash_mends_it(deploym
         assert flash_one(deployment, "H1", port, micropython=image).outcome == "flashed"
 
 
+@pytest.mark.slow
 def test_a_new_image_on_a_running_board_keeps_its_files(deployment, tmp_path):
     image = make_image(tmp_path / "m.bin", "esp32")
     with Lab(deployment) as lab:
@@ -109,6 +114,7 @@ def test_a_new_image_on_a_running_board_keeps_its_files(deployment, tmp_path):
         assert "calibration" not in mpremote(port, "ls")
 
 
+@pytest.mark.slow
 def test_a_board_that_returns_on_another_port_is_followed(deployment, tmp_path, monkeypatch):
     from iwsn.boards import ports
 

@@ -69,6 +69,7 @@ def test_one_bad_board_does_not_stop_the_others_and_a_rerun_skips_them(
     ]
 
 
+@pytest.mark.slow
 def test_the_board_holds_the_firmware_byte_for_byte_and_keeps_the_users_main(deployment, lab):
     port = lab.ports["H1"]
     mpremote(port, "exec", "f = open('main.py', 'w'); f.write('mine = 1'); f.close()")
@@ -79,6 +80,7 @@ def test_the_board_holds_the_firmware_byte_for_byte_and_keeps_the_users_main(dep
         assert repl.fs_readfile("/main.before-iwsn.py") == b"mine = 1"
 
 
+@pytest.mark.slow
 def test_a_file_changed_on_the_board_is_noticed(deployment, lab):
     port = lab.ports["A1"]
     flash_one(deployment, "A1", port)
@@ -93,6 +95,7 @@ def test_a_file_changed_on_the_board_is_noticed(deployment, lab):
     assert flash_one(deployment, "A1", port).outcome == "flashed"
 
 
+@pytest.mark.slow
 def test_a_damaged_transfer_leaves_the_old_node(deployment, lab, monkeypatch):
     port = lab.ports["H1"]
     encode = upload.base64.b64encode
@@ -107,6 +110,7 @@ def test_a_damaged_transfer_leaves_the_old_node(deployment, lab, monkeypatch):
     assert eventually(lambda: identify(port, ask=True))["stamp"] == deployment.release("H1").stamp
 
 
+@pytest.mark.slow
 def test_identities_are_guarded_by_mac_whatever_the_port(deployment, lab, tmp_path):
     first, second = lab.ports["H1"], lab.ports["H2"]
     flash_one(deployment, "H1", first)
@@ -124,6 +128,7 @@ def test_identities_are_guarded_by_mac_whatever_the_port(deployment, lab, tmp_pa
     assert {mac: record.node for mac, record in deployment.boards().items()} == swapped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "main",
     [
@@ -146,6 +151,7 @@ def test_a_stubborn_program_does_not_stop_flashing(deployment, lab, main, monkey
     assert watchdogs == {600}
 
 
+@pytest.mark.slow
 def test_the_whole_job_is_one_connection(deployment, lab, monkeypatch):
     opened, real = [], serial.serial_for_url
     monkeypatch.setattr(serial, "serial_for_url", lambda *a, **k: opened.append(a) or real(*a, **k))
@@ -153,6 +159,7 @@ def test_the_whole_job_is_one_connection(deployment, lab, monkeypatch):
     assert len(opened) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chatter", [b"", b"rst:0x3 boot loop\r\n"], ids=["silent", "boot loop"])
 def test_a_port_without_a_prompt_fails_and_does_not_hang(deployment, chatter):
     stop = threading.Event()
@@ -220,6 +227,7 @@ def test_a_bad_ports_file_is_refused(tmp_path, text, message):
         read_ports_file(tmp_path / "ports.json")
 
 
+@pytest.mark.slow
 def test_guided_mode_writes_only_to_what_the_user_confirms(deployment, lab, tmp_path):
     sockets = tmp_path / "dev"
     sockets.mkdir()

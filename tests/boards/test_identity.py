@@ -10,6 +10,8 @@ from rigs import flash_one, make_image, repl_on
 from iwsn.deployment.folder import Deployment
 from iwsn.virtual.lab.lab import Lab
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def deployment(tmp_path):
@@ -39,7 +41,6 @@ def test_boards_of_one_batch_go_by_esptools_mac(tmp_path, chip):
         assert nodes_by_mac(deployment) == {lab.boards[n].mac.hex(":"): n for n in ("H1", "H2")}
 
 
-@pytest.mark.slow
 def test_a_cable_does_not_bring_an_older_links_key_back(deployment):
     keys = deployment.path / "keys.json"
     with Lab(deployment) as lab:

@@ -11,6 +11,8 @@ from iwsn.boards import flash, line
 from iwsn.boards.flash import FlashOptions, flash_boards
 from iwsn.virtual.lab.lab import Lab
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def deployment(tmp_path):

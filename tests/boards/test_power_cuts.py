@@ -22,6 +22,8 @@ from iwsn.virtual.lab.lab import Lab
 from iwsn.virtual.lab.rom import FILESYSTEM_AT, FLASH_BYTES
 from iwsn_node.lines import parse_line
 
+pytestmark = pytest.mark.slow
+
 
 def boot(lab, image):
     """The stamp of the node that comes up from this filesystem, or None for a bare prompt."""

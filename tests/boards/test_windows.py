@@ -28,6 +28,7 @@ iwsn.cli.main()
 """
 
 
+@pytest.mark.slow
 def test_without_posix_every_module_imports_and_the_demo_is_simulated(tmp_path):
     command = [sys.executable, "-c", WITHOUT_POSIX, "demo", "-o", tmp_path / "demo"]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300)

@@ -94,6 +94,7 @@ def test_what_came_with_a_later_micropython_asks_for_it(with_sensor, chip, instr
     assert misfit(deployment, "A1", Target(CHIPS[chip], (1, 27, 0))) is None
 
 
+@pytest.mark.slow
 def test_a_long_read_py_fits_only_with_psram_and_comments_cost_nothing(with_sensor, tmp_path):
     deployment, own = with_sensor(Instrument()), tmp_path / "own.py"
     own.write_text("def read():\n" + "    # A remark.\n" * 2000 + "    return 1\n")

@@ -45,6 +45,7 @@ def edit(path, change):
     path.write_text(json.dumps(data))
 
 
+@pytest.mark.slow
 def test_a_saved_plan_opens_whole(tmp_path):
     plan = quick_plan(load_site(DEMO, radio="xbee", max_hops=3, origin={"lat": 50, "lon": 8}))
     opened = Deployment(save_plan(plan, tmp_path).path).plan
@@ -55,6 +56,7 @@ def test_a_saved_plan_opens_whole(tmp_path):
     assert json.loads((tmp_path / "nodes/H1.json").read_text())["max_load"] == 7
 
 
+@pytest.mark.slow
 def test_the_key_is_private_and_nowhere_else(tmp_path):
     deployment = save_plan(plan_of(), tmp_path / "a")
     key = deployment.path / "secret.key"
@@ -70,6 +72,7 @@ def test_the_key_is_private_and_nowhere_else(tmp_path):
     assert "secret.key" not in listed
 
 
+@pytest.mark.slow
 def test_a_lost_key_is_not_replaced_behind_the_boards_backs(tmp_path):
     mark_flashed(deploy(tmp_path))
     (tmp_path / "secret.key").unlink()
@@ -78,6 +81,7 @@ def test_a_lost_key_is_not_replaced_behind_the_boards_backs(tmp_path):
         Deployment(tmp_path).release("H1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError])
 def test_a_failed_save_leaves_the_old_deployment_whole(tmp_path, monkeypatch, failure):
     save_plan(plan_of(), tmp_path)

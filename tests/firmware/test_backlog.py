@@ -29,6 +29,7 @@ def test_a_healthy_network_writes_nothing(tmp_path):
     assert [board.files.changes for board in network.boards.values()] == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 def test_a_full_queue_goes_to_flash_and_all_of_it_comes_in_order(tmp_path, radio):
     network = Simulation(deploy(tmp_path, tiny_plan(period=0.2, queue=64, radio=radio)))
@@ -85,6 +86,7 @@ def test_an_orderly_restart_loses_nothing(tmp_path):
     assert (board.boots, of_kind(events, "gap")) == (2, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", range(1, 7))
 def test_a_cut_during_any_write_leaves_a_backlog_that_is_read_right(tmp_path, change):
     network = Simulation(deploy(tmp_path, tiny_plan(period=0.1, queue=16)))
@@ -99,6 +101,7 @@ def test_a_cut_during_any_write_leaves_a_backlog_that_is_read_right(tmp_path, ch
     assert len(sequences(events)["A1", 2]) > 100
 
 
+@pytest.mark.slow
 def test_current_values_and_other_sensors_get_through_while_a_backlog_drains(tmp_path):
     network = Simulation(deploy(tmp_path, plan_of(period=1)))
     events = network.poll(10)

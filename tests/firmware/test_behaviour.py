@@ -47,6 +47,7 @@ def test_ticks_wrap_at_30_bits():
     assert (timing.since(4, 2**30 - 1), timing.since(2**30 - 1, 4)) == (5, -5)
 
 
+@pytest.mark.slow
 def test_a_sensor_fails_over_and_returns_only_when_the_head_is_steady(start):
     network, events = start()
     network.power_off("H1")
@@ -65,6 +66,7 @@ def test_a_sensor_fails_over_and_returns_only_when_the_head_is_steady(start):
     assert_complete(network, events)
 
 
+@pytest.mark.slow
 def test_a_reading_that_dies_inside_a_head_is_sent_again(start):
     network, events = start()
     network.partition({"G1"})
@@ -90,6 +92,7 @@ def test_failover_ms_is_the_time_from_the_first_unanswered_send(start):
     assert reading["delay_ms"] >= 150  # test_speed.py has the upper bound.
 
 
+@pytest.mark.slow
 def test_a_guest_never_displaces_a_planned_sensor_nor_exceeds_the_limit(start):
     sensors = {f"A{n}": (40 + n, 10, "H1", "H2") for n in range(3)} | {
         f"B{n}": (40 + n, -10, "H2", "H1") for n in range(2)
@@ -108,6 +111,7 @@ def test_a_guest_never_displaces_a_planned_sensor_nor_exceeds_the_limit(start):
     assert_complete(network, events)
 
 
+@pytest.mark.slow
 def test_a_head_that_is_cut_off_turns_its_children_away(start):
     network, events = start()
     for head in ("H1", "H2"):
@@ -134,6 +138,7 @@ def test_a_dead_backup_is_known_before_it_is_needed(start):
     assert network.view.flags("C1", network.now) == ["no live backup"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("away", ["gateway", "host"])
 def test_minutes_without_a_gateway_or_a_host_lose_nothing(start, away):
     network, events = start(plan_of(period=1))
@@ -150,6 +155,7 @@ def test_minutes_without_a_gateway_or_a_host_lose_nothing(start, away):
     assert [b - a for a, b in pairwise(times)] == pytest.approx([1] * (len(times) - 1), abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_second_gateway_takes_over(start):
     plan = plan_of(HEADS | {"H1": (40, 20, "G2", "H2")}, gateways={"G1": (0, 0), "G2": (0, 10)})
     network, events = start(plan)
@@ -173,6 +179,7 @@ def test_overflow_is_counted_and_shown(start):
     assert network.view.flags("A1", network.now) == ["lost readings"]
 
 
+@pytest.mark.slow
 def test_a_replacement_board_is_a_new_boot_although_its_count_starts_again(start):
     network, events = start()
     for replacement in (False, True, True):
@@ -184,6 +191,7 @@ def test_a_replacement_board_is_a_new_boot_although_its_count_starts_again(start
     assert_complete(network, events)
 
 
+@pytest.mark.slow
 def test_sequence_numbers_and_frame_counters_wrap(tmp_path, monkeypatch):
     monkeypatch.setattr(wire, "MAX_COUNTER", 50)
     network = Simulation(deploy(tmp_path))
@@ -212,6 +220,7 @@ def test_a_read_that_raises_is_reported_and_the_node_goes_on(start):
     assert_unbroken(events + later)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", [0.1, 0.3])
 def test_loss_delay_and_reboots_of_every_role_through_a_wrap_of_the_clocks(start, loss):
     network, events = start(plan_of(period=2), loss=loss, delay_ms=3, seed=1)
@@ -225,6 +234,7 @@ def test_loss_delay_and_reboots_of_every_role_through_a_wrap_of_the_clocks(start
     assert_complete(network, events)
 
 
+@pytest.mark.slow
 def test_a_power_cut_does_not_end_in_a_storm(start):
     sensors = {
         f"S{n}": (30 + n % 20, 5 * (-1) ** n, *("H1", "H2")[:: (-1) ** n]) for n in range(120)
@@ -246,6 +256,7 @@ def test_a_power_cut_does_not_end_in_a_storm(start):
     assert all(flags == ["lost readings"] for flags in network.view.drift(network.now).values())
 
 
+@pytest.mark.slow
 def test_a_seed_repeats(tmp_path):
     deployment = deploy(tmp_path)
     first, again, other = (
@@ -254,6 +265,7 @@ def test_a_seed_repeats(tmp_path):
     assert first == again != other
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("radio", "period"), [("espnow", 1), ("xbee", 2), ("espnow", 600)])
 def test_the_drill_passes_a_sound_plan_with_the_planned_moves(start, radio, period):
     network, _ = start(plan_of(radio=radio, period=period))
@@ -265,6 +277,7 @@ def test_the_drill_passes_a_sound_plan_with_the_planned_moves(start, radio, peri
         assert (verdict.lost, verdict.peak_load) == (0, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plan", "reason"),
     [
@@ -304,6 +317,7 @@ def test_the_drill_fails_when_readings_are_lost(start):
     assert missing and f"{counted(missing, 'reading')} lost" in verdict.reasons
 
 
+@pytest.mark.slow
 def test_the_drill_fails_a_head_that_takes_too_many(start):
     network, _ = start(plan_of(rules=Rules(max_load=2)))
     network.boards["H2"].node.max_load = 9

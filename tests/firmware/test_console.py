@@ -11,6 +11,8 @@ from iwsn.boards.repl import Repl
 from iwsn.boards.state import identify, listen
 from iwsn.virtual.lab.lab import Lab
 
+pytestmark = pytest.mark.slow
+
 COUNTER = """
 import sys, time
 sys.path.insert(0, '/iwsn-a')

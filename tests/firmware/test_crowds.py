@@ -11,6 +11,8 @@ from iwsn.site.model import Rules
 from iwsn.virtual.simulator.simulator import Simulation
 from iwsn_node import messages, wire
 
+pytestmark = pytest.mark.slow
+
 
 def spokes(period=2):
     """Four ladders of heads, three rungs long, that meet at the gateway. Five sensors to a head."""

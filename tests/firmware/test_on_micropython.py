@@ -39,12 +39,14 @@ def repl(lab):
         yield opened
 
 
+@pytest.mark.slow
 def test_the_mac_is_the_same_there(repl):
     repl.exec("from iwsn_node.sealing import Hmac")
     for key in (b"k" * 32, b"k" * 100):
         assert repl.value(f"Hmac({key}).digest(b'data')") == hmac.digest(key, b"data", "sha256")
 
 
+@pytest.mark.slow
 def test_a_traceback_has_the_line_of_the_source(repl):
     source = Path(layout.__file__).read_text(encoding="utf-8").splitlines()
     line = 1 + next(n for n, text in enumerate(source) if 'raise ValueError("too short")' in text)
@@ -70,12 +72,14 @@ def test_neither_parser_raises_there(repl):
     assert errors > 1000
 
 
+@pytest.mark.slow
 def test_the_radio_rotates_more_peers_than_the_table_holds(repl):
     repl.exec(RADIO + "for n in list(range(45)) * 2: radio.send(n, peer(n), b'x')")
     assert repl.value("(radio.errors, radio.stream.peer_count()[0])") == (0, 20)
     assert repl.value("(network.WLAN().config('channel'), network.WLAN().config('pm'))") == (6, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("error", "restarts"),
     [
@@ -97,6 +101,7 @@ def test_each_send_error_costs_one_frame(repl, error, restarts):
     assert repl.value("(radio.errors, radio.broken)") == (1, False)
 
 
+@pytest.mark.slow
 def test_a_torn_read_of_the_receive_buffer_needs_no_restart_of_wifi(lab):
     lab.power_on("H2")
     events, head = [], lab.boards["H1"]
@@ -139,11 +144,13 @@ def test_a_deaf_radio_is_started_again(repl):
     assert repl.value("starts") == [1]
 
 
+@pytest.mark.slow
 def test_ctrl_c_reaches_the_repl_and_lengthens_the_watchdog(lab, repl):
     assert repl.value("6 * 7") == 42
     assert lab.boards["H2"]._watchdog_s >= 600
 
 
+@pytest.mark.slow
 def test_a_crash_or_a_hang_ends_in_a_restart(lab, repl):
     board = lab.boards["H2"]
     pid = board.processor.pid
@@ -153,6 +160,7 @@ def test_a_crash_or_a_hang_ends_in_a_restart(lab, repl):
     assert eventually(lambda: identify(lab.ports["H2"], ask=True))["node"] == "H2"
 
 
+@pytest.mark.slow
 def test_a_node_that_keeps_running_out_of_memory_restarts_in_good_order(lab, repl):
     boot = int(repl.fs_readfile("/iwsn-boots.txt").split()[0])
     repl.soft_reset()
@@ -164,6 +172,7 @@ def test_a_node_that_keeps_running_out_of_memory_restarts_in_good_order(lab, rep
     eventually(lambda: (identify(lab.ports["H2"], ask=False) or {}).get("boot") == boot + 2)
 
 
+@pytest.mark.slow
 def test_a_users_read_runs_and_may_fail_and_nothing_is_written_per_reading(tmp_path):
     source = (
         "calls = 0\ndef read():\n    global calls\n    calls += 1\n    return 10 / (calls % 2)\n"
@@ -192,6 +201,7 @@ def test_a_users_read_runs_and_may_fail_and_nothing_is_written_per_reading(tmp_p
     ]
 
 
+@pytest.mark.slow
 def test_the_xbee_driver_finds_a_module_in_any_state_and_survives_garbage(tmp_path):
     deployment = deploy(tmp_path, tiny_plan(radio="xbee", channel=20, pan_id=0x7E11))
     events = []
@@ -223,6 +233,7 @@ def test_the_xbee_driver_finds_a_module_in_any_state_and_survives_garbage(tmp_pa
     assert_unbroken(events)
 
 
+@pytest.mark.slow
 def test_an_xbee_with_other_firmware_is_reported_by_flash(tmp_path):
     deployment = deploy(tmp_path, tiny_plan(radio="xbee"))
     with Lab(deployment) as lab:
@@ -232,6 +243,7 @@ def test_an_xbee_with_other_firmware_is_reported_by_flash(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_an_xbee_on_other_pins_is_reported_by_flash(tmp_path):
     with Lab(deploy(tmp_path, tiny_plan(radio="xbee"))) as lab:
         crossed = deploy(tmp_path, tiny_plan(radio="xbee", tx_pin=5, rx_pin=4))

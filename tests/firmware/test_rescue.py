@@ -99,6 +99,7 @@ def test_the_grid_is_a_sound_plan():
     assert check_plan(grid()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sleep", [None, "light", "deep"])
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 def test_sensors_with_both_heads_dead_are_heard_flagged_and_go_back(start, sleep, radio):
@@ -119,6 +120,7 @@ def test_sensors_with_both_heads_dead_are_heard_flagged_and_go_back(start, sleep
     assert_nothing_lost(network)
 
 
+@pytest.mark.slow
 def test_a_head_behind_two_bad_links_is_rescued_with_all_behind_it(start):
     network = start(grid())
     for parent in ("a0", "b2"):
@@ -133,6 +135,7 @@ def test_a_head_behind_two_bad_links_is_rescued_with_all_behind_it(start):
     assert_nothing_lost(network)
 
 
+@pytest.mark.slow
 def test_a_head_that_was_rescued_with_no_host_serves_once_one_comes(start):
     network = start(grid())
     network.host_present = False
@@ -161,6 +164,7 @@ def test_a_site_can_turn_it_off(start):
     assert heard_within(network, 10) == {"A1", "A2", "B1"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sleep", [None, "deep"])
 def test_a_rescued_sensor_gives_its_seat_up_to_the_plans_failover(start, sleep):
     network = start(plan_of(rules=Rules(sensor_range=90, max_load=3), period=2, sleep=sleep))
@@ -195,6 +199,7 @@ def test_a_drill_does_not_pass_on_a_rescue(start, bad_link, rescued):
     assert f"{rescued} got through only by a rescue, outside the plan" in verdict.reasons
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_no_rescue_closes_a_ring_and_one_of_backups_soon_breaks(start, seed):
     network, rng = start(grid(), seed=seed, loss=0.1 * (seed % 2)), random.Random(seed)

@@ -65,6 +65,7 @@ def messages_in(frames, kind):
     return [m for payload in found for m in messages.split(payload, kind == wire.UP)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sleep", [None, "deep"])
 def test_no_nonce_repeats_whatever_is_reset(tmp_path, sleep):
     network = Simulation(deploy(tmp_path, plan_of(period=1, sleep=sleep)))

@@ -28,6 +28,7 @@ def note_true_times(network, node="A1"):
     return times
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [10, 60, 600])
 def test_a_wake_has_the_radio_on_briefly_and_writes_nothing(tmp_path, sleep, period):
     network = Simulation(deploy(tmp_path, tiny_plan(period=period, sleep=sleep)))
@@ -41,6 +42,7 @@ def test_a_wake_has_the_radio_on_briefly_and_writes_nothing(tmp_path, sleep, per
     assert network.view.drift(network.now) == {}
 
 
+@pytest.mark.slow
 def test_it_can_send_every_nth_reading(tmp_path, sleep):
     network = Simulation(deploy(tmp_path, tiny_plan(period=10, sleep=sleep, send_every=6)))
     network.poll(200)
@@ -64,6 +66,7 @@ def test_it_fails_over_within_one_wake_and_comes_back(tmp_path, sleep):
     assert_unbroken(events)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("away", ["heads", "host"])
 def test_with_nobody_there_it_backs_off_and_loses_nothing(tmp_path, sleep, away):
     network = Simulation(deploy(tmp_path, tiny_plan(period=10, sleep=sleep)))
@@ -86,6 +89,7 @@ def test_with_nobody_there_it_backs_off_and_loses_nothing(tmp_path, sleep, away)
     assert sequences(events)["A1", 1] == list(range(board.readings_taken))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [-0.02, 0.02])
 @pytest.mark.parametrize("host_at_first", [True, False])
 def test_times_are_right_although_the_sleep_clock_is_not(tmp_path, sleep, error, host_at_first):
@@ -104,6 +108,7 @@ def test_times_are_right_although_the_sleep_clock_is_not(tmp_path, sleep, error,
         assert "time_estimated" not in reading
 
 
+@pytest.mark.slow
 def test_loss_dying_heads_and_a_host_that_comes_and_goes_lose_nothing(tmp_path, sleep):
     network = Simulation(deploy(tmp_path, plan_of(period=5, sleep=sleep)), loss=0.1, seed=2)
     events = []
@@ -121,6 +126,7 @@ def test_loss_dying_heads_and_a_host_that_comes_and_goes_lose_nothing(tmp_path, 
         assert numbers[: taken[node]] == list(range(taken[node]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("radio", "period"), [("espnow", 5), ("xbee", 10), ("espnow", 200)])
 def test_health_and_the_drill_pass(tmp_path, sleep, radio, period):
     network = Simulation(deploy(tmp_path, plan_of(period=period, sleep=sleep, radio=radio)))

@@ -1,11 +1,14 @@
 """Whether the firmware keeps up at an ESP32's speed. All times are the simulator's."""
 
 import numpy as np
+import pytest
 from networks import HEADS, deploy, plan_of
 
 from iwsn.operations.drill import run_drills
 from iwsn.site.model import Rules
 from iwsn.virtual.simulator.simulator import Simulation
+
+pytestmark = pytest.mark.slow
 
 
 def crowd(sensors, period):

@@ -83,6 +83,7 @@ def test_replayed_frames_are_counted_and_do_nothing(tapped):
     assert network.view.nodes["H1"].status.replayed == network.boards["H1"].node.wire.replayed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reboot", [None, "same board", "replacement"])
 def test_a_recorded_drill_command_cannot_be_played_again(tapped, reboot):
     network, heard = tapped
@@ -99,6 +100,7 @@ def test_a_recorded_drill_command_cannot_be_played_again(tapped, reboot):
     assert network.boards["H3"].node.wire.replayed > 0
 
 
+@pytest.mark.slow
 def test_a_repeated_command_does_nothing_and_silence_is_bounded(tapped, monkeypatch):
     monkeypatch.setattr("iwsn_node.drill.MAX_SILENCE_S", 20)
     network, _ = tapped
@@ -113,6 +115,7 @@ def test_a_repeated_command_does_nothing_and_silence_is_bounded(tapped, monkeypa
     assert timing.MAX_SILENCE_S < 0xFFFF
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("radio", "limit"), [("xbee", 95), ("espnow", 250)])
 def test_every_frame_fits_its_radio_even_with_a_backlog(tmp_path, radio, limit):
     network = Simulation(deploy(tmp_path, plan_of(radio=radio, period=2)))
@@ -124,6 +127,7 @@ def test_every_frame_fits_its_radio_even_with_a_backlog(tmp_path, radio, limit):
     assert limit - 9 < max(len(frame) for frames in heard.values() for frame in frames) <= limit
 
 
+@pytest.mark.slow
 def test_no_frame_crashes_a_node_even_from_someone_with_the_links_key(tapped):
     network, heard = tapped
     rng = random.Random(0)

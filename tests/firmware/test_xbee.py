@@ -28,6 +28,7 @@ def as_digi_reads(data):
     return build_frame(XBeePacket.unescape_data(bytearray(data)), OperatingMode.API_MODE)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 255), addresses, payloads)
 def test_what_we_send_is_what_digi_would(frame_id, address, payload):
     theirs = TX16Packet(frame_id, short(address), 0, bytearray(payload))
@@ -51,6 +52,7 @@ def test_we_read_what_digi_makes_in_pieces_of_any_size(address, rssi, payload, p
     assert parser.errors == 0
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(st.lists(st.one_of(awkward_bytes, st.binary(max_size=400)), max_size=6))
 def test_the_parser_is_back_in_step_after_any_garbage(garbage):

@@ -139,6 +139,7 @@ def test_a_board_of_which_nothing_is_known_is_judged_by_its_units(plan):
     assert "not the planned ones" in heard(plan(LOOP), 5.03, 12.05, units=units).uncertain
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("instrument", "mac", "doubt"),
     [

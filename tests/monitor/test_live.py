@@ -18,6 +18,8 @@ from iwsn.operations.drill import run_drills
 from iwsn.outputs.logs import read_log
 from iwsn.virtual.simulator.simulator import Simulation
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def deployment(tmp_path_factory):

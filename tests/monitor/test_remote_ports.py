@@ -88,6 +88,7 @@ def test_a_monitor_outlasts_the_server_and_then_works_the_network(plant, tmp_pat
     assert_unbroken(events)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ACCEPTERS)
 def test_a_server_that_is_not_there_or_a_bad_address_is_named(tmp_path, scheme):
     deployment = deploy(tmp_path, tiny_plan())

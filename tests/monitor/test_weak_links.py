@@ -23,6 +23,7 @@ def flags_with(network, a, b, *, delivery=1.0, rssi=-60, seconds=30):
     return network.view.drift(network.now)
 
 
+@pytest.mark.slow
 def test_a_sound_plan_raises_no_alarm_even_when_drilled(network):
     raised = set()
     network.view.watchers.append(lambda e: raised.update(*network.view.drift(network.now).values()))
@@ -32,6 +33,7 @@ def test_a_sound_plan_raises_no_alarm_even_when_drilled(network):
     assert network.view.nodes["E1"].status.links["H2"]["rssi"] == -77
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("head", "flag"), [("H3", "weak link"), ("H4", "weak backup")])
 def test_a_fading_link_is_flagged_while_it_works_and_until_it_has_clearly_recovered(
     network, head, flag
@@ -49,6 +51,7 @@ def test_one_faint_frame_is_no_alarm(network):
     assert flags_with(network, "C1", "H3", seconds=1) == {}
 
 
+@pytest.mark.slow
 def test_a_strong_link_that_loses_frames_is_flagged(network):
     assert flags_with(network, "C1", "H4", delivery=0.25, seconds=150) == {"C1": ["weak backup"]}
     assert flags_with(network, "C1", "H4", seconds=200) == {}

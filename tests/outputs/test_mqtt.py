@@ -19,6 +19,7 @@ from iwsn.store.writer import Store
 from iwsn.workflows.monitor import _mqtt
 
 
+@pytest.mark.slow
 def test_a_killed_monitor_leaves_its_last_will(broker, traffic, tmp_path):
     deployment, events = traffic
     with contextlib.closing(Log(tmp_path / "log.jsonl")) as log:
@@ -32,6 +33,7 @@ def test_a_killed_monitor_leaves_its_last_will(broker, traffic, tmp_path):
     assert "p%40ss" not in "".join(monitor.messages)
 
 
+@pytest.mark.slow
 def test_a_wrong_password_certificate_or_url_is_an_error_without_the_password(broker):
     for url, certificate, message in (
         (broker.url.replace("p%40ss", "secret"), broker.certificate, "refused the connection"),

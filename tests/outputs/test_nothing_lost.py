@@ -27,6 +27,8 @@ from iwsn.protocol.station import Station
 from iwsn.store.history import read_readings
 from iwsn.store.subscription import CALLER
 
+pytestmark = pytest.mark.slow
+
 MEASUREMENT = "n = -1\ndef read():\n    global n\n    n += 1\n    return 7 * n + 3\n"
 NODES = ("A1", "B1")
 

@@ -33,6 +33,7 @@ def test_traffic_decides_how_many_gateways_are_proposed():
     assert f"one carries about {each} sensors" in notes[0]
 
 
+@pytest.mark.slow
 def test_a_hop_limit_decides_it_too():
     site, notes = replace(pipeline(rng(0)), gateways=(), rules=Rules(max_hops=6)), []
     plan = judged(site, 100_000, listener=Listener(notes.append))
@@ -72,6 +73,7 @@ def test_the_plan_says_what_one_more_gateway_would_save():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "site",
     [
@@ -91,6 +93,7 @@ def test_any_one_gateway_can_be_lost(site):
     assert quick_plan(site, 20_000, installed=plan).choices == plan.choices
 
 
+@pytest.mark.slow
 def test_an_installed_plan_is_made_to_survive_a_gateway():
     site = site_of(scatter(rng(1), 60, 350), [(0, 0), (350, 350)])
     old = quick_plan(site, 20_000)
@@ -107,6 +110,7 @@ def test_one_gateway_cannot_be_survived(rules):
         quick_plan(site_of([(0, 0)], [(5, 5)], rules))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assignment", ["nearest", "balanced"])
 @pytest.mark.parametrize("shape", [open_field, far_clumps])
 def test_choices_keep_their_spacing(shape, assignment):
@@ -114,6 +118,7 @@ def test_choices_keep_their_spacing(shape, assignment):
     assert min(judged(site, assignment=assignment).spacings) >= 25
 
 
+@pytest.mark.slow
 def test_choices_stand_apart_unasked():
     plan = quick_plan(open_field(rng(0)), 200_000)
     assert min(Judged(plan_to_json(plan)).spacings) > 10

@@ -35,6 +35,7 @@ def changed(old, new):
     return [node for node, choices in old.choices.items() if new.choices[node] != choices]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assignment", ["nearest", "balanced"])
 def test_only_good_links_are_used_and_the_file_stands_alone(tmp_path, assignment):
     site, air = building()
@@ -54,6 +55,7 @@ def test_only_good_links_are_used_and_the_file_stands_alone(tmp_path, assignment
     assert "bad link" in {fault.rule for fault in check_plan(read_plan(path))}
 
 
+@pytest.mark.slow
 def test_no_plan_names_the_sensor_and_the_threshold_that_would_do():
     site, air = building()
     faint = [
@@ -65,6 +67,7 @@ def test_no_plan_names_the_sensor_and_the_threshold_that_would_do():
     assert raised.value.sensors == ("S7",)
 
 
+@pytest.mark.slow
 def test_a_plan_by_distance_is_mended_and_keeps_its_heads():
     site, air = building()
     first = plan = quick_plan(site)
@@ -76,6 +79,7 @@ def test_a_plan_by_distance_is_mended_and_keeps_its_heads():
     assert len(plan.heads) <= len(first.heads) + 4
 
 
+@pytest.mark.slow
 def test_a_hovering_link_is_left_once_and_not_taken_up_again():
     site, _ = building()
     site = replace(site, rules=Rules(200, 200, max_load=9))
@@ -90,6 +94,7 @@ def test_a_hovering_link_is_left_once_and_not_taken_up_again():
     assert not plans[-1].links.judge([link]).good[0]
 
 
+@pytest.mark.slow
 def test_a_few_more_sensors_change_few_nodes_under_balanced():
     places = scatter(np.random.default_rng(0), 105, 250)
     old = quick_plan(site_of(places[:100], [(125, 125)]), 200_000, assignment="balanced")
@@ -112,6 +117,7 @@ def test_a_table_that_names_the_heads_keeps_them_with_no_board_flashed(iwsn, tmp
     assert old.choices["A"][0] not in new.choices["A"]
 
 
+@pytest.mark.slow
 def test_a_real_building(shared):
     folder = shared / "links/grenoble"
     site = load_site(

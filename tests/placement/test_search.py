@@ -37,6 +37,7 @@ def mounts_at(places):
     return tuple(Point(f"M{n}", float(x), float(y)) for n, (x, y) in enumerate(places))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "model", "assignment"),
     [
@@ -54,6 +55,7 @@ def test_every_shape_gets_a_sound_plan(shape, seed, model, assignment):
     assert plan.lower_bound <= len(plan.heads)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_walls_zones_and_hop_limits_are_obeyed(seed):
     random = rng(seed)
@@ -76,6 +78,7 @@ def test_walls_zones_and_hop_limits_are_obeyed(seed):
     assert plan.heads[0] == Point("roof", 3, 117)
 
 
+@pytest.mark.slow
 def test_relays_go_round_a_wall_that_is_longer_than_the_site():
     wall = Obstacle("wall", shapely.LineString([(55, -120), (55, 120)]))
     plan = quick_plan(site_of([(0, 0), (10, 5)], [(110, 0)], layout=Layout(obstacles=(wall,))))
@@ -100,6 +103,7 @@ def routes_beside_the_shortest(gateway):
     return stretch, np.mean(uplinks.length > 90), np.mean(shortest_uplinks > 90)
 
 
+@pytest.mark.slow
 def test_routes_avoid_weak_links_and_stay_short():
     """The router pays for strong links with up to a quarter more hops, as the manual says."""
     stretch, weak, weak_if_shortest = routes_beside_the_shortest((250, 250))
@@ -107,6 +111,7 @@ def test_routes_avoid_weak_links_and_stay_short():
     assert weak < min(0.05, weak_if_shortest / 2)
 
 
+@pytest.mark.slow
 def test_from_a_corner_routes_stay_short_at_the_price_of_some_weak_links():
     """There, shunning a weak link lengthens many routes, and the limit on hops comes first.
 
@@ -123,12 +128,14 @@ def test_the_floor_is_reached_and_proved():
     assert sorted(plan.loads.values()) == [5] * 4 + [6] * 30
 
 
+@pytest.mark.slow
 def test_a_pipeline_needs_little_more_than_two_heads_per_range():
     plan = quick_plan(pipeline(rng(0)), 600_000)
     assert plan.lower_bound == 60
     assert len(plan.heads) <= 64
 
 
+@pytest.mark.slow
 def test_a_seed_and_an_iteration_budget_repeat_exactly():
     site = open_field(rng(0))
     first, again, other = (plan_to_json(quick_plan(site, seed=seed)) for seed in (5, 5, 6))
@@ -136,6 +143,7 @@ def test_a_seed_and_an_iteration_budget_repeat_exactly():
     assert first.partition('"heads"')[2] != other.partition('"heads"')[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["paper", "field"])
 def test_the_evaluator_agrees_with_the_search(model):
     problem = next(problems(replace(open_field(rng(1)), grid=10), model, "nearest"))
@@ -149,6 +157,7 @@ def test_the_evaluator_agrees_with_the_search(model):
     assert (evaluator.solution(placement).choices == solution.choices).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["paper", "field"])
 @pytest.mark.parametrize("seed", range(8))
 def test_bound_and_search_against_every_placement(seed, model):
@@ -198,6 +207,7 @@ def test_crowding_falls_back_to_balanced_and_names_the_crowd():
     assert raised.value.sensors == tuple(f"S{n}" for n in range(1, 11))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -231,6 +241,7 @@ def test_ctrl_c_keeps_the_best_plan_so_far():
     assert check_plan(plan) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rules"),
     [
@@ -278,6 +289,7 @@ def test_real_areas_keep_heads_out(shared, tmp_path):
     assert not on_panels(quick_plan(site))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_holds_against_every_placement_between_clumps(seed):
     random = rng(seed)

@@ -40,6 +40,7 @@ def dragged(plan, name, dx, dy, *, pin=False):
     return relink(site, heads, plan.assignment, plan.choices)
 
 
+@pytest.mark.slow
 def test_another_seed_leaves_every_head_and_link_as_it_was(plan):
     notes = []
     assert changed(plan, planned(plan.site, seed=5))
@@ -91,6 +92,7 @@ def test_too_few_heads_give_faults_and_no_error(plan, count):
     assert "out of range" in {fault.rule for fault in faults}
 
 
+@pytest.mark.slow
 def test_one_head_dragged_away_is_mended_by_one_move(plan):
     for head in plan.heads[:5]:
         broken = dragged(plan, head.id, 300, 0)

@@ -13,6 +13,7 @@ from iwsn.site.rhythm import Rhythm
 from iwsn.virtual.simulator.simulator import Simulation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 @pytest.mark.parametrize(("sleep", "send_every"), [("light", 1), ("deep", 1), ("light", 3)])
 def test_the_estimate_follows_the_simulated_firmware(tmp_path, radio, sleep, send_every):

@@ -2,12 +2,14 @@
 
 import json
 
+import pytest
 from released import released_iwsn, released_tree
 
 from iwsn.plan.check import check_plan
 from iwsn.plan.plan_json import plan_to_json, read_plan
 
 
+@pytest.mark.slow
 def test_it_opens_whole_and_passes_the_check(tmp_path):
     site = released_tree() / "host/iwsn/demo_site/site.toml"
     flags = ("--model", "paper", "--solver", "ga", "--assign", "balanced", "--generations", 3)

@@ -50,6 +50,7 @@ def verdict_on_an_old_reading(deployment):
     return [(event.kind, event.reason) for event in station.take_events()]
 
 
+@pytest.mark.slow
 def test_old_boards_are_replaced_one_by_one_while_readings_flow(tmp_path):
     released_python("-c", PLAN, tmp_path / "d")
     deployment, events = Deployment(tmp_path / "d"), []

@@ -17,6 +17,7 @@ def of_kind(kind, events):
     return [event for event in events if event["event"] == kind]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flashed", "planned", "away"),
     [(1, 60, 26), (60, 1, 3000), (10, 11, 600), (0.37, 10, 80), (1, 60, 400), (10, 10, 600)],
@@ -62,6 +63,7 @@ def test_what_a_reset_takes_from_the_queue_is_an_estimated_gap(tmp_path, host_pr
     assert network.view.flags("A1", network.now) == ["lost readings"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [0.5, 10])
 def test_a_reset_with_nothing_queued_leaves_no_gap(tmp_path, period):
     network = Simulation(deploy(tmp_path, tiny_plan(period=period)))

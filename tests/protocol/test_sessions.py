@@ -171,6 +171,7 @@ def live_through(plant, steps):
     plant.host.close()
 
 
+@pytest.mark.slow
 def test_the_protocol_opens_no_file_and_reads_no_clock():
     banned = ("pathlib", "os", "time", "sqlite3", "iwsn.files", "iwsn.deployment.keys")
     banned += ("iwsn.deployment.folder", "iwsn.deployment.roster")

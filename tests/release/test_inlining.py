@@ -3,6 +3,8 @@
 import ast
 from pathlib import Path
 
+import pytest
+
 import iwsn_node
 from iwsn.release.inlining import inlined
 from iwsn.release.pruning import pruned
@@ -24,6 +26,7 @@ def test_constants_become_their_values_and_lines_keep_their_numbers(tmp_path):
     assert lines[2:] == [""] * 7 + ["x = 'é', (-2)**2, (1), SUM, a.SUM, (16)"]
 
 
+@pytest.mark.slow
 def test_nothing_that_is_removed_is_still_needed():
     def defined(tree):
         targets = [t for line in tree.body if isinstance(line, ast.Assign) for t in line.targets]
@@ -65,6 +68,7 @@ class Thing(Base):
     assert [n.targets[0].id for n in nodes if isinstance(n, ast.Assign)] == ["SIZE"]
 
 
+@pytest.mark.slow
 def test_what_is_shipped_keeps_its_names_its_strings_and_its_line_numbers():
     def outline(source):
         nodes = list(ast.walk(ast.parse(source)))

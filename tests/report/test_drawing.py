@@ -23,6 +23,7 @@ def folder(tmp_path_factory):
     return saved
 
 
+@pytest.mark.slow
 def test_the_heads_go_back_in_the_drawings_own_coordinates(folder):
     document = ezdxf.readfile(folder / "heads.dxf")
     assert document.units == 4
@@ -41,11 +42,13 @@ def test_the_drawing_lies_under_the_map_with_the_source_gone(page, folder):
     assert "PUMP HOUSE" in page.locator("#ground text").all_text_contents()
 
 
+@pytest.mark.slow
 def test_a_lost_sketch_stops_nothing(folder, tmp_path):
     (tmp_path / "plan.json").write_bytes((folder / "plan.json").read_bytes())
     assert tmp_path / "heads.dxf" in write_documents(Deployment(tmp_path))
 
 
+@pytest.mark.slow
 def test_sensors_in_degrees_go_onto_a_drawing_in_state_plane_feet(tmp_path):
     x, y = Transformer.from_crs(4326, 2277, always_xy=True).transform(-97.7, 30.3)
     document = ezdxf.new(units=21)

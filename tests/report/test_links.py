@@ -82,6 +82,7 @@ def test_a_plan_made_from_the_survey_needs_no_word_of_it(tmp_path):
     assert quality.verdicts.measured.all()
 
 
+@pytest.mark.slow
 def test_a_survey_that_is_old_or_damaged_stops_nothing(surveyed, tmp_path):
     (tmp_path / "links.csv").write_text("from,to,delivery\nA1,H1,lots\n")
     quality = LinkQuality.in_folder(surveyed.plan, tmp_path, plan_is_newer=False)

@@ -1,6 +1,7 @@
 """The picture of a site as it was read."""
 
 import numpy as np
+import pytest
 from drawings import plot_plan
 from matplotlib.colors import to_rgb
 from PIL import Image
@@ -9,6 +10,7 @@ from iwsn.report.colours import DRAWING, KEEP_OUT, SENSOR
 from iwsn.workflows.start import report_on_site_file, write_site_file
 
 
+@pytest.mark.slow
 def test_init_draws_the_sensors_on_their_floor_plan(tmp_path):
     plot_plan().saveas(drawing := tmp_path / "plant.dxf")
     (table := tmp_path / "list.csv").write_text("id,x,y\nA,1020,2050\nB,1100,2020\n")

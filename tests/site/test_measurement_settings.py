@@ -97,6 +97,7 @@ def test_a_tables_columns_count_in_the_rows_that_have_such_a_setting(load):
     assert (c.options, c.problem, load.warnings) == ({}, None, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("heading", "cells", "reason"),
     [

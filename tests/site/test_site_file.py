@@ -122,6 +122,7 @@ def test_shapes_in_degrees_land_on_a_site_in_metres(load, tmp_path):
     assert site.layout.keep_out[0].shape.bounds == pytest.approx((0, 0, 93.19, 110.91), abs=0.01)
 
 
+@pytest.mark.slow
 def test_heads_follow_a_slope():
     xy = np.random.default_rng(0).uniform(0, 300, (60, 2))
     xy[:4] = (0, 0), (0, 300), (300, 0), (300, 300)

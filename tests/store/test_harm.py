@@ -139,6 +139,7 @@ def test_a_garbled_store_is_set_aside_and_most_of_it_is_recovered(deployment, st
     assert found == sorted(set(found)) and found[-110:] == list(range(500, STORED + 10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leaf", [0, 2])
 @pytest.mark.parametrize("shift", [5_000_000, -(1 << 40)], ids=["pruned", "restored"])
 def test_a_damaged_store_is_recovered_wherever_its_positions_begin(

@@ -41,6 +41,7 @@ def query(deployment, text):
         return store.execute(text).fetchall()
 
 
+@pytest.mark.slow
 def test_two_monitors_store_each_reading_once_and_it_comes_back_as_it_was(deployment, host):
     other, events = Host(deployment), []
     for first in range(0, 12_000, 400):

@@ -17,6 +17,7 @@ from iwsn.study.pareto import objectives, pareto_front
 from iwsn.study.reproduce import t_test
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assignment", ["nearest", "balanced"])
 def test_the_benchmark_has_one_optimum_with_the_papers_fitness(assignment):
     problem = next(problems(benchmark(), "paper", assignment))
@@ -62,6 +63,7 @@ def test_reproduce_sets_its_figures_beside_the_papers(iwsn, tmp_path):
     assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_front_trades_heads_for_balance_and_hops():
     site = site_of(scatter(np.random.default_rng(1), 40, 300), [(0, 0)])
     front = pareto_front(site, PlanOptions(iterations=80_000), 3, Listener())
@@ -72,6 +74,7 @@ def test_the_front_trades_heads_for_balance_and_hops():
     assert scores[:, 2].min() < scores[0, 2]
 
 
+@pytest.mark.slow
 def test_the_front_goes_on_when_only_one_worker_can_add_a_head():
     site = site_of(scatter(np.random.default_rng(3), 30, 260), [(0, 0)])
     front = pareto_front(site, PlanOptions(iterations=80_000), 3, Listener())

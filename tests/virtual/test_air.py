@@ -68,6 +68,7 @@ def test_bad_settings_are_refused(settings, message):
         Air(plan_of(), **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("link", "reason"),
     [(("A1", "H2"), "A1 reached no gateway"), (("A1", "H1"), "not drilled")],

@@ -106,6 +106,7 @@ def test_more_rows_than_a_spreadsheet_holds_or_a_bad_interval_is_refused(tmp_pat
             export(tmp_path, wide=True, every=every)
 
 
+@pytest.mark.slow
 def test_pages_lose_and_repeat_nothing_among_equal_times_and_long_breaks(tmp_path, monkeypatch):
     monkeypatch.setattr("iwsn.store.selection._PAGE_ROWS", 8)
     rng, wanted = random.Random(1), []

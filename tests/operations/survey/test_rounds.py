@@ -51,6 +51,7 @@ def in_survey(network):
     return [name for name, node in nodes.items() if node and messages.SURVEY in node.services]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 def test_each_direction_is_measured_while_the_readings_flow(start, radio):
     network = start(radio=radio)
@@ -77,6 +78,7 @@ def test_each_direction_is_measured_while_the_readings_flow(start, radio):
     assert not in_survey(network)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 def test_a_busy_channel_does_not_pass_for_bad_links(start, radio):
     sensors = SENSORS | {f"S{n}": (118 + n, 3, *("H3", "H4")[:: n % 2 * 2 - 1]) for n in range(8)}
@@ -101,6 +103,7 @@ def test_a_node_behind_bad_links_is_reached_by_rescue_and_its_links_are_found_ba
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("status", "action", "why"),
     [
@@ -130,6 +133,7 @@ def test_too_many_nodes_are_refused_at_once(start, monkeypatch):
         run_survey(start())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sleep", ["light", "deep"])
 def test_sleepers_stay_up_for_it_and_then_sleep_again(start, sleep):
     network = start(sleep=sleep, period=300)
@@ -150,6 +154,7 @@ def test_a_sensor_that_sleeps_too_long_is_not_waited_for(start):
     assert found.absent["C1"] == "sleeps for longer than 3600 s"
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_it_on_the_nodes_and_so_does_a_host_that_vanishes(start, monkeypatch):
     def interrupt():
         raise KeyboardInterrupt
@@ -171,6 +176,7 @@ def crowd(count):
     return {f"S{n}": (40 + n % 5, n // 5, *("H1", "H2")[:: n % 2 * 2 - 1]) for n in range(count)}
 
 
+@pytest.mark.slow
 def test_a_slow_read_does_not_pass_for_deafness(start):
     network = start(sensors=crowd(12), period=5, rules=Rules(max_load=12))
     network.boards["S0"].read_ms = 1500
@@ -181,6 +187,7 @@ def test_a_slow_read_does_not_pass_for_deafness(start):
     assert min(errors(network, found)) > -0.1
 
 
+@pytest.mark.slow
 def test_more_neighbours_than_slots_take_rounds_and_a_grown_heap_a_restart(start, monkeypatch):
     monkeypatch.setattr(service, "MOST_SLOTS", 11)
     network = start(sensors=crowd(20), period=10, rules=Rules(max_load=20))
@@ -211,6 +218,7 @@ def test_a_recorded_frame_does_not_count_twice(start):
     assert run_survey(network).counts["A1", "H2"].received < 42
 
 
+@pytest.mark.slow
 def test_the_file_reads_back_whatever_the_names_and_the_last_one_is_kept(start):
     names = ("=A+1", "-7", 'a,"b"', "007", "#4", "from", "Δp-7")
     network = start(sensors=dict(zip(names, crowd(7).values(), strict=True)), heads=HEADS)

@@ -17,6 +17,8 @@ from iwsn.release import build as release
 from iwsn.store.history import read_readings
 from iwsn.virtual.lab.lab import Lab
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def lab(tmp_path):

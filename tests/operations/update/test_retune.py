@@ -19,6 +19,7 @@ def deafen(run, name, channel):
     radio.arrive = lambda *frame: None if radio.frequency == channel else arrive(*frame)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "change"),
     [
@@ -36,6 +37,7 @@ def test_all_move_and_nothing_is_lost(tmp_path, settings, change):
     assert (channels(run), run.gaps()) == ({change["channel"]}, [])
 
 
+@pytest.mark.slow
 def test_an_absent_node_blocks_the_change_until_it_is_named(tmp_path):
     run = Rehearsal(tmp_path, plan_of(period=5))
     before = channels(run)
@@ -50,6 +52,7 @@ def test_an_absent_node_blocks_the_change_until_it_is_named(tmp_path):
     assert channels(run) == {6}
 
 
+@pytest.mark.slow
 def test_all_go_back_if_one_cannot_follow(tmp_path):
     run = Rehearsal(tmp_path, plan_of(period=5))
     before = channels(run)
@@ -68,6 +71,7 @@ def test_all_go_back_if_one_cannot_follow(tmp_path):
     assert (run.outcomes(), channels(run)) == ({"updated"}, {11})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rerun", [False, True])
 def test_a_change_that_is_broken_off_is_finished_or_undoes_itself(tmp_path, rerun):
     run = Rehearsal(tmp_path, tiny_plan(period=5))
@@ -93,6 +97,7 @@ def test_there_is_no_going_back_once_a_node_may_have_forgotten_the_way(tmp_path)
     assert run.outcomes() <= {"current", "updated"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rekey", [False, True])
 def test_a_head_that_has_left_the_plan_comes_along_unless_it_is_shut_out(tmp_path, rekey):
     """H4 is the only way to D1, until D1 has its new config."""

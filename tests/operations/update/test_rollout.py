@@ -18,6 +18,7 @@ def age_firmware(board):
     board.power_on()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 def test_only_what_differs_travels_and_nothing_is_lost(tmp_path, radio):
     # B1 has a file from the start: a chip's temperature is withheld once a file is to replace it.
@@ -55,6 +56,7 @@ def test_only_the_named_nodes_are_touched(tmp_path):
         run.update("H9")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reset", [False, True])
 def test_a_transfer_goes_on_where_it_stopped(tmp_path, reset):
     run = Rehearsal(tmp_path, tiny_plan(period=2), loss=0.1)
@@ -71,6 +73,7 @@ def test_a_transfer_goes_on_where_it_stopped(tmp_path, reset):
     run.assert_nothing_lost()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("at", "pause_s"),
     [(("A1", "building"), 0), (("H1", "waiting for its turn"), 150), (("G1", "updated"), 5)],
@@ -85,6 +88,7 @@ def test_a_rerun_finishes_after_an_interruption(tmp_path, at, pause_s):
     run.assert_nothing_lost()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("node", ["G1", "A1"])
 def test_a_power_cut_at_any_change_of_flash_leaves_the_old_release_or_the_new(tmp_path, node):
     """The other folder is in use by turns, so that emptying it is cut as well."""
@@ -112,6 +116,7 @@ def test_a_power_cut_at_any_change_of_flash_leaves_the_old_release_or_the_new(tm
     assert cuts > 2 * len(old)
 
 
+@pytest.mark.slow
 def test_a_stolen_board_can_neither_replay_a_release_nor_send_its_own(tmp_path):
     run = Rehearsal(tmp_path, tiny_plan(period=2))
     victim, station = run.boards["H1"], run.network.host.station
@@ -145,6 +150,7 @@ def test_a_stolen_board_can_neither_replay_a_release_nor_send_its_own(tmp_path):
     assert installs(under(victim.node.board.key))  # So it was only the key that was missing.
 
 
+@pytest.mark.slow
 def test_a_damaged_bundle_is_sent_again(tmp_path):
     run = Rehearsal(tmp_path, tiny_plan(period=2))
     age_firmware(run.boards["A1"])
@@ -155,6 +161,7 @@ def test_a_damaged_bundle_is_sent_again(tmp_path):
     assert run.running("A1") == run.wanted("A1")
 
 
+@pytest.mark.slow
 def test_each_node_that_is_not_updated_has_its_reason(tmp_path):
     run = Rehearsal(tmp_path, plan_of(period=2))
     run.boards["A1"].files.blocks = 40
@@ -178,6 +185,7 @@ def test_another_kind_of_radio_needs_a_cable(tmp_path):
     assert {board.boots for board in run.boards.values()} == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [1, 30])
 def test_everyone_keeps_a_route_while_the_plan_is_turned_round(tmp_path, period):
     """H3 went through H4, and H4 now goes through H3. H5 is new, and H2 leaves."""
@@ -212,6 +220,7 @@ def test_everyone_keeps_a_route_while_the_plan_is_turned_round(tmp_path, period)
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("before", "after"),
     [(None, "deep"), ("deep", "light"), ("light", "light"), ("deep", "deep"), ("light", None)],
@@ -228,6 +237,7 @@ def test_sleepers_are_updated_and_sleep_again(tmp_path, before, after):
     assert (board.wakes > wakes["A1", "updated"] + 5, board.boots) == (bool(after), 2)
 
 
+@pytest.mark.slow
 def test_a_sensor_that_sleeps_longer_than_the_new_plan_says_needs_a_longer_wait(tmp_path):
     run = Rehearsal(tmp_path, tiny_plan(period=900, sleep="deep"), settle_s=200)
     run.replan(tiny_plan(period=5))

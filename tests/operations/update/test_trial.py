@@ -70,6 +70,7 @@ def test_firmware_that_does_not_import(run, monkeypatch):
     assert run.gaps() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rescue", [False, True])
 @pytest.mark.parametrize("node", ["A1", "H3"])
 def test_parents_that_it_cannot_hear(tmp_path, node, rescue):
@@ -87,6 +88,7 @@ def test_parents_that_it_cannot_hear(tmp_path, node, rescue):
     run.assert_nothing_lost()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sleep", [None, "light", "deep"])
 def test_with_the_host_gone_a_node_goes_back_and_loses_nothing(tmp_path, sleep):
     run = Rehearsal(tmp_path, tiny_plan(period=4, sleep=sleep))

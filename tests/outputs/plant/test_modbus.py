@@ -33,6 +33,7 @@ def exchange(port, pdu):
         return client.recv(300)[7:]
 
 
+@pytest.mark.slow
 def test_values_with_their_quality_age_and_whole_number(served, mbpoll, reading):
     output, port = served
     old = reading("B1", 5.0, taken=time.time() - 5000, queued=8)
@@ -49,6 +50,7 @@ def test_values_with_their_quality_age_and_whole_number(served, mbpoll, reading)
     assert mbpoll(port, 65_411, count=125, flags=("-a", 247)) == [0] * 125
 
 
+@pytest.mark.slow
 def test_a_values_alarms_are_discrete_inputs_at_its_address(served, mbpoll):
     output, port = served
     high = alarm("A2", "high")
@@ -60,6 +62,7 @@ def test_a_values_alarms_are_discrete_inputs_at_its_address(served, mbpoll):
     assert exchange(port, bytes.fromhex("02ffff0002")) == bytes([0x82, 2])
 
 
+@pytest.mark.slow
 def test_the_known_float_reveals_the_word_order(served, mbpoll, free_port, tmp_path, reading):
     assert mbpoll(served[1], 0, "4:float") == [12345] != mbpoll(served[1], 0, "4:float", flags=())
     service = Modbus(Address("127.0.0.1", port := free_port()), low_word_first=True)
@@ -71,6 +74,7 @@ def test_the_known_float_reveals_the_word_order(served, mbpoll, free_port, tmp_p
         eventually(lambda: mbpoll(port, A1, "4:float", flags=()) == [1.5])
 
 
+@pytest.mark.slow
 def test_every_kind_of_write_is_refused(served, mbpoll):
     port = served[1]
     for kind, values in (("4", [1]), ("4", [1, 2]), ("0", [1])):
@@ -82,6 +86,7 @@ def test_every_kind_of_write_is_refused(served, mbpoll):
     assert mbpoll(port, 500, count=2) == [0, 0]
 
 
+@pytest.mark.slow
 def test_stuck_and_broken_clients_hold_up_nobody(served, mbpoll):
     port = served[1]
     request = struct.pack(">HHHBBHH", 1, 0, 6, 1, 3, 0, 125)
@@ -91,6 +96,7 @@ def test_stuck_and_broken_clients_hold_up_nobody(served, mbpoll):
         assert mbpoll(port, 0, "4:float") == [12345]
 
 
+@pytest.mark.slow
 def test_a_server_that_dies_is_started_again(served, mbpoll):
     output, port = served
     output.process.kill()
@@ -100,6 +106,7 @@ def test_a_server_that_dies_is_started_again(served, mbpoll):
     assert mbpoll(port, 0, "4:float") == [12345]
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_a_clear_error(served, tmp_path):
     with pytest.raises(InputError, match=r"cannot serve Modbus TCP on 127\.0\.0\.1.*free port"):
         PlantOutput(Modbus(Address("127.0.0.1", served[1])), deploy(tmp_path).path)
@@ -114,6 +121,7 @@ def test_only_a_named_host_is_warned_of(kind, tmp_path):
     assert all(map(warns, ("0.0.0.0:502", "[::]:502", "192.0.2.1:502", "plant.example:502")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ["", "0", "65536", "host", "::1:502", "opc.tcp://h:1", "a b:1"])
 def test_a_bad_address_is_refused(text):
     with pytest.raises(InputError, match=r"--modbus is .* Give \[HOST:\]PORT"):

@@ -74,6 +74,7 @@ def client(served, opcua):
     opcua("disconnect")
 
 
+@pytest.mark.slow
 def test_values_have_a_unit_a_source_time_and_an_honest_status(served, client, reading):
     path, taken = "values/%CE%94p-7/temperature", int(time.time()) - 3
     assert client("read", path)["status"] == "BadWaitingForInitialData"
@@ -94,6 +95,7 @@ def test_values_have_a_unit_a_source_time_and_an_honest_status(served, client, r
     assert client("write", path, 1) == "BadUserAccessDenied"
 
 
+@pytest.mark.slow
 def test_history_comes_from_the_store_in_pages_either_way(client):
     def history(start, end, count):
         pages = client("history", "values/A1/temperature", start, end, count)
@@ -110,6 +112,7 @@ def test_history_comes_from_the_store_in_pages_either_way(client):
         client("history", "nodes/A1/Online", START, START + 1, 0)
 
 
+@pytest.mark.slow
 def test_a_login_needs_encryption_and_the_password(tmp_path, free_port, opcua):
     folder, port = deploy(tmp_path).path, free_port()
     service = OpcUa(Address("127.0.0.1", port), encrypt=True, login=("dcs", "pässword"))
@@ -143,6 +146,7 @@ def test_a_login_needs_encryption_and_the_password(tmp_path, free_port, opcua):
         PlantOutput(service, folder)
 
 
+@pytest.mark.slow
 def test_a_value_has_its_alarm_state_and_its_range(served, client):
     path, worse = "values/D1/temperature", alarm("D1", "high_high", name="temperature")
     assert client("read", f"{path}#range")["value"] == {"low": -20, "high": 80}

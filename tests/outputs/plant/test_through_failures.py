@@ -32,6 +32,7 @@ def is_listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+@pytest.mark.slow
 def test_both_clients_follow_the_network(tmp_path, free_port, mbpoll, opcua):
     deployment = deploy(folder := tmp_path / "d", plan("A1", "B1"))
     (folder / "read.py").write_text(COUNTER)

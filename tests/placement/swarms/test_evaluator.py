@@ -50,6 +50,7 @@ def evaluator_for(sensors, spots, assignment="nearest", model="paper", gateways=
 places = st.tuples(st.integers(0, 9), st.integers(0, 9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assignment", ["nearest", "balanced"])
 @settings(max_examples=150)
 @given(

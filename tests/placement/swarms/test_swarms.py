@@ -93,6 +93,7 @@ def test_a_run_improves_and_repeats(algorithm):
     assert first.history[-1] < 0.85 * first.history[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("assignment", ["nearest", "balanced"])
 @pytest.mark.parametrize("model", ["paper", "field"])
 def test_a_swarm_plan_is_sound(model, assignment):

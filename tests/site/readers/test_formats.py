@@ -45,6 +45,7 @@ def assert_right(site):
     assert b.x - a.x > 90
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["shp", "gpkg", "fgb", "geojson"])
 @pytest.mark.parametrize("crs", [4326, 4269, 32614, 2277, 3857])
 def test_every_format_in_every_system_gives_true_metres(tmp_path, suffix, crs):
@@ -178,6 +179,7 @@ def test_a_stray_cell_does_not_make_a_workbook_vast(read):
         read(with_stray("XFD1048576", "oops"))
 
 
+@pytest.mark.slow
 def test_an_old_workbook_that_cannot_fit_in_memory_is_refused(read):
     book, saved = xlwt.Workbook(), io.BytesIO()
     for name in "ABCDEF":

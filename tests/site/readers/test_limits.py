@@ -45,6 +45,7 @@ PAST_LIMITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAST_LIMITS)
 def test_a_file_past_a_limit_is_refused_unparsed(read, name):
     content, things = PAST_LIMITS[name]

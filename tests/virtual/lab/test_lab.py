@@ -34,6 +34,7 @@ def lab(tmp_path_factory):
         yield running
 
 
+@pytest.mark.slow
 def test_unmodified_mpremote_works_on_an_empty_littlefs(lab, tmp_path):
     port = lab.ports["B1"]
     content = bytes(range(256)) * 20
@@ -93,6 +94,7 @@ def test_the_repl_keeps_a_programs_variables_however_often_ctrl_c_comes(tmp_path
         assert repl.value("kept") == 42
 
 
+@pytest.mark.slow
 def test_a_board_that_loses_its_line_to_the_lab_is_reset(tmp_path):
     with booted_into(tmp_path, "print('up')") as repl:
         repl.interrupt()
@@ -100,6 +102,7 @@ def test_a_board_that_loses_its_line_to_the_lab_is_reset(tmp_path):
         assert b"rst:0x2" in repl.read_until(1, b"up\r\n", timeout_overall=PATIENCE_S)
 
 
+@pytest.mark.slow
 def test_a_node_that_has_no_board_yet_hears_nothing(tmp_path):
     with Lab(deploy(tmp_path, tiny_plan())) as lab, repl_on(lab.ports["A1"]) as repl:
         lab.call(lambda: lab.air.follow(plan_of()))  # The first half of `follow`.
@@ -109,6 +112,7 @@ def test_a_node_that_has_no_board_yet_hears_nothing(tmp_path):
         assert repl.value(f"e.send({head}, b'hi')") is False
 
 
+@pytest.mark.slow
 def test_the_air_delivers_by_distance_and_channel(lab):
     with (
         repl_on(lab.ports["A1"]) as a1,
@@ -132,6 +136,7 @@ def test_the_air_delivers_by_distance_and_channel(lab):
         assert a1.value(f"e.send({near}, b'hi')") is False
 
 
+@pytest.mark.slow
 def test_the_radio_has_espnows_limits_and_errors(lab):
     with repl_on(lab.ports["D1"]) as repl:
         repl.exec(
@@ -155,6 +160,7 @@ def test_the_radio_has_espnows_limits_and_errors(lab):
         assert repl.value("(time.ticks_add(0, -1), time.ticks_ms() < 2**30)") == (2**30 - 1, True)
 
 
+@pytest.mark.slow
 def test_a_link_loses_in_one_direction_and_only_unicast_is_retried(lab):
     with repl_on(lab.ports["A2"]) as a2, repl_on(lab.ports["H2"]) as h2:
         macs = lab.boards["A2"].mac, lab.boards["H2"].mac, b"\xff" * 6
@@ -177,12 +183,14 @@ def test_a_link_loses_in_one_direction_and_only_unicast_is_retried(lab):
         assert a2.value("e.recv(5000)[1]") == b"x"
 
 
+@pytest.mark.slow
 def test_the_default_country_has_no_channel_12(lab):
     with repl_on(lab.ports["C1"]) as repl:
         repl.exec(RADIO + "network.WLAN().config(channel=11)")
         assert b"0x0102" in repl.exec_raw("network.WLAN().config(channel=12)")[1]
 
 
+@pytest.mark.slow
 def test_poll_ends_only_at_a_tick_of_10_ms(lab):
     with repl_on(lab.ports["C1"]) as repl:
         repl.exec("import select, time\nt = time.ticks_ms()")
@@ -190,6 +198,7 @@ def test_poll_ends_only_at_a_tick_of_10_ms(lab):
         assert repl.value("time.ticks_diff(time.ticks_ms(), t)") >= 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "busy", ["pass", "time.sleep_ms(50)", "open('a', 'w').close(); bytes(999)"]
 )
@@ -208,6 +217,7 @@ def test_a_timer_fires_whatever_the_program_does(lab, busy):
         repl.soft_reset()
 
 
+@pytest.mark.slow
 def test_the_stand_ins_leave_the_heap_to_the_program(tmp_path):
     with Lab(deploy(tmp_path, tiny_plan()), heap_kb=96) as lab, repl_on(lab.ports["H1"]) as repl:
         repl.exec("import esp32, gc; gc.collect()")
@@ -223,6 +233,7 @@ def is_running(pid):
     return state.strip()[:1] not in ("", "Z")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_no_process_outlives_the_lab(tmp_path, ending):
     ports = tmp_path / "ports.json"
@@ -258,6 +269,7 @@ def test_a_replacement_is_another_board_and_the_next_lab_has_it_too(tmp_path):
         assert lab.boards["H1"].mac.hex(":") == second.mac
 
 
+@pytest.mark.slow
 def test_too_many_boards_are_refused_at_once(tmp_path):
     plan = plan_of(sensors={f"S{n}": (n, 0, "H1", "H2") for n in range(400)})
     with pytest.raises(InputError, match="--simulate"):

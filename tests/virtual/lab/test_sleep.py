@@ -10,6 +10,8 @@ from rigs import eventually, repl_on
 from iwsn.virtual.lab.board import DEEP_SLEEP, HARD_RESET, POWER_ON, WATCHDOG
 from iwsn.virtual.lab.lab import Lab
 
+pytestmark = pytest.mark.slow
+
 START = "import esp32, machine, time\nfrom machine import Pin, RTC\n"
 RADIO = """
 import espnow, network

@@ -23,6 +23,7 @@ def two_wings(sensors, **network):
     return plan_of(heads, homes, **network)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 def test_the_estimate_is_near_the_simulated_channel_and_processor(tmp_path, radio):
     plan = plan_of(period=1, radio=radio)
@@ -37,6 +38,7 @@ def test_the_estimate_is_near_the_simulated_channel_and_processor(tmp_path, radi
     assert gateway.processor == pytest.approx((processor.worked_ms - work) / 60_000, rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", ["espnow", "xbee"])
 def test_the_simulator_keeps_up_with_the_heaviest_load_that_is_passed(tmp_path, radio):
     plans = (two_wings(40, radio=radio, period=tenths / 10) for tenths in range(1, 100))
@@ -70,6 +72,7 @@ def test_a_plan_with_as_many_sensors_as_a_gateway_is_said_to_carry_gets_no_warni
     assert capacity_warnings(two_wings(3 * count, radio=radio, period=2)) != []
 
 
+@pytest.mark.slow
 def test_a_channel_outside_the_default_country_is_warned_of():
     assert capacity_warnings(plan_of(period=2, channel=11)) == []
     assert "refuses channel 12" in capacity_warnings(plan_of(period=2, channel=12))[0]

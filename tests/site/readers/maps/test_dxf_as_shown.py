@@ -103,6 +103,7 @@ def test_nested_blocks_stand_where_gdal_has_them(tmp_path, seed):
     assert_alike(as_we_read(path), as_gdal_reads(path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_nested_blocks_show_as_ezdxf_renders_them(tmp_path, seed):
     path = tmp_path / "plant.dxf"

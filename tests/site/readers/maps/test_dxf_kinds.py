@@ -116,6 +116,7 @@ def old_leader(plan, tag, x, y):
     plan.text(tag, x + 9.2, y + 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw",
     [

@@ -3,12 +3,15 @@
 import random
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyproj import Transformer
 
 from iwsn.errors import InputError
 from iwsn.site.load import load_site
+
+pytestmark = pytest.mark.slow
 
 UNITS = {"m": 1, "ft": 0.3048, "mm": 0.001, "cm": 0.01, "km": 1000, "yd": 0.9144}
 SPELT = {"m": "metres", "ft": "feet", "mm": "mm", "cm": "cm", "km": "kilometres", "yd": "yards"}

@@ -141,6 +141,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("content", "message"), REFUSED.values(), ids=REFUSED)
 def test_conflict_and_absurdity_are_refused(read, content, message):
     with pytest.raises(InputError, match=f"table.csv.*{message}"):

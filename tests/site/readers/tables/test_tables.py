@@ -229,6 +229,7 @@ def test_kml_entities_are_not_expanded(read):
         read(text)
 
 
+@pytest.mark.slow
 @given(st.text('xyid,;"\n\t 019.-e#°{[<', max_size=60))
 def test_any_text_is_read_or_refused(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "any.csv"
