@@ -2,8 +2,8 @@
 
 from networks import SENSORS, deploy, plan_of
 
-from iwsn.events import Reading
-from iwsn.monitor.view import View
+from iwsn.events import Current, Reading
+from iwsn.monitor.view import View, is_newer
 from iwsn.virtual.simulator.simulator import Simulation
 
 
@@ -27,3 +27,10 @@ def test_a_heads_own_child_is_a_live_backup_while_it_has_one_itself(tmp_path):
     network.cut("H4", "H2")
     network.poll(30)
     assert network.flags() == {"H3": ["no live backup"], "H4": ["no live backup"]}
+
+
+def test_a_backlog_from_before_the_seq_wrapped_does_not_replace_a_glimpse_from_after():
+    glimpse = Current("A1", 1, 44, "H1", (47,), time=477.7, queued=28, received=477.8, delay_ms=0)
+    old = Reading("A1", 1, 2**24 - 3, "H1", (0,), time=5.7, queued=27, received=478.1, delay_ms=0)
+    assert not is_newer(old, glimpse)
+    assert is_newer(glimpse, old)

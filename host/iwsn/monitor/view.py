@@ -26,6 +26,7 @@ from iwsn.monitor.backups import Uplinks, has_live_backup
 from iwsn.monitor.flags import OFF_ROUTE, Flag, flag_of_refusal
 from iwsn.monitor.weak_links import WeakLinks
 from iwsn.plan.model import Plan
+from iwsn.protocol.records import SEQ_MODULUS
 from iwsn.site.rhythm import Rhythm, rhythm_of
 from iwsn.text import counted
 
@@ -74,7 +75,9 @@ def is_newer(reading: AnyReading, than: AnyReading) -> bool:
     boots and unwraps the seqs afresh.
     """
     if reading.boot == than.boot:
-        return reading.seq >= than.seq or reading.time > than.time + _SAME_TIME_S
+        # A glimpse may come before the older readings that show how often its seq has wrapped.
+        follows = (reading.seq - than.seq) % SEQ_MODULUS < SEQ_MODULUS // 2
+        return follows or reading.time > than.time + _SAME_TIME_S
     return reading.time >= than.time
 
 
