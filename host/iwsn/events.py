@@ -54,6 +54,11 @@ class AnyReading:
     def value(self) -> Value:
         return self.values[0]
 
+    @property
+    def quantity_of_each_value(self) -> tuple[Quantity, ...]:
+        """As `quantities`, but a bare number has one too, with no name."""
+        return self.quantities or (Quantity(""),)
+
 
 @dataclass(frozen=True, slots=True)
 class Reading(AnyReading):

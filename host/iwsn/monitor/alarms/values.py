@@ -85,7 +85,9 @@ class ValueAlarms:
         self._undecided.clear()
         for alarm in self._book.of_kind(*LIMIT_KINDS):
             reading = self._view.nodes[alarm.node].reading
-            names = [quantity.name for quantity in _quantities(reading)] if reading else []
+            names = (
+                [quantity.name for quantity in reading.quantity_of_each_value] if reading else []
+            )
             # Until a reading shows the order of the values, this one may be the first.
             is_first = not names or names[0] == alarm.name
             limits = limits_of(self._view.plan.site, alarm.node, alarm.name, is_first=is_first)
@@ -110,7 +112,7 @@ class ValueAlarms:
 
     def _samples(self, reading: AnyReading) -> Iterator[_Sample]:
         site, node = self._view.plan.site, reading.node
-        values = zip(_quantities(reading), reading.values, strict=False)
+        values = zip(reading.quantity_of_each_value, reading.values, strict=False)
         for place, (quantity, value) in enumerate(values):
             if value is not None:
                 for kind, limit in limits_of(site, node, quantity.name, is_first=not place).items():
@@ -169,10 +171,6 @@ def is_recent(reading: AnyReading, view: View) -> bool:
 
 def _overlaps(told: tuple[float, float], excursion: Excursion, ended: float) -> bool:
     return excursion.began <= told[1] and ended >= told[0]
-
-
-def _quantities(reading: AnyReading) -> tuple[Quantity, ...]:
-    return reading.quantities or (Quantity(""),)
 
 
 def _details(sample: _Sample) -> dict[str, Any]:

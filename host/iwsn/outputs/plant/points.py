@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from iwsn.deployment.folder import Deployment
 from iwsn.deployment.tags import Tag, declared_tags
-from iwsn.events import AnyReading, Event, Quantity, Reading
+from iwsn.events import AnyReading, Event, Reading
 from iwsn.monitor.alarms.kinds import LIMIT_KINDS, Kind
 from iwsn.monitor.interpreter import Interpreter
 from iwsn.monitor.view import View
@@ -82,7 +82,7 @@ class Points:
         undeclared = {
             Tag(reading.node, name): unit
             for reading in readings
-            for name, unit in _quantities(reading)
+            for name, unit in reading.quantity_of_each_value
             if (reading.node, name) not in self.units
             and self.view.plan.roles.get(reading.node) == "sensor"
         }
@@ -105,7 +105,9 @@ class Points:
         if self.view.is_silent(tag.node, now):
             return PointValue(Quality.SILENT, time=reading.time if reading else None)
         if reading:
-            for (name, unit), value in zip(_quantities(reading), reading.values, strict=False):
+            for (name, unit), value in zip(
+                reading.quantity_of_each_value, reading.values, strict=False
+            ):
                 if name != tag.name:
                     continue
                 if unit != self.units[tag]:
@@ -126,7 +128,3 @@ def is_current(reading: AnyReading, rhythm: Rhythm, now: float) -> bool:
         return False
     # A reading from the future means that the clock was set back, and its age is unknown.
     return -_SLACK_S <= now - reading.time <= (1 if behind else 2) * rhythm.send_s + _SLACK_S
-
-
-def _quantities(reading: AnyReading) -> tuple[Quantity, ...]:
-    return reading.quantities or (Quantity(""),)
